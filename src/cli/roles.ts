@@ -1,0 +1,125 @@
+import { networkInterfaces } from 'node:os';
+import type { Config, ListeningConfig } from '../config/schema.js';
+import { Ecscf } from '../ecscf/ecscf.js';
+import type { Observer, Role, RoleEvent } from '../emergency/events.js';
+import { Lrf } from '../lrf/lrf.js';
+import type { RoleStatus } from '../ops/metrics.js';
+import { Pcscf } from '../pcscf/pcscf.js';
+import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address.js';
+import type { Clock } from '../sip/clock.js';
+import type { SipEvent } from '../sip/events.js';
+import { parseSipUri, type SipUri } from '../sip/message/uri.js';
+import { Proxy } from '../sip/proxy/proxy.js';
+import { Signer } from '../sip/signer.js';
+import { Stack } from '../sip/stack.js';
+import { TargetHealth } from '../sip/target-health.js';
+import type { Dns } from '../sip/transport/dns.js';
+import type { Listener } from '../sip/transport/listener.js';
+import { LocalHops } from '../sip/transport/local-hops.js';
+import type { Network } from '../sip/transport/network.js';
+import { cannotListen } from './startup-error.js';
+
+/** All that the roles take from outside. */
+export interface Environment {
+  readonly clock: Clock;
+  readonly network: Network;
+  readonly dns: Dns;
+  readonly secret: string;
+  readonly observe: Observer;
+}
+
+interface Running {
+  readonly stack: Stack;
+  readonly health: TargetHealth;
+  readonly emit: (event: RoleEvent | SipEvent) => void;
+}
+
+/** A wildcard says nothing to a peer, so the host's first address of that family stands in for it. */
+function hostAddress(wildcard: string): string {
+  const family = familyOf(wildcard);
+  const found = Object.values(networkInterfaces())
+    .flat()
+    .find((one) => one && !one.internal && familyOf(one.address) === family && !/^(?:fe80|169\.254)/.test(one.address));
+  return found?.address ?? (family === 4 ? '127.0.0.1' : '::1');
+}
+
+/** The roles of one process, wired to each other. */
+export class Roles {
+  private readonly running = new Map<Role, Running>();
+  private readonly localHops = new LocalHops();
+
+  constructor(
+    private readonly config: Config,
+    private readonly environment: Environment,
+  ) {}
+
+  /** From the inside out, so that no role takes a call before the one behind it can. */
+  async start(): Promise<void> {
+    const { config } = this;
+    const { lrf, ecscf, pcscf } = config;
+    const signer = (purpose: string): Signer => new Signer(this.environment.secret, purpose);
+    if (lrf) {
+      const { stack, emit } = await this.open('lrf', lrf);
+      stack.core = new Lrf({ stack, emit, config, lrf });
+    }
+    if (ecscf) {
+      const running = await this.open('ecscf', ecscf);
+      const role = new Ecscf({ ...running, config, ecscf, lrfs: ecscf.lrf ?? this.uriOf('lrf') });
+      running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), role);
+    }
+    if (pcscf) {
+      const running = await this.open('pcscf', pcscf);
+      const role = new Pcscf({ ...running, config, pcscf, ecscfs: pcscf.ecscf ?? this.uriOf('ecscf') });
+      running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), role);
+    }
+  }
+
+  async stop(): Promise<void> {
+    const running = [...this.running.values()];
+    this.running.clear();
+    for (const { health } of running) health.stop();
+    await Promise.all(running.map(({ stack }) => stack.close()));
+  }
+
+  listeners(role: Role): readonly Listener[] {
+    return this.running.get(role)?.stack.transport.listeners ?? [];
+  }
+
+  status(): RoleStatus[] {
+    return [...this.running].map(([role, { stack, health }]) => ({
+      role,
+      transactions: stack.transactions.size,
+      connections: stack.transport.connectionCount,
+      targets: health.snapshot(),
+    }));
+  }
+
+  private uriOf(role: Role): SipUri[] {
+    const uri = parseSipUri(this.listeners(role)[0]?.uri() ?? '');
+    return uri ? [uri] : [];
+  }
+
+  private async open(role: Role, { listen, advertise }: ListeningConfig): Promise<Running> {
+    const { clock, network, dns, observe } = this.environment;
+    const { tls, failover } = this.config;
+    const emit: Running['emit'] = (event) => observe(role, event);
+    const trusted = new AddressSet(this.config.network.trusted);
+    const facesPhones = role === 'pcscf';
+    const stack = new Stack({ clock, network, dns, tls, emit, trusted, facesPhones, localHops: this.localHops });
+    const running = { stack, emit, health: new TargetHealth(stack, failover.probeIntervalMs) };
+    this.running.set(role, running);
+    for (const [index, at] of listen.entries()) {
+      const guessed = isWildcard(at.address) ? { host: hostAddress(at.address), port: undefined } : undefined;
+      await stack.transport
+        .listen({ ...at, advertise: at.advertise ?? advertise ?? guessed })
+        .catch((error: unknown) => {
+          throw cannotListen(
+            `${role}.listen[${index}]`,
+            `${at.transport}:${formatHostPort(at.address, at.port)}`,
+            error,
+          );
+        });
+    }
+    return running;
+  }
+}

@@ -1,0 +1,44 @@
+import { formatFinding } from '../config/finding.js';
+import { loadConfig } from '../config/load.js';
+import { createLogger } from '../ops/log.js';
+import { runUntilSignalled, startService } from './service.js';
+import { StartupError } from './startup-error.js';
+
+const SECRET_VARIABLE = 'SOS_CSCF_SECRET';
+const SHORTEST_SAFE_SECRET = 16;
+
+export async function serve(file: string): Promise<number> {
+  const { config, findings } = loadConfig(file);
+  if (!config) {
+    const faults = findings.filter(({ severity }) => severity === 'fault');
+    throw new StartupError(faults.map((finding) => formatFinding(file, finding)).join('\n'));
+  }
+
+  const log = createLogger(config.log);
+  const given = process.env[SECRET_VARIABLE];
+  const secret = given === '' ? undefined : given;
+  const service = await startService(config, { log, secret });
+  const signalled = runUntilSignalled(log);
+
+  for (const finding of findings) log.warn(formatFinding(file, finding));
+  if (secret === undefined && (config.pcscf ?? config.ecscf)) {
+    log.warn(
+      `${SECRET_VARIABLE} is not set, so a key was made for this run. After a restart, requests in calls set up before ` +
+        'it, a BYE among them, are refused. Set the variable to a long random value, the same on every node.',
+    );
+  } else if (secret !== undefined && secret.length < SHORTEST_SAFE_SECRET) {
+    log.warn(
+      `${SECRET_VARIABLE} is short enough to guess, and whoever does can relay through us. Use 32 random characters.`,
+    );
+  }
+  for (const { role } of service.roles.status()) {
+    for (const listener of service.roles.listeners(role)) {
+      log.info({ role, listener: String(listener), advertised: listener.sentBy }, 'listening');
+    }
+  }
+  log.info({ http: service.httpUrl }, 'ready');
+
+  log.info({ signal: await signalled }, 'stopping');
+  await service.stop();
+  return 0;
+}

@@ -1,0 +1,73 @@
+import { randomBytes } from 'node:crypto';
+import type { Logger } from 'pino';
+import type { Config } from '../config/schema.js';
+import type { Observer } from '../emergency/events.js';
+import { createHttpServer } from '../ops/http.js';
+import { logEvents } from '../ops/log.js';
+import { createMetrics } from '../ops/metrics.js';
+import { formatHostPort } from '../sip/address.js';
+import { systemClock } from '../sip/clock.js';
+import { createDns } from '../sip/transport/dns.js';
+import { systemNetwork } from '../sip/transport/system-network.js';
+import { Roles } from './roles.js';
+import { cannotListen } from './startup-error.js';
+
+export interface Service {
+  readonly roles: Roles;
+  readonly httpUrl: string | undefined;
+  stop(): Promise<void>;
+}
+
+export interface ServiceOptions {
+  readonly log: Logger;
+  /** Left out, one is made. */
+  readonly secret?: string | undefined;
+  readonly observer?: Observer;
+}
+
+/** Runs a configuration on real sockets, with logs, metrics and HTTP. */
+export async function startService(config: Config, { log, secret, observer }: ServiceOptions): Promise<Service> {
+  const metrics = createMetrics(() => roles.status());
+  const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
+  const roles: Roles = new Roles(config, {
+    clock: systemClock,
+    network: systemNetwork,
+    dns: createDns(config.network.dns),
+    secret: secret ?? randomBytes(32).toString('hex'),
+    observe(role, event) {
+      try {
+        for (const observe of observers) observe(role, event);
+      } catch (error) {
+        log.error({ err: error }, 'an event could not be recorded; the call is not affected');
+      }
+    },
+  });
+
+  let ready = false;
+  const http = createHttpServer(metrics.registry, () => ready);
+  const stop = async (): Promise<void> => {
+    ready = false;
+    await Promise.all([roles.stop(), http.close()]);
+  };
+  try {
+    const at = config.http?.listen;
+    const httpUrl = await (at &&
+      http.listen({ host: at.address, port: at.port }).catch((error: unknown) => {
+        throw cannotListen('http.listen', formatHostPort(at.address, at.port), error);
+      }));
+    await roles.start();
+    ready = true;
+    return { roles, httpUrl, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
+
+/** Resolves on SIGINT or SIGTERM. Until then, nothing that is thrown ends the process. */
+export function runUntilSignalled(log: Logger): Promise<string> {
+  process.on('uncaughtException', (err) => log.error({ err }, 'internal error outside any call; please report it'));
+  return new Promise((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, resolve);
+  });
+}

@@ -1,0 +1,134 @@
+import type { Identifier } from '../emergency/identifiers.js';
+import { patternKey } from '../location/cell.js';
+import { AddressSet, canonicalAddress, familyOf, isLoopback, isWildcard } from '../sip/address.js';
+import type { SipUri } from '../sip/message/uri.js';
+import { transportsOf } from '../sip/transport/locator.js';
+import { fault, type Finding, formatKey, type KeyPath, warning } from './finding.js';
+import type { Config, ListeningConfig } from './schema.js';
+
+/** The sections that are sound in themselves. */
+type Sound = Partial<Config>;
+
+const ROLES = ['pcscf', 'ecscf', 'lrf'] as const;
+
+function* listeners(config: Sound): Iterable<Finding> {
+  const all = ROLES.flatMap(
+    (role) => config[role]?.listen.map((at, index) => ({ ...at, path: [role, 'listen', index] })) ?? [],
+  );
+  if (config.http)
+    all.push({ ...config.http.listen, transport: 'tcp', advertise: undefined, path: ['http', 'listen'] });
+  for (const [index, one] of all.entries()) {
+    const rival = all.slice(0, index).find((other) => {
+      const overlap = other.address === one.address || isWildcard(other.address) || isWildcard(one.address);
+      const sameKind = (other.transport === 'udp') === (one.transport === 'udp');
+      return (
+        one.port !== 0 &&
+        other.port === one.port &&
+        sameKind &&
+        overlap &&
+        familyOf(other.address) === familyOf(one.address)
+      );
+    });
+    if (rival) yield fault(one.path, `port ${one.port} is already taken by ${formatKey(rival.path)}`);
+    if (one.transport === 'tls' && config.tls && !config.tls.cert && !config.tls.key) {
+      yield fault(one.path, 'a tls listener needs a certificate: set tls.cert and tls.key');
+    }
+  }
+}
+
+function* reachable(path: KeyPath, uris: readonly SipUri[], role: string, from: ListeningConfig): Iterable<Finding> {
+  for (const [index, uri] of uris.entries()) {
+    const address = canonicalAddress(uri.host);
+    if (address === undefined) continue;
+    const usable = from.listen.filter(
+      (at) =>
+        familyOf(at.address) === familyOf(address) &&
+        transportsOf(uri).some((one) => one !== 'udp' || at.transport === one),
+    );
+    if (usable.length === 0) {
+      yield fault([...path, index], `${role}.listen has no listener of this transport and address family to send from`);
+    } else if (!isLoopback(address) && usable.every((at) => isLoopback(at.address))) {
+      yield warning([...path, index], `${role}.listen is on loopback only, from where no other host can be reached`);
+    }
+  }
+}
+
+function* targets({ network, pcscf, ecscf, lrf }: Sound): Iterable<Finding> {
+  if (pcscf) {
+    const trusted = new AddressSet(network?.trusted ?? []);
+    for (const key of ['ecscf', 'core'] as const) {
+      const uris = pcscf[key] ?? [];
+      yield* reachable(['pcscf', key], uris, 'pcscf', pcscf);
+      for (const [index, { host }] of uris.entries()) {
+        if (!network || !canonicalAddress(host) || trusted.has(host)) continue;
+        yield warning(
+          ['pcscf', key, index],
+          `${host} is not in network.trusted, so its requests, a BYE among them, are refused`,
+        );
+      }
+    }
+  }
+  if (!ecscf) return;
+  yield* reachable(['ecscf', 'lrf'], ecscf.lrf ?? [], 'ecscf', ecscf);
+  yield* reachable(['ecscf', 'defaultPsap', 'uris'], ecscf.defaultPsap.uris, 'ecscf', ecscf);
+  for (const [name, { uris }] of Object.entries(ecscf.lrf ? {} : (lrf?.psaps ?? {}))) {
+    yield* reachable(['lrf', 'psaps', name, 'uris'], uris, 'ecscf', ecscf);
+  }
+}
+
+function* repeatedNumbers(path: KeyPath, list: readonly Identifier[]): Iterable<Finding> {
+  for (const [index, { numbers }] of list.entries()) {
+    for (const number of numbers) {
+      const first = list.findIndex((entry) => entry.numbers.includes(number));
+      if (first < index)
+        yield fault([...path, index, 'numbers'], `${number} is already in ${formatKey([...path, first])}`);
+    }
+  }
+}
+
+function* identifiers(config: Sound): Iterable<Finding> {
+  yield* repeatedNumbers(['identifiers', 'local'], config.identifiers?.local ?? []);
+  for (const [plmn, list] of Object.entries(config.identifiers?.roaming ?? {})) {
+    yield* repeatedNumbers(['identifiers', 'roaming', plmn], list);
+  }
+}
+
+/** Rules are not ordered, so two that claim the same calls for different PSAPs cannot both be meant. */
+function* rivalRules({ lrf }: Sound): Iterable<Finding> {
+  const claims = new Map<string, { psap: string; index: number }>();
+  for (const [index, { psap, service, cells, area, civic }] of (lrf?.rules ?? []).entries()) {
+    if (area ?? civic) continue;
+    for (const place of cells?.map(patternKey) ?? ['']) {
+      const rival = claims.get(`${service} ${place}`) ?? { psap, index };
+      claims.set(`${service} ${place}`, rival);
+      if (rival.psap !== psap) {
+        yield fault(['lrf', 'rules', index], `lrf.rules[${rival.index}] already sends the same calls to ${rival.psap}`);
+      }
+    }
+  }
+}
+
+function* consequences({ pcscf, ecscf, lrf, eatf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+  if (!ROLES.some((role) => present.has(role)))
+    yield fault([], `no role to run: add one of the sections ${ROLES.join(', ')}`);
+  if (pcscf && !pcscf.ecscf && !present.has('ecscf')) {
+    yield warning(['pcscf'], 'there is neither pcscf.ecscf nor an ecscf section, so every emergency call gets a 380');
+  }
+  if (pcscf?.unregistered === 'ignore') {
+    yield warning(['pcscf', 'unregistered'], 'an emergency call from an unregistered phone gets no answer at all');
+  }
+  const unused = (path: KeyPath, effect: string): Finding =>
+    warning(path, `this release does not act on it: ${effect}`);
+  if (pcscf?.core.length) yield unused(['pcscf', 'core'], 'REGISTER is refused');
+  if (eatf) yield unused(['eatf'], 'calls are not anchored');
+  if (ecscf?.eatf) yield unused(['ecscf', 'eatf'], 'calls are not anchored');
+  if (redis) yield unused(['redis'], 'state is kept in memory');
+  for (const [index, { area, civic }] of (lrf?.rules ?? []).entries()) {
+    if (area ?? civic) yield unused(['lrf', 'rules', index, area ? 'area' : 'civic'], 'the rule matches no call');
+  }
+}
+
+/** What no single key shows. `present` names the sections in the file, sound or not. */
+export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
+  return [listeners, targets, identifiers, rivalRules, consequences].flatMap((check) => [...check(config, present)]);
+}

@@ -1,0 +1,72 @@
+import { dirname } from 'node:path';
+import { z } from 'zod';
+import { loadCertificates } from './certificates.js';
+import { crossCheck } from './cross-checks.js';
+import { fault, type Finding, type KeyPath, warning } from './finding.js';
+import { type Config, schema, sections } from './schema.js';
+import { FileError, readText } from './text-file.js';
+import { YamlSource } from './yaml-source.js';
+
+/** `config` is there when no finding is a fault. */
+export interface Loaded {
+  readonly config: Config | undefined;
+  readonly findings: readonly Finding[];
+}
+
+const mapping = z.record(z.string(), z.unknown()).catch({});
+
+function schemaFaults(issues: readonly z.core.$ZodIssue[]): Finding[] {
+  return issues.flatMap((issue) => {
+    const path = issue.path as KeyPath;
+    const paths = issue.code === 'unrecognized_keys' ? issue.keys.map((key) => [...path, key]) : [path];
+    return paths.map((one) => fault(one, issue.message));
+  });
+}
+
+/** Read from the raw data, so that it is reported together with the other faults of the section. */
+function unknownPsaps(lrf: unknown): Finding[] {
+  const { psaps, rules } = mapping.parse(lrf);
+  const names = Object.keys(mapping.parse(psaps));
+  const known = names.length > 0 ? `the names there are ${names.join(', ')}` : 'it is empty';
+  return [rules].flat().flatMap((rule, index) => {
+    const { psap } = mapping.parse(rule);
+    if (typeof psap !== 'string' || names.includes(psap)) return [];
+    return fault(['lrf', 'rules', index, 'psap'], `${JSON.stringify(psap)} is not in lrf.psaps; ${known}`);
+  });
+}
+
+function soundSections(data: Record<string, unknown>): Partial<Config> {
+  return Object.fromEntries(Object.entries(sections).map(([name, one]) => [name, one.safeParse(data[name]).data]));
+}
+
+/** Paths in the text are relative to `directory`. */
+export function parseConfig(text: string, directory: string): Loaded {
+  const source = new YamlSource(text);
+  if (source.findings.length > 0) return { config: undefined, findings: source.findings };
+  const data = mapping.parse(source.data);
+  const parsed = schema.safeParse(source.data);
+  const sound = parsed.data ?? soundSections(data);
+  const certificates = loadCertificates(sound.tls ?? {}, directory);
+  const findings = [
+    ...schemaFaults(parsed.error?.issues ?? []),
+    ...unknownPsaps(data.lrf),
+    ...certificates.findings,
+    ...crossCheck(sound, new Set(Object.keys(data))),
+  ]
+    .map((finding) => source.locate(finding))
+    .sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+  const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
+  return { config: usable ? { ...parsed.data, tls: certificates.tls } : undefined, findings };
+}
+
+export function loadConfig(file: string): Loaded {
+  try {
+    const { text, guessedAtLine: line } = readText(file);
+    const { config, findings } = parseConfig(text, dirname(file));
+    const guessed = { ...warning([], 'the file is not UTF-8, and was read as Windows-1252'), line };
+    return { config, findings: line ? [guessed, ...findings] : findings };
+  } catch (error) {
+    if (!(error instanceof FileError)) throw error;
+    return { config: undefined, findings: [fault([], `cannot be read: ${error.message}`)] };
+  }
+}

@@ -1,0 +1,16 @@
+import * as value from '../values.js';
+import { flag, listOf, oneOf, orJust, section } from '../values.js';
+
+export const listening = (...defaults: string[]) => ({
+  listen: listOf(value.listener, 1).prefault(defaults),
+  advertise: value.advertised.optional(),
+});
+
+export const psap = orJust(
+  'uris',
+  section({
+    uris: listOf(value.sipUri, 1),
+    addressing: oneOf('route', 'request-uri').default('route'),
+    probe: flag.default(true),
+  }),
+);

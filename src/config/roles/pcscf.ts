@@ -1,0 +1,30 @@
+import type { z } from 'zod';
+import * as value from '../values.js';
+import { flag, listOf, oneOf, section } from '../values.js';
+import { listening } from './common.js';
+
+const notOffered = section({
+  services: listOf(value.serviceUrn, 1).optional(),
+  access: listOf(value.accessType, 1).optional(),
+  cells: listOf(value.cellRange, 1).optional(),
+}).refine((entry) => Object.keys(entry).length > 0, 'name at least one of services, access and cells');
+
+export const pcscf = section({
+  ...listening('udp:0.0.0.0:5060', 'tcp:0.0.0.0:5060'),
+  core: listOf(value.sipUri).default([]),
+  ecscf: listOf(value.sipUri, 1).optional(),
+  unregistered: oneOf('allow', 'redirect', 'ignore').default('allow'),
+  reason: value
+    .text(1000)
+    .nullable()
+    .transform((reason) => reason ?? '')
+    .default(''),
+  action: oneOf('urn', 'always', 'never').default('urn'),
+  policy: section({
+    enabled: flag.default(true),
+    requireUrn: flag.default(false),
+    notOffered: listOf(notOffered).default([]),
+  }).prefault({}),
+});
+
+export type PcscfConfig = z.output<typeof pcscf>;

@@ -1,0 +1,55 @@
+import type { EmitRoleEvent } from '../emergency/events.js';
+import { fromContacts, type PsapTarget } from '../emergency/psap.js';
+import { targetFailed } from '../emergency/reporting.js';
+import type { Request, Response } from '../sip/message/message.js';
+import { looseRoute, type SipUri } from '../sip/message/uri.js';
+import type { ProxyContext } from '../sip/proxy/context.js';
+import type { Patience } from '../sip/proxy/patience.js';
+import type { TargetHealth } from '../sip/target-health.js';
+
+/** For one LRF, and for all of them. A coarse route in time is worth more than an exact one too late. */
+const LRF_WAIT_MS = 1000;
+const ALL_LRFS_MS = 2000;
+const MAX_CONTACTS = 16;
+
+function targetsIn(response: Response | undefined): PsapTarget[] {
+  const redirects = response !== undefined && response.status >= 300 && response.status <= 302;
+  return redirects ? fromContacts(response.addresses('contact')).slice(0, MAX_CONTACTS) : [];
+}
+
+/** The E-CSCF's end of the Ml interface: the request goes to the LRF, which redirects it (TS 24.229 5.12.2). */
+export class LrfClient {
+  private readonly lrfs: readonly { uri: SipUri }[];
+
+  constructor(
+    uris: readonly SipUri[],
+    private readonly health: TargetHealth,
+    private readonly emit: EmitRoleEvent,
+  ) {
+    this.lrfs = uris.map((uri) => ({ uri }));
+    for (const uri of uris) health.watch(uri);
+  }
+
+  /** Calls back with the PSAPs in order: none if no LRF knows one, or answers in time. */
+  ask(context: ProxyContext, request: Request, overall: Patience, found: (psaps: PsapTarget[]) => void): void {
+    if (this.lrfs.length === 0) return found([]);
+    const deadlineMs = Math.min(ALL_LRFS_MS, overall.deadlineMs / 2);
+    let psaps: PsapTarget[] = [];
+    context.forward({
+      request: request.clone(),
+      targets: this.health.order(this.lrfs),
+      patience: { silenceMs: LRF_WAIT_MS, tryingMs: LRF_WAIT_MS, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs },
+      health: this.health,
+      isQuery: true,
+      address: (copy, { uri }) => void copy.prepend('Route', looseRoute(uri)),
+      nextTarget: (failure) => {
+        psaps = targetsIn(failure.response);
+        // A 404 is an answer too: no PSAP of its own serves that place.
+        const answered = psaps.length > 0 || failure.response?.status === 404;
+        if (!answered) this.emit(targetFailed(context, 'lrf', failure));
+        return !answered;
+      },
+      exhausted: () => found(psaps),
+    });
+  }
+}

@@ -1,0 +1,30 @@
+import { unescape } from '../sip/message/syntax.js';
+import { withoutVisualSeparators } from '../sip/message/uri.js';
+import { parseServiceUrns } from './service-urn.js';
+
+export type Dialled = { readonly services: readonly string[] } | { readonly number: string };
+
+const NUMBER = /^\+?[\d*#]+$/;
+// The user part, or the host of a URI that has none, as in sip:112. A stray bracket or quote is overlooked.
+const SUBSCRIBER = /^[<"]?(?:sips?|tel):(?:\/\/)?([^@;?>"]*)/i;
+
+/** A dial string without separators, or undefined for anything else. */
+export function normalizeNumber(text: string): string | undefined {
+  const number = withoutVisualSeparators(text);
+  return NUMBER.test(number) ? number : undefined;
+}
+
+/**
+ * What a Request-URI asks for. This reads the text itself, so that a URI which the SIP grammar refuses is still known
+ * for an emergency call.
+ */
+export function readDialled(requestUri: string): Dialled | undefined {
+  const subscriber = SUBSCRIBER.exec(requestUri)?.[1];
+  // Softphones that know only SIP URIs put a URN in the user part.
+  const text = unescape(subscriber ?? requestUri.replace(/^[<"]/, ''));
+  const services = parseServiceUrns(text);
+  if (services.length > 0) return { services };
+  // What follows a colon is a password; what follows a semicolon, an escaped phone-context.
+  const number = normalizeNumber(text.split(/[:;]/, 1)[0] ?? '');
+  return number === undefined ? undefined : { number };
+}

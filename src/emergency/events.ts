@@ -1,0 +1,59 @@
+import type { SipEvent } from '../sip/events.js';
+
+/** What the roles report. `ops` makes logs and metrics of it, and the lab its account of each call. */
+export type RoleEvent =
+  | {
+      /** The P-CSCF has decided on a request outside a dialog. */
+      type: 'decision';
+      callId: string;
+      method: string;
+      outcome: 'route' | 'redirect' | 'reject' | 'ignore' | 'ordinary';
+      reason: string;
+      /** For an emergency request: the service of the list entry that matched, so no caller can invent one. */
+      service: string | undefined;
+      list: string | undefined;
+    }
+  | {
+      /** The LRF has looked for a PSAP. */
+      type: 'lookup';
+      callId: string;
+      psap: string | undefined;
+      reason: string;
+      /** The index in `lrf.rules`. */
+      rule: number | undefined;
+    }
+  | {
+      /** The E-CSCF or the LRF has turned a request down. */
+      type: 'refusal';
+      callId: string;
+      source: string;
+      status: number;
+      reason: string;
+    }
+  | {
+      type: 'target-failed';
+      callId: string;
+      kind: 'ecscf' | 'lrf' | 'psap';
+      target: string;
+      /** A status code, or a `FailureCause`. */
+      cause: string;
+      detail: string | undefined;
+    }
+  | {
+      /** An emergency request that was to be routed has had its final response. */
+      type: 'result';
+      callId: string;
+      result: 'answered' | 'cancelled' | 'refused' | 'failed' | 'internal-error';
+      status: number;
+      elapsedMs: number;
+      /** At the E-CSCF: who answered. */
+      psap?: string;
+      target?: string;
+    };
+
+export type Role = 'pcscf' | 'ecscf' | 'lrf';
+
+export type EmitRoleEvent = (event: RoleEvent) => void;
+
+/** Receives every event of every role in the process. */
+export type Observer = (role: Role, event: RoleEvent | SipEvent) => void;

@@ -1,0 +1,49 @@
+import type { Response } from '../sip/message/message.js';
+import type { Patience } from '../sip/proxy/patience.js';
+import type { Failure } from '../sip/proxy/role.js';
+
+export interface FailoverTimes {
+  readonly silenceMs: number;
+  readonly tryingMs: number;
+}
+
+/** The phone must have its 380 within 5 s. Each hop keeps a margin for the way back. */
+const PCSCF_DEADLINE_MS = 4800;
+const HOP_MARGIN_MS = 100;
+/** A PSAP that rings or queues is not abandoned. This timer C only keeps a call whose ends both vanished from leaking. */
+const RINGING_MS = 60 * 60_000;
+
+/**
+ * A parameter of the E-CSCF's URI in Route, there when an earlier E-CSCF has used up time: the milliseconds until the
+ * P-CSCF owes the phone its 380. Another vendor's E-CSCF ignores it.
+ */
+export const TIME_LEFT_PARAM = 'time-left';
+
+/** Three targets may each say only 100 Trying. A phone waits 15 to 20 s for an 18x. */
+const ceilingMs = ({ tryingMs }: FailoverTimes): number => Math.max(3 * tryingMs + 1000, PCSCF_DEADLINE_MS);
+
+export function patienceWithEcscfs(times: FailoverTimes): Patience {
+  return {
+    silenceMs: times.silenceMs,
+    tryingMs: times.tryingMs,
+    ringingMs: RINGING_MS,
+    deadlineMs: PCSCF_DEADLINE_MS,
+    ceilingMs: ceilingMs(times) + 1000,
+    targetsSearch: true,
+  };
+}
+
+export function patienceWithPsaps(times: FailoverTimes, timeLeftMs = PCSCF_DEADLINE_MS): Patience {
+  return {
+    silenceMs: times.silenceMs,
+    tryingMs: times.tryingMs,
+    ringingMs: RINGING_MS,
+    deadlineMs: Math.min(timeLeftMs, PCSCF_DEADLINE_MS) - HOP_MARGIN_MS,
+    ceilingMs: ceilingMs(times),
+  };
+}
+
+/** A refusal that the phone mends by itself and calls again: a longer session interval, or other media. */
+export function actionableResponse(failures: readonly Failure[]): Response | undefined {
+  return failures.find(({ response }) => response?.status === 422 || response?.status === 488)?.response;
+}

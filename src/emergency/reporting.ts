@@ -1,0 +1,25 @@
+import { type SipUri, withoutHeaders } from '../sip/message/uri.js';
+import type { ProxyContext } from '../sip/proxy/context.js';
+import type { Failure } from '../sip/proxy/role.js';
+import type { RoleEvent } from './events.js';
+
+type Event<Type> = Extract<RoleEvent, { type: Type }>;
+
+export function targetFailed(
+  { request }: ProxyContext,
+  kind: Event<'target-failed'>['kind'],
+  { target, cause, response, error }: Failure<{ uri: SipUri }>,
+): Event<'target-failed'> {
+  return {
+    type: 'target-failed',
+    callId: request.callId,
+    kind,
+    target: withoutHeaders(target.uri),
+    cause: response ? String(response.status) : cause,
+    detail: error?.message,
+  };
+}
+
+export function result(context: ProxyContext, outcome: Event<'result'>['result'], status: number): Event<'result'> {
+  return { type: 'result', callId: context.request.callId, result: outcome, status, elapsedMs: context.elapsedMs };
+}

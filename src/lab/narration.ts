@@ -1,0 +1,46 @@
+import type { Role, RoleEvent } from '../emergency/events.js';
+import type { SipEvent } from '../sip/events.js';
+import type { Response } from '../sip/message/message.js';
+
+const ROLE_NAMES: Readonly<Record<Role, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF' };
+
+/** One line of a call's story. Control characters from a softphone do not reach the terminal. */
+export const line = (who: string, what: string): string => `  ${who.padEnd(8)}${what.replace(/[^ -~]/g, '?')}`;
+
+function tell(role: Role, event: RoleEvent | SipEvent): string | undefined {
+  switch (event.type) {
+    case 'decision': {
+      const { method, service, list, outcome, reason } = event;
+      const what = service ? `${service} (${list ?? ''} list)` : 'no emergency';
+      return `${method} is ${what}: ${outcome}, reason ${reason}`;
+    }
+    case 'lookup':
+      if (event.psap === undefined) return 'no rule applies';
+      return `rule ${event.rule ?? ''} matches by ${event.reason}: PSAP ${event.psap}`;
+    case 'target-failed':
+      return `${event.target} failed (${event.cause})`;
+    case 'result':
+      if (event.target) return `${event.target} answered after ${event.elapsedMs} ms`;
+      return role === 'pcscf' && event.result === 'answered' ? undefined : `${event.result} (${event.status})`;
+    case 'exception':
+      return `internal error: ${String(event.error)}`;
+    default:
+      return undefined;
+  }
+}
+
+/** What a role's event means, if it is part of a call's story. */
+export function narrate(role: Role, event: RoleEvent | SipEvent): string | undefined {
+  const text = tell(role, event);
+  return text && line(ROLE_NAMES[role], text);
+}
+
+export function describeResponse(response: Response | undefined): string[] {
+  if (!response) return [line('phone', 'got no answer')];
+  const status = `got ${response.status} ${response.reason}`;
+  if (response.status < 300)
+    return [line('phone', `${status} from ${response.get('p-asserted-identity') ?? 'nobody known'}`)];
+  if (response.status !== 380) return [line('phone', status)];
+  const body = /<alternative-service>(.*)<\/alternative-service>/s.exec(response.body.toString())?.[1] ?? '';
+  return [line('phone', `${status}, Contact ${response.get('contact') ?? 'missing'}`), line('', body)];
+}

@@ -1,0 +1,71 @@
+import { type Logger, pino } from 'pino';
+import pretty from 'pino-pretty';
+import type { Config } from '../config/schema.js';
+import type { Observer } from '../emergency/events.js';
+import { describeFlow } from '../sip/transport/flow.js';
+
+/** Beyond this, lines are dropped: a reader that has stalled must not hold calls up, or fill the memory. */
+const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
+const MAX_CALL_ID_LENGTH = 200;
+
+export function createLogger({ level, format }: Config['log']): Logger {
+  const output = pino.destination({ sync: false, maxLength: MAX_UNWRITTEN_BYTES });
+  // A full disk or a closed pipe costs the log, and nothing else.
+  output.on('error', () => undefined);
+  const options = {
+    level,
+    timestamp: pino.stdTimeFunctions.isoTime,
+    formatters: { level: (label: string) => ({ level: label }) },
+  };
+  return pino(
+    options,
+    format === 'pretty' ? pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' }) : output,
+  );
+}
+
+/** Messages are fixed text. What came from outside is in fields, and the caller's identity and place are in none. */
+export function logEvents(log: Logger): Observer {
+  return (role, event) => {
+    const callId = 'callId' in event ? event.callId?.slice(0, MAX_CALL_ID_LENGTH) : undefined;
+    const { type, ...details } = event;
+    const fields = { role, event: type, ...details, callId };
+    switch (event.type) {
+      case 'decision':
+        if (event.service === undefined) return log.debug(fields, 'request that is no emergency');
+        return event.outcome === 'route'
+          ? log.info(fields, 'emergency request')
+          : log.warn(fields, 'emergency request not routed');
+      case 'lookup':
+        return log.debug(fields, 'PSAP lookup');
+      case 'refusal':
+        if (event.reason !== 'untrusted') return log.info(fields, 'request refused');
+        return log.warn(
+          fields,
+          'request from an untrusted address refused; if it is a peer, add it to network.trusted',
+        );
+      case 'target-failed':
+        return log.warn(fields, 'target failed');
+      case 'result':
+        if (event.result === 'failed' || event.result === 'internal-error') {
+          return log.error(fields, 'emergency request reached no PSAP');
+        }
+        return log[role === 'pcscf' && event.result === 'answered' ? 'debug' : 'info'](
+          fields,
+          `emergency request ${event.result}`,
+        );
+      case 'late-answer-released':
+        return log.warn(fields, 'a target answered after it had been given up, and was hung up on');
+      case 'target-health':
+        return event.up
+          ? log.info(fields, 'target is back')
+          : log.error(fields, 'target does not answer OPTIONS, and is tried last');
+      case 'message-dropped':
+        return log.debug(
+          { role, event: type, cause: event.cause, source: describeFlow(event.flow) },
+          'message dropped',
+        );
+      case 'exception':
+        return log.error({ role, event: type, callId, err: event.error }, 'internal error; please report it');
+    }
+  };
+}

@@ -1,0 +1,50 @@
+import type { Message } from '../sip/message/message.js';
+
+/** What only the network may say (RFC 3325, RFC 7315, RFC 5502, RFC 6050), and what the core keeps to itself. */
+const CORE_ONLY = [
+  'p-charging-vector',
+  'p-charging-function-addresses',
+  'p-visited-network-id',
+  'p-served-user',
+  'p-profile-key',
+  'p-user-database',
+  'p-private-network-indication',
+];
+
+const NOT_FROM_PHONES: ReadonlySet<string> = new Set([
+  ...CORE_ONLY,
+  'p-asserted-identity',
+  'p-asserted-service',
+  // The forerunner of P-Asserted-Identity, which many PBXs still show as the caller.
+  'remote-party-id',
+  'resource-priority',
+  'security-client',
+  'security-verify',
+]);
+
+const NOT_TO_PHONES: ReadonlySet<string> = new Set([...CORE_ONLY, 'p-access-network-info', 'cellular-network-info']);
+
+export const SEC_AGREE = 'sec-agree';
+
+// Anywhere in the value: the next hop may not split quotes and parameters as we do.
+const unlessNetworkProvided = (item: string): string | undefined => (/network-provided/i.test(item) ? undefined : item);
+const unlessSecAgree = (tag: string): string | undefined => (tag.toLowerCase() === SEC_AGREE ? undefined : tag);
+
+/** Removes from a phone's request or response all that the core would take on trust. */
+export function screenFromPhone<M extends Message>(message: M): M {
+  message
+    .removeAll(NOT_FROM_PHONES)
+    .editItems('p-access-network-info', unlessNetworkProvided)
+    .editItems('cellular-network-info', unlessNetworkProvided)
+    .editItems('require', unlessSecAgree)
+    .editItems('proxy-require', unlessSecAgree);
+  return message;
+}
+
+/** Removes what a phone must not see, and an identity whose owner asked for privacy (RFC 3325 7). */
+export function screenToPhone(message: Message): void {
+  message.removeAll(NOT_TO_PHONES);
+  if (message.list('privacy').some((value) => /(?:^|;)[ \t]*id[ \t]*(?:;|$)/i.test(value))) {
+    message.remove('p-asserted-identity');
+  }
+}

@@ -1,0 +1,157 @@
+import { Alarm } from '../clock.js';
+import { INITIAL_MAX_FORWARDS } from '../message/build.js';
+import type { Fault, Request, Response } from '../message/message.js';
+import { maxForwards } from '../message/validate.js';
+import type { Stack } from '../stack.js';
+import type { ServerTransaction } from '../transaction/server.js';
+import { T1 } from '../transaction/transaction.js';
+import type { Flow } from '../transport/flow.js';
+import type { Failure, Plan, ProxyRole, Target } from './role.js';
+import type { RouteTokens } from './route-token.js';
+import { Search } from './search.js';
+
+const STILL_TRYING_MS = 2000;
+
+export interface Engine {
+  readonly stack: Stack;
+  readonly tokens: RouteTokens;
+  readonly role: ProxyRole;
+}
+
+/** RFC 3261 16.6 step 3 */
+export function countHop(request: Request): void {
+  request.set('Max-Forwards', String((maxForwards(request) ?? INITIAL_MAX_FORWARDS + 1) - 1));
+}
+
+/** One received request, until it has its final response: the response context of RFC 3261 16. */
+export class ProxyContext {
+  readonly stack: Stack;
+  readonly tokens: RouteTokens;
+  readonly receivedAt: number;
+  /** Why the request cannot be forwarded as it is. */
+  fault: Fault | undefined;
+  branchPrefix = '';
+  inDialog = false;
+  /** Called when the caller has cancelled an initial request. */
+  onCancel: (() => void) | undefined;
+  private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
+  private stillTrying: Alarm | undefined;
+  private saidTrying = false;
+
+  constructor(
+    private readonly engine: Engine,
+    /** As received. Edit a clone. */
+    readonly request: Request,
+    readonly source: Flow,
+    private readonly transaction: ServerTransaction,
+  ) {
+    this.stack = engine.stack;
+    this.tokens = engine.tokens;
+    this.receivedAt = engine.stack.clock.now();
+    transaction.onCancel = (cancel) => this.guard(() => this.cancelled(cancel.list('reason')));
+  }
+
+  /** The flow that reaches the sender. */
+  get returnFlow(): Flow {
+    return this.transaction.flow;
+  }
+
+  get pending(): boolean {
+    return this.transaction.pending;
+  }
+
+  get elapsedMs(): number {
+    return this.stack.clock.now() - this.receivedAt;
+  }
+
+  /** Until the present search gives up on silent targets. */
+  get timeLeftMs(): number {
+    return this.search?.timeLeft ?? Infinity;
+  }
+
+  respond(response: Response): void {
+    this.transaction.respond(response);
+    if (response.status > 100) this.stillTrying?.clear();
+    if (response.status >= 300) this.search?.stop();
+  }
+
+  reply(status: number, reason?: string): void {
+    this.respond(this.stack.response(this.request, status, reason));
+  }
+
+  /** Answers with the status line of a fault. */
+  refuse({ status, reason, unsupported }: Fault): void {
+    const response = this.stack.response(this.request, status, reason);
+    this.respond(unsupported ? response.append('Unsupported', unsupported.join(', ')) : response);
+  }
+
+  ignore(): void {
+    this.transaction.ignore();
+  }
+
+  trying(): void {
+    if (!this.saidTrying && this.request.method === 'INVITE') this.reply(100);
+    this.saidTrying = true;
+  }
+
+  /**
+   * Repeats 100 Trying until something better can be said, which tells an impatient proxy upstream that our search is
+   * still going. For other methods than INVITE the first comes after T1, earlier than RFC 4320 4.1 would have it.
+   */
+  keepTrying(): void {
+    const alarm = (this.stillTrying ??= new Alarm(this.stack.clock));
+    const repeat = (): void => {
+      this.reply(100);
+      alarm.set(STILL_TRYING_MS, repeat);
+    };
+    this.trying();
+    alarm.set(this.request.method === 'INVITE' ? STILL_TRYING_MS : T1, repeat);
+  }
+
+  forward<T extends Target>(plan: Plan<T>): void {
+    if (!this.pending) return;
+    this.trying();
+    countHop(plan.request);
+    const search = new Search(this, plan);
+    this.search = search;
+    search.next();
+  }
+
+  /** RFC 3261 16.7 step 6 and 16.9. A request other than INVITE that timed out gets no 408 (RFC 4320 4.2). */
+  relayFailure(failure: Failure | undefined): void {
+    const { response, cause } = failure ?? {};
+    if (response && response.status !== 503) this.respond(response);
+    else if (cause !== 'silence' && cause !== 'only-trying' && cause !== 'timer-c') this.reply(500);
+    else if (this.request.method === 'INVITE') this.reply(408);
+    else this.ignore();
+  }
+
+  /** Runs a step of this request's handling. If it throws, the request is answered all the same. */
+  guard<Result>(step: () => Result): Result | undefined {
+    try {
+      return step();
+    } catch (error) {
+      this.recover(error);
+      return undefined;
+    }
+  }
+
+  private recover(error: unknown): void {
+    const errors = [error];
+    try {
+      if (this.pending && !this.inDialog) this.engine.role.internalError(this);
+    } catch (another) {
+      errors.push(another);
+    }
+    if (this.pending) this.reply(500);
+    for (const one of errors) this.stack.emit({ type: 'exception', error: one, callId: this.request.callId });
+  }
+
+  /** A re-INVITE's CANCEL may cross its 2xx, which then stands. An initial one ends the call whatever crosses it. */
+  private cancelled(reasons: readonly string[]): void {
+    if (this.inDialog) return this.search?.cancel(reasons);
+    this.search?.stop(reasons);
+    this.reply(487);
+    this.onCancel?.();
+  }
+}

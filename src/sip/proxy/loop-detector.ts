@@ -1,0 +1,31 @@
+import type { Request } from '../message/message.js';
+import { MAGIC_COOKIE } from '../message/via.js';
+
+/** FNV-1a. A collision only mistakes a spiral for a loop, once in 2^32. */
+function hash(text: string, seed: number): number {
+  let value = seed;
+  for (let at = 0; at < text.length; at++) value = Math.imul(value ^ text.charCodeAt(at), 0x01000193);
+  return value;
+}
+
+/** RFC 3261 16.3 step 4 and RFC 5393 4.2: our branches begin with a digest of what decided the routing. */
+export class LoopDetector {
+  private readonly seed: number;
+
+  /** `identity` tells this proxy's branches from those of every other. */
+  constructor(identity: string) {
+    this.seed = hash(identity, 0x811c9dc5);
+  }
+
+  branchPrefix(request: Request): string {
+    let value = hash(request.uriText, this.seed);
+    for (const field of request.fields) if (field.name === 'route') value = hash(field.value, value);
+    return `${(value >>> 0).toString(36)}.`;
+  }
+
+  /** Whether the request has been here before, unchanged. */
+  hasLooped(request: Request, branchPrefix: string): boolean {
+    const mark = MAGIC_COOKIE + branchPrefix;
+    return request.fields.some((field) => field.name === 'via' && field.text.includes(mark));
+  }
+}

@@ -1,0 +1,82 @@
+/** How long each target, and the whole search, may take. All times are in milliseconds. */
+export interface Patience {
+  /** For any response at all. */
+  readonly silenceMs: number;
+  /** After 100 Trying. */
+  readonly tryingMs: number;
+  /** After any other provisional response to an INVITE: timer C. */
+  readonly ringingMs: number;
+  /** From the request's arrival until the search gives up. Time with a target that has responded is added to it. */
+  readonly deadlineMs: number;
+  /** From the request's arrival until the search gives up, whatever targets have said, short of ringing. */
+  readonly ceilingMs: number;
+  /** The last target gets all that is left of the deadline. */
+  readonly waitsForLast?: boolean;
+  /**
+   * The targets run searches of their own. Each 100 from one starts `tryingMs` again, and the time until it fails
+   * counts against the deadline, because it has spent that time on silent targets.
+   */
+  readonly targetsSearch?: boolean;
+}
+
+/** RFC 3261 16.6 step 11: more than three minutes. */
+export const TIMER_C_MS = 181_000;
+
+/** Nothing but the timers of RFC 3261. */
+export const RFC_PATIENCE: Patience = {
+  silenceMs: Infinity,
+  tryingMs: TIMER_C_MS,
+  ringingMs: TIMER_C_MS,
+  deadlineMs: Infinity,
+  ceilingMs: Infinity,
+};
+
+/** Long enough for one retransmission over UDP. */
+const SHORTEST_WAIT_MS = 600;
+/** With less than this, no answer could arrive in time. */
+const HOPELESS_MS = 50;
+
+/** Shares a search's time among its targets. */
+export class Budget {
+  private deadline: number;
+  private ceiling: number;
+
+  constructor(
+    private readonly patience: Patience,
+    start: number,
+  ) {
+    this.deadline = start + patience.deadlineMs;
+    this.ceiling = start + patience.ceilingMs;
+  }
+
+  left(now: number): number {
+    return Math.min(this.deadline, this.ceiling) - now;
+  }
+
+  isSpent(now: number): boolean {
+    return this.left(now) < HOPELESS_MS;
+  }
+
+  /** Whether the next attempt could use up the time that one more would need. */
+  isShort(now: number): boolean {
+    const { tryingMs, silenceMs } = this.patience;
+    return this.left(now) < 2 * SHORTEST_WAIT_MS || this.ceiling - now < tryingMs + silenceMs;
+  }
+
+  /** The first targets get their full time; where that would leave later ones none, the wait shrinks. */
+  silence(now: number, targetsAfter: number): number {
+    const left = Math.max(this.left(now), HOPELESS_MS);
+    if (targetsAfter === 0 && this.patience.waitsForLast) return left;
+    return Math.min(this.patience.silenceMs, left, Math.max(SHORTEST_WAIT_MS, left - targetsAfter * SHORTEST_WAIT_MS));
+  }
+
+  trying(now: number): number {
+    return Math.max(0, Math.min(this.patience.tryingMs, this.ceiling - now));
+  }
+
+  /** A target that had responded has failed, `ms` after it was first tried. */
+  giveBack(now: number, ms: number, rang: boolean): void {
+    if (rang) this.ceiling += ms;
+    if (rang || !this.patience.targetsSearch || now >= this.deadline) this.deadline += ms;
+  }
+}

@@ -1,0 +1,81 @@
+import type { Fault, Request } from '../message/message.js';
+import { findSyntaxFault, findUriFault, maxForwards } from '../message/validate.js';
+import type { Signer } from '../signer.js';
+import type { Core, Stack } from '../stack.js';
+import type { ServerTransaction } from '../transaction/server.js';
+import type { Flow } from '../transport/flow.js';
+import { countHop, type Engine, ProxyContext } from './context.js';
+import { LoopDetector } from './loop-detector.js';
+import { RFC_PATIENCE } from './patience.js';
+import type { ProxyRole } from './role.js';
+import { RouteTokens } from './route-token.js';
+
+const NOT_OUR_DIALOG: Fault = { status: 403, reason: 'Forbidden (Not Our Dialog)' };
+
+/** A stateful, record-routing proxy (RFC 3261 16). Where a request goes outside a dialog is up to the role. */
+export class Proxy implements Core, Engine {
+  readonly tokens: RouteTokens;
+  private readonly loops: LoopDetector;
+
+  constructor(
+    readonly stack: Stack,
+    signer: Signer,
+    readonly role: ProxyRole,
+  ) {
+    this.tokens = new RouteTokens(signer, stack.transport);
+    this.loops = new LoopDetector(stack.ids.next());
+  }
+
+  request(request: Request, source: Flow, transaction: ServerTransaction): void {
+    const context = new ProxyContext(this, request, source, transaction);
+    context.guard(() => {
+      const syntaxFault = findSyntaxFault(request);
+      if (!syntaxFault && this.stack.isPing(request)) return context.reply(200);
+      context.branchPrefix = this.loops.branchPrefix(request);
+      context.fault = syntaxFault ?? this.findForwardingFault(request, context.branchPrefix);
+      // A REGISTER starts no dialog, whatever tag it repeats from an earlier response.
+      if (!syntaxFault && request.to?.tag !== undefined && request.method !== 'REGISTER') {
+        if (this.forwardInDialog(context)) return;
+        context.fault = NOT_OUR_DIALOG;
+      }
+      this.role.initialRequest(context);
+    });
+  }
+
+  ack(received: Request, source: Flow): void {
+    const sound = !findSyntaxFault(received) && maxForwards(received) !== 0;
+    const route = sound ? this.tokens.redeem(received, source) : undefined;
+    if (!route || !this.role.inDialogRequest({ ...route, source })) {
+      return this.stack.emit({ type: 'message-dropped', cause: 'unroutable-ack', flow: source });
+    }
+    countHop(route.request);
+    this.stack.sendTo(route.request, route.hop);
+  }
+
+  /** RFC 3261 16.3, steps 3 to 5. Faults that no role can cure come first. */
+  private findForwardingFault(request: Request, branchPrefix: string): Fault | undefined {
+    if (maxForwards(request) === 0) return { status: 483, reason: 'Too Many Hops' };
+    if (this.loops.hasLooped(request, branchPrefix)) return { status: 482, reason: 'Loop Detected' };
+    const unsupported = request
+      .list('proxy-require')
+      .filter((tag) => !this.role.extensions.includes(tag.toLowerCase()));
+    if (unsupported.length > 0) return { status: 420, reason: 'Bad Extension', curable: true, unsupported };
+    return findUriFault(request);
+  }
+
+  /** False if the request is in no dialog of ours. */
+  private forwardInDialog(context: ProxyContext): boolean {
+    const { source, fault } = context;
+    const route = this.tokens.redeem(context.request, source);
+    if (!route) return false;
+    context.inDialog = true;
+    const plan = this.role.inDialogRequest({ ...route, source });
+    if (!plan || fault) context.refuse(fault ?? NOT_OUR_DIALOG);
+    else {
+      const { request, hop } = route;
+      const parties = request.method === 'NOTIFY' ? plan.parties : undefined;
+      context.forward({ request, targets: [{ uri: hop }], patience: RFC_PATIENCE, response: plan.response, parties });
+    }
+    return true;
+  }
+}

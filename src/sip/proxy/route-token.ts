@@ -1,0 +1,124 @@
+import { nextHop } from '../dialog.js';
+import type { Request } from '../message/message.js';
+import type { NameAddr } from '../message/name-addr.js';
+import type { SipUri } from '../message/uri.js';
+import { type Signer, TOKEN_SEPARATOR } from '../signer.js';
+import { encodeHost, findFlow, nameFlow } from '../transport/flow-name.js';
+import type { Flow } from '../transport/flow.js';
+import { defaultPort } from '../transport/listener.js';
+import { transportsOf } from '../transport/locator.js';
+import type { TransportLayer } from '../transport/transport-layer.js';
+import type { Party } from './role.js';
+
+/** A party, and the flow between it and us. */
+export interface End {
+  readonly party: Party;
+  readonly flow: Flow;
+}
+
+/** What a token lets its holder do: send requests of one call to the other end, by way of exactly these proxies. */
+export interface Grant {
+  readonly callId: string;
+  readonly holder: End;
+  readonly other: End;
+  readonly routeSet: readonly NameAddr[];
+  /** The other end's Contact. */
+  readonly remoteTarget: SipUri | undefined;
+  /** Two Route entries are ours (RFC 5658). */
+  readonly double: boolean;
+}
+
+export interface DialogRoute {
+  readonly label: string;
+  /** A copy without our Route entries. */
+  readonly request: Request;
+  /** The flow that the dialog began on. */
+  readonly flow: Flow;
+  readonly hop: SipUri | Flow;
+}
+
+const DOUBLE = 'd';
+const FROM_PHONE = 'f';
+const TO_PHONE = 't';
+
+const place = (uri: SipUri, flow: Flow): string => `${encodeHost(uri.host)}-${uri.port ?? defaultPort(flow.transport)}`;
+
+const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
+  uri.host === flow.address && (uri.port ?? defaultPort(flow.transport)) === flow.port;
+
+/** URI parameters are left out: user agents reorder and respell them. */
+function context(callId: string, phoneAddress: string, routeSet: readonly NameAddr[]): string {
+  let text = `${callId} ${phoneAddress}`;
+  for (const { sipUri: uri } of routeSet) text += uri ? ` ${uri.user ?? ''}@${uri.host}:${uri.port ?? ''}` : ' ?';
+  return text;
+}
+
+/**
+ * The user part of our Record-Route URI: `label~flags~flow~contact~signature`. Each end of a dialog gets a token of its
+ * own, so a request proves its direction, needs no table, and cannot be steered to anyone but the other end.
+ */
+export class RouteTokens {
+  constructor(
+    private readonly signer: Signer,
+    private readonly transport: TransportLayer,
+  ) {}
+
+  issue({ callId, holder, other, routeSet, remoteTarget, double }: Grant): string {
+    const { isPhone, label } = holder.party;
+    const flags = `${double ? DOUBLE : ''}${isPhone ? FROM_PHONE : ''}${other.party.isPhone ? TO_PHONE : ''}`;
+    const direct = routeSet.length === 0 && !other.party.isPhone;
+    const contact =
+      direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
+    const payload = [label, flags, nameFlow(other.flow), contact].join(TOKEN_SEPARATOR);
+    return this.signer.sign(payload, context(callId, isPhone ? holder.flow.address : '', routeSet));
+  }
+
+  /** RFC 3261 16.4 for a request in a dialog. Undefined unless it bears a token that was issued for it. */
+  redeem(received: Request, source: Flow): DialogRoute | undefined {
+    const request = received.clone();
+    const routes = request.addresses('route');
+    if (routes.length !== request.list('route').length) return undefined;
+    if (this.wasRoutedStrictly(request)) {
+      const remoteTarget = routes.at(-1)?.uriText ?? '';
+      request.editItems('route', (item, index) => (index === routes.length - 1 ? undefined : item));
+      request.prepend('Route', `<${request.uriText}>`).uriText = remoteTarget;
+      return this.wasRoutedStrictly(request) ? undefined : this.redeem(request, source);
+    }
+
+    const token = routes[0]?.sipUri?.user ?? '';
+    const [label = '', flags = '', flowName = '', contact = ''] = token.split(TOKEN_SEPARATOR);
+    const ours = flags.includes(DOUBLE) ? 2 : 1;
+    const phoneAddress = flags.includes(FROM_PHONE) ? source.address : '';
+    if (!this.signer.verify(token, context(request.callId, phoneAddress, routes.slice(ours)))) return undefined;
+    const flow = findFlow(flowName, this.transport);
+    if (!flow) return undefined;
+
+    for (let popped = 0; popped < ours; popped++) request.shift('route');
+    const uri = nextHop(request);
+    if (flags.includes(TO_PHONE)) return { label, request, flow, hop: this.hopToPhone(flow, uri) };
+    const signed = uri && (routes.length > ours || isAtFlow(uri, flow) || place(uri, flow) === contact);
+    return { label, request, flow, hop: this.hopToPeer(flow, signed ? uri : undefined) };
+  }
+
+  /** When a phone's connection has closed, its Contact says where it listens, so long as that is the same address. */
+  hopToPhone(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
+    const closed = flow.transport === 'tcp' && !this.transport.existingConnection(flow);
+    return closed && uri?.host === flow.address ? uri : flow;
+  }
+
+  /** A URI that nobody vouched for leaves the request on the flow that the dialog began on. */
+  hopToPeer(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
+    if (uri && !(isAtFlow(uri, flow) && this.fits(uri, flow))) return uri;
+    return this.transport.localFlow(flow.transport, flow.address, flow.port) ?? flow;
+  }
+
+  /** A URI that names no transport is content with the one in use. */
+  private fits(uri: SipUri, flow: Flow): boolean {
+    return (!uri.secure && !uri.params.has('transport')) || transportsOf(uri).includes(flow.transport);
+  }
+
+  private wasRoutedStrictly(request: Request): boolean {
+    const { uri } = request;
+    return uri?.kind === 'sip' && uri.params.has('lr') && request.has('route') && this.transport.isOwn(uri);
+  }
+}

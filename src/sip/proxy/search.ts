@@ -1,0 +1,166 @@
+import { Alarm } from '../clock.js';
+import type { Response } from '../message/message.js';
+import type { Flow } from '../transport/flow.js';
+import { Branch, type BranchUser } from './branch.js';
+import type { ProxyContext } from './context.js';
+import { Budget } from './patience.js';
+import type { Failure, Plan, Target } from './role.js';
+
+/** A target, or one further address of a target whose name has several. */
+interface Candidate<T> {
+  readonly target: T;
+  readonly flow?: Flow;
+}
+
+interface Attempt<T> {
+  readonly target: T;
+  readonly began: number;
+  progress: 'silent' | 'trying' | 'ringing';
+  branch?: Branch<T>;
+}
+
+/** RFC 3263 4.3: the server is out of reach, and says nothing about the request. */
+export const isUnreachable = ({ response }: Failure): boolean => !response || response.status === 503;
+
+/** A sequential search (RFC 3261 16.6, 16.7): one target at a time, each given only as long as the plan allows. */
+export class Search<T extends Target> implements BranchUser<T> {
+  private queue: Candidate<T>[];
+  private readonly failures: Failure<T>[] = [];
+  private readonly alarm: Alarm;
+  private readonly budget: Budget;
+  /** Undefined once the search is over. */
+  private attempt: Attempt<T> | undefined;
+  private winner: Branch<T> | undefined;
+
+  constructor(
+    private readonly context: ProxyContext,
+    private readonly plan: Plan<T>,
+  ) {
+    this.queue = plan.targets.map((target) => ({ target }));
+    this.alarm = new Alarm(context.stack.clock);
+    this.budget = new Budget(plan.patience, context.receivedAt);
+  }
+
+  get timeLeft(): number {
+    return this.budget.left(this.now());
+  }
+
+  private get isRinging(): boolean {
+    return this.attempt?.progress === 'ringing';
+  }
+
+  /** Tries the next candidate. The first is tried however late it is. */
+  next(): void {
+    const now = this.now();
+    const late = this.failures.length > 0;
+    const index = late && this.budget.isShort(now) ? this.queue.findIndex(({ target }) => target.lastResort) : 0;
+    const [candidate] = this.queue.splice(Math.max(index, 0), 1);
+    if (!candidate || (late && this.budget.isSpent(now))) return this.exhausted();
+
+    const attempt: Attempt<T> = { target: candidate.target, began: now, progress: 'silent' };
+    this.attempt = attempt;
+    this.wait(this.budget.silence(now, this.queue.length), 'silence');
+    this.context.stack.locate(candidate.flow ?? candidate.target.uri, (flows) => {
+      if (this.attempt === attempt) this.context.guard(() => this.send(attempt, flows));
+    });
+  }
+
+  /** Passes a CANCEL on, and goes no further than the present target. */
+  cancel(reasons: readonly string[]): void {
+    this.queue = [];
+    this.attempt?.branch?.cancel(reasons);
+  }
+
+  /** Ends the search, and leaves the present target. */
+  stop(reasons?: readonly string[]): void {
+    this.alarm.clear();
+    this.attempt?.branch?.cancel(reasons);
+    this.attempt = undefined;
+  }
+
+  branchResponse(branch: Branch<T>, response: Response): boolean {
+    const { status } = response;
+    const { uri } = branch.target;
+    const attempt = this.attempt?.branch === branch ? this.attempt : undefined;
+    if (status !== 503 && 'kind' in uri) this.plan.health?.answered(uri);
+    if (status >= 200 && status < 300 && !this.plan.isQuery) return this.answer(branch, response);
+    if (attempt && status < 200) this.progress(attempt, branch, response);
+    else if (attempt) this.fail({ cause: 'response', response: this.upstream(branch, response) });
+    return false;
+  }
+
+  branchFailed(branch: Branch<T>, error: Error | undefined): void {
+    if (this.attempt?.branch === branch) this.fail({ cause: error ? 'transport' : 'silence', error });
+  }
+
+  private send(attempt: Attempt<T>, found: readonly Flow[]): void {
+    const { plan } = this;
+    const { target } = attempt;
+    const [flow, ...others] = 'kind' in target.uri ? (plan.health?.orderFlows(target.uri, found) ?? found) : found;
+    if (!flow) return this.fail({ cause: 'no-address' });
+    this.queue.unshift(...others.map((other) => ({ target, flow: other })));
+    const request = plan.request.clone();
+    plan.address?.(request, target, flow);
+    attempt.branch = new Branch(this.context, this, target, flow, request, plan.parties);
+    attempt.branch.start();
+  }
+
+  private progress(attempt: Attempt<T>, branch: Branch<T>, response: Response): void {
+    const { patience, isQuery, request } = this.plan;
+    if (response.status > 100 && !isQuery && request.method === 'INVITE') {
+      attempt.progress = 'ringing';
+      this.wait(patience.ringingMs, 'timer-c');
+      this.context.respond(this.upstream(branch, response));
+    } else if (attempt.progress === 'silent' || (attempt.progress === 'trying' && patience.targetsSearch)) {
+      attempt.progress = 'trying';
+      this.wait(this.budget.trying(this.now()), 'only-trying');
+    }
+  }
+
+  /** A target that was given up may still win, as long as no other is ringing: somebody has picked up. */
+  private answer(branch: Branch<T>, response: Response): boolean {
+    const first = !this.winner;
+    const current = this.attempt?.branch === branch;
+    if (first ? !this.attempt || (!current && this.isRinging) : this.winner !== branch) return false;
+    const upstream = this.upstream(branch, response);
+    this.winner = branch;
+    if (current) this.attempt = undefined;
+    this.stop();
+    this.context.respond(upstream);
+    if (first) this.context.guard(() => this.plan.answered?.(upstream, branch.target));
+    return true;
+  }
+
+  private fail(outcome: Omit<Failure, 'target'>): void {
+    const { attempt, plan } = this;
+    if (!attempt) return;
+    const { target, progress, began } = attempt;
+    const now = this.now();
+    this.stop();
+    if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
+    const failure = { ...outcome, target };
+    this.failures.push(failure);
+    if (!isUnreachable(failure)) this.queue = this.queue.filter((candidate) => candidate.target !== target);
+    if (plan.nextTarget ? plan.nextTarget(failure) : isUnreachable(failure)) this.next();
+    else this.exhausted();
+  }
+
+  private exhausted(): void {
+    if (this.plan.exhausted) this.plan.exhausted(this.failures);
+    else this.context.relayFailure(this.failures.at(-1));
+  }
+
+  private upstream(branch: Branch<T>, response: Response): Response {
+    const copy = branch.upstream(response);
+    this.plan.response?.(copy, branch.target, branch.flow);
+    return copy;
+  }
+
+  private wait(ms: number, cause: Failure['cause']): void {
+    this.alarm.set(ms, () => this.context.guard(() => this.fail({ cause })));
+  }
+
+  private now(): number {
+    return this.context.stack.clock.now();
+  }
+}

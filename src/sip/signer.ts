@@ -1,0 +1,30 @@
+import { createHmac, createSecretKey, type KeyObject } from 'node:crypto';
+
+/** 96 bits in base64url. */
+const SIGNATURE_LENGTH = 16;
+export const TOKEN_SEPARATOR = '~';
+
+function sameInConstantTime(expected: string, given: string): boolean {
+  let difference = expected.length ^ given.length;
+  for (let at = 0; at < expected.length; at++) difference |= expected.charCodeAt(at) ^ given.charCodeAt(at);
+  return difference === 0;
+}
+
+/** Makes and checks tokens that fit the user part of a SIP URI. One made for a purpose is good for no other. */
+export class Signer {
+  private readonly key: KeyObject;
+
+  constructor(secret: string, purpose: string) {
+    this.key = createSecretKey(createHmac('sha256', secret).update(purpose).digest());
+  }
+
+  /** `context` is not in the token, but whoever shows the token must supply the same again. */
+  sign(payload: string, context = ''): string {
+    const mac = createHmac('sha256', this.key).update(`${payload}\n${context}`, 'latin1').digest('base64url');
+    return `${payload}${TOKEN_SEPARATOR}${mac.slice(0, SIGNATURE_LENGTH)}`;
+  }
+
+  verify(token: string, context = ''): boolean {
+    return sameInConstantTime(this.sign(token.slice(0, -SIGNATURE_LENGTH - 1), context), token);
+  }
+}

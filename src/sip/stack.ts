@@ -1,0 +1,144 @@
+import type { AddressSet } from './address.js';
+import type { Clock } from './clock.js';
+import type { EmitSipEvent } from './events.js';
+import { Ids } from './ids.js';
+import { createResponse } from './message/build.js';
+import type { Message, Request, Response } from './message/message.js';
+import type { SipUri } from './message/uri.js';
+import { MAGIC_COOKIE } from './message/via.js';
+import type { ClientTransaction, ClientUser } from './transaction/client.js';
+import type { ServerTransaction } from './transaction/server.js';
+import { INDIFFERENT, TransactionLayer } from './transaction/transaction-layer.js';
+import { Delivery } from './transport/delivery.js';
+import type { Dns } from './transport/dns.js';
+import { type Flow, viaFor } from './transport/flow.js';
+import { Locator } from './transport/locator.js';
+import { returnPath } from './transport/return-path.js';
+import { TransportLayer, type TransportOptions } from './transport/transport-layer.js';
+
+export interface StackOptions extends Omit<TransportOptions, 'ids'> {
+  readonly dns: Dns;
+  readonly trusted: AddressSet;
+  /** See `returnPath`. */
+  readonly facesPhones?: boolean;
+}
+
+/** The transaction user of RFC 3261: a proxy, a redirect server or a user agent. */
+export interface Core {
+  request(request: Request, source: Flow, transaction: ServerTransaction): void;
+  /** The ACK of a 2xx, which has no transaction. */
+  ack(request: Request, source: Flow): void;
+}
+
+/** One SIP element's transports and transactions. No exception from its core or its timers gets past it. */
+export class Stack {
+  readonly clock: Clock;
+  readonly ids = new Ids();
+  readonly emit: EmitSipEvent;
+  readonly transport: TransportLayer;
+  readonly transactions: TransactionLayer;
+  readonly locator: Locator;
+  /** Until there is one, requests go unanswered and their senders repeat them. */
+  core: Core | undefined;
+  private closed = false;
+
+  constructor(private readonly options: StackOptions) {
+    this.emit = options.emit;
+    this.clock = {
+      now: () => options.clock.now(),
+      after: (ms, action) => options.clock.after(ms, () => this.guard(action)),
+    };
+    this.transport = new TransportLayer({ ...options, clock: this.clock, ids: this.ids }, (message, source) =>
+      this.guard(() => this.receive(message, source)),
+    );
+    this.transactions = new TransactionLayer(this.clock, this.transport);
+    this.locator = new Locator(this.transport, this.clock, options.dns);
+  }
+
+  isTrusted(flow: Flow): boolean {
+    return flow.handOver !== undefined || this.options.trusted.has(flow.address);
+  }
+
+  /** An OPTIONS that asks after this element itself (RFC 3261 11). */
+  isPing({ method, uri }: Request): boolean {
+    return method === 'OPTIONS' && uri?.kind === 'sip' && uri.user === undefined && this.transport.isOwn(uri);
+  }
+
+  newBranch(prefix = ''): string {
+    return `${MAGIC_COOKIE}${prefix}${this.ids.next()}`;
+  }
+
+  /** Adds our Via and sends the request in a transaction, or without one if it is an ACK. */
+  send(request: Request, flow: Flow, user = INDIFFERENT, branch = this.newBranch()): ClientTransaction | undefined {
+    request.prepend('Via', viaFor(flow, branch));
+    if (request.method !== 'ACK') return this.transactions.startClient(request, branch, flow, user);
+    new Delivery(this.transport, request, flow).start();
+    return undefined;
+  }
+
+  /** Sends to the flow, or to the first address of the URI. */
+  sendTo(request: Request, hop: SipUri | Flow, user: ClientUser = INDIFFERENT): void {
+    this.locate(hop, ([flow]) => {
+      if (flow) this.send(request, flow, user);
+      else user.failed(new Error('no address'));
+    });
+  }
+
+  locate(hop: SipUri | Flow, found: (flows: readonly Flow[]) => void): void {
+    if ('listener' in hop) found([hop]);
+    else this.locator.locate(hop, (flows) => this.guard(() => found(flows)));
+  }
+
+  /** A response of our own, with a fresh To tag. */
+  response(request: Request, status: number, reason?: string): Response {
+    return createResponse(request, status, status === 100 ? undefined : this.ids.next(), reason);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.transactions.close();
+    await this.transport.close();
+  }
+
+  private guard(action: () => void): void {
+    if (this.closed) return;
+    try {
+      action();
+    } catch (error) {
+      this.emit({ type: 'exception', error });
+    }
+  }
+
+  private receive(message: Message, source: Flow): void {
+    if (message.kind === 'request') return this.receiveRequest(message, source);
+    if (message.defect) return this.emit({ type: 'message-dropped', cause: 'unreadable', flow: source });
+    const transaction = this.transactions.findClient(message);
+    if (transaction) transaction.receive(message);
+    else this.emit({ type: 'message-dropped', cause: 'stray-response', flow: source });
+  }
+
+  private receiveRequest(request: Request, source: Flow): void {
+    if (!this.core) return;
+    const back = returnPath(request, source, this.options.facesPhones ?? false);
+    if (request.method === 'ACK') {
+      if (!this.transactions.findInvite(request, source)?.absorb(request)) this.core.ack(request, source);
+      return;
+    }
+    const transaction = this.transactions.startServer(request, source, back);
+    if (!transaction) return;
+    if (request.method === 'CANCEL') return this.receiveCancel(request, source, transaction);
+    try {
+      this.core.request(request, source, transaction);
+    } catch (error) {
+      transaction.respond(this.response(request, 500));
+      this.emit({ type: 'exception', error, callId: request.callId });
+    }
+  }
+
+  /** RFC 3261 16.10. One that matches nothing is not forwarded: we forward no INVITE without a transaction. */
+  private receiveCancel(cancel: Request, source: Flow, transaction: ServerTransaction): void {
+    const invite = this.transactions.findInvite(cancel, source);
+    transaction.respond(this.response(cancel, invite ? 200 : 481));
+    invite?.onCancel?.(cancel);
+  }
+}

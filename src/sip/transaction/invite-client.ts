@@ -1,0 +1,83 @@
+import { createHopRequest } from '../message/build.js';
+import type { Request, Response } from '../message/message.js';
+import { type Flow, isReliable } from '../transport/flow.js';
+import { ClientTransaction, type ClientUser } from './client.js';
+import { type Slot, TRANSACTION_TIMEOUT } from './transaction.js';
+
+/**
+ * RFC 3261 17.1.1, as amended by RFC 6026.
+ *
+ *     state       1xx          2xx         300-699          timers
+ *     calling     proceeding   accepted    ACK, completed   A repeats, B fails
+ *     proceeding  pass up      accepted    ACK, completed   fails 64*T1 after a CANCEL
+ *     accepted    -            pass up     -                M ends
+ *     completed   -            -           ACK              D ends
+ */
+export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | 'accepted' | 'completed'> {
+  private cancelReasons: readonly string[] | undefined;
+
+  constructor(
+    slot: Slot,
+    request: Request,
+    flow: Flow,
+    user: ClientUser,
+    private readonly sendCancel: (cancel: Request, flow: Flow) => void,
+  ) {
+    super(slot, 'calling', request, flow, user);
+  }
+
+  start(): void {
+    this.send(Infinity);
+  }
+
+  receive(response: Response): void {
+    const { status } = response;
+    const success = status >= 200 && status < 300;
+    switch (this.state) {
+      case 'calling':
+      case 'proceeding':
+        this.stopSending();
+        if (status < 200) this.proceed();
+        else if (success) this.linger('accepted', TRANSACTION_TIMEOUT);
+        else {
+          this.acknowledge(response);
+          this.linger('completed', isReliable(this.delivery.flow) ? 0 : TRANSACTION_TIMEOUT);
+        }
+        return this.user.response(response);
+      case 'accepted':
+        if (success) this.user.response(response);
+        return;
+      case 'completed':
+        if (status >= 300) this.acknowledge(response);
+        return;
+      case 'terminated':
+        return;
+    }
+  }
+
+  /** RFC 3261 9.1: the CANCEL waits for a provisional response. Meanwhile the INVITE is not repeated. */
+  cancel(reasons: readonly string[] = []): void {
+    if (this.cancelReasons) return;
+    this.cancelReasons = reasons;
+    if (this.state === 'calling') this.stopSending();
+    else if (this.state === 'proceeding') this.cancelNow(reasons);
+  }
+
+  private proceed(): void {
+    if (this.state === 'proceeding') return;
+    this.state = 'proceeding';
+    this.limit.clear();
+    if (this.cancelReasons) this.cancelNow(this.cancelReasons);
+  }
+
+  private cancelNow(reasons: readonly string[]): void {
+    const cancel = createHopRequest(this.delivery.request, 'CANCEL');
+    for (const reason of reasons) cancel.append('Reason', reason);
+    this.startTimeout();
+    this.sendCancel(cancel, this.delivery.flow);
+  }
+
+  private acknowledge(response: Response): void {
+    this.slot.transport.send(createHopRequest(this.delivery.request, 'ACK', response), this.delivery.flow);
+  }
+}

@@ -1,0 +1,39 @@
+import type { Request, Response } from '../message/message.js';
+import { isReliable } from '../transport/flow.js';
+import { ServerTransaction } from './server.js';
+import { T2, T4, TRANSACTION_TIMEOUT } from './transaction.js';
+
+/**
+ * RFC 3261 17.2.1, as amended by RFC 6026.
+ *
+ *     state       INVITE     ACK         1xx    2xx        300-699     timers
+ *     proceeding  repeat     -           send   accepted   completed
+ *     accepted    -          pass up     -      send       -           L ends
+ *     completed   repeat     confirmed   -      -          -           G repeats, H ends
+ *     confirmed   -          -           -      -          -           I ends
+ */
+export class InviteServer extends ServerTransaction<'accepted' | 'completed' | 'confirmed'> {
+  respond(response: Response): void {
+    const { status } = response;
+    const success = status >= 200 && status < 300;
+    if (this.state !== 'proceeding' && !(this.state === 'accepted' && success)) return;
+    this.send(response);
+    if (success) {
+      this.forgetResponse();
+      if (this.state === 'proceeding') this.linger('accepted', TRANSACTION_TIMEOUT);
+    } else if (status >= 300) {
+      this.linger('completed', TRANSACTION_TIMEOUT);
+      if (!isReliable(this.flow)) this.repeatWithBackoff(() => this.resend(), T2);
+    }
+  }
+
+  absorb(request: Request): boolean {
+    if (request.method !== 'ACK') this.resend();
+    else if (this.state === 'accepted') return false;
+    else if (this.state === 'completed') {
+      this.forgetResponse();
+      this.linger('confirmed', isReliable(this.flow) ? 0 : T4);
+    }
+    return true;
+  }
+}

@@ -1,0 +1,24 @@
+import type { Response } from '../message/message.js';
+import { isReliable } from '../transport/flow.js';
+import { ServerTransaction } from './server.js';
+import { TRANSACTION_TIMEOUT } from './transaction.js';
+
+/**
+ * RFC 3261 17.2.2.
+ *
+ *     state       request    1xx    200-699     timers
+ *     proceeding  repeat     send   completed
+ *     completed   repeat     -      -           J ends
+ */
+export class NonInviteServer extends ServerTransaction<'completed'> {
+  respond(response: Response): void {
+    if (this.state !== 'proceeding') return;
+    this.send(response);
+    if (response.status >= 200) this.linger('completed', isReliable(this.flow) ? 0 : TRANSACTION_TIMEOUT);
+  }
+
+  absorb(): boolean {
+    this.resend();
+    return true;
+  }
+}

@@ -1,0 +1,110 @@
+import type { Timer } from '../clock.js';
+import type { Request } from '../message/message.js';
+import type { Connection, ConnectionWatcher } from './connection.js';
+import type { Flow } from './flow.js';
+import type { TransportLayer } from './transport-layer.js';
+
+/** RFC 3261 18.1.1 */
+export const MAX_UDP_REQUEST_BYTES = 1300;
+/** A firewall that drops the attempt must not use up the time that the target has to answer. */
+export const UPGRADE_TIMEOUT_MS = 300;
+
+/** Gets one request onto the wire: over TCP if it is large, and back on UDP if TCP is not to be had. */
+export class Delivery implements ConnectionWatcher {
+  /** The flow and the request as last sent. A CANCEL or an ACK must follow them. */
+  flow: Flow;
+  request: Request;
+  private bytes: Buffer | undefined;
+  private connection: Connection | undefined;
+  private upgradeTimer: Timer | undefined;
+  private reused = false;
+  private settled = false;
+
+  constructor(
+    private readonly transport: TransportLayer,
+    private readonly original: Request,
+    private readonly intended: Flow,
+    private readonly failed?: (error: Error) => void,
+  ) {
+    this.flow = intended;
+    this.request = original;
+  }
+
+  start(mayUpgrade = true): void {
+    const { flow, transport } = this;
+    if (flow.handOver) return flow.handOver(this.request);
+    this.bytes = this.request.toBytes();
+    if (flow.transport !== 'udp') return this.useConnection();
+    if (mayUpgrade && this.bytes.length > MAX_UDP_REQUEST_BYTES && !flow.behindNat) {
+      const upgraded: Flow = { ...flow, transport: 'tcp' };
+      if (!transport.isSilent(upgraded)) return this.upgrade(upgraded);
+    }
+    this.retransmit();
+  }
+
+  retransmit(): void {
+    if (!this.bytes || this.flow.transport !== 'udp') return;
+    this.transport.sendBytes(this.bytes, this.flow, (error) => this.fail(error));
+  }
+
+  /** A response has come, or none is wanted any more: nothing further is sent or reported. */
+  settle(): void {
+    this.settled = true;
+    this.bytes = undefined;
+    this.release();
+  }
+
+  opened(): void {
+    this.upgradeTimer?.cancel();
+    if (this.bytes) this.connection?.write(this.bytes);
+    if (!this.failed) this.settle();
+  }
+
+  closed(error: Error): void {
+    this.release();
+    // The peer may have closed an idle connection just as we wrote to it, which says nothing about a new one.
+    if (this.reused) this.useConnection(false);
+    else if (this.flow === this.intended) this.fail(error);
+    else this.fallBack();
+  }
+
+  private upgrade(flow: Flow): void {
+    this.flow = flow;
+    this.request = this.original.clone().editItems('via', (via, index) => (index ? via : via.replace('/UDP', '/TCP')));
+    this.bytes = this.request.toBytes();
+    this.upgradeTimer = this.transport.clock.after(UPGRADE_TIMEOUT_MS, () => {
+      this.transport.markSilent(flow);
+      this.release();
+      this.fallBack();
+    });
+    this.useConnection();
+  }
+
+  private fallBack(): void {
+    this.flow = this.intended;
+    this.request = this.original;
+    this.start(false);
+  }
+
+  private useConnection(mayRetry = true): void {
+    this.connection = this.transport.connection(this.flow);
+    if (!this.connection) return this.fail(new Error('the connection is gone'));
+    this.connection.watchers.add(this);
+    const open = this.connection.state === 'open';
+    this.reused = open && mayRetry;
+    if (open) this.opened();
+  }
+
+  private release(): void {
+    this.upgradeTimer?.cancel();
+    this.connection?.watchers.delete(this);
+    this.connection = undefined;
+  }
+
+  private fail(error: Error): void {
+    if (this.settled) return;
+    this.settle();
+    // Never from within start(), whose caller is not ready for an outcome yet.
+    if (this.failed) this.transport.clock.after(0, () => this.failed?.(error));
+  }
+}

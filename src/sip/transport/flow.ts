@@ -1,0 +1,27 @@
+import { type Address, formatHostPort } from '../address.js';
+import type { Message } from '../message/message.js';
+import type { Listener, Transport } from './listener.js';
+
+/** A path between one of our listeners and a peer (RFC 5626 3.1), whose address and port it holds. */
+export interface Flow extends Address {
+  readonly transport: Transport;
+  readonly listener: Listener;
+  /** The peer is a role of this process: this hands it a message. */
+  readonly handOver?: (message: Message) => void;
+  /** For a TLS connection that we open: the name that the peer must prove. */
+  readonly serverName?: string;
+  /** For a connection that the peer opened: tells it from a later one between the same ports. */
+  readonly connectionId?: string;
+  /** Where the peer listens, should the connection that it opened be gone. */
+  readonly reconnectPort?: number;
+  /** The peer is behind NAT, so only this very flow reaches it. */
+  readonly behindNat?: boolean;
+}
+
+export const isReliable = (flow: Flow): boolean => flow.transport !== 'udp' || flow.handOver !== undefined;
+
+export const describeFlow = (flow: Flow): string => `${flow.transport}:${formatHostPort(flow.address, flow.port)}`;
+
+export function viaFor(flow: Flow, branch: string): string {
+  return `SIP/2.0/${flow.transport.toUpperCase()} ${flow.listener.sentBy};branch=${branch}`;
+}

@@ -1,0 +1,85 @@
+import type { SrvRecord } from 'node:dns';
+import { canonicalAddress } from '../address.js';
+import type { Clock } from '../clock.js';
+import type { SipUri } from '../message/uri.js';
+import { DnsCache } from './dns-cache.js';
+import type { Dns } from './dns.js';
+import type { Flow } from './flow.js';
+import { defaultPort, isTransport, type Transport } from './listener.js';
+import type { TransportLayer } from './transport-layer.js';
+
+// Together they leave a target that has no SRV record some of its 1.5 s.
+const SRV_PATIENCE_MS = 400;
+const ADDRESS_PATIENCE_MS = 800;
+const MAX_FLOWS = 8;
+
+const SRV_PREFIX = { udp: '_sip._udp', tcp: '_sip._tcp', tls: '_sips._tcp' };
+
+/** The transports that a URI allows, the preferred one first. */
+export function transportsOf(uri: SipUri): readonly Transport[] {
+  if (uri.secure) return ['tls'];
+  const named = uri.params.get('transport')?.toLowerCase();
+  if (named === undefined) return ['udp', 'tcp'];
+  return isTransport(named) ? [named] : [];
+}
+
+/** RFC 2782: by priority, and among equals at random in proportion to weight. */
+export function orderSrv(records: readonly SrvRecord[], random: () => number): SrvRecord[] {
+  return records
+    .map((record) => ({ record, draw: -Math.log(1 - random()) / (record.weight || 1e-6) }))
+    .sort((a, b) => a.record.priority - b.record.priority || a.draw - b.draw)
+    .map(({ record }) => record);
+}
+
+/** RFC 3263 without NAPTR: the flows to try for a URI, in order. */
+export class Locator {
+  private readonly srv: DnsCache<SrvRecord>;
+  private readonly addresses: DnsCache<string>;
+
+  constructor(
+    private readonly transport: TransportLayer,
+    clock: Clock,
+    dns: Dns,
+  ) {
+    this.srv = new DnsCache(clock, (name) => dns.srv(name), SRV_PATIENCE_MS);
+    this.addresses = new DnsCache(clock, (name) => dns.addresses(name), ADDRESS_PATIENCE_MS);
+  }
+
+  /** Calls back at once unless the host is a name. No flow means that the URI cannot be reached. */
+  locate(uri: SipUri, found: (flows: readonly Flow[]) => void): void {
+    const transports = transportsOf(uri);
+    const address = canonicalAddress(uri.host);
+    for (const transport of transports) {
+      const port = uri.port ?? defaultPort(transport);
+      const flow =
+        this.transport.localFlow(transport, uri.host, port) ??
+        (address === undefined ? undefined : this.transport.flowTo(transport, { address, port }, uri.host));
+      if (flow) return found([flow]);
+    }
+    if (address === undefined) void this.resolve(uri, transports).then((flows) => found(flows.slice(0, MAX_FLOWS)));
+    else found([]);
+  }
+
+  private async resolve({ host, port }: SipUri, transports: readonly Transport[]): Promise<Flow[]> {
+    const flowsAt = async (transport: Transport, name: string, atPort: number): Promise<Flow[]> =>
+      (await this.addresses.get(name)).flatMap(
+        (address) => this.transport.flowTo(transport, { address, port: atPort }, host) ?? [],
+      );
+
+    if (port === undefined) {
+      const asked = transports.map(
+        (transport) => [transport, this.srv.get(`${SRV_PREFIX[transport]}.${host}`)] as const,
+      );
+      for (const [transport, answer] of asked) {
+        const servers = orderSrv(await answer, Math.random).filter((server) => server.name && server.port);
+        const flows = (await Promise.all(servers.map((server) => flowsAt(transport, server.name, server.port)))).flat();
+        if (flows.length > 0) return flows;
+      }
+    }
+    for (const transport of transports) {
+      const flows = await flowsAt(transport, host, port ?? defaultPort(transport));
+      if (flows.length > 0) return flows;
+    }
+    return [];
+  }
+}

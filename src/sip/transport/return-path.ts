@@ -1,0 +1,28 @@
+import type { Request } from '../message/message.js';
+import { withSource } from '../message/via.js';
+import type { Flow } from './flow.js';
+import { defaultPort } from './listener.js';
+
+/**
+ * Stamps a request's Via with its source and returns the flow that reaches its sender (RFC 3261 18.2, RFC 3581).
+ * That is always the source address: `maddr` and a `received` of the sender's own making would aim us at third parties.
+ *
+ * `facesPhones`: a Via that does not name the source means NAT, where only the source port works, `rport` or not.
+ */
+export function returnPath(request: Request, source: Flow, facesPhones: boolean): Flow {
+  const { via } = request;
+  if (!via || source.handOver) return source;
+
+  const elsewhere = via.host !== source.address;
+  const behindNat = facesPhones && elsewhere;
+  const symmetric = behindNat || via.params.has('rport');
+  if (elsewhere || symmetric || via.params.has('received')) {
+    const port = symmetric ? source.port : undefined;
+    request.editItems('via', (item, index) => (index ? item : withSource(item, source.address, port)));
+  }
+
+  if (behindNat) return { ...source, behindNat };
+  const port = via.port ?? defaultPort(source.transport);
+  if (source.transport !== 'udp') return { ...source, reconnectPort: port };
+  return symmetric || port === source.port ? source : { ...source, port };
+}

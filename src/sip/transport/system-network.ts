@@ -1,0 +1,107 @@
+import dgram from 'node:dgram';
+import { once } from 'node:events';
+import net from 'node:net';
+import tls from 'node:tls';
+import { familyOf } from '../address.js';
+import type { Network, Stream } from './network.js';
+
+const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
+const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
+const HANDSHAKE_TIMEOUT_MS = 10_000;
+const TCP_KEEPALIVE_MS = 60_000;
+const LINGER_MS = 2000;
+
+function wrap(socket: net.Socket, openEvent?: 'connect' | 'secureConnect'): Stream {
+  socket.setNoDelay(true).setKeepAlive(true, TCP_KEEPALIVE_MS);
+  return {
+    attach(user) {
+      let failure: Error | undefined;
+      if (openEvent) socket.once(openEvent, () => user.opened());
+      socket.on('data', (chunk: Buffer) => user.data(chunk));
+      socket.on('error', (error) => (failure = error));
+      socket.on('close', () => user.closed(failure));
+    },
+    write(bytes) {
+      if (socket.writableLength > MAX_UNSENT_BYTES) socket.destroy(new Error('the peer has stopped reading'));
+      else socket.write(bytes);
+    },
+    end() {
+      // Closing at once with unread input would reset the connection, and the peer could lose our last response.
+      socket.end();
+      setTimeout(() => socket.destroy(), LINGER_MS).unref();
+    },
+    destroy: () => socket.destroy(),
+  };
+}
+
+export const systemNetwork: Network = {
+  async bindDatagram({ address, port }, receive) {
+    const family = familyOf(address);
+    const socket = dgram.createSocket({
+      type: family === 6 ? 'udp6' : 'udp4',
+      ipv6Only: family === 6,
+      recvBufferSize: RECEIVE_BUFFER_BYTES,
+      // Destinations are addresses already. The default would cost each datagram a turn of the event loop.
+      lookup: (host, _options, found) => found(null, host, family),
+    });
+    socket.on('message', receive);
+    const listening = once(socket, 'listening');
+    socket.bind(port, address);
+    await listening.catch((error: unknown) => {
+      socket.close();
+      throw error;
+    });
+    // What is left are errors of single datagrams. Transactions notice those by their timers.
+    socket.on('error', () => undefined);
+    let open = true;
+    return {
+      port: socket.address().port,
+      send(bytes, to, failed) {
+        if (!open || to.port === 0) return;
+        socket.send(bytes, to.port, to.address, failed && ((error) => error && failed(error)));
+      },
+      close() {
+        open = false;
+        return new Promise((closed) => socket.close(closed));
+      },
+    };
+  },
+
+  async listen({ address, port }, credentials, accept) {
+    const accepted = (socket: net.Socket): void => {
+      const { remoteAddress, remotePort } = socket;
+      if (remoteAddress && remotePort) accept(wrap(socket), { address: remoteAddress, port: remotePort });
+      else socket.destroy();
+    };
+    const server = credentials
+      ? tls.createServer({ cert: credentials.cert, key: credentials.key, handshakeTimeout: HANDSHAKE_TIMEOUT_MS })
+      : net.createServer();
+    const sockets = new Set<net.Socket>();
+    server.on('connection', (socket: net.Socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
+    server.on(credentials ? 'secureConnection' : 'connection', accepted);
+    server.on('tlsClientError', (_error: Error, socket: net.Socket) => socket.destroy());
+    await once(server.listen({ host: address, port, ipv6Only: familyOf(address) === 6 }), 'listening');
+    // A failed accept, as when file descriptors run out, must not end the process.
+    server.on('error', () => undefined);
+    return {
+      port: (server.address() as net.AddressInfo).port,
+      close() {
+        for (const socket of sockets) socket.destroy();
+        return new Promise((closed) => server.close(() => closed()));
+      },
+    };
+  },
+
+  connect({ to, localAddress, tls: secure }) {
+    const options = { host: to.address, port: to.port, localAddress };
+    if (!secure) return wrap(net.connect(options), 'connect');
+    const { serverName, ...credentials } = secure;
+    const socket = tls.connect({
+      ...options,
+      ...credentials,
+      servername: net.isIP(serverName) ? undefined : serverName,
+      checkServerIdentity: (_host, certificate) => tls.checkServerIdentity(serverName, certificate),
+    });
+    return wrap(socket, 'secureConnect');
+  },
+};

@@ -1,0 +1,180 @@
+import { type Address, isWildcard } from '../address.js';
+import type { Clock } from '../clock.js';
+import type { EmitSipEvent } from '../events.js';
+import type { Ids } from '../ids.js';
+import type { Message } from '../message/message.js';
+import { parseMessage, skipLineEnds } from '../message/parse.js';
+import type { SipUri } from '../message/uri.js';
+import { Connection, type ConnectionOwner } from './connection.js';
+import type { Flow } from './flow.js';
+import { chooseListener, defaultPort, Listener, type ListenerOptions, type Transport } from './listener.js';
+import type { LocalHops, Receive } from './local-hops.js';
+import type { Bound, DatagramSocket, Network, TlsCredentials } from './network.js';
+
+export interface TransportOptions {
+  readonly clock: Clock;
+  readonly ids: Ids;
+  readonly network: Network;
+  readonly localHops?: LocalHops | undefined;
+  readonly tls?: TlsCredentials | undefined;
+  readonly emit: EmitSipEvent;
+}
+
+const SILENT_PORT_MEMORY_MS = 60_000;
+const MAX_SILENT_PORTS = 4096;
+
+// A TLS connection is shared only among requests that want the same name proved (RFC 5923 9.3).
+const connectionKey = ({ transport, address, port, serverName }: Flow): string =>
+  `${transport} ${address} ${port} ${serverName ?? ''}`;
+
+/** RFC 3261 18: the listeners and connections of one role. */
+export class TransportLayer {
+  readonly listeners: Listener[] = [];
+  readonly clock: Clock;
+  private readonly bound: Bound[] = [];
+  private readonly sockets = new Map<Listener, DatagramSocket>();
+  private readonly connections = new Map<string, Connection>();
+  private readonly silentPorts = new Map<string, number>();
+  private readonly owner: ConnectionOwner;
+
+  constructor(
+    private readonly options: TransportOptions,
+    private readonly receive: Receive,
+  ) {
+    this.clock = options.clock;
+    this.owner = {
+      clock: options.clock,
+      receive,
+      unreadable: (flow) => options.emit({ type: 'message-dropped', cause: 'unreadable', flow }),
+      closed: (connection) => {
+        const key = connectionKey(connection.flow);
+        if (this.connections.get(key) === connection) this.connections.delete(key);
+      },
+    };
+  }
+
+  get connectionCount(): number {
+    return this.connections.size;
+  }
+
+  async listen(at: ListenerOptions): Promise<Listener> {
+    const listener = await (at.transport === 'udp' ? this.bindDatagram(at) : this.bindStream(at));
+    this.listeners.push(listener);
+    this.options.localHops?.add(listener, this.receive);
+    return listener;
+  }
+
+  async close(): Promise<void> {
+    for (const listener of this.listeners) this.options.localHops?.remove(listener);
+    for (const connection of [...this.connections.values()]) connection.destroy('shutting down');
+    await Promise.all(this.bound.splice(0).map((bound) => bound.close()));
+  }
+
+  isOwn({ host, port }: SipUri): boolean {
+    return this.listeners.some((listener) => {
+      const wanted = port ?? defaultPort(listener.transport);
+      if (host === listener.advertisedHost && wanted === listener.advertisedPort) return true;
+      return wanted === listener.port && (host === listener.address || isWildcard(listener.address));
+    });
+  }
+
+  /** The flow to a role of this process that listens there, if one does. */
+  localFlow(transport: Transport, host: string, port: number): Flow | undefined {
+    const { localHops } = this.options;
+    const to = localHops?.find(transport, host, port);
+    if (!localHops || !to) return undefined;
+    const listener = chooseListener(this.listeners, transport, to.listener.address) ?? this.listeners[0];
+    return listener && localHops.flow({ listener, receive: this.receive }, to);
+  }
+
+  /** Undefined when no listener of ours can reach that address. */
+  flowTo(transport: Transport, { address, port }: Address, serverName: string): Flow | undefined {
+    const listener = chooseListener(this.listeners, transport, address);
+    if (!listener) return undefined;
+    return transport === 'tls'
+      ? { transport, listener, address, port, serverName }
+      : { transport, listener, address, port };
+  }
+
+  /** Sends once, and reports nothing. Returns the bytes, for `sendBytes` to repeat. */
+  send(message: Message, flow: Flow): Buffer | undefined {
+    if (flow.handOver) {
+      flow.handOver(message);
+      return undefined;
+    }
+    const bytes = message.toBytes();
+    this.sendBytes(bytes, flow);
+    return bytes;
+  }
+
+  sendBytes(bytes: Buffer, flow: Flow, failed?: (error: Error) => void): void {
+    if (flow.transport === 'udp') this.sockets.get(flow.listener)?.send(bytes, flow, failed);
+    else this.connection(flow)?.write(bytes);
+  }
+
+  /** The flow's connection, or a new one. Undefined when only the peer could open it. */
+  connection(flow: Flow): Connection | undefined {
+    const existing = this.existingConnection(flow);
+    if (existing || flow.behindNat || this.bound.length === 0) return existing;
+
+    const { transport, listener, address } = flow;
+    const serverName = transport === 'tls' ? (flow.serverName ?? address) : undefined;
+    const fresh: Flow = { transport, listener, address, port: flow.reconnectPort ?? flow.port, serverName };
+    return this.connections.get(connectionKey(fresh)) ?? this.connect(fresh);
+  }
+
+  existingConnection(flow: Flow): Connection | undefined {
+    const existing = this.connections.get(connectionKey(flow));
+    return flow.connectionId === undefined || flow.connectionId === existing?.flow.connectionId ? existing : undefined;
+  }
+
+  /** Whether an attempt to connect there went unanswered a moment ago. */
+  isSilent(flow: Flow): boolean {
+    return (this.silentPorts.get(connectionKey(flow)) ?? 0) > this.clock.now();
+  }
+
+  markSilent(flow: Flow): void {
+    if (this.silentPorts.size >= MAX_SILENT_PORTS) this.silentPorts.clear();
+    this.silentPorts.set(connectionKey(flow), this.clock.now() + SILENT_PORT_MEMORY_MS);
+  }
+
+  private connect(flow: Flow): Connection {
+    const { serverName, listener } = flow;
+    const stream = this.options.network.connect({
+      to: flow,
+      localAddress: isWildcard(listener.address) ? undefined : listener.address,
+      tls: serverName === undefined ? undefined : { ...this.options.tls, serverName },
+    });
+    return this.adopt(new Connection(flow, stream, 'connecting', this.owner));
+  }
+
+  private adopt(connection: Connection): Connection {
+    this.connections.set(connectionKey(connection.flow), connection);
+    return connection;
+  }
+
+  private async bindDatagram(at: ListenerOptions): Promise<Listener> {
+    const socket = await this.options.network.bindDatagram(at, (bytes, { address, port }) => {
+      const flow: Flow = { transport: 'udp', listener, address, port };
+      const message = parseMessage(bytes);
+      if (message) this.receive(message, flow);
+      else if (skipLineEnds(bytes) < bytes.length) this.owner.unreadable(flow);
+    });
+    const listener = new Listener(at, socket.port);
+    this.bound.push(socket);
+    this.sockets.set(listener, socket);
+    return listener;
+  }
+
+  private async bindStream(at: ListenerOptions): Promise<Listener> {
+    const { network, tls, ids } = this.options;
+    const { transport } = at;
+    const server = await network.listen(at, transport === 'tls' ? tls : undefined, (stream, { address, port }) => {
+      const connectionId = transport === 'tls' ? ids.next() : undefined;
+      this.adopt(new Connection({ transport, listener, address, port, connectionId }, stream, 'open', this.owner));
+    });
+    const listener = new Listener(at, server.port);
+    this.bound.push(server);
+    return listener;
+  }
+}

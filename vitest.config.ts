@@ -1,0 +1,12 @@
+import { defineConfig } from 'vitest/config';
+import { SkipReporter } from './test/support/skip-reporter.js';
+
+export default defineConfig({
+  test: {
+    include: ['test/**/*.test.ts'],
+    reporters: ['default', new SkipReporter()],
+    // Limits for a test that hangs, far above what any needs on a busy machine.
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+  },
+});

@@ -16,7 +16,7 @@ export class YamlSource {
         [],
         code === 'MULTIPLE_DOCS' ? 'the file holds more than one YAML document' : `not valid YAML: ${message}`,
       ),
-      line: this.lines.linePos(pos[0]).line,
+      line: this.lines.linePos(pos[0] + Math.max(text.slice(pos[0]).search(/\S/), 0)).line,
     }));
     // 000, 08 and +1555 are numbers to dial, not to count with.
     visit(this.document, {

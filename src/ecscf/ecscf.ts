@@ -73,8 +73,9 @@ export class Ecscf implements ProxyRole {
     request.uriText = admission.call.urn;
     const patience = patienceWithPsaps(config.failover, timeLeft(received));
     context.onCancel = () => emit(result(context, 'cancelled', 487));
+    context.fallback = () => this.route(context, request.clone(), patience, []);
     context.keepTrying();
-    this.lrf.ask(context, request, patience, (found) => this.route(context, request, patience, found));
+    this.lrf.ask(context, request, patience, (found) => this.route(context, request.clone(), patience, found));
   }
 
   inDialogRequest({ request, source, label }: InDialogRequest): InDialogPlan | undefined {
@@ -96,11 +97,16 @@ export class Ecscf implements ProxyRole {
   private route(context: ProxyContext, request: Request, patience: Patience, found: readonly PsapTarget[]): void {
     const { health, emit } = this.options;
     for (const { uri, probe } of found) if (probe) health.watch(uri, 'learnt');
-    const untried = this.defaults.filter(({ uri }) => !found.some((other) => withoutHeaders(other.uri) === uri.text));
+    const isIn = (list: readonly PsapTarget[], { uri }: PsapTarget): boolean =>
+      list.some((other) => withoutHeaders(other.uri) === withoutHeaders(uri));
+    const targets = [
+      ...found.map((target) => (isIn(this.defaults, target) ? { ...target, lastResort: true } : target)),
+      ...this.defaults.filter((target) => !isIn(found, target)),
+    ];
     withoutCharging(request);
     context.forward({
       request,
-      targets: health.order([...found, ...untried]),
+      targets: health.order(targets),
       patience,
       health,
       parties: { caller: CORE, callee: PSAP },

@@ -70,6 +70,16 @@ function firstOf<Item>(items: readonly Item[], find: (item: Item) => Match | und
   return undefined;
 }
 
+/** For when the lists cannot be consulted: sos URNs, and the two numbers that every phone knows (TS 22.101 10.1.1). */
+export function classifyWithoutLists(requestUri: string): Classification | undefined {
+  const dialled = readDialled(requestUri);
+  if (!dialled) return undefined;
+  if ('services' in dialled) return { ...BUILT_IN, ...dialled, urn: combine(dialled.services), dialledUrn: true };
+  return ['112', '911'].includes(dialled.number)
+    ? { ...BUILT_IN, services: [SOS], urn: SOS, dialledUrn: false }
+    : undefined;
+}
+
 /** Tells emergency requests from others by the Request-URI alone. */
 export class Classifier {
   private readonly localFirst: readonly List[];

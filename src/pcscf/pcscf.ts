@@ -2,7 +2,7 @@ import type { PcscfConfig } from '../config/roles/pcscf.js';
 import type { Config } from '../config/schema.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { actionableResponse, patienceWithEcscfs, TIME_LEFT_PARAM } from '../emergency/failover.js';
-import { type Classification, Classifier } from '../emergency/identifiers.js';
+import { type Classification, Classifier, classifyWithoutLists } from '../emergency/identifiers.js';
 import { plmnOfDomain } from '../emergency/plmn.js';
 import { result, targetFailed } from '../emergency/reporting.js';
 import { readAccess } from '../location/access-network.js';
@@ -104,7 +104,13 @@ export class Pcscf implements ProxyRole {
   }
 
   internalError(context: ProxyContext): void {
-    const call = this.policy.classifier.classify(context.request.uriText);
+    const { uriText } = context.request;
+    let call: Classification | undefined;
+    try {
+      call = this.policy.classifier.classify(uriText);
+    } catch {
+      call = classifyWithoutLists(uriText);
+    }
     if (!call) return;
     this.redirect(context, call);
     this.options.emit(result(context, 'internal-error', 380));

@@ -66,7 +66,7 @@ export class Branch<T> implements ClientUser {
 
   private release(answer: Response): void {
     const { stack, tokens } = this.context;
-    const dialog = Dialog.asCaller(this.request, answer, this.recordRoute?.routeSet(answer));
+    const dialog = Dialog.asCaller(this.request, answer, this.recordRoute?.routeSet(answer) ?? []);
     const send = (request: Request): void => {
       const uri = nextHop(request);
       const toPhone = this.parties?.callee.isPhone;

@@ -34,6 +34,8 @@ export class ProxyContext {
   inDialog = false;
   /** Called when the caller has cancelled an initial request. */
   onCancel: (() => void) | undefined;
+  /** A simpler way to forward the request, taken once if our own code throws. */
+  fallback: (() => void) | undefined;
   private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
   private stillTrying: Alarm | undefined;
   private saidTrying = false;
@@ -137,14 +139,21 @@ export class ProxyContext {
   }
 
   private recover(error: unknown): void {
-    const errors = [error];
+    const report = (one: unknown): void =>
+      this.stack.emit({ type: 'exception', error: one, callId: this.request.callId });
+    const { fallback } = this;
+    report(error);
+    if (!this.pending) return;
+    this.search?.stop();
+    this.fallback = undefined;
+    if (fallback) return this.guard(fallback);
     try {
-      if (this.pending && !this.inDialog) this.engine.role.internalError(this);
+      if (!this.inDialog) this.engine.role.internalError(this);
     } catch (another) {
-      errors.push(another);
+      report(another);
     }
-    if (this.pending) this.reply(500);
-    for (const one of errors) this.stack.emit({ type: 'exception', error: one, callId: this.request.callId });
+    // This sends nothing if the role has responded.
+    this.reply(500);
   }
 
   /** A re-INVITE's CANCEL may cross its 2xx, which then stands. An initial one ends the call whatever crosses it. */

@@ -36,7 +36,7 @@ export class Proxy implements Core, Engine {
       // A REGISTER starts no dialog, whatever tag it repeats from an earlier response.
       if (!syntaxFault && request.to?.tag !== undefined && request.method !== 'REGISTER') {
         if (this.forwardInDialog(context)) return;
-        context.fault = NOT_OUR_DIALOG;
+        context.fault = { ...(context.fault ?? NOT_OUR_DIALOG), curable: false };
       }
       this.role.initialRequest(context);
     });

@@ -1,0 +1,190 @@
+import { describe, expect, it } from 'vitest';
+import { simDns } from '../support/sim-network.js';
+import { SDP } from '../support/sim-text.js';
+import { IN_NORTH, LAYOUTS, PCSCF, World } from '../support/sim-world.js';
+
+const LARGE = SDP + 'a=padding:0123456789\r\n'.repeat(80);
+const DESK = { address: '10.0.4.4', port: 5060 };
+const onlyPsap = (uri) => ({ lrf: undefined, ecscf: { defaultPsap: [uri] } });
+
+describe.each(LAYOUTS)('a request too large for UDP, %s', (layout) => {
+  it('goes over TCP, and its CANCEL follows it', async () => {
+    const world = await World.start(onlyPsap('sip:10.0.4.4'), { layout });
+    const desk = (await world.peer(DESK, { tcp: true })).always('INVITE', 180);
+    await world.phone.sameBranch('CANCEL', await world.phone.invite('tel:112', {}, LARGE));
+    const [invite, cancel] = [desk.take('INVITE'), desk.take('CANCEL')];
+    expect(invite).toMatchObject({ transport: 'tcp', body: LARGE });
+    expect(invite.header('Via')).toMatch('SIP/2.0/TCP ');
+    expect([cancel.transport, cancel.header('Via')]).toEqual(['tcp', invite.header('Via')]);
+  });
+
+  it('falls back to UDP at once when TCP is refused, and is retransmitted there', async () => {
+    const { phone, north, clock } = await World.start({}, { layout });
+    const sent = await phone.invite('tel:112', IN_NORTH, LARGE);
+    await clock.advance(500);
+    expect(north.all('INVITE')).toMatchObject(
+      [0, 500].map((ms) => ({ transport: 'udp', at: sent.at + ms, body: LARGE })),
+    );
+    expect(north.take('INVITE').header('Via')).toMatch('SIP/2.0/UDP ');
+  });
+
+  it('falls back after 300 ms when a firewall drops TCP, and the next one does not wait', async () => {
+    const { phone, north, clock, network } = await World.start({}, { layout });
+    network.firewall(north.always('INVITE', 180));
+    const first = await phone.invite('tel:112', IN_NORTH, LARGE);
+    await clock.advance(1000);
+    await phone.invite('tel:112', IN_NORTH, LARGE);
+    expect(north.all('INVITE').map(({ at }) => at - first.at)).toEqual([300, 1000]);
+  });
+});
+
+describe('connections', () => {
+  async function overTcp() {
+    const world = await World.start({ ...onlyPsap('sip:10.0.4.4;transport=tcp'), failover: { probeIntervalMs: 0 } });
+    return Object.assign(world, { desk: await world.peer({ ...DESK, transport: 'tcp' }) });
+  }
+
+  it('are reused, and carry no retransmissions', async () => {
+    const world = await overTcp();
+    const { caller } = await world.call({ psap: world.desk });
+    await caller.send('BYE');
+    await world.phone.invite('tel:112');
+    await world.clock.advance(1400);
+    expect(world.desk.story).toEqual(['INVITE', 'ACK', 'BYE', 'INVITE']);
+    expect(world.network.connects).toEqual([DESK]);
+  });
+
+  it('are opened again when the peer closed one just as the request went out', async () => {
+    const world = await overTcp();
+    await world.call({ psap: world.desk });
+    await world.phone.invite('tel:112');
+    world.desk.always('INVITE', 180);
+    await world.desk.closeConnections();
+    expect(world.phone.story.at(-1)).toBe(180);
+    expect(world.network.connects).toEqual([DESK, DESK]);
+  });
+});
+
+describe('responses over UDP', () => {
+  it.each([
+    ['the port in Via', '', 5070],
+    ['the source port when Via has rport', ';rport', 5060],
+    ['the source address whatever received and maddr say', ';received=10.0.7.7;maddr=10.0.7.7', 5070],
+  ])('go to %s', async (_, params, port) => {
+    const { phone, network } = await World.start();
+    await phone.invite('tel:140', { Via: `SIP/2.0/UDP ${phone.address}:5070;branch=z9hG4bK1${params}` });
+    expect(network.datagrams.at(-1)).toMatchObject({ from: PCSCF, to: { address: phone.address, port } });
+  });
+
+  it('are matched by branch and method alone', async () => {
+    const { phone, north } = await World.start();
+    await phone.invite('tel:112', IN_NORTH);
+    const invite = north.take('INVITE');
+    await north.reply(invite, 180, { Via: invite.list('Via').join(', ').replace('/UDP', '/TCP') });
+    expect(phone.take(180).list('Via')).toEqual(invite.list('Via').slice(-1));
+  });
+
+  it('are dropped when they match no transaction', async () => {
+    const world = await World.start();
+    await world.phone.invite('tel:112', IN_NORTH);
+    const invite = world.north.take('INVITE');
+    await world.north.reply(invite, 200, { Via: invite.list('Via').map((via) => `${via}x`) });
+    expect(world.phone.story).toEqual([100]);
+    expect(world.eventsOf('message-dropped')).toMatchObject([{ cause: 'stray-response' }]);
+  });
+});
+
+describe('a CANCEL', () => {
+  it('from another address than the INVITE cancels nothing', async () => {
+    const world = await World.start();
+    world.north.always('INVITE', 180);
+    const sent = await world.phone.invite('tel:112', IN_NORTH);
+    const other = await world.newPhone();
+    await other.sameBranch('CANCEL', sent);
+    expect([other.story, world.north.story]).toEqual([[481], ['INVITE']]);
+  });
+});
+
+describe('an advertised address', () => {
+  it('stands in Via, Record-Route and the 380 in place of the bound one', async () => {
+    const world = await World.start({
+      pcscf: { advertise: 'pcscf.example.net' },
+      ecscf: { listen: [{ bind: 'udp:10.0.0.2:5060', advertise: '203.0.113.5:15060' }] },
+    });
+    await world.phone.invite('tel:112', IN_NORTH);
+    await world.phone.invite('tel:140');
+    const invite = world.north.take('INVITE');
+    const places = (name) => invite.list(name).map((entry) => /[ @]([\w.]+:\d+)/.exec(entry)[1]);
+    expect(places('Via').slice(0, 2)).toEqual(['203.0.113.5:15060', 'pcscf.example.net:5060']);
+    expect(places('Record-Route')).toEqual(['203.0.113.5:15060', 'pcscf.example.net:5060']);
+    expect(world.phone.take(380).header('P-Asserted-Identity')).toBe('<sip:pcscf.example.net:5060;lr>');
+
+    const answer = await world.north.reply(invite, 200);
+    await world.north.asCallee(invite, answer).send('BYE', { to: { address: '10.0.0.2', port: 5060 } });
+    expect(world.phone.story.at(-1)).toBe('BYE');
+    expect(world.dns.asked).toEqual([]);
+  });
+});
+
+describe('DNS', () => {
+  async function resolving(uri, tables) {
+    const changes = { ...onlyPsap(uri), failover: { probeIntervalMs: 0 } };
+    const world = await World.start(changes, { dns: simDns(tables) });
+    return Object.assign(world, { desk: (await world.peer(DESK, { tcp: true })).always('INVITE', 180) });
+  }
+
+  it('takes the transport and the port from SRV', async () => {
+    const srv = { '_sip._tcp.psap.test': [{ name: 'desk.test', port: 5060, priority: 0, weight: 0 }] };
+    const { phone, desk } = await resolving('sip:psap.test', { srv, addresses: { 'desk.test': ['10.0.4.4'] } });
+    await phone.invite('tel:112');
+    expect(desk.take('INVITE')).toMatchObject({
+      transport: 'tcp',
+      lines: expect.arrayContaining(['Route: <sip:psap.test;lr>']),
+    });
+  });
+
+  it('asks for no SRV when the URI has a port, and skips addresses of a family that we do not listen on', async () => {
+    const { phone, desk, dns } = await resolving('sip:psap.test:5060', {
+      addresses: { 'psap.test': ['2001:db8::4', '10.0.4.4'] },
+    });
+    await phone.invite('tel:112');
+    expect([desk.story, dns.asked]).toEqual([['INVITE'], ['psap.test']]);
+  });
+
+  it('goes on to the address when the SRV question is not answered', async () => {
+    const srv = { '_sip._udp.psap.test': 'silent', '_sip._tcp.psap.test': 'silent' };
+    const { phone, desk, clock } = await resolving('sip:psap.test', { srv, addresses: { 'psap.test': ['10.0.4.4'] } });
+    const sent = await phone.invite('tel:112');
+    await clock.advance(1000);
+    expect(desk.take('INVITE').at - sent.at).toBe(400);
+  });
+
+  it.each([
+    ['fail', new Error('ESERVFAIL')],
+    ['are silent', 'silent'],
+  ])('is cached, and the last answer serves at once while the servers %s', async (_, trouble) => {
+    const { phone, desk, dns, clock } = await resolving('sip:psap.test:5060', {
+      addresses: { 'psap.test': ['10.0.4.4'] },
+    });
+    await phone.invite('tel:112');
+    await phone.invite('tel:112');
+    expect(dns.asked).toHaveLength(1);
+    dns.tables.addresses['psap.test'] = trouble;
+    await clock.advance(60_000);
+    await phone.invite('tel:112');
+    await phone.invite('tel:112');
+    expect([desk.story.length, dns.asked.length]).toEqual([4, 2]);
+  });
+
+  it('follows a change once the answer has expired', async () => {
+    const { phone, north, dns, clock } = await resolving('sip:psap.test:5060', {
+      addresses: { 'psap.test': ['10.0.4.4'] },
+    });
+    await phone.invite('tel:112');
+    dns.tables.addresses['psap.test'] = [north.address];
+    await clock.advance(31_000);
+    await phone.invite('tel:112');
+    await phone.invite('tel:112');
+    expect(north.story).toEqual(['INVITE']);
+  });
+});

@@ -17,6 +17,8 @@ import type { Dns } from '../sip/transport/dns.js';
 import type { Listener } from '../sip/transport/listener.js';
 import { LocalHops } from '../sip/transport/local-hops.js';
 import type { Network } from '../sip/transport/network.js';
+import { MemoryStore } from '../store/memory-store.js';
+import type { Store } from '../store/store.js';
 import { cannotListen } from './startup-error.js';
 
 /** All that the roles take from outside. */
@@ -47,15 +49,19 @@ function hostAddress(wildcard: string): string {
 export class Roles {
   private readonly running = new Map<Role, Running>();
   private readonly localHops = new LocalHops();
+  private readonly store: Store;
+  private pcscf: Pcscf | undefined;
 
   constructor(
     private readonly config: Config,
     private readonly environment: Environment,
-  ) {}
+  ) {
+    this.store = new MemoryStore(environment.clock);
+  }
 
   /** From the inside out, so that no role takes a call before the one behind it can. */
   async start(): Promise<void> {
-    const { config } = this;
+    const { config, store } = this;
     const { lrf, ecscf, pcscf } = config;
     const signer = (purpose: string): Signer => new Signer(this.environment.secret, purpose);
     if (lrf) {
@@ -69,14 +75,16 @@ export class Roles {
     }
     if (pcscf) {
       const running = await this.open('pcscf', pcscf);
-      const role = new Pcscf({ ...running, config, pcscf, ecscfs: pcscf.ecscf ?? this.uriOf('ecscf') });
-      running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), role);
+      const ecscfs = pcscf.ecscf ?? this.uriOf('ecscf');
+      this.pcscf = new Pcscf({ ...running, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
+      running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
     }
   }
 
   async stop(): Promise<void> {
     const running = [...this.running.values()];
     this.running.clear();
+    this.store.close();
     for (const { health } of running) health.stop();
     await Promise.all(running.map(({ stack }) => stack.close()));
   }
@@ -90,6 +98,7 @@ export class Roles {
       role,
       transactions: stack.transactions.size,
       connections: stack.transport.connectionCount,
+      registeredFlows: role === 'pcscf' ? this.pcscf?.registeredFlows : undefined,
       targets: health.snapshot(),
     }));
   }

@@ -119,7 +119,6 @@ function* consequences({ pcscf, ecscf, lrf, eatf, redis }: Sound, present: Reado
   }
   const unused = (path: KeyPath, effect: string): Finding =>
     warning(path, `this release does not act on it: ${effect}`);
-  if (pcscf?.core.length) yield unused(['pcscf', 'core'], 'REGISTER is refused');
   if (eatf) yield unused(['eatf'], 'calls are not anchored');
   if (ecscf?.eatf) yield unused(['ecscf', 'eatf'], 'calls are not anchored');
   if (redis) yield unused(['redis'], 'state is kept in memory');

@@ -1,5 +1,8 @@
 import type { SipEvent } from '../sip/events.js';
 
+export type RegistrationChange =
+  'registered' | 'refreshed' | 'deregistered' | 'expired' | 'ended-by-network' | 'replaced' | 'refused' | 'failed';
+
 /** What the roles report. `ops` makes logs and metrics of it, and the lab its account of each call. */
 export type RoleEvent =
   | {
@@ -10,8 +13,16 @@ export type RoleEvent =
       outcome: 'route' | 'redirect' | 'reject' | 'ignore' | 'ordinary';
       reason: string;
       /** For an emergency request: the service of the list entry that matched, so no caller can invent one. */
-      service: string | undefined;
-      list: string | undefined;
+      service?: string | undefined;
+      list?: string | undefined;
+    }
+  | {
+      type: 'registration';
+      kind: 'ordinary' | 'emergency';
+      change: RegistrationChange;
+      /** For a REGISTER that was refused or failed. */
+      callId?: string;
+      status?: number;
     }
   | {
       /** The LRF has looked for a PSAP. */
@@ -33,7 +44,7 @@ export type RoleEvent =
   | {
       type: 'target-failed';
       callId: string;
-      kind: 'ecscf' | 'lrf' | 'psap';
+      kind: 'core' | 'ecscf' | 'lrf' | 'psap';
       target: string;
       /** A status code, or a `FailureCause`. */
       cause: string;

@@ -35,6 +35,9 @@ export function logEvents(log: Logger): Observer {
         return event.outcome === 'route'
           ? log.info(fields, 'emergency request')
           : log.warn(fields, 'emergency request not routed');
+      case 'registration':
+        if (event.kind === 'ordinary') return log.debug(fields, 'registration');
+        return log[event.status === undefined ? 'info' : 'warn'](fields, 'emergency registration');
       case 'lookup':
         return log.debug(fields, 'PSAP lookup');
       case 'refusal':

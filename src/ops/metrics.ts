@@ -10,6 +10,7 @@ export interface RoleStatus {
   readonly role: Role;
   readonly transactions: number;
   readonly connections: number;
+  readonly registeredFlows: number | undefined;
   readonly targets: readonly { target: string; up: boolean }[];
 }
 
@@ -41,6 +42,9 @@ function addGauges(registry: Registry, status: () => readonly RoleStatus[]): voi
   gauge('connections', 'Open TCP and TLS connections.', ['role'], ({ role, connections }, into) =>
     into.set({ role }, connections),
   );
+  gauge('registered_flows', 'Flows of phones that hold a registration.', [], ({ registeredFlows }, into) => {
+    if (registeredFlows !== undefined) into.set(registeredFlows);
+  });
   gauge('target_up', 'Whether a target answers OPTIONS probes.', ['role', 'target'], ({ role, targets }, into) => {
     for (const { target, up } of targets) into.set({ role, target }, Number(up));
   });
@@ -80,6 +84,7 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
     'result',
   );
   const answered = counter('psap_answers', 'Emergency requests that a PSAP accepted.', 'psap');
+  const registrations = counter('registration_changes', 'Registrations made, ended and refused.', 'kind', 'change');
   const lookups = counter('lookups', 'PSAP lookups of the LRF, by what decided them.', 'reason');
   const failures = counter('target_failures', 'Targets that did not take a request.', 'kind', 'cause');
   const lateAnswers = counter('late_answers', 'Answers that came too late, and were hung up on.', 'role');
@@ -114,6 +119,8 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
       }
       case 'refusal':
         return others.inc({ role, outcome: 'reject', reason: event.reason });
+      case 'registration':
+        return registrations.inc({ kind: event.kind, change: event.change });
       case 'lookup':
         return lookups.inc({ reason: event.reason });
       case 'target-failed':

@@ -1,13 +1,21 @@
 import type { Classification, Classifier } from '../emergency/identifiers.js';
 import type { Access } from '../location/access-network.js';
 import type { Fault } from '../sip/message/message.js';
+import type { Uri } from '../sip/message/uri.js';
+import { chooseRegistration, emergencyIdentities, ordinaryIdentities } from './identity.js';
 import { findRefusal, type PolicyRefusal, type ServicePolicy } from './policy.js';
+import type { Registration, RegistrationKind } from './registration/registration.js';
+import { findRoaming, homeNetworkOf, type Roaming, type RoamingPolicy } from './roaming.js';
 
-/** What is known about a request from a phone, outside a dialog. */
+/** What is known about a phone's request outside a dialog, other than REGISTER. */
 export interface Facts {
   readonly requestUri: string;
-  /** The caller's own network, in padded form, if anything names it. */
-  readonly homePlmn: string | undefined;
+  /** Those of the flow that the request came on. */
+  readonly registrations: readonly Registration[];
+  /** From P-Preferred-Identity. */
+  readonly preferred: readonly Uri[];
+  /** The network, in padded form, that the request names as the caller's. It only picks a list of numbers. */
+  readonly claimedHome: string | undefined;
   readonly access: Access;
   readonly fault: Fault | undefined;
 }
@@ -16,35 +24,89 @@ export interface Policy {
   readonly classifier: Classifier;
   readonly unregistered: 'allow' | 'redirect' | 'ignore';
   readonly service: ServicePolicy;
+  readonly roaming: RoamingPolicy;
 }
 
 export type RedirectReason =
-  PolicyRefusal | 'handling-redirect' | 'handling-unsupported' | 'unregistered' | 'malformed';
+  PolicyRefusal | Roaming | 'handling-redirect' | 'handling-unsupported' | 'unregistered' | 'malformed';
+
+export interface Emergency {
+  readonly call: Classification;
+  readonly registration: Registration | undefined;
+}
+
+export interface Route extends Emergency {
+  readonly outcome: 'route';
+  readonly reason: 'unregistered' | `${RegistrationKind}-registration`;
+  readonly identities: readonly string[];
+}
+
+export interface Ordinary {
+  readonly outcome: 'ordinary';
+  readonly reason: 'originating';
+  readonly registration: Registration;
+  readonly identities: readonly string[];
+  readonly call?: never;
+}
 
 export type Decision =
-  | { readonly outcome: 'route'; readonly reason: 'unregistered'; readonly call: Classification }
-  | { readonly outcome: 'redirect'; readonly reason: RedirectReason; readonly call: Classification }
-  | { readonly outcome: 'ignore'; readonly reason: 'unregistered'; readonly call: Classification }
+  | Route
+  | Ordinary
+  | (Emergency & { readonly outcome: 'redirect'; readonly reason: RedirectReason })
+  | (Emergency & { readonly outcome: 'ignore'; readonly reason: 'unregistered' })
   | {
       readonly outcome: 'reject';
-      readonly reason: 'unregistered' | 'malformed';
+      readonly reason: 'unregistered' | 'emergency-registration' | 'malformed';
       readonly fault: Fault;
       readonly call?: never;
     };
 
-const NOT_REGISTERED: Fault = { status: 403, reason: 'Forbidden (Not Registered)' };
+function registrationOf({ registrations, preferred }: Facts, kind: RegistrationKind): Registration | undefined {
+  return chooseRegistration(
+    registrations.filter((one) => one.kind === kind),
+    preferred,
+  );
+}
 
-/** TS 24.229 5.2.10.2 and 5.2.10.5 */
-export function decide({ requestUri, homePlmn, access, fault }: Facts, policy: Policy): Decision {
-  const call = policy.classifier.classify(requestUri, homePlmn);
-  if (!call) return { outcome: 'reject', reason: fault ? 'malformed' : 'unregistered', fault: fault ?? NOT_REGISTERED };
+function decideOrdinary(facts: Facts): Decision {
+  if (facts.fault) return { outcome: 'reject', reason: 'malformed', fault: facts.fault };
+  const registration = registrationOf(facts, 'ordinary');
+  if (registration) {
+    return {
+      outcome: 'ordinary',
+      reason: 'originating',
+      registration,
+      identities: ordinaryIdentities(registration, facts.preferred),
+    };
+  }
+  return facts.registrations.length > 0
+    ? {
+        outcome: 'reject',
+        reason: 'emergency-registration',
+        fault: { status: 403, reason: 'Forbidden (Emergency Calls Only)' },
+      }
+    : { outcome: 'reject', reason: 'unregistered', fault: { status: 403, reason: 'Forbidden (Not Registered)' } };
+}
 
-  const redirect = (reason: RedirectReason): Decision => ({ outcome: 'redirect', reason, call });
-  if (policy.unregistered === 'ignore') return { outcome: 'ignore', reason: 'unregistered', call };
+/** TS 24.229 5.2.10.2 to 5.2.10.5 */
+export function decide(facts: Facts, policy: Policy): Decision {
+  const { access, fault, preferred } = facts;
+  const registration = registrationOf(facts, 'emergency') ?? registrationOf(facts, 'ordinary');
+  const home = registration ? homeNetworkOf(registration) : facts.claimedHome;
+  const call = policy.classifier.classify(facts.requestUri, home);
+  if (!call) return decideOrdinary(facts);
+
+  const redirect = (reason: RedirectReason): Decision => ({ outcome: 'redirect', reason, call, registration });
+  if (!registration && policy.unregistered === 'ignore')
+    return { outcome: 'ignore', reason: 'unregistered', call, registration };
   if (call.identifier.handling !== 'route') return redirect(`handling-${call.identifier.handling}`);
-  const refusal = findRefusal(policy.service, call, access);
+  const refusal =
+    findRefusal(policy.service, call, access) ??
+    (registration?.kind === 'ordinary' ? findRoaming(home, access, policy.roaming) : undefined);
   if (refusal) return redirect(refusal);
-  if (policy.unregistered === 'redirect') return redirect('unregistered');
+  if (!registration && policy.unregistered === 'redirect') return redirect('unregistered');
   if (fault && !fault.curable) return redirect('malformed');
-  return { outcome: 'route', reason: 'unregistered', call };
+  if (!registration) return { outcome: 'route', reason: 'unregistered', call, registration, identities: [] };
+  const identities = emergencyIdentities(registration, preferred, policy.roaming.plmns);
+  return { outcome: 'route', reason: `${registration.kind}-registration`, call, registration, identities };
 }

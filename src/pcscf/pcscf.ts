@@ -1,110 +1,92 @@
-import type { PcscfConfig } from '../config/roles/pcscf.js';
-import type { Config } from '../config/schema.js';
-import type { EmitRoleEvent } from '../emergency/events.js';
-import { actionableResponse, patienceWithEcscfs, TIME_LEFT_PARAM } from '../emergency/failover.js';
 import { type Classification, Classifier, classifyWithoutLists } from '../emergency/identifiers.js';
 import { plmnOfDomain } from '../emergency/plmn.js';
-import { result, targetFailed } from '../emergency/reporting.js';
+import { result } from '../emergency/reporting.js';
 import { readAccess } from '../location/access-network.js';
 import { formatHostPort } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
-import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Patience } from '../sip/proxy/patience.js';
-import type { Failure, InDialogPlan, InDialogRequest, Party, ProxyRole } from '../sip/proxy/role.js';
-import type { Stack } from '../sip/stack.js';
-import type { TargetHealth } from '../sip/target-health.js';
-import { completeRedirect } from './alternative-service.js';
+import type { InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
+import type { Flow } from '../sip/transport/flow.js';
+import { CORE, EMERGENCY_CALLER, EMERGENCY_CORE, type PcscfOptions, PHONE } from './common.js';
 import { decide, type Policy } from './decide.js';
+import { EmergencyCalls } from './emergency-calls.js';
+import { urisIn } from './identity.js';
+import { originate } from './originating.js';
+import { Bindings } from './registration/bindings.js';
+import { keepNatsOpen } from './registration/nat-keep-alive.js';
+import { PathTokens } from './registration/path.js';
+import { RegEvent } from './registration/reg-event.js';
+import { Registering } from './registration/register.js';
+import { flowKey, sameUriText } from './registration/registration.js';
+import { Terminating } from './terminating.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
-const PHONE: Party = { label: 'ue', isPhone: true };
-const CORE: Party = { label: 'core', isPhone: false };
-
-/** Time lost before this is not worth telling the E-CSCF. */
-const NEGLIGIBLE_MS = 50;
-
-export interface PcscfOptions {
-  readonly stack: Stack;
-  readonly health: TargetHealth;
-  readonly config: Config;
-  readonly pcscf: PcscfConfig;
-  readonly ecscfs: readonly SipUri[];
-  readonly emit: EmitRoleEvent;
-}
-
-/** Unproved, but it only picks the list of numbers to look in first. */
 function claimedHome(request: Request): string | undefined {
-  const claims = [request.get('p-preferred-identity'), request.get('from'), request.uriText];
-  return plmnOfDomain(claims.join(' '));
+  return plmnOfDomain([request.get('p-preferred-identity'), request.get('from'), request.uriText].join(' '));
 }
 
-/** TS 24.229 5.2.10.2. A 408 or a 5xx, like silence, speaks of this E-CSCF rather than of the call. */
-function anotherEcscfMayHelp({ response }: Failure): boolean {
-  const status = response?.status ?? 408;
-  return status < 400 || status === 408 || status === 480 || (status >= 500 && status < 600);
-}
-
-/** The P-CSCF (TS 24.229 5.2.10): gathers the facts, and carries out what `decide` makes of them. */
+/** The P-CSCF (TS 24.229 5.2): tells which way a request is going, gathers the facts, and hands on the decision. */
 export class Pcscf implements ProxyRole {
   readonly extensions = [SEC_AGREE];
   private readonly policy: Policy;
-  private readonly patience: Patience;
-  private readonly ecscfs: readonly { uri: SipUri }[];
+  private readonly bindings: Bindings;
+  private readonly paths: PathTokens;
+  private readonly registering: Registering;
+  private readonly regEvent: RegEvent | undefined;
+  private readonly emergencyCalls: EmergencyCalls;
+  private readonly terminating: Terminating;
 
   constructor(private readonly options: PcscfOptions) {
-    const { config, pcscf, ecscfs, health } = options;
-    const { unregistered, policy: service } = pcscf;
-    this.policy = { classifier: new Classifier(config.identifiers), unregistered, service };
-    this.patience = patienceWithEcscfs(config.failover);
-    this.ecscfs = ecscfs.map((uri) => ({ uri }));
-    for (const uri of ecscfs) health.watch(uri);
+    const { config, pcscf, stack, store, emit } = options;
+    this.policy = {
+      classifier: new Classifier(config.identifiers),
+      unregistered: pcscf.unregistered,
+      service: pcscf.policy,
+      roaming: { plmns: config.network.plmns, serveVisitors: pcscf.serveVisitors },
+    };
+    this.bindings = new Bindings(store, stack.clock, emit);
+    this.paths = new PathTokens(options.pathSigner, stack.transport);
+    this.registering = new Registering(options, this.bindings, this.paths);
+    this.regEvent = pcscf.regEvent ? new RegEvent(stack, this.bindings) : undefined;
+    this.emergencyCalls = new EmergencyCalls(options);
+    this.terminating = new Terminating(options, this.bindings);
+    if (pcscf.natKeepAliveMs > 0) keepNatsOpen(stack, this.bindings, pcscf.natKeepAliveMs);
+  }
+
+  get registeredFlows(): number {
+    return this.bindings.byFlow.size;
   }
 
   initialRequest(context: ProxyContext): void {
-    const request = screenFromPhone(context.request.clone());
-    const facts = {
-      requestUri: request.method === 'REGISTER' ? '' : request.uriText,
-      homePlmn: claimedHome(request),
-      access: readAccess(request),
-      fault: context.fault,
-    };
-    const decision = decide(facts, this.policy);
-    const { outcome, reason, call } = decision;
-    const { callId, method } = request;
-    this.options.emit({
-      type: 'decision',
-      callId,
-      method,
-      outcome,
-      reason,
-      service: call?.identifier.service,
-      list: call?.list,
-    });
-    switch (decision.outcome) {
-      case 'route':
-        return this.route(context, request, decision.call);
-      case 'redirect':
-        return this.redirect(context, decision.call);
-      case 'reject':
-        return context.refuse(decision.fault);
-      case 'ignore':
-        return context.ignore();
-    }
+    const { request, source, stack } = context;
+    if (request.method === 'REGISTER') return this.registering.register(context);
+    if (this.regEvent?.notify(context)) return;
+    const key = flowKey(source);
+    // A phone knows its own Path URI, and may be at a trusted address.
+    const target = stack.isTrusted(source) ? this.paths.redeem(request) : undefined;
+    if (target && target.key !== key) this.terminating.deliver(context, target);
+    else this.fromPhone(context, key);
   }
 
-  inDialogRequest({ request, source, label }: InDialogRequest): InDialogPlan | undefined {
-    if (label === PHONE.label) {
+  inDialogRequest({ request, source, label, flow }: InDialogRequest): InDialogPlan | undefined {
+    if (label === PHONE.label || label === EMERGENCY_CALLER.label) {
       screenFromPhone(request);
+      if (label === EMERGENCY_CALLER.label) {
+        this.emergencyCalls.prioritize(request);
+        if (request.method === 'BYE') this.terminating.expectCallback(flowKey(source));
+      }
       return { response: screenToPhone, parties: { caller: PHONE, callee: CORE } };
     }
     if (!this.options.stack.isTrusted(source)) return undefined;
     screenToPhone(request);
+    this.resolveGruu(request, flow);
+    if (label === EMERGENCY_CORE.label && request.method === 'BYE') this.terminating.expectCallback(flowKey(flow));
     return { response: screenFromPhone, parties: { caller: CORE, callee: PHONE } };
   }
 
   internalError(context: ProxyContext): void {
-    const { uriText } = context.request;
+    const { method, uriText } = context.request;
+    if (method === 'REGISTER') return this.registering.internalError(context);
     let call: Classification | undefined;
     try {
       call = this.policy.classifier.classify(uriText);
@@ -112,48 +94,46 @@ export class Pcscf implements ProxyRole {
       call = classifyWithoutLists(uriText);
     }
     if (!call) return;
-    this.redirect(context, call);
+    this.emergencyCalls.redirect(context, { call, registration: this.bindings.on(flowKey(context.source))[0] });
     this.options.emit(result(context, 'internal-error', 380));
   }
 
-  private route(context: ProxyContext, request: Request, call: Classification): void {
-    const { stack, health, config, emit } = this.options;
-    const generatedAt = formatHostPort(context.source.listener.advertisedHost);
-    const ioi = config.network.domain ? `;orig-ioi=${config.network.domain}` : '';
-    request.uriText = call.urn;
-    // An extension that some proxy lacks must not stop the call.
-    request.remove('route').remove('proxy-require');
-    request.append('P-Charging-Vector', `icid-value=${stack.ids.next()};icid-generated-at=${generatedAt}${ioi}`);
-
-    context.onCancel = () => emit(result(context, 'cancelled', 487));
-    context.forward({
-      request,
-      targets: health.order(this.ecscfs),
-      patience: this.patience,
-      health,
-      parties: { caller: PHONE, callee: CORE },
-      address(copy, { uri }) {
-        const late = context.elapsedMs > NEGLIGIBLE_MS;
-        copy.prepend('Route', looseRoute(uri, late ? `;${TIME_LEFT_PARAM}=${Math.max(context.timeLeftMs, 0)}` : ''));
-      },
-      response: screenToPhone,
-      answered: ({ status }) => emit(result(context, 'answered', status)),
-      nextTarget(failure) {
-        emit(targetFailed(context, 'ecscf', failure));
-        return anotherEcscfMayHelp(failure);
-      },
-      exhausted: (failures) => {
-        const actionable = actionableResponse(failures);
-        if (actionable) context.respond(actionable);
-        else this.redirect(context, call);
-        emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));
-      },
-    });
+  private fromPhone(context: ProxyContext, key: string): void {
+    const { emit, config } = this.options;
+    const request = screenFromPhone(context.request.clone());
+    const facts = {
+      requestUri: request.uriText,
+      registrations: this.bindings.on(key),
+      preferred: urisIn(request, 'p-preferred-identity'),
+      claimedHome: claimedHome(request),
+      access: readAccess(request),
+      fault: context.fault,
+    };
+    const decision = decide(facts, this.policy);
+    const { outcome, reason, call } = decision;
+    const { callId, method } = request;
+    emit({ type: 'decision', callId, method, outcome, reason, service: call?.identifier.service, list: call?.list });
+    switch (decision.outcome) {
+      case 'route':
+        this.terminating.expectCallback(key);
+        return this.emergencyCalls.route(context, request, decision);
+      case 'redirect':
+        return this.emergencyCalls.redirect(context, decision);
+      case 'ordinary':
+        return originate(context, request, decision, config.network.domain);
+      case 'reject':
+        return context.refuse(decision.fault);
+      case 'ignore':
+        return context.ignore();
+    }
   }
 
-  private redirect(context: ProxyContext, call: Classification): void {
-    const { request, source, stack } = context;
-    const pathUri = `${source.listener.uri()};lr`;
-    context.respond(completeRedirect(stack.response(request, 380), request, call, this.options.pcscf, pathUri));
+  /** No S-CSCF is on the path of an emergency call to turn a GRUU into a contact (TS 24.229 5.2.10.3). */
+  private resolveGruu(request: Request, flow: Flow): void {
+    const { uri } = request;
+    if (uri?.kind !== 'sip' || !uri.params.has('gr') || uri.host === flow.address) return;
+    const registrations = this.bindings.on(flowKey(flow));
+    const owner = registrations.find(({ gruus }) => gruus.some((gruu) => sameUriText(gruu, uri.text)));
+    request.uriText = owner?.contact ?? `sip:${formatHostPort(flow.address, flow.port)}`;
   }
 }

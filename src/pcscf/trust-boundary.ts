@@ -1,3 +1,5 @@
+import { parseAuthValue, writeAuthValue } from '../sip/message/authentication.js';
+import type { Field } from '../sip/message/field.js';
 import type { Message } from '../sip/message/message.js';
 
 /** What only the network may say (RFC 3325, RFC 7315, RFC 5502, RFC 6050), and what the core keeps to itself. */
@@ -15,6 +17,10 @@ const NOT_FROM_PHONES: ReadonlySet<string> = new Set([
   ...CORE_ONLY,
   'p-asserted-identity',
   'p-asserted-service',
+  'p-called-party-id',
+  'path',
+  'service-route',
+  'p-associated-uri',
   // The forerunner of P-Asserted-Identity, which many PBXs still show as the caller.
   'remote-party-id',
   'resource-priority',
@@ -30,12 +36,29 @@ export const SEC_AGREE = 'sec-agree';
 const unlessNetworkProvided = (item: string): string | undefined => (/network-provided/i.test(item) ? undefined : item);
 const unlessSecAgree = (tag: string): string | undefined => (tag.toLowerCase() === SEC_AGREE ? undefined : tag);
 
+/** RFC 7090. From a phone it would come back to us from the trusted side, and be believed. */
+export const isPsapCallback = (priority: string): boolean => /psap-callback/i.test(priority);
+const unlessCallback = ({ value }: Field): string | undefined => (isPsapCallback(value) ? undefined : value);
+
+const AKA_KEY = /(?:^|[ \t,;])[ci]k[ \t]*=/i;
+
+/** The cipher and integrity keys of IMS AKA are for the P-CSCF alone (TS 33.203 7.2). */
+function withoutKeys({ value }: Field): string {
+  if (!AKA_KEY.test(value)) return value;
+  const { scheme, items } = parseAuthValue(value);
+  return writeAuthValue(
+    scheme,
+    items.filter((item) => !AKA_KEY.test(item)),
+  );
+}
+
 /** Removes from a phone's request or response all that the core would take on trust. */
 export function screenFromPhone<M extends Message>(message: M): M {
   message
     .removeAll(NOT_FROM_PHONES)
     .editItems('p-access-network-info', unlessNetworkProvided)
     .editItems('cellular-network-info', unlessNetworkProvided)
+    .editLines('priority', unlessCallback)
     .editItems('require', unlessSecAgree)
     .editItems('proxy-require', unlessSecAgree);
   return message;
@@ -43,7 +66,10 @@ export function screenFromPhone<M extends Message>(message: M): M {
 
 /** Removes what a phone must not see, and an identity whose owner asked for privacy (RFC 3325 7). */
 export function screenToPhone(message: Message): void {
-  message.removeAll(NOT_TO_PHONES);
+  message
+    .removeAll(NOT_TO_PHONES)
+    .editLines('www-authenticate', withoutKeys)
+    .editLines('proxy-authenticate', withoutKeys);
   if (message.list('privacy').some((value) => /(?:^|;)[ \t]*id[ \t]*(?:;|$)/i.test(value))) {
     message.remove('p-asserted-identity');
   }

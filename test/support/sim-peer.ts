@@ -181,6 +181,7 @@ export class SimPeer {
   }
 
   #receive(raw, transport, source, sendBack) {
+    if (raw.trim() === '') return;
     const message = new Text(raw, { transport, source, sendBack, at: this.clock.now() });
     this.received.push(message);
     this.handlers[message.method]?.(message);

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import * as value from '../values.js';
-import { flag, listOf, oneOf, section } from '../values.js';
+import { flag, integer, listOf, oneOf, section } from '../values.js';
 import { listening } from './common.js';
 
 const notOffered = section({
@@ -20,6 +20,12 @@ export const pcscf = section({
     .transform((reason) => reason ?? '')
     .default(''),
   action: oneOf('urn', 'always', 'never').default('urn'),
+  serveVisitors: listOf(value.plmn).default([]),
+  resourcePriority: oneOf('esnet.0', 'esnet.1', 'esnet.2', 'esnet.3', 'esnet.4').optional(),
+  regEvent: flag.default(false),
+  natKeepAliveMs: integer(0, 3_600_000)
+    .refine((ms) => ms === 0 || ms >= 1000, 'at least 1000, or 0 for none')
+    .default(25_000),
   policy: section({
     enabled: flag.default(true),
     requireUrn: flag.default(false),

@@ -81,10 +81,13 @@ export class ProxyContext {
     this.respond(this.stack.response(this.request, status, reason));
   }
 
-  /** Answers with the status line of a fault. */
-  refuse({ status, reason, unsupported }: Fault): void {
+  refusal({ status, reason, unsupported }: Fault): Response {
     const response = this.stack.response(this.request, status, reason);
-    this.respond(unsupported ? response.append('Unsupported', unsupported.join(', ')) : response);
+    return unsupported ? response.append('Unsupported', unsupported.join(', ')) : response;
+  }
+
+  refuse(fault: Fault): void {
+    this.respond(this.refusal(fault));
   }
 
   ignore(): void {

@@ -10,6 +10,7 @@ import type { Flow } from './flow.js';
 import { chooseListener, defaultPort, Listener, type ListenerOptions, type Transport } from './listener.js';
 import type { LocalHops, Receive } from './local-hops.js';
 import type { Bound, DatagramSocket, Network, TlsCredentials } from './network.js';
+import { isStunBindingRequest, stunBindingResponse } from './stun.js';
 
 export interface TransportOptions {
   readonly clock: Clock;
@@ -154,8 +155,9 @@ export class TransportLayer {
   }
 
   private async bindDatagram(at: ListenerOptions): Promise<Listener> {
-    const socket = await this.options.network.bindDatagram(at, (bytes, { address, port }) => {
+    const socket: DatagramSocket = await this.options.network.bindDatagram(at, (bytes, { address, port }) => {
       const flow: Flow = { transport: 'udp', listener, address, port };
+      if (isStunBindingRequest(bytes)) return socket.send(stunBindingResponse(bytes, flow), flow);
       const message = parseMessage(bytes);
       if (message) this.receive(message, flow);
       else if (skipLineEnds(bytes) < bytes.length) this.owner.unreadable(flow);

@@ -1,0 +1,45 @@
+import type { PcscfConfig } from '../config/roles/pcscf.js';
+import type { Config } from '../config/schema.js';
+import type { EmitRoleEvent } from '../emergency/events.js';
+import { formatHostPort } from '../sip/address.js';
+import type { Request } from '../sip/message/message.js';
+import type { SipUri } from '../sip/message/uri.js';
+import type { ProxyContext } from '../sip/proxy/context.js';
+import type { Failure, Party } from '../sip/proxy/role.js';
+import type { Signer } from '../sip/signer.js';
+import type { Stack } from '../sip/stack.js';
+import type { TargetHealth } from '../sip/target-health.js';
+import type { Store } from '../store/store.js';
+
+export interface PcscfOptions {
+  readonly stack: Stack;
+  readonly health: TargetHealth;
+  readonly store: Store;
+  readonly pathSigner: Signer;
+  readonly config: Config;
+  readonly pcscf: PcscfConfig;
+  readonly ecscfs: readonly SipUri[];
+  readonly emit: EmitRoleEvent;
+}
+
+// The ends of a dialog. Their labels are in the tokens of calls in progress, so they never change.
+export const PHONE: Party = { label: 'ue', isPhone: true };
+export const CORE: Party = { label: 'core', isPhone: false };
+export const EMERGENCY_CALLER: Party = { label: 'sos', isPhone: true };
+export const EMERGENCY_CORE: Party = { label: 'ecscf', isPhone: false };
+
+/** The URI that stands for Path with a phone that has not registered. */
+export const ownUri = ({ source }: ProxyContext): string => `${source.listener.uri()};lr`;
+
+/** RFC 7315 4.6 */
+export function addChargingVector(request: Request, { stack, source }: ProxyContext, domain: string | undefined): void {
+  const generatedAt = formatHostPort(source.listener.advertisedHost);
+  const ioi = domain ? `;orig-ioi=${domain}` : '';
+  request.append('P-Charging-Vector', `icid-value=${stack.ids.next()};icid-generated-at=${generatedAt}${ioi}`);
+}
+
+/** TS 24.229 5.2.2.1, 5.2.10.2. Silence, 3xx, 408, 480 and 5xx speak of the node rather than of the request. */
+export function anotherNodeMayHelp({ response }: Failure): boolean {
+  const status = response?.status ?? 408;
+  return status < 400 || status === 408 || status === 480 || (status >= 500 && status < 600);
+}

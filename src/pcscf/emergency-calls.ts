@@ -1,0 +1,91 @@
+import { actionableResponse, patienceWithEcscfs, TIME_LEFT_PARAM } from '../emergency/failover.js';
+import { result, targetFailed } from '../emergency/reporting.js';
+import type { Request } from '../sip/message/message.js';
+import { quote } from '../sip/message/syntax.js';
+import { looseRoute, type SipUri } from '../sip/message/uri.js';
+import type { ProxyContext } from '../sip/proxy/context.js';
+import type { Patience } from '../sip/proxy/patience.js';
+import { completeRedirect } from './alternative-service.js';
+import {
+  addChargingVector,
+  anotherNodeMayHelp,
+  EMERGENCY_CALLER,
+  EMERGENCY_CORE,
+  ownUri,
+  type PcscfOptions,
+} from './common.js';
+import type { Emergency, Route } from './decide.js';
+import { assertIdentities } from './identity.js';
+import { screenToPhone } from './trust-boundary.js';
+
+/** Time lost before this is not worth telling the E-CSCF. */
+const NEGLIGIBLE_MS = 50;
+
+/** The PSAP and access transfer go by the equipment identity, which many phones give only when they register. */
+function supplyInstance(request: Request, instance: string | undefined): void {
+  if (instance === undefined || request.contact?.params.has('+sip.instance') !== false) return;
+  request.editItems('contact', (contact, index) => (index ? contact : `${contact};+sip.instance=${quote(instance)}`));
+}
+
+/** Carries out a decision on an emergency request: to an E-CSCF, or back with a 380. */
+export class EmergencyCalls {
+  private readonly patience: Patience;
+  private readonly ecscfs: readonly { uri: SipUri }[];
+
+  constructor(private readonly options: PcscfOptions) {
+    this.patience = patienceWithEcscfs(options.config.failover);
+    this.ecscfs = options.ecscfs.map((uri) => ({ uri }));
+    for (const uri of options.ecscfs) options.health.watch(uri);
+  }
+
+  route(context: ProxyContext, request: Request, decision: Route): void {
+    const { health, config, emit } = this.options;
+    const { call, registration, identities } = decision;
+    request.uriText = call.urn;
+    // An extension that some proxy lacks must not stop the call.
+    request.remove('route').remove('proxy-require');
+    if (registration) {
+      assertIdentities(request, identities);
+      supplyInstance(request, registration.instance);
+    }
+    this.prioritize(request);
+    addChargingVector(request, context, config.network.domain);
+
+    context.onCancel = () => emit(result(context, 'cancelled', 487));
+    context.forward({
+      request,
+      targets: health.order(this.ecscfs),
+      patience: this.patience,
+      health,
+      parties: { caller: EMERGENCY_CALLER, callee: EMERGENCY_CORE },
+      address(copy, { uri }) {
+        const late = context.elapsedMs > NEGLIGIBLE_MS;
+        copy.prepend('Route', looseRoute(uri, late ? `;${TIME_LEFT_PARAM}=${Math.max(context.timeLeftMs, 0)}` : ''));
+      },
+      response: screenToPhone,
+      answered: ({ status }) => emit(result(context, 'answered', status)),
+      nextTarget(failure) {
+        emit(targetFailed(context, 'ecscf', failure));
+        return anotherNodeMayHelp(failure);
+      },
+      exhausted: (failures) => {
+        const actionable = actionableResponse(failures);
+        if (actionable) context.respond(actionable);
+        else this.redirect(context, decision);
+        emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));
+      },
+    });
+  }
+
+  redirect(context: ProxyContext, { call, registration }: Emergency): void {
+    const { request, stack } = context;
+    const path = registration?.path ?? ownUri(context);
+    context.respond(completeRedirect(stack.response(request, 380), request, call, this.options.pcscf, path));
+  }
+
+  /** RFC 7135, on every request that the caller sends. */
+  prioritize(request: Request): void {
+    const { resourcePriority } = this.options.pcscf;
+    if (resourcePriority) request.append('Resource-Priority', resourcePriority);
+  }
+}

@@ -1,0 +1,85 @@
+import { plmnOfDomain } from '../emergency/plmn.js';
+import type { Message } from '../sip/message/message.js';
+import { asTel, sameUri } from '../sip/message/uri-comparison.js';
+import { parseUri, type Uri } from '../sip/message/uri.js';
+import type { Registration } from './registration/registration.js';
+
+const identitiesOf = ({ identities }: Registration): Uri[] => identities.flatMap((text) => parseUri(text) ?? []);
+
+/** The first claim that is among the identities, as the core spelt it. A number is the same in either scheme. */
+function findOwn(identities: readonly Uri[], claims: readonly (Uri | undefined)[]): Uri | undefined {
+  for (const claim of claims) {
+    const own =
+      identities.find((one) => sameUri(one, claim)) ?? identities.find((one) => sameUri(asTel(one), asTel(claim)));
+    if (own) return own;
+  }
+  return undefined;
+}
+
+/** Of the registrations of one flow, the one that holds a claimed identity, or else the newest. */
+export function chooseRegistration(
+  candidates: readonly Registration[],
+  claims: readonly Uri[],
+): Registration | undefined {
+  const claimed = candidates.length > 1 ? candidates.find((one) => findOwn(identitiesOf(one), claims)) : undefined;
+  return claimed ?? candidates[0];
+}
+
+/** A temporary public user identity (TS 23.003 13.4B): an IMSI at its network's domain, or of one of our networks. */
+export function isImsiBased(uri: Uri, plmns: readonly string[]): boolean {
+  if (uri.kind !== 'sip' || !/^\d{14,15}$/.test(uri.user ?? '')) return false;
+  const home = plmnOfDomain(uri.host);
+  const networks = home ? [home, home.replace('-0', '-'), ...plmns] : plmns;
+  return networks.some((plmn) => uri.user?.startsWith(plmn.replace('-', '')));
+}
+
+/** The number in a tel URI, or in a SIP URI whose user part is a global number. */
+function numberOf(uri: Uri): string | undefined {
+  return asTel(uri)?.number ?? (uri.kind === 'sip' && /^\+\d+$/.test(uri.user ?? '') ? uri.user : undefined);
+}
+
+/** The identity of the other scheme: one with the same number, or else the default. */
+function companion(first: Uri, identities: readonly Uri[]): Uri | undefined {
+  const others = identities.filter(({ kind }) => kind === (first.kind === 'tel' ? 'sip' : 'tel'));
+  const number = numberOf(first);
+  const alias = others.find((other) => number !== undefined && numberOf(other) === number);
+  if (alias || first.kind === 'tel') return alias ?? others[0];
+  return asTel(first) ?? others[0] ?? identities.map(asTel).find(Boolean);
+}
+
+/**
+ * For an emergency request: a SIP and a tel identity, the preferred one first (TS 24.229 5.2.10.3). The PSAP will call
+ * back on them, so one made from an IMSI is left out, even if that leaves none.
+ */
+export function emergencyIdentities(
+  registration: Registration,
+  preferred: readonly Uri[],
+  plmns: readonly string[],
+): string[] {
+  const usable = identitiesOf(registration).filter((uri) => uri.kind !== 'other' && !isImsiBased(uri, plmns));
+  const first = findOwn(usable, preferred) ?? usable[0];
+  if (!first) return [];
+  const otherScheme = usable.filter(({ kind }) => kind !== first.kind);
+  const second =
+    findOwn(
+      otherScheme,
+      preferred.filter(({ kind }) => kind !== first.kind),
+    ) ?? companion(first, usable);
+  return second ? [first.text, second.text] : [first.text];
+}
+
+/** For any other request or response: the preferred identity, or the default (TS 24.229 5.2.6.3.1). */
+export function ordinaryIdentities(registration: Registration, preferred: readonly Uri[]): string[] {
+  const identities = identitiesOf(registration);
+  const first = findOwn(identities, preferred) ?? identities[0];
+  return first ? [first.text] : [];
+}
+
+export const urisIn = (message: Message, name: string): Uri[] =>
+  message.addresses(name).flatMap(({ uri }) => uri ?? []);
+
+/** RFC 3325 9.1 */
+export function assertIdentities(message: Message, identities: readonly string[]): void {
+  message.remove('p-preferred-identity');
+  for (const identity of identities) message.append('P-Asserted-Identity', `<${identity}>`);
+}

@@ -1,0 +1,46 @@
+import { parseAuthValue, writeAuthValue } from '../../sip/message/authentication.js';
+import type { Request } from '../../sip/message/message.js';
+
+const INTEGRITY_PROTECTED = /integrity-protected/i;
+const AUTH_PARAM = /^[\w\-.!%*+`'~]+[ \t]*=[ \t]*(?:"(?:[^"\\]|\\.)*"|[^"\\]*)$/s;
+
+const lines = (request: Request): string[] =>
+  request.fields.filter(({ name }) => name === 'authorization').map(({ value }) => value);
+
+/** With a stray quote, the core might read a parameter where we see none, or not see ours. */
+export function hasSoundAuthorization(request: Request): boolean {
+  return lines(request)
+    .map(parseAuthValue)
+    .every(({ scheme, items }) => /^[\w-]+$/.test(scheme) && items.every((item) => AUTH_PARAM.test(item)));
+}
+
+/** The private user identity. Several names, of which we cannot know the one that the core checks, count as a whole. */
+export function privateIdentity(request: Request): string | undefined {
+  const names = new Set(lines(request).flatMap((line) => parseAuthValue(line).params.get('username') ?? []));
+  return names.size > 0 ? [...names].join(' ') : undefined;
+}
+
+export interface Protection {
+  /** The flow already holds this registration of this private identity. */
+  readonly associated: boolean;
+  readonly overTls: boolean;
+  readonly offersIpsec: boolean;
+}
+
+/**
+ * Sets `integrity-protected` (TS 24.229 5.2.2.2 to 5.2.2.4). A core takes "no" for a request to use IMS AKA, so the
+ * first REGISTER of a digest client gets no value.
+ */
+export function markIntegrity(request: Request, { associated, overTls, offersIpsec }: Protection): void {
+  request.editLines('authorization', ({ value }) => {
+    const { scheme, items, params } = parseAuthValue(value);
+    const kept = items.filter((item) => !INTEGRITY_PROTECTED.test(item));
+    const usesAka = /^aka/i.test(params.get('algorithm') ?? '');
+    const answers = Boolean(params.get('response'));
+    let protection: string | undefined;
+    if (!usesAka && (associated || answers))
+      protection = `${overTls ? 'tls' : 'ip-assoc'}-${associated ? 'yes' : 'pending'}`;
+    else if (usesAka || offersIpsec || kept.length < items.length) protection = 'no';
+    return protection ? writeAuthValue(scheme, [...kept, `integrity-protected="${protection}"`]) : value;
+  });
+}

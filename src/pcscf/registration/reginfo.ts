@@ -1,0 +1,64 @@
+import { XMLParser } from 'fast-xml-parser';
+import { z } from 'zod';
+import { parseNameAddr } from '../../sip/message/name-addr.js';
+import { kindOf, type Registration, sameUriText } from './registration.js';
+
+const contact = z.object({
+  state: z.string(),
+  event: z.string().optional(),
+  expires: z.coerce.number().nonnegative().optional().catch(undefined),
+  uri: z.string(),
+});
+
+const document = z.object({
+  reginfo: z.object({
+    registration: z
+      .array(z.object({ aor: z.string(), state: z.string(), contact: z.array(contact).default([]) }))
+      .default([]),
+  }),
+});
+
+export type RegInfo = z.output<typeof document>['reginfo']['registration'];
+
+/** RFC 3680 5. Undefined for a body that is anything else, or that declares entities. */
+export function parseRegInfo(body: Buffer): RegInfo | undefined {
+  const text = body.toString();
+  if (text.includes('<!DOCTYPE')) return undefined;
+  const parser = new XMLParser({
+    ignoreAttributes: false,
+    attributeNamePrefix: '',
+    removeNSPrefix: true,
+    parseTagValue: false,
+    isArray: (name) => name === 'registration' || name === 'contact',
+  });
+  try {
+    return document.safeParse(parser.parse(text)).data?.reginfo.registration;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * The registration as the network now has it, or undefined if the network has ended it (TS 24.229 5.2.4, 5.2.5.2).
+ * Only its own contact counts: the document also lists other phones, and this phone's emergency contact.
+ */
+export function applyRegInfo(registration: Registration, info: RegInfo, now: number): Registration | undefined {
+  let { identities, expiresAt } = registration;
+  for (const { aor, state, contact: contacts } of info) {
+    const own = contacts.find(({ uri }) => {
+      const address = parseNameAddr(uri.startsWith('<') ? uri : `<${uri}>`);
+      return address && kindOf(address) === 'ordinary' && sameUriText(address.uriText, registration.contact);
+    });
+    const known = identities.some((identity) => sameUriText(identity, aor));
+    if (state === 'terminated' || own?.state === 'terminated') {
+      identities = identities.filter((identity) => !sameUriText(identity, aor));
+    } else if (own?.state === 'active') {
+      // `created` is an identity that the network has added. Any other that the 200 left out may be barred.
+      if (!known && own.event === 'created' && parseNameAddr(`<${aor}>`)?.uri?.text === aor)
+        identities = [...identities, aor];
+      if (own.event === 'shortened' && own.expires !== undefined)
+        expiresAt = Math.min(expiresAt, now + own.expires * 1000);
+    }
+  }
+  return identities.length > 0 && expiresAt > now ? { ...registration, identities, expiresAt } : undefined;
+}

@@ -1,0 +1,154 @@
+import type { RegistrationChange } from '../../emergency/events.js';
+import { targetFailed } from '../../emergency/reporting.js';
+import type { Request, Response } from '../../sip/message/message.js';
+import { quote } from '../../sip/message/syntax.js';
+import type { SipUri } from '../../sip/message/uri.js';
+import type { ProxyContext } from '../../sip/proxy/context.js';
+import type { Patience } from '../../sip/proxy/patience.js';
+import { nameFlow } from '../../sip/transport/flow-name.js';
+import type { Flow } from '../../sip/transport/flow.js';
+import { withAlternativeService } from '../../xml380/response.js';
+import { addChargingVector, anotherNodeMayHelp, ownUri, type PcscfOptions } from '../common.js';
+import { SEC_AGREE, screenFromPhone, screenToPhone } from '../trust-boundary.js';
+import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
+import type { Bindings } from './bindings.js';
+import { decideRegister } from './decide-register.js';
+import { learn } from './learn.js';
+import type { PathTokens } from './path.js';
+import { canonicalAor, flowKey, kindOf, type RegistrationKind } from './registration.js';
+
+/** A phone that is waiting to call for help is told sooner that it should go ahead without a registration. */
+const DEADLINE_MS = { ordinary: 4800, emergency: 3000 };
+const EMERGENCY_CEILING_MS = 4800;
+
+/** Steps of a registration, not refusals: the phone sends another REGISTER. */
+const CONTINUES = [401, 407, 423];
+const PLAIN_TO = /^(?:"[^"\\<>]*"|[\w .+-]*) *<[^<>]*>(?:;tag=[\w.-]+)?$/;
+
+const kindOfRequest = (request: Request): RegistrationKind =>
+  request.addresses('contact').some((contact) => kindOf(contact) === 'emergency') ? 'emergency' : 'ordinary';
+
+const hasTag = (request: Request, name: string, tag: string): boolean =>
+  request.list(name).some((one) => one.toLowerCase() === tag);
+
+/** REGISTER at the P-CSCF (TS 24.229 5.2.2): takes it to the core, and learns from the answer. */
+export class Registering {
+  private readonly cores: readonly { uri: SipUri }[];
+
+  constructor(
+    private readonly options: PcscfOptions,
+    private readonly bindings: Bindings,
+    private readonly paths: PathTokens,
+  ) {
+    this.cores = options.pcscf.core.map((uri) => ({ uri }));
+    for (const { uri } of this.cores) options.health.watch(uri);
+  }
+
+  register(context: ProxyContext): void {
+    const { request, fault } = context;
+    const kind = kindOfRequest(request);
+    const decision = decideRegister(
+      {
+        kind,
+        fault,
+        aor: canonicalAor(request.to?.uri),
+        viaCount: request.list('via').length,
+        soundAuthorization: hasSoundAuthorization(request),
+        requiresSecAgree: hasTag(request, 'require', SEC_AGREE) || hasTag(request, 'proxy-require', SEC_AGREE),
+      },
+      { hasCore: this.cores.length > 0, emergencyEnabled: this.options.pcscf.policy.enabled },
+    );
+    const { outcome, reason } = decision;
+    this.options.emit({ type: 'decision', callId: request.callId, method: request.method, outcome, reason });
+    if (decision.outcome === 'ordinary') this.forward(context, kind, decision.aor);
+    else this.refuse(context, kind, 'refused', context.refusal(decision.fault));
+  }
+
+  internalError(context: ProxyContext): void {
+    this.refuse(context, kindOfRequest(context.request), 'failed', context.stack.response(context.request, 500));
+  }
+
+  private forward(context: ProxyContext, kind: RegistrationKind, aor: string): void {
+    const { health, emit } = this.options;
+    const { source, returnFlow } = context;
+    const key = flowKey(source);
+    const privateId = privateIdentity(context.request);
+    const associated = this.bindings
+      .on(key)
+      .some((one) => one.kind === kind && one.aor === aor && one.privateId === privateId);
+    const path = ({ listener }: Flow): string => this.paths.uri(listener, aor, source, returnFlow);
+
+    context.forward({
+      request: this.prepare(context, associated),
+      targets: health.order(this.cores),
+      patience: this.patience(kind),
+      health,
+      address: (copy, _core, flow) => void copy.prepend('Path', `<${path(flow)}>`),
+      response: (response, { uri }, flow) => {
+        screenToPhone(response);
+        if (response.status < 200 || response.status >= 300) return;
+        const own = { aor, privateId, core: uri.text, path: path(flow), flow: nameFlow(returnFlow) };
+        const { granted, ends } = learn(context.request, response, {
+          ...own,
+          now: context.stack.clock.now(),
+          known: this.bindings.on(key),
+        });
+        this.bindings.deregister(aor, ends);
+        for (const registration of granted) this.bindings.add(key, registration);
+        // The phone checks a 380 against it, so it must have seen it.
+        if (granted.length > 0 && !response.has('path')) response.append('Path', `<${own.path}>`);
+      },
+      nextTarget(failure) {
+        const again = anotherNodeMayHelp(failure);
+        if (again) emit(targetFailed(context, 'core', failure));
+        return again;
+      },
+      exhausted: (failures) => {
+        const verdict = failures.find((failure) => !anotherNodeMayHelp(failure))?.response;
+        if (!verdict) this.refuse(context, kind, 'failed', context.stack.response(context.request, 504));
+        else if (CONTINUES.includes(verdict.status)) context.respond(verdict);
+        else this.refuse(context, kind, 'refused', verdict);
+      },
+    });
+  }
+
+  private prepare(context: ProxyContext, associated: boolean): Request {
+    const { request: received, source } = context;
+    const request = screenFromPhone(received.clone()).remove('route');
+    // The core must authenticate the very address of record that we would go on to assert.
+    if (!PLAIN_TO.test(request.get('to') ?? '')) request.set('To', `<${request.to?.uriText ?? ''}>`);
+    markIntegrity(request, {
+      associated,
+      overTls: source.transport === 'tls',
+      offersIpsec: received.has('security-client'),
+    });
+    if (!hasTag(request, 'supported', 'path')) request.append('Supported', 'path');
+    if (!hasTag(request, 'require', 'path')) request.append('Require', 'path');
+    const { domain } = this.options.config.network;
+    request.append('P-Visited-Network-ID', domain ?? quote(source.listener.advertisedHost));
+    addChargingVector(request, context, domain);
+    return request;
+  }
+
+  private patience(kind: RegistrationKind): Patience {
+    const { silenceMs, tryingMs } = this.options.config.failover;
+    const ceilingMs = kind === 'emergency' ? EMERGENCY_CEILING_MS : 3 * tryingMs;
+    return { silenceMs, tryingMs, ringingMs: tryingMs, deadlineMs: DEADLINE_MS[kind], ceilingMs, waitsForLast: true };
+  }
+
+  /** An emergency registration that fails becomes an invitation to call without one (TS 23.167 K.3). */
+  private refuse(context: ProxyContext, kind: RegistrationKind, change: RegistrationChange, refusal: Response): void {
+    const { request, stack } = context;
+    const { unregistered, policy, reason } = this.options.pcscf;
+    this.options.emit({ type: 'registration', kind, change, callId: request.callId, status: refusal.status });
+    if (kind === 'ordinary') return context.respond(refusal);
+
+    const response = refusal.status === 420 && refusal.body.length === 0 ? refusal : stack.response(request, 403);
+    if (unregistered === 'allow' && policy.enabled) {
+      const [known] = this.bindings.on(flowKey(context.source));
+      const service = { emergency: true, reason, action: 'anonymous-emergencycall' } as const;
+      withAlternativeService(response, request, service, known?.path ?? ownUri(context));
+    }
+    context.respond(response);
+  }
+}

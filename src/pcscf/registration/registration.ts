@@ -1,0 +1,66 @@
+import type { NameAddr } from '../../sip/message/name-addr.js';
+import { asTel, sameUri } from '../../sip/message/uri-comparison.js';
+import { parseUri, type Uri } from '../../sip/message/uri.js';
+import { nameFlow } from '../../sip/transport/flow-name.js';
+import type { Flow } from '../../sip/transport/flow.js';
+
+export type RegistrationKind = 'ordinary' | 'emergency';
+
+/** What the P-CSCF knows of one registered contact (TS 24.229 5.2.2.1). Plain data, as the store needs it. */
+export interface Registration {
+  readonly kind: RegistrationKind;
+  /** The address of record, from To. It may be barred: only `identities` are ever asserted. */
+  readonly aor: string;
+  /** The user name in Authorization. */
+  readonly privateId: string | undefined;
+  readonly contact: string;
+  /** `+sip.instance`, with its angle brackets. */
+  readonly instance: string | undefined;
+  /** From P-Associated-URI. The first is the default identity. */
+  readonly identities: readonly string[];
+  readonly gruus: readonly string[];
+  readonly serviceRoute: readonly string[];
+  /** The URI in `pcscf.core` that accepted it. */
+  readonly core: string;
+  /** Our URI in Path. */
+  readonly path: string;
+  /** The name of the flow that reaches the phone. */
+  readonly flow: string;
+  readonly expiresAt: number;
+}
+
+/**
+ * The key of a flow's registrations: transport, our port, and the address and port that packets come from. For TLS the
+ * very connection counts.
+ */
+export function flowKey({ transport, listener, address, port, connectionId }: Flow): string {
+  return nameFlow({ transport, listener, address, port, connectionId });
+}
+
+/** An `sos` URI parameter (TS 24.229 7.2A.13), or the older `reg-type=sos` inside or outside the brackets. */
+export function kindOf(contact: NameAddr): RegistrationKind {
+  const uriParams = contact.sipUri?.params;
+  const regType = uriParams?.get('reg-type') ?? contact.params.get('reg-type');
+  return uriParams?.has('sos') || regType?.toLowerCase() === 'sos' ? 'emergency' : 'ordinary';
+}
+
+/** The form in which an address of record is a key (RFC 3261 10.3 step 5). Undefined for a URI that names nobody. */
+export function canonicalAor(uri: Uri | undefined): string | undefined {
+  if (uri?.kind === 'tel') return uri.text;
+  if (uri?.kind !== 'sip' || !uri.user) return undefined;
+  const at = uri.text.indexOf('@');
+  const [hostPort = ''] = uri.text.slice(at).split(/[;?]/, 1);
+  const [user = ''] = uri.text.slice(uri.text.indexOf(':') + 1, at).split(':', 1);
+  return `${uri.secure ? 'sips' : 'sip'}:${user}${hostPort.toLowerCase()}${asTel(uri) ? ';user=phone' : ''}`;
+}
+
+export const sameUriText = (one: string, other: string): boolean =>
+  one === other || sameUri(parseUri(one), parseUri(other));
+
+type Binding = Pick<Registration, 'kind' | 'aor' | 'contact' | 'instance'>;
+
+/** Whether a REGISTER for one takes the place of the other (RFC 3261 10.3 step 7, RFC 5626 6). */
+export function sameBinding(one: Binding, other: Binding): boolean {
+  if (one.kind !== other.kind || one.aor !== other.aor) return false;
+  return one.instance && other.instance ? one.instance === other.instance : sameUriText(one.contact, other.contact);
+}

@@ -1,0 +1,111 @@
+import type { Fault, Request } from '../sip/message/message.js';
+import type { ProxyContext } from '../sip/proxy/context.js';
+import { RFC_PATIENCE } from '../sip/proxy/patience.js';
+import type { Flow } from '../sip/transport/flow.js';
+import type { Table } from '../store/store.js';
+import { CORE, type PcscfOptions, PHONE } from './common.js';
+import { assertIdentities, ordinaryIdentities, urisIn } from './identity.js';
+import type { Bindings } from './registration/bindings.js';
+import type { PathTarget } from './registration/path.js';
+import type { Registration } from './registration/registration.js';
+import { isPsapCallback, screenFromPhone, screenToPhone } from './trust-boundary.js';
+
+/** RFC 6881 SP-35 */
+const CALLBACK_WINDOW_MS = 30 * 60_000;
+
+export interface TerminatingFacts {
+  readonly fault: Fault | undefined;
+  /** The registrations, on the flow that Path names, of the subscriber that it names. */
+  readonly registrations: readonly Registration[];
+  /** Another subscriber has registered on that flow since. */
+  readonly flowTaken: boolean;
+  readonly markedAsCallback: boolean;
+  readonly calledForHelpLately: boolean;
+}
+
+export type TerminatingDecision =
+  | { readonly outcome: 'ordinary'; readonly reason: 'terminating' | 'callback' }
+  | {
+      readonly outcome: 'reject';
+      readonly reason: 'malformed' | 'not-registered' | 'emergency-registration';
+      readonly fault: Fault;
+    };
+
+/**
+ * TS 24.229 5.2.6.4. A callback needs no live registration. One that came through the PSTN has lost its mark
+ * (RFC 7090), so for a while after an emergency call any request counts as one.
+ */
+export function decideTerminating(facts: TerminatingFacts): TerminatingDecision {
+  const { fault, registrations, markedAsCallback } = facts;
+  if (fault) return { outcome: 'reject', reason: 'malformed', fault };
+  if (registrations.some(({ kind }) => kind === 'ordinary')) {
+    return { outcome: 'ordinary', reason: markedAsCallback ? 'callback' : 'terminating' };
+  }
+  if (!facts.flowTaken && (markedAsCallback || facts.calledForHelpLately))
+    return { outcome: 'ordinary', reason: 'callback' };
+  return registrations.length > 0
+    ? {
+        outcome: 'reject',
+        reason: 'emergency-registration',
+        fault: { status: 403, reason: 'Forbidden (Emergency Calls Only)' },
+      }
+    : { outcome: 'reject', reason: 'not-registered', fault: { status: 480, reason: 'Not Registered' } };
+}
+
+/** Requests from the core that arrive on our Path. */
+export class Terminating {
+  /** By the key of a flow: the addresses of record that were registered on it when it called for help. */
+  private readonly recentCallers: Table<readonly string[]>;
+
+  constructor(
+    private readonly options: PcscfOptions,
+    private readonly bindings: Bindings,
+  ) {
+    this.recentCallers = options.store.table('recent-callers');
+  }
+
+  /** An emergency call on that flow has begun or ended. Only a phone that had registered can be called back. */
+  expectCallback(key: string): void {
+    const registered = this.bindings.on(key).map(({ aor }) => aor);
+    const aors = registered.length > 0 ? registered : this.recentCallers.get(key);
+    if (aors) this.recentCallers.set(key, aors, this.options.stack.clock.now() + CALLBACK_WINDOW_MS);
+  }
+
+  deliver(context: ProxyContext, { flow, key, isFor }: PathTarget): void {
+    const { request: received, fault } = context;
+    const onFlow = this.bindings.on(key);
+    const registrations = onFlow.filter(({ aor }) => isFor(aor));
+    const decision = decideTerminating({
+      fault,
+      registrations,
+      flowTaken: onFlow.length > 0 && registrations.length === 0,
+      markedAsCallback: isPsapCallback(received.get('priority') ?? ''),
+      calledForHelpLately: this.recentCallers.get(key)?.some(isFor) ?? false,
+    });
+    const { outcome, reason } = decision;
+    this.options.emit({ type: 'decision', callId: received.callId, method: received.method, outcome, reason });
+    if (decision.outcome === 'reject') context.refuse(decision.fault);
+    else this.forward(context, received.clone().remove('route'), flow, registrations[0]);
+  }
+
+  private forward(context: ProxyContext, request: Request, flow: Flow, registration: Registration | undefined): void {
+    const called = urisIn(request, 'p-called-party-id');
+    screenToPhone(request);
+    context.forward({
+      request,
+      targets: [{ uri: context.tokens.hopToPhone(flow, request.uri?.kind === 'sip' ? request.uri : undefined) }],
+      patience: RFC_PATIENCE,
+      parties: { caller: CORE, callee: PHONE },
+      response(response) {
+        const claims = [...called, ...urisIn(response, 'p-preferred-identity')];
+        const asserts = registration && response.status < 300;
+        assertIdentities(screenFromPhone(response), asserts ? ordinaryIdentities(registration, claims) : []);
+      },
+      // A 5xx would make the core doubt us, where it is only this phone that is out of reach.
+      exhausted([failure]) {
+        if (failure?.cause === 'transport' || failure?.cause === 'no-address') context.reply(480);
+        else context.relayFailure(failure);
+      },
+    });
+  }
+}

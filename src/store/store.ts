@@ -1,0 +1,19 @@
+/**
+ * Records of one kind, by key. A record is plain JSON data that is never changed in place, and each has an expiry.
+ * Nothing here waits: no call may depend on a store that is slow or gone.
+ */
+export interface Table<Value> {
+  readonly size: number;
+  get(key: string): Value | undefined;
+  /** `expiresAt` is a time of the clock. */
+  set(key: string, value: Value, expiresAt: number): void;
+  delete(key: string): void;
+  /** Calls back after each change, with undefined for a record that was deleted or has expired. */
+  watch(changed: (key: string, value: Value | undefined, before: Value | undefined) => void): void;
+}
+
+export interface Store {
+  /** Each table has one owner, which opens it once. */
+  table<Value>(name: string): Table<Value>;
+  close(): void;
+}

@@ -4,6 +4,7 @@ import { parseConfig } from '../config/load.js';
 import type { Observer } from '../emergency/events.js';
 import { Lab } from '../lab/lab.js';
 import { narrate } from '../lab/narration.js';
+import { LAB_PASSWORD, SOFTPHONE } from '../lab/subscribers.js';
 import { createLogger } from '../ops/log.js';
 import { runUntilSignalled, type Service, startService } from './service.js';
 import { StartupError } from './startup-error.js';
@@ -45,11 +46,12 @@ export async function lab(options: LabOptions): Promise<number> {
   const service = await startOnFirstFree(world, portsToTry(options));
   const pcscf = service.roles.listeners('pcscf')[0]?.sentBy ?? '';
   const signalled = options.once ? undefined : runUntilSignalled(createLogger({ level: 'error', format: 'pretty' }));
-  console.log('The P-CSCF, E-CSCF and LRF are running on loopback. Phones and PSAPs are simulated.');
+  console.log('The P-CSCF, E-CSCF and LRF are running on loopback. Phones, registrar and PSAPs are simulated.');
 
-  const passed = await world.placeCalls(`sip:${pcscf}`);
+  const passed = await world.play(`sip:${pcscf}`);
   if (signalled) {
     console.log(`\nCall it from a softphone on this machine: dial sip:112@${pcscf} (UDP or TCP, no registration).`);
+    console.log(`For an asserted identity, register as sip:${SOFTPHONE.user}@${pcscf}, password "${LAB_PASSWORD}".`);
     console.log(
       `The PSAP echoes G.711 audio. Metrics are at ${service.httpUrl ?? ''}/metrics. Ctrl-C stops the lab.\n`,
     );

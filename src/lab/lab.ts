@@ -1,47 +1,48 @@
-import { describeResponse, line } from './narration.js';
-import { Phone } from './phone.js';
+import { DEAD_PSAP, labConfig, PSAP_NAMES } from './configuration.js';
+import { describeCaller } from './narration.js';
 import { Psap } from './psap.js';
-import { DEAD_PSAP, labConfig, PSAP_NAMES, type Scenario, SCENARIOS } from './scenarios.js';
+import { Registrar } from './registrar.js';
+import { REGISTERED } from './scenarios/registered.js';
+import { ROUTING } from './scenarios/routing.js';
+import { Stage } from './stage.js';
+
+const SCENARIOS = [...ROUTING, ...REGISTERED];
 
 /** The simulated world around the real roles. */
 export class Lab {
   private readonly psaps = PSAP_NAMES.map((name) => new Psap(name, name === DEAD_PSAP ? 'dead' : 'alive'));
+  private readonly registrar = new Registrar();
 
-  constructor(private readonly print: (text: string) => void) {}
+  constructor(private readonly print: (text: string) => void) {
+    for (const psap of this.psaps) psap.onCall = (invite) => print(describeCaller(psap.name, invite));
+  }
 
   async start(): Promise<void> {
-    await Promise.all(this.psaps.map((psap) => psap.start()));
+    await Promise.all([this.registrar, ...this.psaps].map((peer) => peer.start()));
   }
 
   async stop(): Promise<void> {
-    await Promise.all(this.psaps.map((psap) => psap.stop()));
+    await Promise.all([this.registrar, ...this.psaps].map((peer) => peer.stop()));
   }
 
   config(pcscfPort: number): string {
-    return labConfig(pcscfPort, (name) => this.psaps.find((psap) => psap.name === name)?.uri ?? '');
+    const psap = (name: string): string => this.psaps.find((one) => one.name === name)?.uri ?? '';
+    return labConfig({ pcscfPort, registrar: this.registrar.uri, psap });
   }
 
-  /** Whether every call went as it should. */
-  async placeCalls(pcscf: string, scenarios = SCENARIOS): Promise<boolean> {
+  /** Whether every scenario went as it should. */
+  async play(pcscf: string, scenarios = SCENARIOS): Promise<boolean> {
+    const { psaps, print } = this;
     let passed = 0;
     for (const [index, scenario] of scenarios.entries()) {
-      this.print(`\n${index + 1}. ${scenario.title}`);
-      const phone = await new Phone(pcscf).start();
-      const outcome = await this.place(phone, scenario).finally(() => phone.stop());
-      if (outcome === scenario.expected) passed++;
-      this.print(outcome === scenario.expected ? '  ok' : `  FAILED: expected ${scenario.expected}, got ${outcome}`);
+      print(`\n${index + 1}. ${scenario.title}`);
+      const stage = new Stage({ pcscf, registrar: this.registrar.uri, psaps, print });
+      const seen = (await scenario.play(stage).finally(() => stage.clear())).join(', ');
+      const expected = scenario.expected.join(', ');
+      if (seen === expected) passed++;
+      print(seen === expected ? '  ok' : `  FAILED: expected ${expected}; saw ${seen}`);
     }
-    this.print(`\n${passed} of ${scenarios.length} calls went as they should.`);
+    print(`\n${passed} of ${scenarios.length} scenarios went as they should.`);
     return passed === scenarios.length;
-  }
-
-  /** The verdict rests on what the phone and the PSAPs saw, not on what the roles say. */
-  private async place(phone: Phone, { dial, headers }: Scenario): Promise<string | number> {
-    this.print(line('phone', `dials ${dial}`));
-    const { callId, response, endedCleanly } = await phone.call(dial, headers);
-    for (const text of describeResponse(response)) this.print(text);
-    if (!response || response.status >= 300) return response?.status ?? 'no answer';
-    if (!endedCleanly) return 'no answer to the BYE';
-    return this.psaps.find((psap) => psap.lastInvite?.callId === callId)?.name ?? 'an answer from no PSAP';
   }
 }

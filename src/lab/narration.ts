@@ -1,6 +1,6 @@
 import type { Role, RoleEvent } from '../emergency/events.js';
 import type { SipEvent } from '../sip/events.js';
-import type { Response } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
 
 const ROLE_NAMES: Readonly<Record<Role, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF' };
 
@@ -11,9 +11,12 @@ function tell(role: Role, event: RoleEvent | SipEvent): string | undefined {
   switch (event.type) {
     case 'decision': {
       const { method, service, list, outcome, reason } = event;
+      if (method === 'REGISTER') return undefined;
       const what = service ? `${service} (${list ?? ''} list)` : 'no emergency';
       return `${method} is ${what}: ${outcome}, reason ${reason}`;
     }
+    case 'registration':
+      return event.change === 'deregistered' ? undefined : `${event.kind} registration: ${event.change}`;
     case 'lookup':
       if (event.psap === undefined) return 'no rule applies';
       return `rule ${event.rule ?? ''} matches by ${event.reason}: PSAP ${event.psap}`;
@@ -40,7 +43,13 @@ export function describeResponse(response: Response | undefined): string[] {
   const status = `got ${response.status} ${response.reason}`;
   if (response.status < 300)
     return [line('phone', `${status} from ${response.get('p-asserted-identity') ?? 'nobody known'}`)];
-  if (response.status !== 380) return [line('phone', status)];
+  if (response.body.length === 0) return [line('phone', status)];
   const body = /<alternative-service>(.*)<\/alternative-service>/s.exec(response.body.toString())?.[1] ?? '';
-  return [line('phone', `${status}, Contact ${response.get('contact') ?? 'missing'}`), line('', body)];
+  const contact = response.get('contact');
+  return [line('phone', contact ? `${status}, Contact ${contact}` : status), line('', body)];
+}
+
+export function describeCaller(psap: string, invite: Request): string {
+  const identities = invite.list('p-asserted-identity').join(' and ');
+  return line('PSAP', `${psap} takes ${invite.uriText} from ${identities || 'a caller without identity'}`);
 }

@@ -1,49 +1,51 @@
-import { Dialog } from '../sip/dialog.js';
-import { createRequest } from '../sip/message/build.js';
-import type { Request, Response } from '../sip/message/message.js';
-import type { ServerTransaction } from '../sip/transaction/server.js';
-import type { Flow } from '../sip/transport/flow.js';
-import { Peer, sdp } from './peer.js';
+import { parseAuthValue, writeAuthValue } from '../sip/message/authentication.js';
+import type { Response } from '../sip/message/message.js';
+import { quote } from '../sip/message/syntax.js';
+import { digestResponse } from './digest.js';
+import { LAB_PASSWORD, type Subscriber } from './subscribers.js';
+import { type Body, type Call, type Headers, UserAgent } from './user-agent.js';
 
-/** Port 9 discards: the simulated phone sends and takes no media. */
-const NO_MEDIA_PORT = 9;
+export class Phone extends UserAgent {
+  private identity = 'sip:anonymous@anonymous.invalid';
 
-export interface Call {
-  readonly callId: string;
-  /** The INVITE's final response. */
-  readonly response: Response | undefined;
-  /** For an answered call: whether its BYE got a 200. */
-  readonly endedCleanly: boolean;
-}
-
-/** Dials, and hangs up as soon as it is answered. */
-export class Phone extends Peer {
   constructor(private readonly pcscf: string) {
     super();
   }
 
-  async call(target: string, headers: Readonly<Record<string, string>>): Promise<Call> {
-    const callId = this.stack.ids.next();
-    const from = `"Anonymous" <sip:anonymous@anonymous.invalid>;tag=${this.stack.ids.next()}`;
-    const invite = createRequest('INVITE', target, { from, to: `<${target}>`, callId, cseq: 1 })
-      .append('Route', `<${this.pcscf};lr>`)
-      .append('Contact', `<${this.listener.uri()}>`)
-      .setBody('application/sdp', sdp(NO_MEDIA_PORT));
-    for (const [name, value] of Object.entries(headers)) invite.set(name, value);
-
-    const response = await this.send(invite);
-    if (!response || response.status >= 300) return { callId, response, endedCleanly: false };
-    const dialog = Dialog.asCaller(invite, response);
-    await this.send(dialog.request('ACK', 1));
-    const ended = await this.send(dialog.request('BYE'));
-    return { callId, response, endedCleanly: ended?.status === 200 };
+  get uri(): string {
+    return this.listener.uri();
   }
 
-  request(request: Request, _source: Flow, transaction: ServerTransaction): void {
-    transaction.respond(this.stack.response(request, 480));
+  call(target: string, headers: Headers = {}, body?: Body): Promise<Call> {
+    return this.invite(this.newRequest('INVITE', target, this.identity, this.pcscf, headers), body);
   }
 
-  ack(): void {
-    // It answers no call.
+  /** Answers one challenge, and resolves with the final response. */
+  async register(
+    { user, domain }: Subscriber,
+    kind: 'ordinary' | 'emergency',
+    expires = 600,
+  ): Promise<Response | undefined> {
+    const [aor, uri] = [`sip:${user}@${domain}`, `sip:${domain}`];
+    const contact = `<${this.uri}${kind === 'emergency' ? ';sos' : ''}>`;
+    const request = this.newRequest('REGISTER', uri, aor, this.pcscf, {
+      To: `<${aor}>`,
+      Contact: contact,
+      Expires: String(expires),
+    });
+    let response = await this.send(request.clone());
+    if (response?.status === 401) {
+      const challenge = parseAuthValue(response.get('www-authenticate') ?? '').params;
+      const copied = ['realm', 'nonce'].map((name): [string, string] => [name, challenge.get(name) ?? '']);
+      const params = new Map([['username', user], ['uri', uri], ...copied]);
+      params.set('response', digestResponse(params, 'REGISTER', LAB_PASSWORD));
+      const authorization = writeAuthValue(
+        'Digest',
+        [...params].map(([name, value]) => `${name}=${quote(value)}`),
+      );
+      response = await this.send(request.set('CSeq', '2 REGISTER').set('Authorization', authorization));
+    }
+    this.identity = response?.addresses('p-associated-uri')[0]?.uriText ?? this.identity;
+    return response;
   }
 }

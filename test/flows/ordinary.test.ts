@@ -121,12 +121,10 @@ describe('a request from the core on our Path', () => {
         [],
       ]);
       const callee = phone.asCallee(invite, await phone.reply(invite, 200));
-      await world.scscf
-        .asCaller(sent, world.scscf.take(200))
-        .send('ACK', {
-          to: PCSCF,
-          headers: { Route: world.scscf.all(200)[0].list('Record-Route').reverse().slice(1) },
-        });
+      await world.scscf.asCaller(sent, world.scscf.take(200)).send('ACK', {
+        to: PCSCF,
+        headers: { Route: world.scscf.all(200)[0].list('Record-Route').reverse().slice(1) },
+      });
       await callee.send('BYE');
       expect([phone.story.at(-1), world.scscf.take('BYE').list('Route')]).toEqual(['ACK', [SCSCF_ROUTE]]);
     },

@@ -1,0 +1,26 @@
+export const LAB_DOMAIN = 'ims.mnc001.mcc001.3gppnetwork.org';
+
+/** The lab is on loopback, and this is no secret. */
+export const LAB_PASSWORD = 'lab';
+
+export interface Subscriber {
+  /** The user name for digest, and the user part of the address of record. */
+  readonly user: string;
+  readonly domain: string;
+  /** The first is the default identity. */
+  readonly identities: readonly string[];
+}
+
+function subscriber(user: string, number: string, domain = LAB_DOMAIN): Subscriber {
+  return { user, domain, identities: [`sip:${number}@${domain}`, `tel:${number}`] };
+}
+
+// The simulated phones register with an identity made from the IMSI, which is barred.
+export const CALLER = subscriber('001010000000111', '+12025550111');
+export const FRIEND = subscriber('001010000000122', '+12025550122');
+export const VISITOR = subscriber('234150000000133', '+447700900133', 'ims.mnc015.mcc234.3gppnetwork.org');
+export const SOFTPHONE = subscriber('softphone', '+12025550144');
+/** The registrar does not know this one. */
+export const STRANGER = subscriber('001010000000199', '+12025550199');
+
+export const SUBSCRIBERS = [CALLER, FRIEND, VISITOR, SOFTPHONE];

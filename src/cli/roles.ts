@@ -1,5 +1,6 @@
 import { networkInterfaces } from 'node:os';
 import type { Config, ListeningConfig } from '../config/schema.js';
+import { Eatf } from '../eatf/eatf.js';
 import { Ecscf } from '../ecscf/ecscf.js';
 import type { Observer, Role, RoleEvent } from '../emergency/events.js';
 import { Lrf } from '../lrf/lrf.js';
@@ -51,6 +52,7 @@ export class Roles {
   private readonly localHops = new LocalHops();
   private readonly store: Store;
   private pcscf: Pcscf | undefined;
+  private eatf: Eatf | undefined;
 
   constructor(
     private readonly config: Config,
@@ -62,15 +64,20 @@ export class Roles {
   /** From the inside out, so that no role takes a call before the one behind it can. */
   async start(): Promise<void> {
     const { config, store } = this;
-    const { lrf, ecscf, pcscf } = config;
+    const { lrf, eatf, ecscf, pcscf } = config;
     const signer = (purpose: string): Signer => new Signer(this.environment.secret, purpose);
     if (lrf) {
       const { stack, emit } = await this.open('lrf', lrf);
       stack.core = new Lrf({ stack, emit, config, lrf });
     }
+    if (eatf) {
+      const { stack, emit } = await this.open('eatf', eatf);
+      stack.core = this.eatf = new Eatf({ stack, emit, config, eatf });
+    }
     if (ecscf) {
       const running = await this.open('ecscf', ecscf);
-      const role = new Ecscf({ ...running, config, ecscf, lrfs: ecscf.lrf ?? this.uriOf('lrf') });
+      const [lrfs, eatfs] = [ecscf.lrf ?? this.uriOf('lrf'), ecscf.eatf ?? this.uriOf('eatf')];
+      const role = new Ecscf({ ...running, config, ecscf, lrfs, eatfs });
       running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), role);
     }
     if (pcscf) {
@@ -98,6 +105,7 @@ export class Roles {
       role,
       transactions: stack.transactions.size,
       connections: stack.transport.connectionCount,
+      anchoredCalls: role === 'eatf' ? this.eatf?.held.calls : undefined,
       registeredFlows: role === 'pcscf' ? this.pcscf?.registeredFlows : undefined,
       targets: health.snapshot(),
     }));

@@ -9,7 +9,7 @@ import type { Config, ListeningConfig } from './schema.js';
 /** The sections that are sound in themselves. */
 type Sound = Partial<Config>;
 
-const ROLES = ['pcscf', 'ecscf', 'lrf'] as const;
+const ROLES = ['pcscf', 'ecscf', 'lrf', 'eatf'] as const;
 
 function* listeners(config: Sound): Iterable<Finding> {
   const all = ROLES.flatMap(
@@ -70,6 +70,7 @@ function* targets({ network, pcscf, ecscf, lrf }: Sound): Iterable<Finding> {
   }
   if (!ecscf) return;
   yield* reachable(['ecscf', 'lrf'], ecscf.lrf ?? [], 'ecscf', ecscf);
+  yield* reachable(['ecscf', 'eatf'], ecscf.eatf ?? [], 'ecscf', ecscf);
   yield* reachable(['ecscf', 'defaultPsap', 'uris'], ecscf.defaultPsap.uris, 'ecscf', ecscf);
   for (const [name, { uris }] of Object.entries(ecscf.lrf ? {} : (lrf?.psaps ?? {}))) {
     yield* reachable(['lrf', 'psaps', name, 'uris'], uris, 'ecscf', ecscf);
@@ -108,7 +109,7 @@ function* rivalRules({ lrf }: Sound): Iterable<Finding> {
   }
 }
 
-function* consequences({ pcscf, ecscf, lrf, eatf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+function* consequences({ pcscf, lrf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
   if (!ROLES.some((role) => present.has(role)))
     yield fault([], `no role to run: add one of the sections ${ROLES.join(', ')}`);
   if (pcscf && !pcscf.ecscf && !present.has('ecscf')) {
@@ -119,8 +120,6 @@ function* consequences({ pcscf, ecscf, lrf, eatf, redis }: Sound, present: Reado
   }
   const unused = (path: KeyPath, effect: string): Finding =>
     warning(path, `this release does not act on it: ${effect}`);
-  if (eatf) yield unused(['eatf'], 'calls are not anchored');
-  if (ecscf?.eatf) yield unused(['ecscf', 'eatf'], 'calls are not anchored');
   if (redis) yield unused(['redis'], 'state is kept in memory');
   for (const [index, { area, civic }] of (lrf?.rules ?? []).entries()) {
     if (area ?? civic) yield unused(['lrf', 'rules', index, area ? 'area' : 'civic'], 'the rule matches no call');

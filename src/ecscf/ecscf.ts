@@ -14,6 +14,7 @@ import type { InDialogPlan, InDialogRequest, Party, ProxyRole } from '../sip/pro
 import type { Stack } from '../sip/stack.js';
 import type { TargetHealth } from '../sip/target-health.js';
 import { describeFlow } from '../sip/transport/flow.js';
+import { EatfClient } from './eatf-client.js';
 import { LrfClient } from './lrf-client.js';
 
 const CORE: Party = { label: 'core', isPhone: false };
@@ -29,6 +30,7 @@ export interface EcscfOptions {
   readonly config: Config;
   readonly ecscf: EcscfConfig;
   readonly lrfs: readonly SipUri[];
+  readonly eatfs: readonly SipUri[];
   readonly emit: EmitRoleEvent;
 }
 
@@ -37,17 +39,19 @@ function timeLeft(request: Request): number | undefined {
   return /^\d+$/.test(value) ? Number(value) : undefined;
 }
 
-/** The E-CSCF (TS 24.229 5.11): asks the LRF for PSAPs and tries them in turn, the default PSAP last. */
+/** The E-CSCF (TS 24.229 5.11): has the EATF anchor the call, asks the LRF for PSAPs and tries them in turn, the default PSAP last. */
 export class Ecscf implements ProxyRole {
   readonly extensions = [];
   private readonly classifier: Classifier;
   private readonly lrf: LrfClient;
+  private readonly eatf: EatfClient;
   private readonly defaults: readonly PsapTarget[];
 
   constructor(private readonly options: EcscfOptions) {
-    const { config, ecscf, health, lrfs, emit } = options;
+    const { config, ecscf, health, lrfs, eatfs, emit } = options;
     this.classifier = new Classifier(config.identifiers);
     this.lrf = new LrfClient(lrfs, health, emit);
+    this.eatf = new EatfClient(eatfs, health, emit);
     this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap).map((target) => ({ ...target, lastResort: true }));
     const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
     for (const { uri, probe } of [...known, ...this.defaults]) if (probe) health.watch(uri);
@@ -72,10 +76,16 @@ export class Ecscf implements ProxyRole {
     const request = received.clone().remove('route').remove('proxy-require');
     request.uriText = admission.call.urn;
     const patience = patienceWithPsaps(config.failover, timeLeft(received));
-    context.onCancel = () => emit(result(context, 'cancelled', 487));
+    const pass = this.eatf.recognize(context);
+    if (pass === 'stale') return context.reply(410, 'Gone On Without The EATF');
     context.fallback = () => this.route(context, request.clone(), patience, []);
     context.keepTrying();
-    this.lrf.ask(context, request, patience, (found) => this.route(context, request.clone(), patience, found));
+    if (pass === 'returned' || !this.eatf.wants(request)) return this.locate(context, request, patience);
+    const hooks = {
+      parties: { caller: CORE, callee: CORE },
+      response: (response: Response) => this.markAsEmergency(response),
+    };
+    this.eatf.anchor(context, request.clone(), patience, hooks, (left) => this.locate(context, request, left));
   }
 
   inDialogRequest({ request, source, label }: InDialogRequest): InDialogPlan | undefined {
@@ -92,6 +102,11 @@ export class Ecscf implements ProxyRole {
   internalError(context: ProxyContext): void {
     context.reply(500);
     this.options.emit(result(context, 'internal-error', 500));
+  }
+
+  private locate(context: ProxyContext, request: Request, patience: Patience): void {
+    context.onCancel = () => this.options.emit(result(context, 'cancelled', 487));
+    this.lrf.ask(context, request, patience, (found) => this.route(context, request.clone(), patience, found));
   }
 
   private route(context: ProxyContext, request: Request, patience: Patience, found: readonly PsapTarget[]): void {

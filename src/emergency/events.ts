@@ -3,6 +3,17 @@ import type { SipEvent } from '../sip/events.js';
 export type RegistrationChange =
   'registered' | 'refreshed' | 'deregistered' | 'expired' | 'ended-by-network' | 'replaced' | 'refused' | 'failed';
 
+export type TransferResult =
+  | 'completed'
+  | 'refused'
+  | 'cancelled'
+  | 'returned'
+  | 'failed'
+  | 'no-match'
+  | 'ambiguous'
+  | 'not-transferable'
+  | 'no-offer';
+
 /** What the roles report. `ops` makes logs and metrics of it, and the lab its account of each call. */
 export type RoleEvent =
   | {
@@ -41,10 +52,18 @@ export type RoleEvent =
       status: number;
       reason: string;
     }
+  | { type: 'anchored'; callId: string }
+  | {
+      /** `callId` is that of the anchored call or, where none was found, of the MSC's INVITE. */
+      type: 'transfer';
+      callId: string;
+      result: TransferResult;
+      phase?: string;
+    }
   | {
       type: 'target-failed';
       callId: string;
-      kind: 'core' | 'ecscf' | 'lrf' | 'psap';
+      kind: 'core' | 'ecscf' | 'eatf' | 'lrf' | 'psap';
       target: string;
       /** A status code, or a `FailureCause`. */
       cause: string;
@@ -54,7 +73,7 @@ export type RoleEvent =
       /** An emergency request that was to be routed has had its final response. */
       type: 'result';
       callId: string;
-      result: 'answered' | 'cancelled' | 'refused' | 'failed' | 'internal-error';
+      result: 'answered' | 'cancelled' | 'transferred' | 'refused' | 'failed' | 'internal-error';
       status: number;
       elapsedMs: number;
       /** At the E-CSCF: who answered. */
@@ -62,7 +81,7 @@ export type RoleEvent =
       target?: string;
     };
 
-export type Role = 'pcscf' | 'ecscf' | 'lrf';
+export type Role = 'pcscf' | 'ecscf' | 'lrf' | 'eatf';
 
 export type EmitRoleEvent = (event: RoleEvent) => void;
 

@@ -9,7 +9,7 @@ export interface FailoverTimes {
 
 /** The phone must have its 380 within 5 s. Each hop keeps a margin for the way back. */
 const PCSCF_DEADLINE_MS = 4800;
-const HOP_MARGIN_MS = 100;
+export const HOP_MARGIN_MS = 100;
 /** A PSAP that rings or queues is not abandoned. This timer C only keeps a call whose ends both vanished from leaking. */
 const RINGING_MS = 60 * 60_000;
 
@@ -42,6 +42,11 @@ export function patienceWithPsaps(times: FailoverTimes, timeLeftMs = PCSCF_DEADL
     ceilingMs: ceilingMs(times),
   };
 }
+
+/** RFC 3326. On the failure response that ends the phone's INVITE when the call has gone on over circuit switching. */
+export const COMPLETED_ELSEWHERE = 'SIP;cause=200;text="Call completed elsewhere"';
+
+export const isCompletedElsewhere = ({ response }: Failure): boolean => response?.get('reason') === COMPLETED_ELSEWHERE;
 
 /** A refusal that the phone mends by itself and calls again: a longer session interval, or other media. */
 export function actionableResponse(failures: readonly Failure[]): Response | undefined {

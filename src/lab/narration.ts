@@ -2,7 +2,7 @@ import type { Role, RoleEvent } from '../emergency/events.js';
 import type { SipEvent } from '../sip/events.js';
 import type { Request, Response } from '../sip/message/message.js';
 
-const ROLE_NAMES: Readonly<Record<Role, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF' };
+const ROLE_NAMES: Readonly<Record<Role, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF' };
 
 /** One line of a call's story. Control characters from a softphone do not reach the terminal. */
 export const line = (who: string, what: string): string => `  ${who.padEnd(8)}${what.replace(/[^ -~]/g, '?')}`;
@@ -17,6 +17,10 @@ function tell(role: Role, event: RoleEvent | SipEvent): string | undefined {
     }
     case 'registration':
       return event.change === 'deregistered' ? undefined : `${event.kind} registration: ${event.change}`;
+    case 'anchored':
+      return 'anchors the call';
+    case 'transfer':
+      return `transfer ${event.result}${event.phase ? ` (${event.phase} call)` : ''}`;
     case 'lookup':
       if (event.psap === undefined) return 'no rule applies';
       return `rule ${event.rule ?? ''} matches by ${event.reason}: PSAP ${event.psap}`;

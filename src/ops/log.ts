@@ -38,6 +38,10 @@ export function logEvents(log: Logger): Observer {
       case 'registration':
         if (event.kind === 'ordinary') return log.debug(fields, 'registration');
         return log[event.status === undefined ? 'info' : 'warn'](fields, 'emergency registration');
+      case 'anchored':
+        return log.debug(fields, 'call anchored');
+      case 'transfer':
+        return log[event.result === 'completed' ? 'info' : 'warn'](fields, 'access transfer');
       case 'lookup':
         return log.debug(fields, 'PSAP lookup');
       case 'refusal':

@@ -10,6 +10,7 @@ export interface RoleStatus {
   readonly role: Role;
   readonly transactions: number;
   readonly connections: number;
+  readonly anchoredCalls: number | undefined;
   readonly registeredFlows: number | undefined;
   readonly targets: readonly { target: string; up: boolean }[];
 }
@@ -44,6 +45,9 @@ function addGauges(registry: Registry, status: () => readonly RoleStatus[]): voi
   );
   gauge('registered_flows', 'Flows of phones that hold a registration.', [], ({ registeredFlows }, into) => {
     if (registeredFlows !== undefined) into.set(registeredFlows);
+  });
+  gauge('anchored_calls', 'Calls that the EATF holds.', [], ({ anchoredCalls }, into) => {
+    if (anchoredCalls !== undefined) into.set(anchoredCalls);
   });
   gauge('target_up', 'Whether a target answers OPTIONS probes.', ['role', 'target'], ({ role, targets }, into) => {
     for (const { target, up } of targets) into.set({ role, target }, Number(up));
@@ -85,6 +89,8 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
   );
   const answered = counter('psap_answers', 'Emergency requests that a PSAP accepted.', 'psap');
   const registrations = counter('registration_changes', 'Registrations made, ended and refused.', 'kind', 'change');
+  const anchored = counter('anchorings', 'Calls that the EATF has anchored.');
+  const transfers = counter('transfers', 'Access transfers to circuit switching, by how they ended.', 'result');
   const lookups = counter('lookups', 'PSAP lookups of the LRF, by what decided them.', 'reason');
   const failures = counter('target_failures', 'Targets that did not take a request.', 'kind', 'cause');
   const lateAnswers = counter('late_answers', 'Answers that came too late, and were hung up on.', 'role');
@@ -121,6 +127,10 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return others.inc({ role, outcome: 'reject', reason: event.reason });
       case 'registration':
         return registrations.inc({ kind: event.kind, change: event.change });
+      case 'anchored':
+        return anchored.inc();
+      case 'transfer':
+        return transfers.inc({ result: event.result });
       case 'lookup':
         return lookups.inc({ reason: event.reason });
       case 'target-failed':

@@ -1,4 +1,9 @@
-import { actionableResponse, patienceWithEcscfs, TIME_LEFT_PARAM } from '../emergency/failover.js';
+import {
+  actionableResponse,
+  isCompletedElsewhere,
+  patienceWithEcscfs,
+  TIME_LEFT_PARAM,
+} from '../emergency/failover.js';
 import { result, targetFailed } from '../emergency/reporting.js';
 import type { Request } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
@@ -65,10 +70,16 @@ export class EmergencyCalls {
       response: screenToPhone,
       answered: ({ status }) => emit(result(context, 'answered', status)),
       nextTarget(failure) {
+        if (isCompletedElsewhere(failure)) return false;
         emit(targetFailed(context, 'ecscf', failure));
         return anotherNodeMayHelp(failure);
       },
       exhausted: (failures) => {
+        const transferred = failures.find(isCompletedElsewhere)?.response;
+        if (transferred) {
+          context.respond(transferred);
+          return emit(result(context, 'transferred', transferred.status));
+        }
         const actionable = actionableResponse(failures);
         if (actionable) context.respond(actionable);
         else this.redirect(context, decision);

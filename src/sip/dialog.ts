@@ -19,7 +19,7 @@ interface DialogState {
   /** The values of From and To in our requests. */
   readonly local: string;
   readonly remote: string;
-  readonly routeSet: readonly NameAddr[];
+  routeSet: readonly NameAddr[];
   remoteTarget: string;
   localSequence: number;
 }

@@ -56,6 +56,10 @@ export class TargetHealth {
     return targets.length < 2 ? targets : downLast(targets, ({ uri }) => isDown(this.find(uri)));
   }
 
+  isUp(uri: SipUri): boolean {
+    return !isDown(this.find(uri));
+  }
+
   orderFlows(uri: SipUri, flows: readonly Flow[]): readonly Flow[] {
     const silent = flows.length < 2 ? undefined : this.find(uri)?.silentFlows;
     return silent ? downLast(flows, (flow) => silent.has(describeFlow(flow))) : flows;

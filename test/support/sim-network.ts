@@ -42,7 +42,7 @@ export class SimNetwork {
   connects = [];
   /** Set to a function to lose datagrams. */
   drops;
-  /** Set to a function to delay datagrams, by the milliseconds that it returns. */
+  /** Set to a function to delay datagrams, by the milliseconds that it returns. A list of them repeats it. */
   delays;
   #receivers = new Map();
   #servers = new Map();
@@ -65,7 +65,7 @@ export class SimNetwork {
       this.datagrams.push(datagram);
       if (this.drops?.(datagram)) return;
       const deliver = () => this.#receivers.get(name(datagram.to))?.(Buffer.from(datagram.text, 'latin1'), local);
-      this.clock.after(this.delays?.(datagram) ?? 0, deliver);
+      for (const ms of [this.delays?.(datagram) ?? 0].flat()) this.clock.after(ms, deliver);
     };
     return { port: local.port, close, send };
   }

@@ -13,6 +13,7 @@ export const LAYOUTS = ['in one process', 'each role in a process of its own'];
 export const HOME = 'ims.mnc001.mcc001.3gppnetwork.org';
 export const PCSCF = { address: '10.0.0.1', port: 5060 };
 export const ECSCF = { address: '10.0.0.2', port: 5060 };
+export const EATF = { address: '10.0.0.4', port: 5060 };
 export const LRF = { address: '10.0.0.3', port: 5060 };
 
 export const PSAPS = {
@@ -71,10 +72,14 @@ function merge(base, changes) {
 }
 
 function split(data) {
-  const { pcscf, ecscf, lrf, ...common } = data;
+  const { pcscf, ecscf, lrf, eatf, ...common } = data;
   return [
     lrf && { ...common, lrf },
-    ecscf && { ...common, ecscf: { lrf: lrf && [`sip:${LRF.address}:${LRF.port}`], ...ecscf } },
+    eatf && { ...common, eatf },
+    ecscf && {
+      ...common,
+      ecscf: { lrf: lrf && [`sip:${LRF.address}:${LRF.port}`], eatf: eatf && [`sip:${EATF.address}`], ...ecscf },
+    },
     pcscf && { ...common, pcscf: { ecscf: ecscf && [`sip:${ECSCF.address}:${ECSCF.port}`], ...pcscf } },
   ].filter(Boolean);
 }

@@ -34,6 +34,10 @@ export class ProxyContext {
   inDialog = false;
   /** Called when the caller has cancelled an initial request. */
   onCancel: (() => void) | undefined;
+  /** Called when the request has had its final response. */
+  onFinal: (() => void) | undefined;
+  /** When the first response other than 100 went upstream. */
+  progressedAt: number | undefined;
   /** A simpler way to forward the request, taken once if our own code throws. */
   fallback: (() => void) | undefined;
   private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
@@ -72,9 +76,19 @@ export class ProxyContext {
   }
 
   respond(response: Response): void {
+    const { status } = response;
+    const wasPending = this.pending;
     this.transaction.respond(response);
-    if (response.status > 100) this.stillTrying?.clear();
-    if (response.status >= 300) this.search?.stop();
+    if (status === 100) return;
+    this.progressedAt ??= this.stack.clock.now();
+    this.stillTrying?.clear();
+    if (status >= 300) this.search?.stop();
+    if (status >= 200 && wasPending) this.onFinal?.();
+  }
+
+  /** Ends an initial request as if its sender had cancelled it. */
+  abandon(): void {
+    if (this.pending) this.cancelled([]);
   }
 
   reply(status: number, reason?: string): void {

@@ -157,7 +157,11 @@ export class Search<T extends Target> implements BranchUser<T> {
   }
 
   private wait(ms: number, cause: Failure['cause']): void {
-    this.alarm.set(ms, () => this.context.guard(() => this.fail({ cause })));
+    const timeUp = (): void => {
+      if (cause !== 'timer-c' && this.plan.keepWaiting?.()) this.wait(this.plan.patience.tryingMs, cause);
+      else this.fail({ cause });
+    };
+    this.alarm.set(ms, () => this.context.guard(timeUp));
   }
 
   private now(): number {

@@ -1,0 +1,127 @@
+import { Dialog } from '../sip/dialog.js';
+import { createResponse } from '../sip/message/build.js';
+import type { Request, Response } from '../sip/message/message.js';
+import type { ServerTransaction } from '../sip/transaction/server.js';
+import type { Flow } from '../sip/transport/flow.js';
+import { IncomingInvite } from '../sip/ua/incoming-invite.js';
+import { Leg, type LegContext, legKey } from './leg.js';
+import { type Sdp, sdpOf } from './sdp.js';
+
+export class AccessLeg extends Leg {
+  /** The remote leg that it is joined to. There is none before a PSAP has responded. */
+  remote: Leg | undefined;
+
+  constructor(
+    context: LegContext,
+    readonly side: AccessSide,
+    readonly tag: string,
+  ) {
+    const { request } = side.invite;
+    super(
+      context,
+      legKey(request.callId, tag, request.from?.tag),
+      Dialog.asCallee(request, createResponse(request, 200, tag)),
+      side.flow,
+    );
+    this.media.received = this.media.agreed = side.offer;
+    this.incoming.add(side.invite);
+  }
+
+  /** The initial INVITE belongs to all of the side's early dialogs, and outlives any one of them. */
+  protected override dropIncoming(): void {
+    this.incoming.delete(this.side.invite);
+    super.dropIncoming();
+  }
+}
+
+/** How a side is let go: the status for an INVITE that is still pending, and what its BYE carries otherwise. */
+export interface Farewell {
+  readonly status: number;
+  readonly reason?: string;
+  readonly bye?: Request;
+}
+
+/** The phone's or the MSC's end of a call: one INVITE, with a dialog for each PSAP that has responded to it. */
+export class AccessSide {
+  readonly invite: IncomingInvite;
+  readonly flow: Flow;
+  readonly offer: Sdp | undefined;
+  /** The dialog that got the 2xx. */
+  confirmed: AccessLeg | undefined;
+  toldRinging = false;
+  /** It has been told of the call's state: the phone always, the MSC after the INFO or the 2xx. */
+  informed: boolean;
+  private legs: AccessLeg[] = [];
+  private farewell: Farewell | undefined;
+
+  constructor(
+    private readonly context: LegContext,
+    readonly kind: 'phone' | 'msc',
+    request: Request,
+    transaction: ServerTransaction,
+  ) {
+    this.invite = new IncomingInvite(context.stack.clock, request, transaction);
+    this.flow = transaction.flow;
+    this.offer = sdpOf(request);
+    this.informed = kind === 'phone';
+  }
+
+  /** The 2xx has had its ACK. */
+  get established(): boolean {
+    return this.confirmed !== undefined && this.invite.awaits === undefined;
+  }
+
+  joinedTo(remote: Leg | undefined): AccessLeg | undefined {
+    return this.legs.find((leg) => leg.remote === remote);
+  }
+
+  /** A dialog has one answer to the INVITE's offer, so the answer of another PSAP needs a dialog of its own. */
+  legFor(remote: Leg | undefined): AccessLeg {
+    let leg = this.confirmed ?? this.joinedTo(remote) ?? this.legs.find((one) => !one.remote && !one.media.sent);
+    if (!leg) {
+      leg = new AccessLeg(this.context, this, this.context.stack.ids.next());
+      if (this.kind === 'msc') leg.contact = `<${this.flow.listener.uri()}>`;
+      this.legs.push(leg);
+    }
+    if (leg.remote !== remote) leg.media.forgetPositions();
+    leg.remote = remote;
+    return leg;
+  }
+
+  /** A response to the INVITE. To the phone we are a hop on the route; to the MSC, the far end. */
+  response(leg: AccessLeg, status: number, reason?: string): Response {
+    const { request } = this.invite;
+    const response = createResponse(request, status, leg.tag, reason);
+    const own = this.kind === 'phone' ? [`<${this.flow.listener.uri()};lr>`] : [];
+    for (const entry of [...own, ...request.list('record-route')]) response.append('Record-Route', entry);
+    return response;
+  }
+
+  /** Calls back with the ACK, or with nothing if it never comes. */
+  accept(leg: AccessLeg, response: Response, then: (ack: Request | undefined) => void): void {
+    for (const other of this.legs) if (other !== leg) other.close();
+    this.legs = [leg];
+    this.confirmed = leg;
+    this.informed = true;
+    this.invite.accept(response, (ack) => (this.farewell ? this.release(this.farewell) : then(ack)));
+  }
+
+  /** A BYE must not overtake the 2xx, so it waits for the ACK (RFC 3261 15). */
+  release(farewell: Farewell): void {
+    this.farewell = farewell;
+    if (this.invite.awaits === 'ACK') return;
+    this.confirmed?.hangUp(farewell.bye, farewell.reason);
+    if (this.invite.pending) {
+      const refusal = this.context.stack.response(this.invite.request, farewell.status);
+      this.invite.respond(farewell.reason ? refusal.set('Reason', farewell.reason) : refusal);
+    }
+    this.close();
+  }
+
+  /** The peer has ended it. */
+  close(): void {
+    if (this.invite.pending) this.invite.respond(this.context.stack.response(this.invite.request, 487));
+    this.invite.stop();
+    for (const leg of this.legs) leg.close();
+  }
+}

@@ -1,0 +1,48 @@
+import { Alarm, type Clock } from '../sip/clock.js';
+import type { Leg } from './leg.js';
+
+const SILENT_ROUNDS = 2;
+
+/** What a proxy says for a peer that it cannot reach, or for a dialog that it does not know. */
+const provesNothing = (status: number): boolean =>
+  [403, 404, 408, 430, 480].includes(status) || (status >= 500 && status !== 501);
+
+/**
+ * Asks both ends of a call, with OPTIONS in the dialog, whether they are still there. Media may flow where signalling
+ * does not, so one silent end never ends a call: only a 481 does, or silence from both, twice in a row.
+ */
+export class Audit {
+  private readonly alarm: Alarm;
+  private silentRounds = 0;
+
+  constructor(
+    clock: Clock,
+    private readonly intervalMs: number,
+    private readonly legs: () => readonly Leg[],
+    private readonly gone: (leg?: Leg) => void,
+  ) {
+    this.alarm = new Alarm(clock);
+  }
+
+  start(): void {
+    this.alarm.set(this.intervalMs, () => this.ask());
+  }
+
+  stop(): void {
+    this.alarm.clear();
+  }
+
+  private ask(): void {
+    if (this.silentRounds++ === SILENT_ROUNDS) return this.gone();
+    this.start();
+    for (const leg of this.legs()) {
+      leg.send(leg.request('OPTIONS'), {
+        failed: () => undefined,
+        response: ({ status }) => {
+          if (status === 481 && !leg.closed) this.gone(leg);
+          else if (status >= 200 && !provesNothing(status)) this.silentRounds = 0;
+        },
+      });
+    }
+  }
+}

@@ -1,0 +1,102 @@
+import type { EatfConfig } from '../config/roles/eatf.js';
+import type { Config } from '../config/schema.js';
+import { admit } from '../emergency/admission.js';
+import type { EmitRoleEvent } from '../emergency/events.js';
+import { Classifier } from '../emergency/identifiers.js';
+import { instanceKeys } from '../emergency/instance.js';
+import type { Request } from '../sip/message/message.js';
+import { findSyntaxFault, maxForwards } from '../sip/message/validate.js';
+import type { Core, Stack } from '../sip/stack.js';
+import type { ServerTransaction } from '../sip/transaction/server.js';
+import { describeFlow, type Flow } from '../sip/transport/flow.js';
+import { AnchoredCall } from './anchored-call.js';
+import { decideTransfer, isEStnSr } from './decide.js';
+import { type Leg, legKey, type LegTable } from './leg.js';
+import { sdpOf } from './sdp.js';
+
+export interface EatfOptions {
+  readonly stack: Stack;
+  readonly config: Config;
+  readonly eatf: EatfConfig;
+  readonly emit: EmitRoleEvent;
+}
+
+/** The EATF (TS 24.237 12.5): anchors emergency calls as a routing B2BUA, and finds one again for the MSC. */
+export class Eatf implements Core {
+  private readonly classifier: Classifier;
+  private readonly legs: LegTable = new Map();
+  private readonly calls = new Set<AnchoredCall>();
+  private readonly byInstance = new Map<string, readonly AnchoredCall[]>();
+
+  constructor(private readonly options: EatfOptions) {
+    this.classifier = new Classifier(options.config.identifiers);
+  }
+
+  /** All that it holds. */
+  get held(): { calls: number; legs: number; instances: number } {
+    return { calls: this.calls.size, legs: this.legs.size, instances: this.byInstance.size };
+  }
+
+  request(request: Request, source: Flow, transaction: ServerTransaction): void {
+    const { stack, eatf, emit } = this.options;
+    const reply = (status: number, reason?: string): void =>
+      transaction.respond(stack.response(request, status, reason));
+    const fault =
+      findSyntaxFault(request) ?? (maxForwards(request) === 0 ? { status: 483, reason: 'Too Many Hops' } : undefined);
+    const trusted = stack.isTrusted(source);
+    if (!fault && request.to?.tag !== undefined) {
+      const leg = trusted ? this.legOf(request) : undefined;
+      return leg ? leg.receive(request, transaction) : reply(trusted ? 481 : 403);
+    }
+    if (stack.isPing(request)) return reply(200);
+    if (trusted && !fault && request.method === 'INVITE' && isEStnSr(request.uriText, eatf.eStnSr)) {
+      return this.transfer(request, transaction);
+    }
+
+    const admission = admit({ requestUri: request.uriText, trusted, fault }, this.classifier);
+    if (!admission.call) {
+      const { status, reason } = admission.fault;
+      emit({ type: 'refusal', callId: request.callId, source: describeFlow(source), status, reason: admission.reason });
+      reply(status, reason);
+    } else if (request.method === 'INVITE') this.anchor(request, transaction);
+    else transaction.respond(stack.response(request, 405).append('Allow', 'INVITE'));
+  }
+
+  ack(request: Request, source: Flow): void {
+    if (this.options.stack.isTrusted(source)) this.legOf(request)?.receiveAck(request);
+  }
+
+  private legOf({ callId, to, from }: Request): Leg | undefined {
+    return this.legs.get(legKey(callId, to?.tag, from?.tag));
+  }
+
+  private anchor(invite: Request, transaction: ServerTransaction): void {
+    const keys = instanceKeys(invite.contact);
+    const ended = (call: AnchoredCall): void => {
+      this.calls.delete(call);
+      for (const key of keys) {
+        const others = this.byInstance.get(key)?.filter((other) => other !== call) ?? [];
+        if (others.length > 0) this.byInstance.set(key, others);
+        else this.byInstance.delete(key);
+      }
+    };
+    const call = new AnchoredCall({ ...this.options, legs: this.legs, ended }, invite, transaction);
+    this.calls.add(call);
+    for (const key of keys) this.byInstance.set(key, [...(this.byInstance.get(key) ?? []), call]);
+    this.options.emit({ type: 'anchored', callId: invite.callId });
+    try {
+      call.start();
+    } catch (error) {
+      call.end();
+      throw error;
+    }
+  }
+
+  private transfer(invite: Request, transaction: ServerTransaction): void {
+    const matches = instanceKeys(invite.contact).map((key) => this.byInstance.get(key) ?? []);
+    const decision = decideTransfer(matches, sdpOf(invite) !== undefined);
+    if (decision.call) return decision.call.transfer(invite, transaction);
+    transaction.respond(this.options.stack.response(invite, decision.status));
+    this.options.emit({ type: 'transfer', callId: invite.callId, result: decision.reason });
+  }
+}

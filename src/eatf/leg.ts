@@ -1,0 +1,164 @@
+import { canonicalAddress } from '../sip/address.js';
+import { type Dialog, nextHop } from '../sip/dialog.js';
+import type { Message, Request, Response } from '../sip/message/message.js';
+import type { Stack } from '../sip/stack.js';
+import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js';
+import type { ServerTransaction } from '../sip/transaction/server.js';
+import { INDIFFERENT } from '../sip/transaction/transaction-layer.js';
+import type { Flow } from '../sip/transport/flow.js';
+import type { IncomingInvite } from '../sip/ua/incoming-invite.js';
+import { copyEndToEnd } from './copy.js';
+import { MediaSession } from './media-session.js';
+import { refusing, sdpOf, setSdp } from './sdp.js';
+
+/** Every open leg, by `legKey`. Our tags cannot be guessed. */
+export type LegTable = Map<string, Leg>;
+
+export const legKey = (callId: string, localTag = '', remoteTag = ''): string => `${localTag} ${remoteTag} ${callId}`;
+
+export interface LegContext {
+  readonly stack: Stack;
+  readonly legs: LegTable;
+  /** A request in the dialog, other than an ACK. */
+  receive(leg: Leg, request: Request, transaction: ServerTransaction): void;
+}
+
+const refreshesTarget = (method: string | undefined): boolean => method === 'INVITE' || method === 'UPDATE';
+
+/** One dialog of an anchored call, with the EATF as its user agent. */
+export class Leg {
+  readonly media = new MediaSession();
+  /** INVITEs of the peer that are not finished with. */
+  readonly incoming = new Set<IncomingInvite>();
+  /** Our Contact, once the EATF speaks for itself. Until then the other end's is passed on. */
+  contact: string | undefined;
+  closed = false;
+  private remoteSequence = -1;
+  /** The last 2xx to an INVITE of ours, and its ACK once that has been sent. */
+  private answer: { readonly cseq: number; readonly needsSdp: boolean; ack?: Request } | undefined;
+
+  constructor(
+    protected readonly context: LegContext,
+    private readonly key: string,
+    readonly dialog: Dialog,
+    /** The flow that the dialog began on. */
+    private readonly flow: Flow,
+  ) {
+    context.legs.set(key, this);
+  }
+
+  get isAnswered(): boolean {
+    return this.answer !== undefined;
+  }
+
+  receive(request: Request, transaction: ServerTransaction): void {
+    const { stack } = this.context;
+    const sequence = request.cseq?.number ?? 0;
+    if ([...this.incoming].some((invite) => invite.take(request)))
+      return transaction.respond(stack.response(request, 200));
+    // RFC 3261 12.2.2. The next leg numbers requests afresh, and could not tell.
+    if (sequence <= this.remoteSequence && request.method !== 'BYE') {
+      return transaction.respond(stack.response(request, 500, 'Out Of Order').append('Retry-After', '0'));
+    }
+    this.remoteSequence = sequence;
+    if (refreshesTarget(request.method)) this.refreshTarget(request);
+    this.context.receive(this, request, transaction);
+  }
+
+  receiveAck(ack: Request): void {
+    for (const invite of [...this.incoming]) invite.take(ack);
+  }
+
+  /** A request of this dialog, with all that passes from end to end in `from`. */
+  request(method: string, from?: Request, cseq?: number): Request {
+    const request = this.dialog.request(method, cseq);
+    if (from) copyEndToEnd(from, request);
+    return refreshesTarget(method) || request.has('contact') ? this.withContact(request) : request;
+  }
+
+  withContact<M extends Message>(message: M): M {
+    if (this.contact !== undefined) message.set('Contact', this.contact);
+    return message;
+  }
+
+  /** Returns the means to cancel it. Of a 2xx to an INVITE, the user hears once, and must `acknowledge` it. */
+  send(request: Request, user: ClientUser = INDIFFERENT): () => void {
+    const { stack } = this.context;
+    const uri = nextHop(request);
+    // A Contact is often a name that only its own network resolves.
+    const direct = !request.has('route') && (!uri || canonicalAddress(uri.host) === undefined);
+    let transaction: ClientTransaction | undefined;
+    let cancelled = false;
+    const response = (one: Response): void => {
+      const success = one.status >= 200 && one.status < 300;
+      if (success && request.method === 'INVITE' && !this.answered(request, one)) return;
+      if (success && refreshesTarget(request.method)) this.refreshTarget(one);
+      user.response(one);
+    };
+    stack.locate(direct || !uri ? this.flow : uri, ([flow = this.flow]) => {
+      transaction = stack.send(request, flow, { response, failed: (error) => user.failed(error) });
+      if (cancelled) transaction?.cancel();
+    });
+    return () => {
+      cancelled = true;
+      transaction?.cancel();
+    };
+  }
+
+  /** Notes a 2xx to our INVITE. False if it is a repetition, which gets its ACK again. */
+  answered(invite: Request, response: Response): boolean {
+    const cseq = invite.cseq?.number ?? 0;
+    if (this.answer && cseq <= this.answer.cseq) {
+      const ack = cseq === this.answer.cseq ? this.answer.ack : this.request('ACK', undefined, cseq);
+      if (ack) this.send(ack.clone());
+      return false;
+    }
+    const offer = sdpOf(invite) ? undefined : sdpOf(response);
+    if (offer) this.media.received = offer;
+    this.answer = { cseq, needsSdp: offer !== undefined };
+    if (this.closed) this.acknowledge();
+    return true;
+  }
+
+  /** Sends the ACK that is owed, if one is. Where it must answer an offer and has none, the session stays as it was. */
+  acknowledge(from?: Request, edit?: (ack: Request) => void): void {
+    const { answer, media } = this;
+    if (!answer || answer.ack) return;
+    const ack = this.request('ACK', from, answer.cseq);
+    edit?.(ack);
+    const fallback = media.sent ?? (media.received && refusing(media.received));
+    if (answer.needsSdp && fallback && !sdpOf(ack)) setSdp(ack, fallback);
+    answer.ack = ack;
+    this.send(ack.clone());
+  }
+
+  /** Ends the dialog with a BYE. */
+  hangUp(from?: Request, reason?: string): void {
+    if (this.closed) return;
+    this.close();
+    const bye = this.request('BYE', from);
+    this.send(reason ? bye.set('Reason', reason) : bye);
+  }
+
+  /** Forgets the dialog, and leaves none of its INVITEs unanswered or unacknowledged. */
+  close(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.context.legs.delete(this.key);
+    this.acknowledge();
+    this.dropIncoming();
+  }
+
+  protected dropIncoming(): void {
+    for (const invite of this.incoming) {
+      if (invite.pending) invite.respond(this.context.stack.response(invite.request, 487));
+      invite.stop();
+    }
+    this.incoming.clear();
+  }
+
+  private refreshTarget(message: Message): void {
+    const target = message.contact?.sipUri;
+    if (target) this.dialog.state.remoteTarget = target.text;
+  }
+}

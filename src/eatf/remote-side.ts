@@ -1,0 +1,150 @@
+import { Dialog, nextHop } from '../sip/dialog.js';
+import { createRequest } from '../sip/message/build.js';
+import type { Request, Response } from '../sip/message/message.js';
+import type { NameAddr } from '../sip/message/name-addr.js';
+import { maxForwards } from '../sip/message/validate.js';
+import type { ClientTransaction } from '../sip/transaction/client.js';
+import type { Flow } from '../sip/transport/flow.js';
+import type { AccessSide } from './access-side.js';
+import { copyEndToEnd } from './copy.js';
+import { Leg, type LegContext, legKey } from './leg.js';
+import { sdpOf } from './sdp.js';
+
+const MAX_EARLY_DIALOGS = 32;
+
+/** A dialog with a PSAP. */
+export class RemoteLeg extends Leg {
+  /** Whose media the PSAP has been given. Undefined when it must be given them again. */
+  mediaOf: AccessSide | undefined;
+  ringing = false;
+  /** The INVITE's offer has had a reliable answer, so an UPDATE can make another (RFC 3311 5.1). */
+  takesUpdate = false;
+  /** The RSeq of its last reliable response, and whether anybody has sent the PRACK. */
+  reliable: { readonly rseq: number; acknowledged: boolean } | undefined;
+}
+
+export interface RemoteUser {
+  /** `leg` is undefined for a response without a To tag. */
+  provisional(leg: RemoteLeg | undefined, response: Response): void;
+  answered(leg: RemoteLeg, response: Response): void;
+  failed(response: Response | undefined): void;
+}
+
+/** The PSAP's end of a call: the INVITE that the EATF hands back to the E-CSCF, and the dialogs that come of it. */
+export class RemoteSide {
+  readonly invite: Request;
+  /** The dialog that was answered, or before that the newest. */
+  current: RemoteLeg | undefined;
+  /** The PSAP's 2xx. */
+  answer: Response | undefined;
+  private readonly tag: string;
+  private readonly legs = new Map<string, RemoteLeg>();
+  private transaction: ClientTransaction | undefined;
+  private released = false;
+
+  /** The Call-ID stays, as in TS 24.237 A.17.2, so that one call is found by one name in every log. */
+  constructor(
+    private readonly context: LegContext,
+    private readonly source: AccessSide,
+    private readonly user: RemoteUser,
+  ) {
+    const { request } = source.invite;
+    this.tag = context.stack.ids.next();
+    const from = `${(request.get('from') ?? '').replace(/;[ \t]*tag[ \t]*=[^;>"]*(?=[^>]*$)/i, '')};tag=${this.tag}`;
+    const parts = { from, to: request.get('to') ?? '', callId: request.callId, cseq: request.cseq?.number ?? 1 };
+    this.invite = copyEndToEnd(request, createRequest('INVITE', request.uriText, parts));
+    this.invite.set('Max-Forwards', String((maxForwards(request) ?? 70) - 1));
+    const routes = request.list('route');
+    const top = request.field('route')?.address?.sipUri;
+    const ours = routes.length > 1 || (top && context.stack.transport.isOwn(top)) ? 1 : 0;
+    for (const route of routes.slice(ours)) this.invite.append('Route', route);
+  }
+
+  /** Along the rest of the Route, or else back to where the INVITE came from. */
+  start(): void {
+    const { stack } = this.context;
+    stack.locate((this.invite.has('route') ? nextHop(this.invite) : undefined) ?? this.source.flow, ([flow]) => {
+      if (this.released) return;
+      if (!flow) return this.user.failed(undefined);
+      this.transaction = stack.send(this.invite.prepend('Record-Route', `<${flow.listener.uri()};lr>`), flow, {
+        response: (response) => this.receive(response, flow),
+        failed: () => this.fail(undefined),
+      });
+    });
+  }
+
+  /** Sends the PRACK that the phone no longer will. */
+  acknowledgeProvisional(leg: RemoteLeg, done: () => void): boolean {
+    if (!leg.reliable || leg.reliable.acknowledged || this.answer) return false;
+    leg.reliable.acknowledged = true;
+    const prack = leg.request('PRACK').set('RAck', `${leg.reliable.rseq} ${this.invite.cseq?.number ?? 0} INVITE`);
+    leg.send(prack, { response: ({ status }) => void (status >= 200 && done()), failed: done });
+    return true;
+  }
+
+  release(bye?: Request, reasons?: readonly string[]): void {
+    this.released = true;
+    if (this.answer) this.current?.hangUp(bye);
+    else this.transaction?.cancel(reasons);
+    for (const leg of this.legs.values()) leg.close();
+  }
+
+  private receive(response: Response, flow: Flow): void {
+    const { status } = response;
+    if (status >= 300) this.fail(response);
+    else if (status >= 200) this.receiveAnswer(response, flow);
+    else if (status > 100 && !this.released) this.receiveProvisional(response, flow);
+  }
+
+  private receiveProvisional(response: Response, flow: Flow): void {
+    const tag = response.to?.tag;
+    if (tag === undefined) return this.user.provisional(undefined, response);
+    if (!this.legs.has(tag) && this.legs.size >= MAX_EARLY_DIALOGS) return;
+    const leg = this.legs.get(tag) ?? (this.current = this.open(response, flow));
+    const rseq = response.list('require').includes('100rel') ? Number(response.get('rseq')) : NaN;
+    if (response.status === 180) leg.ringing = true;
+    if (rseq > (leg.reliable?.rseq ?? 0)) {
+      leg.reliable = { rseq, acknowledged: false };
+      if (this.source.offer && sdpOf(response)) leg.takesUpdate = true;
+    }
+    // Only the first description answers the INVITE. Later ones repeat it.
+    leg.media.received ??= sdpOf(response);
+    this.user.provisional(leg, response);
+  }
+
+  private receiveAnswer(response: Response, flow: Flow): void {
+    const early = this.legs.get(response.to?.tag ?? '');
+    const leg = early ?? this.open(response, flow);
+    if (early && !early.isAnswered) Object.assign(leg.dialog.state, this.route(response));
+    if (!leg.answered(this.invite, response)) return;
+    if (this.released || this.answer) {
+      leg.close();
+      return void leg.send(leg.request('BYE'));
+    }
+    if (!leg.takesUpdate) leg.media.received = sdpOf(response) ?? leg.media.received;
+    for (const other of this.legs.values()) if (other !== leg) other.close();
+    this.current = leg;
+    this.answer = response;
+    this.user.answered(leg, response);
+  }
+
+  /** RFC 3261 12.1.2, without our own entry, which is the last. */
+  private route(response: Response): { routeSet: NameAddr[]; remoteTarget: string } {
+    const routeSet = response.addresses('record-route').slice(0, -1).reverse();
+    return { routeSet, remoteTarget: response.contact?.uriText ?? this.invite.uriText };
+  }
+
+  private open(response: Response, flow: Flow): RemoteLeg {
+    const tag = response.to?.tag;
+    const dialog = Dialog.asCaller(this.invite, response, this.route(response).routeSet);
+    const leg = new RemoteLeg(this.context, legKey(this.invite.callId, this.tag, tag), dialog, flow);
+    leg.mediaOf = this.source;
+    if (this.source.offer) leg.media.pass(this.source.offer);
+    this.legs.set(tag ?? '', leg);
+    return leg;
+  }
+
+  private fail(response: Response | undefined): void {
+    if (!this.released && !this.answer) this.user.failed(response);
+  }
+}

@@ -1,0 +1,108 @@
+import type { EmitRoleEvent } from '../emergency/events.js';
+import { COMPLETED_ELSEWHERE, HOP_MARGIN_MS, TIME_LEFT_PARAM } from '../emergency/failover.js';
+import { instanceKeys } from '../emergency/instance.js';
+import { targetFailed } from '../emergency/reporting.js';
+import type { Request } from '../sip/message/message.js';
+import { looseRoute, type SipUri } from '../sip/message/uri.js';
+import type { ProxyContext } from '../sip/proxy/context.js';
+import type { Patience } from '../sip/proxy/patience.js';
+import type { Plan } from '../sip/proxy/role.js';
+import type { TargetHealth } from '../sip/target-health.js';
+
+/** For an EATF to hand a call back, or to pass a response on. A call in time is worth more than an anchored one. */
+const EATF_WAIT_MS = 700;
+const ALL_EATFS_MS = 1400;
+const RETURN_PREFIX = 'anchored-';
+
+interface Visit {
+  readonly id: string;
+  /** The INVITE that the EATF has handed back. */
+  returned?: ProxyContext;
+}
+
+/** Sends an INVITE through an EATF, with a Route entry of ours beneath the EATF's by which it comes back. */
+export class EatfClient {
+  private readonly eatfs: readonly { uri: SipUri }[];
+  private readonly visits = new Map<string, Visit>();
+
+  constructor(
+    uris: readonly SipUri[],
+    private readonly health: TargetHealth,
+    private readonly emit: EmitRoleEvent,
+  ) {
+    this.eatfs = uris.map((uri) => ({ uri }));
+    for (const uri of uris) health.watch(uri);
+  }
+
+  /**
+   * `new` for a request that has not been to an EATF. `stale` for one that comes back after we gave that EATF up: the call
+   * has gone on without it, and must not reach a PSAP twice.
+   */
+  recognize(context: ProxyContext): 'new' | 'returned' | 'stale' {
+    const user = context.request.field('route')?.address?.sipUri?.user;
+    if (!user?.startsWith(RETURN_PREFIX)) return 'new';
+    const visit = this.visits.get(user);
+    if (!visit || visit.returned) return 'stale';
+    visit.returned = context;
+    return 'returned';
+  }
+
+  /** A call without an instance ID could never be transferred. An EATF that fails its probes is not waited for. */
+  wants(request: Request): boolean {
+    return request.method === 'INVITE' && this.alive().length > 0 && instanceKeys(request.contact).length > 0;
+  }
+
+  /** Calls `skip` if no EATF carries the call. */
+  anchor(
+    context: ProxyContext,
+    request: Request,
+    overall: Patience,
+    hooks: Pick<Plan, 'parties' | 'response'>,
+    skip: (patience: Patience) => void,
+  ): void {
+    const { stack } = context;
+    const deadlineMs = Math.min(ALL_EATFS_MS, overall.deadlineMs / 2);
+    let visit: Visit | undefined;
+    const leave = (): void => void this.visits.delete(visit?.id ?? '');
+    context.onFinal = leave;
+    context.forward({
+      request,
+      targets: this.alive(),
+      patience: { ...overall, silenceMs: EATF_WAIT_MS, tryingMs: EATF_WAIT_MS, deadlineMs },
+      health: this.health,
+      ...hooks,
+      address: (copy, { uri }, flow) => {
+        visit = { id: RETURN_PREFIX + stack.ids.next() };
+        this.visits.set(visit.id, visit);
+        // The parameter has a hop's margin taken off it again.
+        const timeLeft = Math.max(overall.deadlineMs - context.elapsedMs + HOP_MARGIN_MS, 0);
+        copy
+          .prepend('Route', `<${flow.listener.uri(visit.id)};lr;${TIME_LEFT_PARAM}=${timeLeft}>`)
+          .prepend('Route', looseRoute(uri));
+      },
+      keepWaiting() {
+        const returned = visit?.returned;
+        return returned !== undefined && stack.clock.now() - (returned.progressedAt ?? Infinity) < EATF_WAIT_MS;
+      },
+      nextTarget: (failure) => {
+        leave();
+        if (visit?.returned && failure.response) return false;
+        this.emit(targetFailed(context, 'eatf', failure));
+        visit?.returned?.abandon();
+        return !visit?.returned;
+      },
+      exhausted(failures) {
+        const response = failures.at(-1)?.response;
+        if (!visit?.returned) return skip(overall);
+        if (!response) return skip({ ...overall, deadlineMs: overall.deadlineMs + context.elapsedMs });
+        // The EATF has let the phone go and kept the PSAP: a transfer before the answer.
+        if (visit.returned.pending && response.status < 500) response.set('Reason', COMPLETED_ELSEWHERE);
+        context.respond(response);
+      },
+    });
+  }
+
+  private alive(): readonly { uri: SipUri }[] {
+    return this.eatfs.filter(({ uri }) => this.health.isUp(uri));
+  }
+}

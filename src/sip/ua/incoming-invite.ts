@@ -1,0 +1,89 @@
+import { Alarm, type Clock } from '../clock.js';
+import type { Request, Response } from '../message/message.js';
+import type { ServerTransaction } from '../transaction/server.js';
+import { T1, T2, TRANSACTION_TIMEOUT } from '../transaction/transaction.js';
+
+/** RFC 3262 7.2 */
+export function parseRAck(prack: Request): { rseq: number; cseq: number } {
+  const [rseq = NaN, cseq = NaN] = (prack.get('rack') ?? '').split(/[ \t]+/, 2).map(Number);
+  return { rseq, cseq };
+}
+
+/** An INVITE that a user agent answers: it repeats a 2xx until the ACK, and a reliable 1xx until the PRACK. */
+export class IncomingInvite {
+  private readonly repeat: Alarm;
+  private readonly limit: Alarm;
+  private rseq = 0;
+  private awaited: { method: 'ACK' | 'PRACK'; then: (request: Request | undefined) => void } | undefined;
+
+  constructor(
+    clock: Clock,
+    readonly request: Request,
+    private readonly transaction: ServerTransaction,
+  ) {
+    this.repeat = new Alarm(clock);
+    this.limit = new Alarm(clock);
+  }
+
+  /** No final response has been sent. */
+  get pending(): boolean {
+    return this.transaction.pending;
+  }
+
+  get awaits(): 'ACK' | 'PRACK' | undefined {
+    return this.awaited?.method;
+  }
+
+  supports(tag: string): boolean {
+    return [...this.request.list('supported'), ...this.request.list('require')].includes(tag);
+  }
+
+  /** A provisional response that is not ours to repeat, or a failure. */
+  respond(response: Response): void {
+    if (response.status >= 300 && this.pending) this.stop();
+    this.transaction.respond(response);
+  }
+
+  /** RFC 3262 3. Calls back with the PRACK, or with nothing if it never comes. */
+  respondReliably(response: Response, then: (prack: Request | undefined) => void): void {
+    this.insist(response.append('Require', '100rel').set('RSeq', String(++this.rseq)), Infinity);
+    this.awaited = { method: 'PRACK', then };
+  }
+
+  /** RFC 3261 13.3.1.4. Calls back with the ACK, or with nothing if it never comes. */
+  accept(response: Response, then: (ack: Request | undefined) => void): void {
+    this.insist(response, T2);
+    this.awaited = { method: 'ACK', then };
+  }
+
+  /** Takes the ACK or the PRACK that it is waiting for. False for any other request. */
+  take(request: Request): boolean {
+    const { rseq, cseq } =
+      request.method === 'PRACK' ? parseRAck(request) : { rseq: this.rseq, cseq: request.cseq?.number };
+    if (request.method !== this.awaits || cseq !== this.request.cseq?.number || rseq !== this.rseq) return false;
+    this.finish(request);
+    return true;
+  }
+
+  /** Waits for nothing any more. */
+  stop(): void {
+    this.repeat.clear();
+    this.limit.clear();
+    this.awaited = undefined;
+  }
+
+  private insist(response: Response, longest: number): void {
+    const send = (interval: number): void => {
+      this.transaction.respond(response);
+      this.repeat.set(interval, () => send(Math.min(2 * interval, longest)));
+    };
+    send(T1);
+    this.limit.set(TRANSACTION_TIMEOUT, () => this.finish(undefined));
+  }
+
+  private finish(request: Request | undefined): void {
+    const then = this.awaited?.then;
+    this.stop();
+    then?.(request);
+  }
+}

@@ -225,6 +225,24 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
       expect([north.story, victim.story]).toEqual([['INVITE', 'ACK'], []]);
     });
 
+    it('with a Route that was hidden in the Call-ID when the token was signed', async () => {
+      const world = await start();
+      const victim = await world.peer({ address: '10.0.7.7', port: 5060 });
+      const { address } = world.phone;
+      const { caller } = await world.call({ headers: { ...IN_NORTH, 'Call-ID': `x ${address} victim@10.0.7.7:5060` } });
+      const [ours, next] = caller.routes;
+      const Route = [ours, `<${VICTIM};lr>`, next.replace('sip:', `sip:${address}%20`)];
+      await caller.send('INVITE', { headers: { 'Call-ID': 'x', Route } });
+      expect([victim.story, world.phone.story.at(-1)]).toEqual([[], 403]);
+    });
+
+    it('with a maddr on a later Route, which the next proxy might follow', async () => {
+      const { caller, phone } = await established();
+      const [ours, next] = caller.routes;
+      await caller.send('INFO', { headers: { Route: [ours, next.replace(';lr', ';lr;maddr=10.0.7.7')] } });
+      expect(phone.story.at(-1)).toBe(403);
+    });
+
     it('with another Request-URI, from either end', async () => {
       const { caller, callee, phone, north, victim } = await established();
       await caller.send('INFO', { uri: VICTIM });

@@ -46,11 +46,13 @@ const place = (uri: SipUri, flow: Flow): string => `${encodeHost(uri.host)}-${ur
 const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
   uri.host === flow.address && (uri.port ?? defaultPort(flow.transport)) === flow.port;
 
-/** URI parameters are left out: user agents reorder and respell them. */
+/**
+ * As JSON, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
+ * respell, only the one that names a host counts.
+ */
 function context(callId: string, phoneAddress: string, routeSet: readonly NameAddr[]): string {
-  let text = `${callId} ${phoneAddress}`;
-  for (const { sipUri: uri } of routeSet) text += uri ? ` ${uri.user ?? ''}@${uri.host}:${uri.port ?? ''}` : ' ?';
-  return text;
+  const hops = routeSet.map(({ sipUri: uri }) => uri && [uri.user, uri.host, uri.port, uri.params.get('maddr')]);
+  return JSON.stringify([callId, phoneAddress, hops]);
 }
 
 /**

@@ -113,8 +113,17 @@ export class Stack {
     if (message.kind === 'request') return this.receiveRequest(message, source);
     if (message.defect) return this.emit({ type: 'message-dropped', cause: 'unreadable', flow: source });
     const transaction = this.transactions.findClient(message);
-    if (transaction) transaction.receive(message);
+    if (transaction && this.mayAnswer(source, transaction.delivery)) transaction.receive(message);
     else this.emit({ type: 'message-dropped', cause: 'stray-response', flow: source });
+  }
+
+  /**
+   * A phone reads the branches of earlier hops in Via, and could answer in the name of the core. No phone sees an initial
+   * request that has left the P-CSCF for a PSAP, which may therefore answer from any of its addresses.
+   */
+  private mayAnswer(source: Flow, { flow, request }: Delivery): boolean {
+    if (this.isTrusted(source) || !this.isTrusted(flow)) return true;
+    return !this.options.facesPhones && request.to?.tag === undefined;
   }
 
   private receiveRequest(request: Request, source: Flow): void {

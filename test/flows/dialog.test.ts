@@ -189,6 +189,16 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
     expect(world.north.received.filter(({ raw }) => /\+1666|network-provided/.test(raw))).toEqual([]);
   });
 
+  it('take no response that a phone sends round the P-CSCF', async () => {
+    const world = await start();
+    const { callee } = await world.call();
+    await callee.send('UPDATE');
+    const update = world.phone.take('UPDATE');
+    update.sendBack = (bytes) => world.phone.socket.send(bytes, ECSCF);
+    await world.phone.reply(update, 200, { Via: update.list('Via').slice(1), 'P-Asserted-Identity': '<tel:+1666>' });
+    expect(world.north.all(200)).toEqual([]);
+  });
+
   it('are taken from a PSAP outside network.trusted, though not its word on who it is', async () => {
     const world = await start({ network: { trusted: ['10.0.0.0/24'] } });
     const { callee } = await world.call();

@@ -70,6 +70,19 @@ describe('an ordinary request from a registered phone', () => {
     expect(phone.take(486).raw).not.toContain('P-Asserted-Identity');
   });
 
+  it('takes no response from a phone that has seen its branch, as the one who is called does', async () => {
+    const world = await startWithCore();
+    await world.register();
+    await world.phone.invite(BOB.tel);
+    const invite = world.scscf.take('INVITE');
+    const callee = await world.newPhone();
+    await callee.reply(Object.assign(invite, { sendBack: (bytes) => callee.socket.send(bytes, PCSCF) }), 200, {
+      'P-Asserted-Identity': '<tel:+1666>',
+      'Record-Route': ['<sip:10.0.7.7;lr>', ...invite.list('Record-Route')],
+    });
+    expect(world.phone.all(200, 'INVITE')).toEqual([]);
+  });
+
   it('gets a 500, not a 503 and not a 380, when the S-CSCF is overloaded', async () => {
     const { phone, scscf } = await registered();
     scscf.always('INVITE', 503);

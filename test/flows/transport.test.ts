@@ -84,6 +84,16 @@ describe('responses over UDP', () => {
     expect(phone.take(180).list('Via')).toEqual(invite.list('Via').slice(-1));
   });
 
+  it('are taken from any address of a PSAP, trusted or not', async () => {
+    const world = await World.start();
+    const otherSide = await world.peer({ address: '192.0.2.9', port: 5060 });
+    await world.phone.invite('tel:112', IN_NORTH);
+    const invite = world.north.take('INVITE');
+    invite.sendBack = (bytes) => otherSide.socket.send(bytes, invite.source);
+    await world.north.reply(invite, 200);
+    expect(world.phone.story).toEqual([100, 200]);
+  });
+
   it('are dropped when they match no transaction', async () => {
     const world = await World.start();
     await world.phone.invite('tel:112', IN_NORTH);

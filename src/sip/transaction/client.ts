@@ -11,7 +11,7 @@ export interface ClientUser {
 
 /** What the two client transactions share. */
 export abstract class ClientTransaction<State extends string = string> extends Transaction<State> {
-  protected readonly delivery: Delivery;
+  readonly delivery: Delivery;
 
   protected constructor(
     slot: Slot,

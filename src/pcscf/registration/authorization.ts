@@ -2,7 +2,7 @@ import { parseAuthValue, writeAuthValue } from '../../sip/message/authentication
 import type { Request } from '../../sip/message/message.js';
 
 const INTEGRITY_PROTECTED = /integrity-protected/i;
-const AUTH_PARAM = /^[\w\-.!%*+`'~]+[ \t]*=[ \t]*(?:"(?:[^"\\]|\\.)*"|[^"\\]*)$/s;
+const AUTH_PARAM = /^[\w\-.!%*+`'~]+[ \t]*=(?:[ \t]*"(?:[^"\\]|\\.)*"|[^"\\]*)$/s;
 
 const lines = (request: Request): string[] =>
   request.fields.filter(({ name }) => name === 'authorization').map(({ value }) => value);

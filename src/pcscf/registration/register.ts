@@ -23,7 +23,7 @@ const EMERGENCY_CEILING_MS = 4800;
 
 /** Steps of a registration, not refusals: the phone sends another REGISTER. */
 const CONTINUES = [401, 407, 423];
-const PLAIN_TO = /^(?:"[^"\\<>]*"|[\w .+-]*) *<[^<>]*>(?:;tag=[\w.-]+)?$/;
+const PLAIN_TO = /^(?:"[^"\\<>]*" *|[\w .+-]*)<[^<>]*>(?:;tag=[\w.-]+)?$/;
 
 const kindOfRequest = (request: Request): RegistrationKind =>
   request.addresses('contact').some((contact) => kindOf(contact) === 'emergency') ? 'emergency' : 'ordinary';

@@ -4,13 +4,16 @@ import { asTel, sameUri } from '../sip/message/uri-comparison.js';
 import { parseUri, type Uri } from '../sip/message/uri.js';
 import type { Registration } from './registration/registration.js';
 
+/** RFC 3325 9.2 allows two. Each is compared with every identity of every registration on the flow. */
+const MAX_CLAIMS = 4;
+
 const identitiesOf = ({ identities }: Registration): Uri[] => identities.flatMap((text) => parseUri(text) ?? []);
 
 /** The first claim that is among the identities, as the core spelt it. A number is the same in either scheme. */
 function findOwn(identities: readonly Uri[], claims: readonly (Uri | undefined)[]): Uri | undefined {
   for (const claim of claims) {
-    const own =
-      identities.find((one) => sameUri(one, claim)) ?? identities.find((one) => sameUri(asTel(one), asTel(claim)));
+    const number = asTel(claim);
+    const own = identities.find((one) => sameUri(one, claim)) ?? identities.find((one) => sameUri(asTel(one), number));
     if (own) return own;
   }
   return undefined;
@@ -76,7 +79,10 @@ export function ordinaryIdentities(registration: Registration, preferred: readon
 }
 
 export const urisIn = (message: Message, name: string): Uri[] =>
-  message.addresses(name).flatMap(({ uri }) => uri ?? []);
+  message
+    .addresses(name)
+    .slice(0, MAX_CLAIMS)
+    .flatMap(({ uri }) => uri ?? []);
 
 /** RFC 3325 9.1 */
 export function assertIdentities(message: Message, identities: readonly string[]): void {

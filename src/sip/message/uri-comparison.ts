@@ -20,8 +20,8 @@ function sameTel(one: TelUri, other: TelUri): boolean {
     const text = lowerCase(params, name);
     return text !== undefined && (name === 'ext' || text.startsWith('+')) ? withoutVisualSeparators(text) : text;
   };
-  const names = [...one.params.keys(), ...other.params.keys()];
-  return one.number === other.number && names.every((name) => value(one, name) === value(other, name));
+  if (one.number !== other.number || one.params.size !== other.params.size) return false;
+  return [...one.params.keys()].every((name) => value(one, name) === value(other, name));
 }
 
 /** Each scheme by its own rules. Embedded headers are not compared. */

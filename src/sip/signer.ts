@@ -1,8 +1,13 @@
 import { createHmac, createSecretKey, type KeyObject } from 'node:crypto';
+import type { SipUri } from './message/uri.js';
 
 /** 96 bits in base64url. */
 const SIGNATURE_LENGTH = 16;
 export const TOKEN_SEPARATOR = '~';
+
+/** Whether the user part has the form of a token. It proves nothing. */
+export const holdsToken = (uri: SipUri | undefined): boolean =>
+  uri?.user?.at(-SIGNATURE_LENGTH - 1) === TOKEN_SEPARATOR;
 
 function sameInConstantTime(expected: string, given: string): boolean {
   let difference = expected.length ^ given.length;

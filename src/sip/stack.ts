@@ -6,6 +6,7 @@ import { createResponse } from './message/build.js';
 import type { Message, Request, Response } from './message/message.js';
 import type { SipUri } from './message/uri.js';
 import { MAGIC_COOKIE } from './message/via.js';
+import { holdsToken } from './signer.js';
 import type { ClientTransaction, ClientUser } from './transaction/client.js';
 import type { ServerTransaction } from './transaction/server.js';
 import { INDIFFERENT, TransactionLayer } from './transaction/transaction-layer.js';
@@ -59,9 +60,14 @@ export class Stack {
     return flow.handOver !== undefined || this.options.trusted.has(flow.address);
   }
 
-  /** An OPTIONS that asks after this element itself (RFC 3261 11). */
-  isPing({ method, uri }: Request): boolean {
-    return method === 'OPTIONS' && uri?.kind === 'sip' && uri.user === undefined && this.transport.isOwn(uri);
+  /**
+   * An OPTIONS that asks after this element itself (RFC 3261 11). On a wildcard any host may be ours, so it takes the
+   * token in Route to tell one that is for a peer with the same port.
+   */
+  isPing(request: Request): boolean {
+    const { method, uri } = request;
+    if (method !== 'OPTIONS' || uri?.kind !== 'sip' || uri.user !== undefined) return false;
+    return this.transport.isOwn(uri) && !holdsToken(request.field('route')?.address?.sipUri);
   }
 
   newBranch(prefix = ''): string {

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { startWithCore } from '../support/sim-core.js';
 import { simDns } from '../support/sim-network.js';
 import { SDP } from '../support/sim-text.js';
 import { IN_NORTH, LAYOUTS, PCSCF, World } from '../support/sim-world.js';
@@ -133,6 +134,44 @@ describe('an advertised address', () => {
     await world.north.asCallee(invite, answer).send('BYE', { to: { address: '10.0.0.2', port: 5060 } });
     expect(world.phone.story.at(-1)).toBe('BYE');
     expect(world.dns.asked).toEqual([]);
+  });
+});
+
+describe('a P-CSCF that listens on every address', () => {
+  const ANY = { address: '0.0.0.0', port: 5060 };
+
+  async function listening() {
+    const world = await startWithCore({
+      pcscf: { listen: [{ bind: 'udp:0.0.0.0:5060', advertise: '10.0.0.1' }] },
+      ecscf: { listen: 'udp:10.0.0.2:5062' },
+      lrf: { listen: 'udp:10.0.0.3:5064' },
+    });
+    world.phone.outbound = world.scscf.outbound = ANY;
+    return world;
+  }
+
+  it('answers an OPTIONS to any of its names', async () => {
+    const { phone } = await listening();
+    await phone.request('OPTIONS', 'sip:pcscf.example.net', { headers: { Route: '<sip:10.0.0.1;lr>' } });
+    expect(phone.story).toEqual([200]);
+  });
+
+  it('passes on an OPTIONS to a Contact that has our port and no user part', async () => {
+    const world = await listening();
+    await world.terminate(await world.register(), {}, 'OPTIONS');
+    const sent = await world.phone.invite('tel:112', IN_NORTH);
+    await world.north.reply(world.north.take('INVITE'), 200);
+    await world.phone.asCaller(sent, world.phone.take(200, 'INVITE')).send('OPTIONS', { to: ANY });
+    const inCall = world.north.all('OPTIONS').filter(({ callId }) => callId === sent.callId);
+    expect([world.phone.all('OPTIONS').length, inCall.length]).toEqual([1, 1]);
+  });
+
+  it('does not take a Contact with lr for a URI of its own', async () => {
+    const { phone, north } = await listening();
+    const sent = await phone.invite('tel:112', IN_NORTH);
+    await north.reply(north.take('INVITE'), 200, { Contact: '<sip:north@10.0.1.1:5060;lr>' });
+    await phone.asCaller(sent, phone.take(200)).send('BYE', { to: ANY });
+    expect(north.story).toEqual(['INVITE', 'BYE']);
   });
 });
 

@@ -2,7 +2,7 @@ import { nextHop } from '../dialog.js';
 import type { Request } from '../message/message.js';
 import type { NameAddr } from '../message/name-addr.js';
 import type { SipUri } from '../message/uri.js';
-import { type Signer, TOKEN_SEPARATOR } from '../signer.js';
+import { holdsToken, type Signer, TOKEN_SEPARATOR } from '../signer.js';
 import { encodeHost, findFlow, nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
 import { defaultPort } from '../transport/listener.js';
@@ -121,6 +121,6 @@ export class RouteTokens {
 
   private wasRoutedStrictly(request: Request): boolean {
     const { uri } = request;
-    return uri?.kind === 'sip' && uri.params.has('lr') && request.has('route') && this.transport.isOwn(uri);
+    return uri?.kind === 'sip' && holdsToken(uri) && request.has('route') && this.transport.isOwn(uri);
   }
 }

@@ -175,6 +175,32 @@ describe('a P-CSCF that listens on every address', () => {
   });
 });
 
+describe('a P-CSCF with one port on two addresses', () => {
+  const ACCESS = { address: '203.0.113.5', port: 5060 };
+
+  async function twoLegged() {
+    const world = await startWithCore({ pcscf: { listen: ['udp:10.0.0.1:5060', 'udp:203.0.113.5:5060'] } });
+    const phone = await world.newPhone({ sentBy: '192.168.1.5:5060', outbound: ACCESS });
+    return Object.assign(world, { phone, registration: await world.register({ phone }) });
+  }
+
+  it('reaches a phone from the address that the phone uses, as its NAT demands', async () => {
+    const world = await twoLegged();
+    await (await world.call()).callee.send('BYE');
+    await world.terminate(world.registration, { Priority: 'psap-callback' });
+    await world.clock.advance(25_000);
+    const toPhone = world.network.datagrams.filter(({ to }) => to.address === world.phone.address);
+    expect(world.phone.story).toEqual(expect.arrayContaining(['BYE', 'INVITE']));
+    expect(new Set(toPhone.map(({ from }) => from.address))).toEqual(new Set([ACCESS.address]));
+  });
+
+  it('gives no identity to the same source on the other address, which may be another network', async () => {
+    const world = await twoLegged();
+    world.phone.outbound = PCSCF;
+    expect(await world.assertedFor()).toEqual([]);
+  });
+});
+
 describe('DNS', () => {
   async function resolving(uri, tables) {
     const changes = { ...onlyPsap(uri), failover: { probeIntervalMs: 0 } };

@@ -7,25 +7,29 @@ import type { TransportLayer } from './transport-layer.js';
 export const encodeHost = (host: string): string => host.replaceAll(':', '*').replace('%', '!');
 export const decodeHost = (text: string): string => text.replaceAll('*', ':').replace('!', '%');
 
-const FLOW_NAME = /^([a-z]{3})(\d+)-(\d+)(?:(n)|r(\d+))?(?:c([\da-f]+))?-([^']+)(?:'(.+))?$/;
+const FLOW_NAME = /^([a-z]{3})(\d+)(?:\.(\d+))?-(\d+)(?:(n)|r(\d+))?(?:c([\da-f]+))?-([^']+)(?:'(.+))?$/;
 
 /** Names a flow so that a restarted or neighbouring node finds it again: `udp5060-6100n-192.0.2.7`. */
 export function nameFlow(flow: Flow): string {
   const reach = flow.behindNat ? 'n' : flow.reconnectPort ? `r${flow.reconnectPort}` : '';
   const connection = flow.connectionId ? `c${flow.connectionId}` : '';
   const peer = encodeHost(flow.serverName ? `${flow.address}'${flow.serverName}` : flow.address);
-  return `${flow.transport}${flow.listener.port}-${flow.port}${reach}${connection}-${peer}`;
+  const { port, ordinal } = flow.listener;
+  return `${flow.transport}${port}${ordinal ? `.${ordinal}` : ''}-${flow.port}${reach}${connection}-${peer}`;
 }
 
 /** The flow over a socket of that name, or undefined if no listener can serve it. */
 export function findFlow(name: string, { listeners }: TransportLayer): Flow | undefined {
-  const [, transport = '', localPort, port, nat, reconnectPort, connectionId, host = '', serverName] =
+  const [, transport = '', localPort, ordinal = 0, port, nat, reconnectPort, connectionId, host = '', serverName] =
     FLOW_NAME.exec(name) ?? [];
   if (!isTransport(transport)) return undefined;
   const address = decodeHost(host);
   // A name stands here only for a role of this process that advertises one.
   const near = canonicalAddress(address) ?? '0.0.0.0';
-  const same = listeners.filter((one) => one.port === Number(localPort) && familyOf(one.address) === familyOf(near));
+  const same = listeners.filter(
+    (one) =>
+      one.port === Number(localPort) && one.ordinal === Number(ordinal) && familyOf(one.address) === familyOf(near),
+  );
   const listener = chooseListener(same, transport, near) ?? chooseListener(listeners, transport, near);
   return (
     listener && {

@@ -1,4 +1,4 @@
-import { type Address, isWildcard } from '../address.js';
+import { type Address, familyOf, isWildcard } from '../address.js';
 import type { Clock } from '../clock.js';
 import type { EmitSipEvent } from '../events.js';
 import type { Ids } from '../ids.js';
@@ -154,6 +154,13 @@ export class TransportLayer {
     return connection;
   }
 
+  private newListener(at: ListenerOptions, port: number): Listener {
+    const alike = this.listeners.filter(
+      (one) => one.transport === at.transport && one.port === port && familyOf(one.address) === familyOf(at.address),
+    );
+    return new Listener(at, port, alike.length);
+  }
+
   private async bindDatagram(at: ListenerOptions): Promise<Listener> {
     const socket: DatagramSocket = await this.options.network.bindDatagram(at, (bytes, { address, port }) => {
       const flow: Flow = { transport: 'udp', listener, address, port };
@@ -162,7 +169,7 @@ export class TransportLayer {
       if (message) this.receive(message, flow);
       else if (skipLineEnds(bytes) < bytes.length) this.owner.unreadable(flow);
     });
-    const listener = new Listener(at, socket.port);
+    const listener = this.newListener(at, socket.port);
     this.bound.push(socket);
     this.sockets.set(listener, socket);
     return listener;
@@ -175,7 +182,7 @@ export class TransportLayer {
       const connectionId = transport === 'tls' ? ids.next() : undefined;
       this.adopt(new Connection({ transport, listener, address, port, connectionId }, stream, 'open', this.owner));
     });
-    const listener = new Listener(at, server.port);
+    const listener = this.newListener(at, server.port);
     this.bound.push(server);
     return listener;
   }

@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { simDns } from '../support/sim-network.js';
 import { SDP, uriIn } from '../support/sim-text.js';
 import { ECSCF, IN_NORTH, LAYOUTS, PCSCF, PSAPS, World } from '../support/sim-world.js';
 
@@ -94,6 +95,36 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
     const { caller } = await world.call({ answer: { Contact: `<${PSAPS.south}>` } });
     await caller.send('BYE');
     expect(world.south.story).toEqual(['ACK', 'BYE']);
+  });
+
+  describe("when the PSAP's Contact is a name", () => {
+    const Contact = '<sip:desk@psap.example.net:5060>';
+    const resolving = (addresses) =>
+      World.start({}, { layout, dns: simDns({ addresses: { 'psap.example.net': addresses } }) });
+
+    it.each([
+      ['of several servers', ['10.0.1.3', '10.0.1.1']],
+      ['that DNS does not know', []],
+      ['in a family that we do not listen on', ['2001:db8::1']],
+    ])('%s, go to the server that answered', async (_, addresses) => {
+      const world = await resolving(addresses);
+      await (await world.call({ answer: { Contact } })).caller.send('BYE');
+      expect([world.north.story, world.south.story]).toEqual([['INVITE', 'ACK', 'BYE'], []]);
+    });
+
+    it('of another server, go there', async () => {
+      const world = await resolving(['10.0.1.3']);
+      await (await world.call({ answer: { Contact } })).caller.send('BYE');
+      expect(world.south.story).toEqual(['ACK', 'BYE']);
+    });
+
+    it('of several servers, hang up a late answer at the server that gave it', async () => {
+      const { phone, north, clock } = await resolving(['10.0.1.3', '10.0.1.1']);
+      await phone.invite('tel:112', IN_NORTH);
+      await clock.advance(5000);
+      await north.reply(north.take('INVITE'), 200, { Contact });
+      expect(north.story.slice(-2)).toEqual(['ACK', 'BYE']);
+    });
   });
 
   it('go by way of a proxy that record-routed in front of the PSAP', async () => {

@@ -3,6 +3,7 @@ import type { Request, Response } from '../message/message.js';
 import type { ClientTransaction, ClientUser } from '../transaction/client.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
 import type { ProxyContext } from './context.js';
+import { locateInDialog } from './dialog-flows.js';
 import { RecordRoute, startsDialog } from './record-route.js';
 import type { Parties } from './role.js';
 
@@ -70,7 +71,8 @@ export class Branch<T> implements ClientUser {
     const send = (request: Request): void => {
       const uri = nextHop(request);
       const toPhone = this.parties?.callee.isPhone;
-      stack.sendTo(request, toPhone ? tokens.hopToPhone(this.flow, uri) : tokens.hopToPeer(this.flow, uri));
+      const hop = toPhone ? tokens.hopToPhone(this.flow, uri) : tokens.hopToPeer(this.flow, uri);
+      locateInDialog(stack, hop, this.flow, ([flow]) => stack.send(request, flow));
     };
     const { localSequence } = dialog.state;
     send(dialog.request('ACK', localSequence));

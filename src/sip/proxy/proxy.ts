@@ -5,6 +5,7 @@ import type { Core, Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import type { Flow } from '../transport/flow.js';
 import { countHop, type Engine, ProxyContext } from './context.js';
+import { locateInDialog } from './dialog-flows.js';
 import { LoopDetector } from './loop-detector.js';
 import { RFC_PATIENCE } from './patience.js';
 import type { ProxyRole } from './role.js';
@@ -49,7 +50,7 @@ export class Proxy implements Core, Engine {
       return this.stack.emit({ type: 'message-dropped', cause: 'unroutable-ack', flow: source });
     }
     countHop(route.request);
-    this.stack.sendTo(route.request, route.hop);
+    locateInDialog(this.stack, route.hop, route.flow, ([flow]) => this.stack.send(route.request, flow));
   }
 
   /** RFC 3261 16.3, steps 3 to 5. Faults that no role can cure come first. */
@@ -72,9 +73,15 @@ export class Proxy implements Core, Engine {
     const plan = this.role.inDialogRequest({ ...route, source });
     if (!plan || fault) context.refuse(fault ?? NOT_OUR_DIALOG);
     else {
-      const { request, hop } = route;
+      const { request, hop, flow } = route;
       const parties = request.method === 'NOTIFY' ? plan.parties : undefined;
-      context.forward({ request, targets: [{ uri: hop }], patience: RFC_PATIENCE, response: plan.response, parties });
+      context.trying();
+      locateInDialog(this.stack, hop, flow, (flows) => {
+        const targets = flows.map((uri) => ({ uri }));
+        context.guard(() =>
+          context.forward({ request, targets, patience: RFC_PATIENCE, response: plan.response, parties }),
+        );
+      });
     }
     return true;
   }

@@ -198,6 +198,21 @@ describe('a registration', () => {
     expect([await world.assertedFor(before), await world.assertedFor(after)]).toEqual([[], ALICE.associated]);
   });
 
+  it.each([
+    ['stands when the core still lists it', (contact) => `${contact};expires=590`, ALICE.associated],
+    ['ends when the core has removed it too', () => undefined, []],
+  ])('of a phone that then de-registers its former contact %s', async (_, listed, expected) => {
+    const world = await startWithCore();
+    const instance = `+sip.instance="${IMEI}"`;
+    const Contact = `<${world.phone.uri}>;${instance}`;
+    await world.register({ headers: { Contact } });
+    await world.register({
+      headers: { Contact: `<sip:192.168.1.5:5060>;${instance}`, Expires: 0 },
+      answer: { Contact: listed(Contact) },
+    });
+    expect(await world.assertedFor()).toEqual(expected);
+  });
+
   it('of a second phone of the subscriber stands beside the first', async () => {
     const world = await startWithCore();
     const tablet = await world.newPhone();
@@ -389,6 +404,16 @@ describe('the reg event package', () => {
       ),
     );
     expect(await world.assertedFor()).toEqual([ALICE.sip, 'tel:+12025550199']);
+  });
+
+  it('leaves a registration whose contact is listed as ended and again as active, as after a restart of the phone', async () => {
+    const world = await subscribed();
+    const contact = (state) => `<contact ${state}><uri>${world.phone.uri}</uri></contact>`;
+    const both = contact(ENDED) + contact('state="active" event="registered"');
+    await world.notify(
+      reginfo(...ALICE.associated.map((aor) => `<registration aor="${aor}" state="active">${both}</registration>`)),
+    );
+    expect([world.icscf.story.at(-1), await world.assertedFor()]).toEqual([200, ALICE.associated]);
   });
 
   it('shortens a registration', async () => {

@@ -1,7 +1,7 @@
 import type { Request, Response } from '../../sip/message/message.js';
 import type { NameAddr } from '../../sip/message/name-addr.js';
 import { sameUri } from '../../sip/message/uri-comparison.js';
-import { kindOf, type Registration, sameBinding } from './registration.js';
+import { kindOf, type Registration, sameBinding, sameUriText } from './registration.js';
 
 /** RFC 3261 10.2.1.1 */
 const DEFAULT_EXPIRES_S = 3600;
@@ -78,8 +78,14 @@ export function learn(request: Request, response: Response, circumstances: Circu
       };
     });
   const ended = all.filter(({ expiresAt }) => expiresAt <= now);
+  // A phone that has moved may remove its former contact afterwards, under the same instance ID.
+  const outlives = ({ contact, kind }: Registration, gone: Registration): boolean =>
+    !sameUriText(contact, gone.contact) &&
+    listed.some(
+      (one) => kindOf(one) === kind && seconds(one.params.get('expires')) !== 0 && sameUriText(one.uriText, contact),
+    );
   return {
     granted: all.filter((one) => !ended.includes(one)).map(detached),
-    ends: (registration) => ended.some((one) => sameBinding(one, registration)),
+    ends: (registration) => ended.some((one) => sameBinding(one, registration) && !outlives(registration, one)),
   };
 }

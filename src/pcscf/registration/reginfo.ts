@@ -45,10 +45,12 @@ export function parseRegInfo(body: Buffer): RegInfo | undefined {
 export function applyRegInfo(registration: Registration, info: RegInfo, now: number): Registration | undefined {
   let { identities, expiresAt } = registration;
   for (const { aor, state, contact: contacts } of info) {
-    const own = contacts.find(({ uri }) => {
+    const listed = contacts.filter(({ uri }) => {
       const address = parseNameAddr(uri.startsWith('<') ? uri : `<${uri}>`);
       return address && kindOf(address) === 'ordinary' && sameUriText(address.uriText, registration.contact);
     });
+    // A contact that has registered anew may be listed beside its ended forerunner.
+    const own = listed.find((one) => one.state === 'active') ?? listed[0];
     const known = identities.some((identity) => sameUriText(identity, aor));
     if (state === 'terminated' || own?.state === 'terminated') {
       identities = identities.filter((identity) => !sameUriText(identity, aor));

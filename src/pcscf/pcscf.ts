@@ -13,7 +13,7 @@ import { EmergencyCalls } from './emergency-calls.js';
 import { urisIn } from './identity.js';
 import { originate } from './originating.js';
 import { Bindings } from './registration/bindings.js';
-import { keepNatsOpen } from './registration/nat-keep-alive.js';
+import { NatKeepAlive } from './registration/nat-keep-alive.js';
 import { PathTokens } from './registration/path.js';
 import { RegEvent } from './registration/reg-event.js';
 import { Registering } from './registration/register.js';
@@ -35,6 +35,7 @@ export class Pcscf implements ProxyRole {
   private readonly regEvent: RegEvent | undefined;
   private readonly emergencyCalls: EmergencyCalls;
   private readonly terminating: Terminating;
+  private readonly keepAlive: NatKeepAlive | undefined;
 
   constructor(private readonly options: PcscfOptions) {
     const { config, pcscf, stack, store, emit } = options;
@@ -50,7 +51,7 @@ export class Pcscf implements ProxyRole {
     this.regEvent = pcscf.regEvent ? new RegEvent(stack, this.bindings) : undefined;
     this.emergencyCalls = new EmergencyCalls(options);
     this.terminating = new Terminating(options, this.bindings);
-    if (pcscf.natKeepAliveMs > 0) keepNatsOpen(stack, this.bindings, pcscf.natKeepAliveMs);
+    if (pcscf.natKeepAliveMs > 0) this.keepAlive = new NatKeepAlive(stack, store, this.bindings, pcscf.natKeepAliveMs);
   }
 
   get registeredFlows(): number {
@@ -73,14 +74,15 @@ export class Pcscf implements ProxyRole {
       screenFromPhone(request);
       if (label === EMERGENCY_CALLER.label) {
         this.emergencyCalls.prioritize(request);
-        if (request.method === 'BYE') this.terminating.expectCallback(flowKey(source));
+        if (request.method === 'ACK') this.keepAlive?.callAcknowledged(request, source);
+        if (request.method === 'BYE') this.emergencyCallEnded(flowKey(source), request);
       }
       return { response: screenToPhone, parties: { caller: PHONE, callee: CORE } };
     }
     if (!this.options.stack.isTrusted(source)) return undefined;
     screenToPhone(request);
     this.resolveGruu(request, flow);
-    if (label === EMERGENCY_CORE.label && request.method === 'BYE') this.terminating.expectCallback(flowKey(flow));
+    if (label === EMERGENCY_CORE.label && request.method === 'BYE') this.emergencyCallEnded(flowKey(flow), request);
     return { response: screenFromPhone, parties: { caller: CORE, callee: PHONE } };
   }
 
@@ -126,6 +128,11 @@ export class Pcscf implements ProxyRole {
       case 'ignore':
         return context.ignore();
     }
+  }
+
+  private emergencyCallEnded(key: string, { callId }: Request): void {
+    this.terminating.expectCallback(key);
+    this.keepAlive?.callEnded(key, callId);
   }
 
   /** No S-CSCF is on the path of an emergency call to turn a GRUU into a contact (TS 24.229 5.2.10.3). */

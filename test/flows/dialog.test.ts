@@ -196,6 +196,18 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
     expect(phone.take('BYE').uri).toBe('sip:192.168.1.5:5060');
   });
 
+  it.each(['caller', 'callee'])("find an unregistered phone's NAT kept open, until the %s hangs up", async (end) => {
+    const world = await start();
+    const keepAlives = () =>
+      world.network.datagrams.filter(({ text }) => text === '\r\n\r\n').map(({ to }) => to.address);
+    await world.call();
+    const call = await world.call({ phone: await world.newPhone({ sentBy: '192.168.1.5:5060' }) });
+    await world.clock.advance(60_000);
+    await call[end].send('BYE');
+    await world.clock.advance(60_000);
+    expect(keepAlives()).toEqual(['10.9.0.2', '10.9.0.2']);
+  });
+
   it('reach a phone whose connection has closed, as does the answer', async () => {
     const world = await start();
     const phone = await world.newPhone({ transport: 'tcp' });

@@ -42,7 +42,7 @@ function soundSections(data: Record<string, unknown>): Partial<Config> {
 /** Paths in the text are relative to `directory`. */
 export function parseConfig(text: string, directory: string): Loaded {
   const source = new YamlSource(text);
-  if (source.findings.length > 0) return { config: undefined, findings: source.findings };
+  if (source.findings.length > 0) return { config: undefined, findings: [...source.hints, ...source.findings] };
   const data = mapping.parse(source.data);
   const parsed = schema.safeParse(source.data);
   const sound = parsed.data ?? soundSections(data);
@@ -56,7 +56,8 @@ export function parseConfig(text: string, directory: string): Loaded {
     .map((finding) => source.locate(finding))
     .sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
   const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
-  return { config: usable ? { ...parsed.data, tls: certificates.tls } : undefined, findings };
+  if (!usable) return { config: undefined, findings: [...source.hints, ...findings] };
+  return { config: { ...parsed.data, tls: certificates.tls }, findings };
 }
 
 export function loadConfig(file: string): Loaded {

@@ -1,6 +1,16 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
 import { fault, type Finding, type KeyPath } from './finding.js';
 
+/** In indentation, or after a dash or a key. It comes with text copied from a web page, and cannot be seen. */
+const FALSE_SPACE = /^[ -]*(?:[\w.][\w.-]*:)?[\u00a0\u2000-\u200a\u202f\u3000]/;
+
+function falseSpaces(text: string): Finding[] {
+  const cause = 'this line has a no-break or wide space, which YAML takes for a letter; type a plain one';
+  return text
+    .split('\n')
+    .flatMap((line, index) => (FALSE_SPACE.test(line) ? { ...fault([], cause), line: index + 1 } : []));
+}
+
 /** A YAML text, its data, and the line of each key. */
 export class YamlSource {
   readonly data: unknown;
@@ -8,7 +18,7 @@ export class YamlSource {
   private readonly lines = new LineCounter();
   private readonly document: Document;
 
-  constructor(text: string) {
+  constructor(private readonly text: string) {
     this.document = parseDocument(text, { lineCounter: this.lines, merge: true, prettyErrors: false });
     // Later errors are mostly echoes of the first.
     this.findings = this.document.errors.slice(0, 1).map(({ code, message, pos }) => ({
@@ -29,6 +39,11 @@ export class YamlSource {
     } catch (error) {
       this.findings.push(fault([], `not valid YAML: ${(error as Error).message}`));
     }
+  }
+
+  /** The likely cause of faults that were found. In a sound file such a space is part of some text. */
+  get hints(): Finding[] {
+    return falseSpaces(this.text);
   }
 
   /** Gives a finding its line. Parts of the path that the file left out, by a short form, are left out of its key. */

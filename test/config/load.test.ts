@@ -109,6 +109,9 @@ describe('faults', () => {
     ['', 'c.yaml:1: no role to run'],
     ['pcscf:\n\tlisten: []', 'c.yaml:2: not valid YAML: Tabs'],
     ['pcscf:\npcscf:', 'c.yaml:2: not valid YAML: Map keys must be unique'],
+    ['network:\n  domain:\u00a0a\n  plmns: []', 'c.yaml:2: this line has a no-break or wide space'],
+    ['pcscf:\n\u00a0\u00a0unregistered: allow', 'c.yaml:2: this line has a no-break or wide space'],
+    ['pcscf:\n  core:\n    -\u3000sip:192.0.2.1', 'c.yaml:3: this line has a no-break or wide space'],
     ['pcscf: *nowhere', 'not valid YAML'],
     ['pcscf: [1]', 'c.yaml:1: pcscf: expected a mapping'],
     [

@@ -198,6 +198,21 @@ describe('a registration', () => {
     expect([await world.assertedFor(before), await world.assertedFor(after)]).toEqual([[], ALICE.associated]);
   });
 
+  it.each([
+    ['stands when the core still lists it', (contact) => `${contact};expires=590`, ALICE.associated],
+    ['ends when the core has removed it too', () => undefined, []],
+  ])('of a phone that then de-registers its former contact %s', async (_, listed, expected) => {
+    const world = await startWithCore();
+    const instance = `+sip.instance="${IMEI}"`;
+    const Contact = `<${world.phone.uri}>;${instance}`;
+    await world.register({ headers: { Contact } });
+    await world.register({
+      headers: { Contact: `<sip:192.168.1.5:5060>;${instance}`, Expires: 0 },
+      answer: { Contact: listed(Contact) },
+    });
+    expect(await world.assertedFor()).toEqual(expected);
+  });
+
   it('of a second phone of the subscriber stands beside the first', async () => {
     const world = await startWithCore();
     const tablet = await world.newPhone();
@@ -218,6 +233,16 @@ describe('a registration', () => {
     await world.clock.advance(200_000);
     const keepAlives = world.network.datagrams.filter(({ text }) => text === '\r\n\r\n');
     expect(keepAlives.map(({ to }) => to.address)).toEqual(['10.9.0.2', '10.9.0.2']);
+  });
+
+  it('that expires during an emergency call leaves the NAT open, for two hours if no BYE comes', async () => {
+    const world = await startWithCore({ pcscf: { natKeepAliveMs: 70_000 }, failover: { probeIntervalMs: 0 } });
+    const phone = await world.newPhone({ sentBy: '192.168.1.5:5060' });
+    await world.register({ phone, headers: { Expires: 100 } });
+    await world.call({ phone });
+    await world.clock.advance(3 * 3_600_000);
+    expect(world.network.datagrams.filter(({ text }) => text === '\r\n\r\n')).toHaveLength(Math.floor(7200 / 70));
+    expect(world.clock.timers).toEqual([]);
   });
 
   it('has its STUN keep-alives answered with the address that we see (the example of RFC 5769 2.2)', async () => {
@@ -389,6 +414,16 @@ describe('the reg event package', () => {
       ),
     );
     expect(await world.assertedFor()).toEqual([ALICE.sip, 'tel:+12025550199']);
+  });
+
+  it('leaves a registration whose contact is listed as ended and again as active, as after a restart of the phone', async () => {
+    const world = await subscribed();
+    const contact = (state) => `<contact ${state}><uri>${world.phone.uri}</uri></contact>`;
+    const both = contact(ENDED) + contact('state="active" event="registered"');
+    await world.notify(
+      reginfo(...ALICE.associated.map((aor) => `<registration aor="${aor}" state="active">${both}</registration>`)),
+    );
+    expect([world.icscf.story.at(-1), await world.assertedFor()]).toEqual([200, ALICE.associated]);
   });
 
   it('shortens a registration', async () => {

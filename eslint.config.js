@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   pcscf: [...BASE, 'config'],
   ecscf: [...BASE, 'config'],
   lrf: [...BASE, 'config'],
+  eatf: [...BASE, 'config'],
   ops: [...BASE, 'config'],
   lab: BASE,
 };

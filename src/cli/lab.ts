@@ -46,9 +46,9 @@ export async function lab(options: LabOptions): Promise<number> {
   const service = await startOnFirstFree(world, portsToTry(options));
   const pcscf = service.roles.listeners('pcscf')[0]?.sentBy ?? '';
   const signalled = options.once ? undefined : runUntilSignalled(createLogger({ level: 'error', format: 'pretty' }));
-  console.log('The P-CSCF, E-CSCF and LRF are running on loopback. Phones, registrar and PSAPs are simulated.');
+  console.log('The P-CSCF, E-CSCF, LRF and EATF are running on loopback. All else is simulated.');
 
-  const passed = await world.play(`sip:${pcscf}`);
+  const passed = await world.play({ pcscf: `sip:${pcscf}`, eatf: service.roles.listeners('eatf')[0]?.uri() ?? '' });
   if (signalled) {
     console.log(`\nCall it from a softphone on this machine: dial sip:112@${pcscf} (UDP or TCP, no registration).`);
     console.log(`For an asserted identity, register as sip:${SOFTPHONE.user}@${pcscf}, password "${LAB_PASSWORD}".`);

@@ -158,9 +158,12 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     const refuse = (status: number): void => transaction.respond(createResponse(request, status));
     if (request.method === 'BYE') {
       refuse(200);
+      const remote = leg instanceof AccessLeg ? leg.remote : leg;
+      // The early dialog of a PSAP that has since been given up is not the call.
+      if (remote && remote !== this.remote.current && !this.remote.answer) return leg.close();
       if (leg instanceof AccessLeg) return this.sideEnded(leg.side, request);
       leg.close();
-      return leg === this.remote.current ? this.end(request) : undefined;
+      return this.end(request);
     }
 
     const offers = request.method === 'INVITE' || (request.method === 'UPDATE' && sdpOf(request) !== undefined);

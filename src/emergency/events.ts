@@ -1,7 +1,15 @@
 import type { SipEvent } from '../sip/events.js';
 
 export type RegistrationChange =
-  'registered' | 'refreshed' | 'deregistered' | 'expired' | 'ended-by-network' | 'replaced' | 'refused' | 'failed';
+  | 'registered'
+  | 'refreshed'
+  | 'deregistered'
+  | 'expired'
+  | 'ended-by-network'
+  | 'replaced'
+  | 'flow-closed'
+  | 'refused'
+  | 'failed';
 
 export type TransferResult =
   | 'completed'

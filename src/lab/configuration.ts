@@ -4,6 +4,8 @@ export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'd
 export type PsapName = (typeof PSAP_NAMES)[number];
 export const DEAD_PSAP: PsapName = 'east';
 
+export const E_STN_SR = '+12375553333';
+
 export interface Surroundings {
   readonly pcscfPort: number;
   readonly registrar: string;
@@ -40,6 +42,9 @@ lrf:
     - { psap: south, cells: [001-01-0001-00000FF] }
     - { psap: east, cells: [001-01-0002] }
     - { psap: police, service: "urn:service:sos.police" }
+eatf:
+  listen: ["udp:127.0.0.1:0"]
+  eStnSr: "${E_STN_SR}"
 http:
   listen: "127.0.0.1:0"
 log:

@@ -4,9 +4,10 @@ import { Psap } from './psap.js';
 import { Registrar } from './registrar.js';
 import { REGISTERED } from './scenarios/registered.js';
 import { ROUTING } from './scenarios/routing.js';
-import { Stage } from './stage.js';
+import { TRANSFER } from './scenarios/transfer.js';
+import { type Cast, Stage } from './stage.js';
 
-const SCENARIOS = [...ROUTING, ...REGISTERED];
+const SCENARIOS = [...ROUTING, ...REGISTERED, ...TRANSFER];
 
 /** The simulated world around the real roles. */
 export class Lab {
@@ -31,12 +32,12 @@ export class Lab {
   }
 
   /** Whether every scenario went as it should. */
-  async play(pcscf: string, scenarios = SCENARIOS): Promise<boolean> {
+  async play(roles: Pick<Cast, 'pcscf' | 'eatf'>, scenarios = SCENARIOS): Promise<boolean> {
     const { psaps, print } = this;
     let passed = 0;
     for (const [index, scenario] of scenarios.entries()) {
       print(`\n${index + 1}. ${scenario.title}`);
-      const stage = new Stage({ pcscf, registrar: this.registrar.uri, psaps, print });
+      const stage = new Stage({ ...roles, registrar: this.registrar.uri, psaps, print });
       const seen = (await scenario.play(stage).finally(() => stage.clear())).join(', ');
       const expected = scenario.expected.join(', ');
       if (seen === expected) passed++;

@@ -1,4 +1,5 @@
 import { describeResponse, line } from './narration.js';
+import type { Peer } from './peer.js';
 import { Phone } from './phone.js';
 import type { Psap } from './psap.js';
 import type { Subscriber } from './subscribers.js';
@@ -13,6 +14,7 @@ export interface Scenario {
 
 export interface Cast {
   readonly pcscf: string;
+  readonly eatf: string;
   readonly registrar: string;
   readonly psaps: readonly Psap[];
   readonly print: (text: string) => void;
@@ -28,10 +30,14 @@ export class Stage {
     this.cast.print(line(who, what));
   }
 
-  async newPhone(): Promise<Phone> {
-    const phone = await new Phone(this.cast.pcscf).start();
-    this.cleanUps.push(() => phone.stop());
-    return phone;
+  async enter<Actor extends Peer>(actor: Actor): Promise<Actor> {
+    await actor.start();
+    this.cleanUps.push(() => actor.stop());
+    return actor;
+  }
+
+  newPhone(): Promise<Phone> {
+    return this.enter(new Phone(this.cast.pcscf));
   }
 
   /** The status that the phone got. */

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import type { Timer } from '../sip/clock.js';
 import { Dialog, nextHop } from '../sip/dialog.js';
 import { createRequest, createResponse } from '../sip/message/build.js';
@@ -25,6 +26,7 @@ export interface Call {
 type Direction = 'sendrecv' | 'sendonly';
 
 const ANSWER_REPEATS = 6;
+const EXPECTATION_MS = 10_000;
 /** Port 9 discards. */
 const NO_MEDIA_PORT = 9;
 
@@ -40,7 +42,9 @@ export abstract class UserAgent extends Peer {
   /** The last call that it answered. */
   lastInvite: Request | undefined;
   protected mediaPort = NO_MEDIA_PORT;
+  private readonly sessionId = randomInt(2 ** 31);
   private sdpVersion = 0;
+  private readonly expected = new Map<string, (request: Request | undefined) => void>();
   private readonly unacknowledged = new Map<string, Timer>();
 
   /** Its Contact. */
@@ -48,9 +52,23 @@ export abstract class UserAgent extends Peer {
 
   /** An offer or an answer of G.711 audio. */
   sdp(direction: Direction = 'sendrecv', codec = '8'): Body {
-    const session = ['v=0', `o=- 1 ${++this.sdpVersion} IN IP4 ${LOOPBACK}`, 's=-', `c=IN IP4 ${LOOPBACK}`, 't=0 0'];
+    const session = [
+      'v=0',
+      `o=- ${this.sessionId} ${++this.sdpVersion} IN IP4 ${LOOPBACK}`,
+      's=-',
+      `c=IN IP4 ${LOOPBACK}`,
+      't=0 0',
+    ];
     const lines = [...session, `m=audio ${this.mediaPort} RTP/AVP ${codec}`, `a=${direction}`, ''];
     return { type: 'application/sdp', bytes: Buffer.from(lines.join('\r\n')) };
+  }
+
+  /** Resolves with the next request of that method, or with none if it does not come soon. */
+  next(method: string): Promise<Request | undefined> {
+    return new Promise((resolve) => {
+      this.expected.set(method, resolve);
+      this.stack.clock.after(EXPECTATION_MS, () => resolve(undefined));
+    });
   }
 
   protected core(): Core {
@@ -64,6 +82,7 @@ export abstract class UserAgent extends Peer {
   }
 
   protected receive(request: Request, transaction: ServerTransaction): void {
+    this.expected.get(request.method)?.(request);
     const codec = chooseCodec(request.body);
     if (request.method !== 'INVITE') transaction.respond(this.stack.response(request, 200));
     else if (codec) this.answer(request, transaction, this.sdp('sendrecv', codec));

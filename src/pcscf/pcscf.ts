@@ -6,6 +6,7 @@ import { formatHostPort } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
+import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { CORE, EMERGENCY_CALLER, EMERGENCY_CORE, type PcscfOptions, PHONE } from './common.js';
 import { decide, type Policy } from './decide.js';
@@ -17,7 +18,7 @@ import { NatKeepAlive } from './registration/nat-keep-alive.js';
 import { PathTokens } from './registration/path.js';
 import { RegEvent } from './registration/reg-event.js';
 import { Registering } from './registration/register.js';
-import { flowKey, sameUriText } from './registration/registration.js';
+import { flowKey, type Registration, sameUriText } from './registration/registration.js';
 import { Terminating } from './terminating.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
@@ -51,6 +52,7 @@ export class Pcscf implements ProxyRole {
     this.regEvent = pcscf.regEvent ? new RegEvent(stack, this.bindings) : undefined;
     this.emergencyCalls = new EmergencyCalls(options);
     this.terminating = new Terminating(options, this.bindings);
+    stack.transport.onClosed = (flow) => this.connectionClosed(flow);
     if (pcscf.natKeepAliveMs > 0) this.keepAlive = new NatKeepAlive(stack, store, this.bindings, pcscf.natKeepAliveMs);
   }
 
@@ -98,6 +100,14 @@ export class Pcscf implements ProxyRole {
     if (!call) return;
     this.emergencyCalls.redirect(context, { call, registration: this.bindings.on(flowKey(context.source))[0] });
     this.options.emit(result(context, 'internal-error', 380));
+  }
+
+  /** A NAT may give the port of a closed connection to anybody, and a TLS connection never comes back. */
+  private connectionClosed(flow: Flow): void {
+    const { transport } = this.options.stack;
+    const isLost = (one: Registration): boolean =>
+      flow.transport === 'tls' || findFlow(one.flow, transport)?.behindNat === true;
+    this.bindings.remove(flowKey(flow), isLost, 'flow-closed');
   }
 
   private fromPhone(context: ProxyContext, key: string): void {

@@ -128,6 +128,21 @@ describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
     expect([backup.story, held().legs]).toEqual([['INVITE', 'ACK'], 2]);
   });
 
+  it.each([
+    ['anchored', INSTANCE],
+    ['and one that is not', 'audio'],
+  ])('%s, goes on when the phone ends the early dialog of a PSAP that has failed', async (_, params) => {
+    const { dial, phone, north, backup } = await start();
+    const { sent, invite } = await dial({ params });
+    await north.reply(invite, 183);
+    await north.reply(invite, 486);
+    const second = backup.take('INVITE');
+    await backup.reply(second, 180);
+    await phone.asCaller(sent, phone.take(183)).send('BYE');
+    await backup.reply(second, 200);
+    expect([backup.story, phone.all(200, 'INVITE').length]).toEqual([['INVITE'], 1]);
+  });
+
   it.each(['caller', 'callee'])('is ended by the %s, and leaves nothing', async (who) => {
     const world = await start();
     const other = who === 'caller' ? world.north : world.phone;

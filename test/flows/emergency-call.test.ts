@@ -167,6 +167,16 @@ describe.each(LAYOUTS)('an unregistered emergency call, %s', (layout) => {
     expect(backup.story).toEqual([]);
   });
 
+  it('goes to no other PSAP once the phone has hung up with a BYE in the early dialog', async () => {
+    const { phone, north, backup } = await start();
+    const sent = await phone.invite('tel:112', IN_NORTH);
+    const invite = north.take('INVITE');
+    await north.reply(invite, 180);
+    await phone.asCaller(sent, phone.take(180)).send('BYE');
+    await north.reply(invite, 487);
+    expect([north.story.slice(0, 2), backup.story, phone.story]).toEqual([['INVITE', 'BYE'], [], [100, 180, 487]]);
+  });
+
   it('leaves no call at the PSAP when the CANCEL crosses the answer', async () => {
     const { phone, north } = await start();
     const sent = await phone.invite('tel:112', IN_NORTH);

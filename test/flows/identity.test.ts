@@ -153,6 +153,17 @@ describe("no source gets another's identity", () => {
     expect(await world.assertedFor(phone)).toEqual([]);
   });
 
+  it.each([
+    ['behind NAT, where anybody may get the port', '192.168.1.5:5060', []],
+    ['though a phone with an address of its own keeps its identity', undefined, ALICE.associated],
+  ])('over TCP, on a later connection between the same ports %s', async (_, sentBy, expected) => {
+    const world = await startWithCore();
+    const phone = Object.assign(await world.newPhone({ transport: 'tcp', sentBy }), { sourcePort: 50000 });
+    await world.register({ phone });
+    await phone.closeConnections();
+    expect(await world.assertedFor(phone)).toEqual(expected);
+  });
+
   it('with a registration of its own, behind the same NAT and with the same private address', async () => {
     const world = await startWithCore();
     const behindNat = (port) => world.newPhone({ address: '10.9.5.5', port, sentBy: '192.168.1.5:5060' });

@@ -184,7 +184,7 @@ describe('a request from the core on our Path', () => {
     await world.clock.advance(10_000);
     await world.terminate(world.registration);
     await world.terminate(overTcp);
-    expect([world.scscf.story, world.network.connects.length]).toEqual([[480, 100, 480], 1]);
+    expect([world.scscf.story, world.network.connects.length]).toEqual([[480, 480], 1]);
   });
 
   it.each([

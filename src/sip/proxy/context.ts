@@ -1,6 +1,6 @@
 import { Alarm } from '../clock.js';
 import { INITIAL_MAX_FORWARDS } from '../message/build.js';
-import type { Fault, Request, Response } from '../message/message.js';
+import type { Fault, Message, Request, Response } from '../message/message.js';
 import { maxForwards } from '../message/validate.js';
 import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
@@ -16,7 +16,11 @@ export interface Engine {
   readonly stack: Stack;
   readonly tokens: RouteTokens;
   readonly role: ProxyRole;
+  /** Searches that would go on to another target, by `dialogKey` of their latest early dialog. */
+  readonly earlyDialogs: Map<string, ProxyContext>;
 }
+
+export const dialogKey = ({ callId, from, to }: Message): string => `${from?.tag ?? ''} ${to?.tag ?? ''} ${callId}`;
 
 /** RFC 3261 16.6 step 3 */
 export function countHop(request: Request): void {
@@ -42,6 +46,7 @@ export class ProxyContext {
   fallback: (() => void) | undefined;
   private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
   private stillTrying: Alarm | undefined;
+  private earlyDialog: string | undefined;
   private saidTrying = false;
 
   constructor(
@@ -83,12 +88,21 @@ export class ProxyContext {
     this.progressedAt ??= this.stack.clock.now();
     this.stillTrying?.clear();
     if (status >= 300) this.search?.stop();
-    if (status >= 200 && wasPending) this.onFinal?.();
+    if (status < 200 || !wasPending) return;
+    this.noteEarlyDialog(undefined);
+    this.onFinal?.();
+  }
+
+  /** A BYE in that dialog is the caller hanging up, and the 487 that follows is no reason to try another target. */
+  noteEarlyDialog(response: Response | undefined): void {
+    if (this.earlyDialog !== undefined) this.engine.earlyDialogs.delete(this.earlyDialog);
+    this.earlyDialog = response && dialogKey(response);
+    if (this.earlyDialog !== undefined) this.engine.earlyDialogs.set(this.earlyDialog, this);
   }
 
   /** Ends an initial request as if its sender had cancelled it. */
-  abandon(): void {
-    if (this.pending) this.cancelled([]);
+  abandon(reasons: readonly string[] = []): void {
+    if (this.pending) this.cancelled(reasons);
   }
 
   reply(status: number, reason?: string): void {

@@ -4,7 +4,7 @@ import type { Signer } from '../signer.js';
 import type { Core, Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import type { Flow } from '../transport/flow.js';
-import { countHop, type Engine, ProxyContext } from './context.js';
+import { countHop, dialogKey, type Engine, ProxyContext } from './context.js';
 import { locateInDialog } from './dialog-flows.js';
 import { LoopDetector } from './loop-detector.js';
 import { RFC_PATIENCE } from './patience.js';
@@ -16,6 +16,7 @@ const NOT_OUR_DIALOG: Fault = { status: 403, reason: 'Forbidden (Not Our Dialog)
 /** A stateful, record-routing proxy (RFC 3261 16). Where a request goes outside a dialog is up to the role. */
 export class Proxy implements Core, Engine {
   readonly tokens: RouteTokens;
+  readonly earlyDialogs = new Map<string, ProxyContext>();
   private readonly loops: LoopDetector;
 
   constructor(
@@ -82,6 +83,7 @@ export class Proxy implements Core, Engine {
           context.forward({ request, targets, patience: RFC_PATIENCE, response: plan.response, parties }),
         );
       });
+      if (request.method === 'BYE') this.earlyDialogs.get(dialogKey(request))?.abandon(request.list('reason'));
     }
     return true;
   }

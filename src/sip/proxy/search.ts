@@ -110,6 +110,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';
       this.wait(patience.ringingMs, 'timer-c');
+      if (this.plan.nextTarget) this.context.noteEarlyDialog(response);
       this.context.respond(this.upstream(branch, response));
     } else if (attempt.progress === 'silent' || (attempt.progress === 'trying' && patience.targetsSearch)) {
       attempt.progress = 'trying';
@@ -139,6 +140,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     this.stop();
     if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
     const failure = { ...outcome, target };
+    this.context.noteEarlyDialog(undefined);
     this.failures.push(failure);
     if (!isUnreachable(failure)) this.queue = this.queue.filter((candidate) => candidate.target !== target);
     if (plan.nextTarget ? plan.nextTarget(failure) : isUnreachable(failure)) this.next();

@@ -32,6 +32,8 @@ const connectionKey = ({ transport, address, port, serverName }: Flow): string =
 export class TransportLayer {
   readonly listeners: Listener[] = [];
   readonly clock: Clock;
+  /** Told of each connection that has closed while we run. */
+  onClosed: ((flow: Flow) => void) | undefined;
   private readonly bound: Bound[] = [];
   private readonly sockets = new Map<Listener, DatagramSocket>();
   private readonly connections = new Map<string, Connection>();
@@ -50,6 +52,7 @@ export class TransportLayer {
       closed: (connection) => {
         const key = connectionKey(connection.flow);
         if (this.connections.get(key) === connection) this.connections.delete(key);
+        this.onClosed?.(connection.flow);
       },
     };
   }
@@ -66,6 +69,7 @@ export class TransportLayer {
   }
 
   async close(): Promise<void> {
+    this.onClosed = undefined;
     for (const listener of this.listeners) this.options.localHops?.remove(listener);
     for (const connection of [...this.connections.values()]) connection.destroy('shutting down');
     await Promise.all(this.bound.splice(0).map((bound) => bound.close()));

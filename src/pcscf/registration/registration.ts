@@ -1,7 +1,6 @@
 import type { NameAddr } from '../../sip/message/name-addr.js';
 import { asTel, sameUri } from '../../sip/message/uri-comparison.js';
 import { parseUri, type Uri } from '../../sip/message/uri.js';
-import { nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 
 export type RegistrationKind = 'ordinary' | 'emergency';
@@ -30,11 +29,11 @@ export interface Registration {
 }
 
 /**
- * The key of a flow's registrations: transport, our port, and the address and port that packets come from. For TLS the
- * very connection counts.
+ * The key of a flow's registrations: transport, our listener, and the address and port that packets come from. For TLS
+ * the very connection counts. The listener is named by its place in the configuration, which nodes have in common.
  */
 export function flowKey({ transport, listener, address, port, connectionId }: Flow): string {
-  return nameFlow({ transport, listener, address, port, connectionId });
+  return `${transport}${listener.ordinal} ${address} ${port}${connectionId ? ` ${connectionId}` : ''}`;
 }
 
 /** An `sos` URI parameter (TS 24.229 7.2A.13), or the older `reg-type=sos` inside or outside the brackets. */

@@ -24,7 +24,7 @@ export class Listener implements Address {
   constructor(
     options: ListenerOptions,
     readonly port: number,
-    /** Counts the role's listeners that differ only in their address, in the order of the configuration. */
+    /** Counts the role's listeners of this transport and address family, in the order of the configuration. */
     readonly ordinal = 0,
   ) {
     this.transport = options.transport;

@@ -160,7 +160,7 @@ export class TransportLayer {
 
   private newListener(at: ListenerOptions, port: number): Listener {
     const alike = this.listeners.filter(
-      (one) => one.transport === at.transport && one.port === port && familyOf(one.address) === familyOf(at.address),
+      (one) => one.transport === at.transport && familyOf(one.address) === familyOf(at.address),
     );
     return new Listener(at, port, alike.length);
   }

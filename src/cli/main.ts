@@ -38,6 +38,9 @@ program
   .option('--port <port>', "the P-CSCF's port (default: 5060, or a free one if that is taken)", port)
   .action(async (options: LabOptions) => void (process.exitCode = await lab(options)));
 
+// A reader that has gone, as `head` does, costs the output and nothing else.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
 try {
   await program.parseAsync();
 } catch (error) {

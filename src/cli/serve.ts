@@ -40,5 +40,6 @@ export async function serve(file: string): Promise<number> {
 
   log.info({ signal: await signalled }, 'stopping');
   await service.stop();
+  await log.close();
   return 0;
 }

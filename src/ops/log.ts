@@ -2,13 +2,20 @@ import { type Logger, pino } from 'pino';
 import pretty from 'pino-pretty';
 import type { Config } from '../config/schema.js';
 import type { Observer } from '../emergency/events.js';
+import { systemClock } from '../sip/clock.js';
 import { describeFlow } from '../sip/transport/flow.js';
 
 /** Beyond this, lines are dropped: a reader that has stalled must not hold calls up, or fill the memory. */
 const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
 const MAX_CALL_ID_LENGTH = 200;
+const LAST_WRITE_MS = 1000;
 
-export function createLogger({ level, format }: Config['log']): Logger {
+export type Log = Logger & {
+  /** Writes what is left, or gives it up. Without this, pino retries at exit for as long as the output is stuck. */
+  close(): Promise<void>;
+};
+
+export function createLogger({ level, format }: Config['log']): Log {
   const output = pino.destination({ sync: false, maxLength: MAX_UNWRITTEN_BYTES });
   // A full disk or a closed pipe costs the log, and nothing else.
   output.on('error', () => undefined);
@@ -17,10 +24,19 @@ export function createLogger({ level, format }: Config['log']): Logger {
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: (label: string) => ({ level: label }) },
   };
-  return pino(
+  const log = pino(
     options,
     format === 'pretty' ? pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' }) : output,
   );
+  async function close(): Promise<void> {
+    log.level = 'silent';
+    await new Promise<void>((done) => {
+      systemClock.after(LAST_WRITE_MS, done);
+      output.once('close', done).end();
+    });
+    output.destroy();
+  }
+  return Object.assign(log, { close });
 }
 
 /** Messages are fixed text. What came from outside is in fields, and the caller's identity and place are in none. */

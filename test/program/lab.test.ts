@@ -1,0 +1,41 @@
+import { once } from 'node:events';
+import { describe, expect, test } from 'vitest';
+import { temporaryFolder } from '../support/cleanup.js';
+import { freePort } from '../support/ports.js';
+import { runProgram, startLab, startProgram } from '../support/program.js';
+import { invite, scrape } from './peers.js';
+
+describe('lab', () => {
+  test('--once needs no file, shows what happened to each call and why, and exits with 0', async () => {
+    const { code, stdout, stderr } = await runProgram(['lab', '--once'], { cwd: temporaryFolder() });
+    expect({ code, stderr }, stdout).toEqual({ code: 0, stderr: '' });
+    expect(stdout.split('\n\n')).toEqual(
+      expect.arrayContaining([
+        expect.stringMatching(/matches by cell: PSAP north.*got 200 OK from <tel:112>\n {2}ok$/s),
+        expect.stringMatching(/matches by service: PSAP police.*got 200 OK.*ok$/s),
+        expect.stringMatching(/sip:east@\S+ failed \(silence\).*sip:east-backup@\S+ answered.*ok$/s),
+        expect.stringMatching(/reason handling-redirect.*got 380.*<type>emergency<\/type>.*ok$/s),
+      ]),
+    );
+    expect(stdout).toMatch(/\n(\d+) of \1 calls went as they should\.\n$/);
+  });
+
+  test('keeps serving where its last lines say, until it is interrupted', async () => {
+    const port = await freePort();
+    const { child, dial, metrics } = await startLab(['--port', String(port)]);
+    expect(dial).toBe(`sip:112@127.0.0.1:${port}`);
+
+    const answers = async () => (await scrape(metrics))['sos_cscf_psap_answers_total{psap="north"}'];
+    const before = await answers();
+    expect((await invite(port, dial)).status).toBe(200);
+    expect(await answers()).toBe(before + 1);
+    expect(await child.stop('SIGINT')).toEqual({ code: 0, signal: null });
+  });
+
+  test('--once ends without a stack trace when its reader leaves early, as head does', async () => {
+    const child = startProgram(['lab', '--once']);
+    await child.prints(/running on loopback/);
+    await once(child.process.stdout.destroy(), 'close');
+    expect({ ...(await child.ended), stderr: child.stderr }).toEqual({ code: 0, signal: null, stderr: '' });
+  });
+});

@@ -1,6 +1,6 @@
 import type { Message } from '../sip/message/message.js';
 import { type Params, parseParameterized, trim } from '../sip/message/syntax.js';
-import type { Cell } from './cell.js';
+import type { Cell, Radio } from './cell.js';
 
 /** One value of P-Access-Network-Info or Cellular-Network-Info (TS 24.229 7.2A.4). */
 export interface AccessInfo {
@@ -14,23 +14,24 @@ export interface AccessInfo {
 /** Hex digits of area and cell, and of the network identifier that follows in a non-public network. */
 type Layout = readonly [area: number, cell: number, nid?: number];
 
-const GERAN: readonly Layout[] = [[4, 4]];
-const UTRAN: readonly Layout[] = [[4, 7]];
-const E_UTRAN: readonly Layout[] = [...UTRAN, [6, 7]];
-const NR: readonly Layout[] = [
-  [6, 9],
-  [6, 9, 11],
-];
-
-function layoutsOf(type: string): readonly Layout[] {
-  if (type.startsWith('3GPP-UTRAN')) return UTRAN;
-  if (type.startsWith('3GPP-E-UTRAN')) return E_UTRAN;
-  return type.startsWith('3GPP-NR') ? NR : [];
+interface Coding {
+  readonly family: string;
+  readonly radio: Radio;
+  readonly param: string;
+  readonly layouts: readonly Layout[];
 }
 
+// prettier-ignore
+const CODINGS: readonly Coding[] = [
+  { family: '3GPP-E-UTRAN', radio: 'LTE', param: 'utran-cell-id-3gpp', layouts: [[4, 7], [6, 7]] },
+  { family: '3GPP-NR', radio: 'NR', param: 'utran-cell-id-3gpp', layouts: [[6, 9], [6, 9, 11]] },
+  { family: '3GPP-UTRAN', radio: 'UMTS', param: 'utran-cell-id-3gpp', layouts: [[4, 7]] },
+  { family: '3GPP-GERAN', radio: 'GSM', param: 'cgi-3gpp', layouts: [[4, 4]] },
+];
+
 /** The length alone tells a two-digit MNC from one of three. A value of any other length is not guessed at. */
-function parseCell(written: string | undefined, layouts: readonly Layout[]): Cell | undefined {
-  const text = trim(written ?? '');
+function parseCell(params: Params, { radio, param, layouts }: Coding): Cell | undefined {
+  const text = trim(params.get(param) ?? '');
   if (!/^\d{5}[\da-f]+$/i.test(text)) return undefined;
   for (const [area, cell, nid = 0] of layouts) {
     const plmnLength = text.length - area - cell - nid;
@@ -39,6 +40,7 @@ function parseCell(written: string | undefined, layouts: readonly Layout[]): Cel
       plmn: `${text.slice(0, 3)}-${text.slice(3, plmnLength)}`,
       area: parseInt(text.slice(plmnLength, plmnLength + area), 16),
       id: parseInt(text.slice(plmnLength + area, plmnLength + area + cell), 16),
+      radio,
     };
   }
   return undefined;
@@ -47,9 +49,8 @@ function parseCell(written: string | undefined, layouts: readonly Layout[]): Cel
 export function parseAccessInfo(text: string): AccessInfo {
   const { value, params } = parseParameterized(text);
   const type = value.toUpperCase();
-  const cell =
-    parseCell(params.get('utran-cell-id-3gpp'), layoutsOf(type)) ??
-    parseCell(params.get('cgi-3gpp'), type.startsWith('3GPP-GERAN') ? GERAN : []);
+  const coding = CODINGS.find(({ family }) => type.startsWith(family));
+  const cell = coding && parseCell(params, coding);
   return { type, cell, networkProvided: params.has('network-provided'), params };
 }
 

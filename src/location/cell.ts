@@ -1,9 +1,14 @@
+/** 2G to 5G, as cell databases name them. */
+export const RADIOS = ['GSM', 'UMTS', 'LTE', 'NR'] as const;
+export type Radio = (typeof RADIOS)[number];
+
 /** A cell of any generation. `area` is its LAC or TAC, `id` its CI, ECI or NCI. */
 export interface Cell {
   /** MCC-MNC */
   readonly plmn: string;
   readonly area: number;
   readonly id: number;
+  readonly radio?: Radio;
 }
 
 interface Range {

@@ -1,0 +1,111 @@
+import { type Cell, type Radio, RADIOS } from './cell.js';
+import type { Point2D } from './shape.js';
+
+/** What a row is for. A part that is undefined matches any value. */
+export interface CellKey {
+  readonly mcc: number;
+  /** A number, since spreadsheets and OpenCelliD drop leading zeros: 01 and 001 are one network here. */
+  readonly mnc: number;
+  readonly radio: Radio | undefined;
+  readonly area: number | undefined;
+  readonly id: number | undefined;
+}
+
+export interface CellRow {
+  readonly line: number;
+  readonly psap: string | undefined;
+  readonly point: Point2D | undefined;
+}
+
+// A row is six numbers, so that a million rows are one buffer and no work for the garbage collector.
+const [SCOPE, ID, LINE, PSAP, LATITUDE, LONGITUDE, WIDTH] = [0, 1, 2, 3, 4, 5, 6];
+
+/** Network, area and radio in 48 bits. */
+function scopeOf({ mcc, mnc, area, radio }: CellKey): number {
+  return ((mcc * 1000 + mnc) * 2 ** 25 + (area ?? -1) + 1) * 8 + (radio ? RADIOS.indexOf(radio) + 1 : 0);
+}
+
+function mix(hash: number, value: number): number {
+  const low = Math.imul(hash ^ value, 0x9e3779b1);
+  const high = Math.imul(low ^ (low >>> 15) ^ (value / 2 ** 32), 0x85ebca6b);
+  return high ^ (high >>> 13);
+}
+
+/** A hash table of cells with open addressing, filled once when the configuration is loaded. */
+export class CellTable {
+  private readonly rows: Float64Array;
+  /** A row's number plus one; zero is free. At most half are taken. */
+  private readonly slots: Uint32Array;
+  private readonly psaps: string[] = [];
+  private readonly psapNumbers = new Map<string, number>();
+  private count = 0;
+
+  constructor(private readonly capacity: number) {
+    this.rows = new Float64Array(capacity * WIDTH);
+    this.slots = new Uint32Array(2 ** Math.ceil(Math.log2(2 * capacity + 1)));
+  }
+
+  get size(): number {
+    return this.count;
+  }
+
+  /** Where there is a row for that key already, it stays, and is returned. */
+  add(key: CellKey, { line, psap, point }: CellRow): CellRow | undefined {
+    const slot = this.slotOf(key);
+    if (this.slots[slot]) return this.rowIn(slot);
+    if (this.count === this.capacity) throw new RangeError('The cell table is full');
+    if (psap !== undefined && !this.psapNumbers.has(psap)) this.psapNumbers.set(psap, this.psaps.push(psap) - 1);
+    const at = this.count * WIDTH;
+    this.rows[at + SCOPE] = scopeOf(key);
+    this.rows[at + ID] = key.id ?? -1;
+    this.rows[at + LINE] = line;
+    this.rows[at + PSAP] = this.psapNumbers.get(psap ?? '') ?? -1;
+    this.rows[at + LATITUDE] = point?.latitude ?? NaN;
+    this.rows[at + LONGITUDE] = point?.longitude ?? NaN;
+    this.slots[slot] = ++this.count;
+    return undefined;
+  }
+
+  /** The row for this very cell. Only in 2G does a cell's number mean nothing without its area. */
+  findCell(cell: Cell): CellRow | undefined {
+    return (
+      this.find(cell, cell.area, cell.id) ?? (cell.radio === 'GSM' ? undefined : this.find(cell, undefined, cell.id))
+    );
+  }
+
+  /** The row for the cell's whole area. */
+  findArea(cell: Cell): CellRow | undefined {
+    return this.find(cell, cell.area, undefined);
+  }
+
+  private find({ plmn, radio }: Cell, area: number | undefined, id: number | undefined): CellRow | undefined {
+    const [mcc, mnc] = [Number(plmn.slice(0, 3)), Number(plmn.slice(4))];
+    return (
+      this.rowIn(this.slotOf({ mcc, mnc, radio, area, id })) ??
+      this.rowIn(this.slotOf({ mcc, mnc, radio: undefined, area, id }))
+    );
+  }
+
+  /** The slot that holds the key, or the free one where it belongs. */
+  private slotOf(key: CellKey): number {
+    const scope = scopeOf(key);
+    const id = key.id ?? -1;
+    const mask = this.slots.length - 1;
+    for (let slot = mix(mix(0, scope), id) & mask; ; slot = (slot + 1) & mask) {
+      const at = ((this.slots[slot] ?? 0) - 1) * WIDTH;
+      if (at < 0 || (this.rows[at + SCOPE] === scope && this.rows[at + ID] === id)) return slot;
+    }
+  }
+
+  private rowIn(slot: number): CellRow | undefined {
+    const at = ((this.slots[slot] ?? 0) - 1) * WIDTH;
+    if (at < 0) return undefined;
+    const value = (column: number): number => this.rows[at + column] ?? NaN;
+    const point = { latitude: value(LATITUDE), longitude: value(LONGITUDE) };
+    return {
+      line: value(LINE),
+      psap: this.psaps[value(PSAP)],
+      point: Number.isNaN(point.latitude) ? undefined : point,
+    };
+  }
+}

@@ -1,0 +1,106 @@
+import { canonicalName } from '../sip/message/field.js';
+import type { Message } from '../sip/message/message.js';
+import { isWhiteSpace, type Params, parseParameterized, trim } from '../sip/message/syntax.js';
+
+export const MAX_PARTS = 32;
+export const MAX_NESTING = 4;
+
+const CR = 0x0d;
+const LF = 0x0a;
+const HYPHEN = 0x2d;
+
+export interface BodyPart {
+  /** The media type in lower case; empty when none is given. */
+  readonly type: string;
+  readonly params: Params;
+  /** By lower-case name, unfolded. The first of a repeated name counts. */
+  readonly headers: ReadonlyMap<string, string>;
+  /** A view of the message's own bytes. */
+  readonly body: Buffer;
+}
+
+export type MultipartFault = 'boundary-not-found' | 'too-many-parts' | 'nested-too-deep';
+
+export interface Body {
+  /** In order, with a nested multipart replaced by its parts. */
+  readonly parts: readonly BodyPart[];
+  /** Why some of the body is not among them. */
+  readonly faults: readonly MultipartFault[];
+}
+
+function toPart(headers: ReadonlyMap<string, string>, body: Buffer): BodyPart {
+  const { value, params } = parseParameterized(headers.get('content-type') ?? '');
+  return { type: value.toLowerCase(), params, headers, body };
+}
+
+/** Headers end at an empty line or, where the sender left that out, at the first line that is no header. */
+function parsePart(bytes: Buffer): BodyPart {
+  const fields: [name: string, value: string][] = [];
+  let at = 0;
+  while (at < bytes.length) {
+    const lineFeed = bytes.indexOf(LF, at);
+    const end = lineFeed < 0 ? bytes.length : lineFeed;
+    const line = bytes.toString('latin1', at, bytes[end - 1] === CR ? end - 1 : end);
+    const colon = line.indexOf(':');
+    const name = colon > 0 ? canonicalName(line.slice(0, colon)) : undefined;
+    const previous = fields.at(-1);
+    const text = trim(line);
+    if (text && previous && isWhiteSpace(line.charCodeAt(0))) previous[1] += ` ${text}`;
+    else if (name) fields.push([name, line.slice(colon + 1)]);
+    else if (text) break;
+    at = end + 1;
+    if (!text) break;
+  }
+  return toPart(new Map(fields.reverse().map(([name, value]) => [name, trim(value)])), bytes.subarray(at));
+}
+
+/** RFC 2046 5.1.1. Bare line feeds, padding and a missing last delimiter are tolerated. */
+function* sections(body: Buffer, boundary: string): Iterable<Buffer> {
+  const delimiter = Buffer.from(`--${boundary}`, 'latin1');
+  let start: number | undefined;
+  // Line by line, so that the cost is linear whatever the boundary.
+  for (let at = 0, end: number; at < body.length; at = end + 1) {
+    end = body.indexOf(LF, at);
+    if (end < 0) end = body.length;
+    const after = at + delimiter.length;
+    if (body[at] !== HYPHEN || after > end || delimiter.compare(body, at, after) !== 0) continue;
+    const rest = /^(--)?[ \t\r]*$/.exec(body.toString('latin1', after, end));
+    if (!rest) continue;
+    if (start !== undefined) yield body.subarray(start, Math.max(start, at - (body[at - 2] === CR ? 2 : 1)));
+    if (rest[1]) return;
+    start = end + 1;
+  }
+  if (start !== undefined && start < body.length) yield body.subarray(start);
+}
+
+/** The parts of a body. One that is not multipart is a single part, with the Content- headers of its message. */
+export function readBody(message: Message): Body {
+  const parts: BodyPart[] = [];
+  const faults = new Set<MultipartFault>();
+  let count = 0;
+
+  function add(part: BodyPart, depth: number): void {
+    if (!part.type.startsWith('multipart/')) return void parts.push(part);
+    if (depth === MAX_NESTING) return void faults.add('nested-too-deep');
+    const boundary = part.params.get('boundary');
+    const before = count;
+    for (const section of boundary ? sections(part.body, boundary) : []) {
+      if (++count > MAX_PARTS) return void faults.add('too-many-parts');
+      add(parsePart(section), depth + 1);
+    }
+    if (count === before) faults.add('boundary-not-found');
+  }
+
+  const fields = message.fields.filter(({ name }) => name.startsWith('content-')).reverse();
+  if (message.body.length > 0) add(toPart(new Map(fields.map(({ name, value }) => [name, value])), message.body), 0);
+  return { parts, faults: [...faults] };
+}
+
+/** A part's content with its Content-Transfer-Encoding undone (RFC 2045 6). */
+export function contentOf({ headers, body }: BodyPart): Buffer {
+  const encoding = headers.get('content-transfer-encoding')?.toLowerCase();
+  if (encoding === 'base64') return Buffer.from(body.toString('latin1'), 'base64');
+  if (encoding !== 'quoted-printable') return body;
+  const byte = (_: string, hex?: string): string => (hex ? String.fromCharCode(parseInt(hex, 16)) : '');
+  return Buffer.from(body.toString('latin1').replace(/=(?:\r?\n|([\dA-F]{2}))/g, byte), 'latin1');
+}

@@ -1,9 +1,9 @@
 import type { Identifier } from '../emergency/identifiers.js';
-import { patternKey } from '../location/cell.js';
 import { AddressSet, canonicalAddress, familyOf, isLoopback, isWildcard } from '../sip/address.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { transportsOf } from '../sip/transport/locator.js';
 import { fault, type Finding, formatKey, type KeyPath, warning } from './finding.js';
+import { rivalRules } from './lrf-checks.js';
 import type { Config, ListeningConfig } from './schema.js';
 
 /** The sections that are sound in themselves. */
@@ -93,22 +93,7 @@ function* identifiers(config: Sound): Iterable<Finding> {
   }
 }
 
-/** Rules are not ordered, so two that claim the same calls for different PSAPs cannot both be meant. */
-function* rivalRules({ lrf }: Sound): Iterable<Finding> {
-  const claims = new Map<string, { psap: string; index: number }>();
-  for (const [index, { psap, service, cells, area, civic }] of (lrf?.rules ?? []).entries()) {
-    if (area ?? civic) continue;
-    for (const place of cells?.map(patternKey) ?? ['']) {
-      const rival = claims.get(`${service} ${place}`) ?? { psap, index };
-      claims.set(`${service} ${place}`, rival);
-      if (rival.psap !== psap) {
-        yield fault(['lrf', 'rules', index], `lrf.rules[${rival.index}] already sends the same calls to ${rival.psap}`);
-      }
-    }
-  }
-}
-
-function* consequences({ pcscf, ecscf, lrf, eatf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+function* consequences({ pcscf, ecscf, eatf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
   if (!ROLES.some((role) => present.has(role)))
     yield fault([], `no role to run: add one of the sections ${ROLES.join(', ')}`);
   if (pcscf && !pcscf.ecscf && !present.has('ecscf')) {
@@ -123,9 +108,6 @@ function* consequences({ pcscf, ecscf, lrf, eatf, redis }: Sound, present: Reado
   if (eatf) yield unused(['eatf'], 'calls are not anchored');
   if (ecscf?.eatf) yield unused(['ecscf', 'eatf'], 'calls are not anchored');
   if (redis) yield unused(['redis'], 'state is kept in memory');
-  for (const [index, { area, civic }] of (lrf?.rules ?? []).entries()) {
-    if (area ?? civic) yield unused(['lrf', 'rules', index, area ? 'area' : 'civic'], 'the rule matches no call');
-  }
 }
 
 /** What no single key shows. `present` names the sections in the file, sound or not. */

@@ -7,6 +7,8 @@ export interface Finding {
   readonly cause: string;
   /** Where the path does not give it. */
   readonly line?: number | undefined;
+  /** Set when it lies in a file that the configuration names. */
+  readonly file?: string;
 }
 
 export const fault = (path: KeyPath, cause: string): Finding => ({ severity: 'fault', path, cause });
@@ -17,7 +19,7 @@ export function formatKey(path: KeyPath): string {
 }
 
 /** `file:line: key: cause`, as editors and compilers have it. */
-export function formatFinding(file: string, { severity, path, cause, line }: Finding): string {
+export function formatFinding(main: string, { severity, path, cause, line, file = main }: Finding): string {
   const parts = [line ? `${file}:${line}` : file, severity === 'warning' ? 'warning' : '', formatKey(path), cause];
   return parts.filter(Boolean).join(': ');
 }

@@ -3,6 +3,8 @@ import { z } from 'zod';
 import { loadCertificates } from './certificates.js';
 import { crossCheck } from './cross-checks.js';
 import { fault, type Finding, type KeyPath, warning } from './finding.js';
+import { unknownPsaps } from './lrf-checks.js';
+import { loadRoutingFiles } from './routing-files.js';
 import { type Config, schema, sections } from './schema.js';
 import { FileError, readText } from './text-file.js';
 import { YamlSource } from './yaml-source.js';
@@ -23,18 +25,6 @@ function schemaFaults(issues: readonly z.core.$ZodIssue[]): Finding[] {
   });
 }
 
-/** Read from the raw data, so that it is reported together with the other faults of the section. */
-function unknownPsaps(lrf: unknown): Finding[] {
-  const { psaps, rules } = mapping.parse(lrf);
-  const names = Object.keys(mapping.parse(psaps));
-  const known = names.length > 0 ? `the names there are ${names.join(', ')}` : 'it is empty';
-  return [rules].flat().flatMap((rule, index) => {
-    const { psap } = mapping.parse(rule);
-    if (typeof psap !== 'string' || names.includes(psap)) return [];
-    return fault(['lrf', 'rules', index, 'psap'], `${JSON.stringify(psap)} is not in lrf.psaps; ${known}`);
-  });
-}
-
 function soundSections(data: Record<string, unknown>): Partial<Config> {
   return Object.fromEntries(Object.entries(sections).map(([name, one]) => [name, one.safeParse(data[name]).data]));
 }
@@ -47,16 +37,19 @@ export function parseConfig(text: string, directory: string): Loaded {
   const parsed = schema.safeParse(source.data);
   const sound = parsed.data ?? soundSections(data);
   const certificates = loadCertificates(sound.tls ?? {}, directory);
+  const routing = loadRoutingFiles(sound.lrf, directory);
   const findings = [
     ...schemaFaults(parsed.error?.issues ?? []),
     ...unknownPsaps(data.lrf),
     ...certificates.findings,
+    ...routing.findings,
     ...crossCheck(sound, new Set(Object.keys(data))),
   ]
     .map((finding) => source.locate(finding))
-    .sort((a, b) => (a.line ?? 0) - (b.line ?? 0));
+    .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
+    .concat(routing.inFiles);
   const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
-  return { config: usable ? { ...parsed.data, tls: certificates.tls } : undefined, findings };
+  return { config: usable ? { ...parsed.data, tls: certificates.tls, lrf: routing.lrf } : undefined, findings };
 }
 
 export function loadConfig(file: string): Loaded {

@@ -11,7 +11,7 @@ import { transportsOf } from '../sip/transport/locator.js';
 // Numbers reach the schema as the text that was written, so that 000 and +1555 keep their digits.
 
 /** Text that `parse` turns into a value, or into undefined when it is not `expected`. */
-function written<Value>(expected: string, parse: (text: string) => Value | undefined) {
+export function written<Value>(expected: string, parse: (text: string) => Value | undefined) {
   const error = ({ input }: { input: unknown }): string =>
     `${input === undefined ? 'missing; ' : ''}expected ${expected}`;
   return z.string({ error }).transform((text, context): Value => {

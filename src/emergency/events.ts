@@ -21,6 +21,16 @@ export type RoleEvent =
       reason: string;
       /** The index in `lrf.rules`. */
       rule: number | undefined;
+      /** The service of the rule or table that matched. */
+      service: string | undefined;
+      /** What the call was routed by: a `LocationSource`, or `none`. */
+      source: string;
+      networkProvided: boolean;
+      /** The index among the features of the rule's area file. */
+      feature: number | undefined;
+      /** The index in `lrf.cellTables`, and the line in that file. */
+      row: { table: number; line: number } | undefined;
+      passedOver: readonly { source: string; reason: string }[];
     }
   | {
       /** The E-CSCF or the LRF has turned a request down. */

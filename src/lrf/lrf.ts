@@ -4,12 +4,12 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { targetsOf, toContact } from '../emergency/psap.js';
-import { readAccess } from '../location/access-network.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { findSyntaxFault } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
+import { gatherFacts } from './facts.js';
 import { RoutingTable } from './routing-table.js';
 
 export interface LrfOptions {
@@ -26,9 +26,9 @@ export class Lrf implements Core {
   private readonly contacts: ReadonlyMap<string, readonly string[]>;
 
   constructor(private readonly options: LrfOptions) {
-    const { rules, psaps } = options.lrf;
+    const { psaps } = options.lrf;
     this.classifier = new Classifier(options.config.identifiers);
-    this.table = new RoutingTable(rules);
+    this.table = new RoutingTable(options.lrf);
     this.contacts = new Map(Object.entries(psaps).map(([name, psap]) => [name, targetsOf(name, psap).map(toContact)]));
   }
 
@@ -52,11 +52,12 @@ export class Lrf implements Core {
       return stack.response(request, fault.status, fault.reason);
     }
 
-    const route = this.table.decide({ services: admission.call.services, cell: readAccess(request).cell });
-    emit({ type: 'lookup', callId, psap: route?.psap, reason: route?.reason ?? 'no-rule', rule: route?.rule });
-    if (!route) return stack.response(request, 404, 'No PSAP For This Location');
+    const report = (error: unknown): void => stack.emit({ type: 'exception', error, callId });
+    const decision = this.table.decide(gatherFacts(request, admission.call.services, report));
+    emit({ type: 'lookup', callId, ...decision });
+    if (decision.psap === undefined) return stack.response(request, 404, 'No PSAP For This Location');
     const response = stack.response(request, 300);
-    for (const contact of this.contacts.get(route.psap) ?? []) response.append('Contact', contact);
+    for (const contact of this.contacts.get(decision.psap) ?? []) response.append('Contact', contact);
     return response;
   }
 }

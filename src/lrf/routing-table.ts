@@ -1,56 +1,121 @@
+import type { LrfConfig } from '../config/roles/lrf.js';
 import { withParents } from '../emergency/service-urn.js';
-import { type Cell, cellKeys, type CellPattern, patternKey } from '../location/cell.js';
+import type { LocationSource, PassedOver } from '../location/passed-over.js';
+import type { Location } from '../location/pidf-lo.js';
+import { representativePoint, uncertainty } from '../location/shape.js';
+import type { RoutingFacts } from './facts.js';
+import { type Match, ServiceRules } from './service-rules.js';
 
-export interface Rule {
-  readonly psap: string;
-  readonly service: string;
-  readonly cells?: readonly CellPattern[] | undefined;
-  readonly area?: unknown;
-  readonly civic?: unknown;
+export interface RoutingDecision {
+  /** Undefined when nothing applies, and the E-CSCF's default PSAP takes the call. */
+  readonly psap: string | undefined;
+  readonly reason: Match['reason'] | 'no-rule';
+  /** The service of the rule or table, which may be a parent of the one called. */
+  readonly service: string | undefined;
+  readonly rule: Match['rule'];
+  readonly feature: Match['feature'];
+  readonly row: Match['row'];
+  readonly source: LocationSource | 'none';
+  readonly networkProvided: boolean;
+  /** What could not be read, what was displaced, and what ranks above `source` but did not match. */
+  readonly passedOver: readonly PassedOver[];
 }
 
-export interface RoutingFacts {
-  readonly services: readonly string[];
-  readonly cell: Cell | undefined;
+/** Something that the call may be routed by. */
+interface Candidate {
+  readonly source: LocationSource;
+  readonly networkProvided: boolean;
+  match(rules: ServiceRules): Match | undefined;
 }
 
-export interface Route {
-  readonly psap: string;
-  /** What the rule matched on: `service` for one that names no place. */
-  readonly reason: 'cell' | 'service';
-  /** The rule's index. */
-  readonly rule: number;
+interface Choice {
+  readonly rules: ServiceRules;
+  readonly match: Match;
+  readonly candidate?: Candidate;
 }
 
-interface ServiceRules {
-  readonly byCell: Map<string, Route>;
-  anywhere?: Route;
+function firstMatch(rules: ServiceRules, candidates: readonly Candidate[]): Choice | undefined {
+  for (const candidate of candidates) {
+    const match = candidate.match(rules);
+    if (match) return { rules, match, candidate };
+  }
+  return undefined;
 }
 
 /** Rules are chosen by specificity, not by order: first the service, then the place. */
 export class RoutingTable {
   private readonly byService = new Map<string, ServiceRules>();
+  private readonly maxUncertaintyM: number;
 
-  constructor(rules: readonly Rule[]) {
-    rules.forEach(({ psap, service, cells, area, civic }, rule) => {
-      const forService = this.byService.get(service) ?? { byCell: new Map<string, Route>() };
-      this.byService.set(service, forService);
-      for (const pattern of cells ?? []) forService.byCell.set(patternKey(pattern), { psap, reason: 'cell', rule });
-      if (!cells && !area && !civic) forService.anywhere = { psap, reason: 'service', rule };
-    });
+  constructor(lrf: LrfConfig) {
+    this.maxUncertaintyM = lrf.maxUncertaintyM;
+    for (const { service } of [...lrf.rules, ...lrf.cellTables]) {
+      if (!this.byService.has(service)) this.byService.set(service, new ServiceRules(service, lrf));
+    }
   }
 
-  /** A service whose rules do not cover the place falls back to its parent. */
-  decide({ services, cell }: RoutingFacts): Route | undefined {
-    const keys = cell ? cellKeys(cell) : [];
-    for (const service of withParents(services)) {
-      const rules = this.byService.get(service);
-      for (const key of keys) {
-        const route = rules?.byCell.get(key);
-        if (route) return route;
-      }
-      if (rules?.anywhere) return rules.anywhere;
+  /** A pure function of the facts. A service whose rules do not cover the place falls back to its parent. */
+  decide(facts: RoutingFacts): RoutingDecision {
+    const chain = withParents(facts.services).flatMap((service) => this.byService.get(service) ?? []);
+    const passedOver = [...facts.passedOver];
+    const candidates = this.conveyed(facts, chain, passedOver);
+    for (const place of facts.access) {
+      const { source, networkProvided } = place;
+      candidates.push({ source, networkProvided, match: (rules) => rules.byAccess(place) });
     }
-    return undefined;
+
+    let choice: Choice | undefined;
+    for (const rules of chain) {
+      choice ??= firstMatch(rules, candidates) ?? (rules.anywhere && { rules, match: rules.anywhere });
+    }
+    for (const candidate of candidates) {
+      if (candidate === choice?.candidate) break;
+      passedOver.push({ source: candidate.source, reason: 'no-rule' });
+    }
+    return {
+      psap: choice?.match.psap,
+      reason: choice?.match.reason ?? 'no-rule',
+      service: choice?.rules.service,
+      rule: choice?.match.rule,
+      feature: choice?.match.feature,
+      row: choice?.match.row,
+      source: choice?.candidate?.source ?? 'none',
+      networkProvided: choice?.candidate?.networkProvided ?? false,
+      passedOver,
+    };
+  }
+
+  /**
+   * The caller is in one place: the first location that any rule covers (RFC 5491 3). A later one is not used just
+   * because a more specific service has a rule there.
+   */
+  private conveyed(facts: RoutingFacts, chain: readonly ServiceRules[], passedOver: PassedOver[]): Candidate[] {
+    let chosen: Candidate[] | undefined;
+    for (const entry of facts.geolocation) {
+      if (entry.kind === 'reference') {
+        passedOver.push({ source: 'reference', reason: chosen ? 'outranked' : 'not-fetched' });
+        continue;
+      }
+      for (const location of entry.locations) {
+        const forms = this.formsOf(location, passedOver);
+        if (!chosen && chain.some((rules) => firstMatch(rules, forms))) chosen = forms;
+        else for (const { source } of forms) passedOver.push({ source, reason: chosen ? 'outranked' : 'no-rule' });
+      }
+    }
+    return chosen ?? [];
+  }
+
+  private formsOf({ shape, civic }: Location, passedOver: PassedOver[]): Candidate[] {
+    const forms: Candidate[] = [];
+    if (shape && uncertainty(shape) > this.maxUncertaintyM) {
+      passedOver.push({ source: 'geodetic', reason: 'too-coarse' });
+    } else if (shape) {
+      const point = representativePoint(shape);
+      forms.push({ source: 'geodetic', networkProvided: false, match: ({ areas }) => areas.find(point) });
+    }
+    if (civic.length > 0) {
+      forms.push({ source: 'civic', networkProvided: false, match: (rules) => rules.civic.find(civic) });
+    }
+    return forms;
   }
 }

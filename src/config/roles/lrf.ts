@@ -1,29 +1,108 @@
 import type { z } from 'zod';
 import { DEFAULT_PSAP, PSAP_NAME } from '../../emergency/psap.js';
 import { SOS } from '../../emergency/service-urn.js';
+import { lineKey, parseMac } from '../../location/access-places.js';
+import { CIVIC_ELEMENTS, type CivicElement, civicElement, type CivicPattern, foldCivic } from '../../location/civic.js';
+import type { RoutingFiles } from '../routing-files.js';
 import * as value from '../values.js';
-import { listOf, mapOf, section } from '../values.js';
+import { flag, integer, listOf, mapOf, oneOf, orJust, section, written } from '../values.js';
 import { listening, psap } from './common.js';
 
+const MAX_CIVIC_COMBINATIONS = 10_000;
+
+const civic = mapOf(
+  (name) => civicElement(name) !== undefined,
+  `a civic address element: ${CIVIC_ELEMENTS.join(', ')}`,
+  listOf(value.text(200), 1),
+).transform((given, context): CivicPattern => {
+  const pattern = new Map<CivicElement, string[]>();
+  const refuse = (path: string[], message: string): void => context.addIssue({ code: 'custom', path, message });
+  for (const [name, values] of Object.entries(given)) {
+    const element = civicElement(name);
+    if (!element) continue;
+    if (pattern.has(element)) refuse([name], `${element} is given twice`);
+    pattern.set(element, values);
+    for (const one of values) {
+      if (!foldCivic(element, one)) refuse([name], `${JSON.stringify(one)} has no letter or digit`);
+      else if (element === 'country' && !/^[a-z]{2}$/i.test(one.trim())) {
+        refuse([name], `${JSON.stringify(one)} is not a country code of two letters, such as AT`);
+      }
+    }
+  }
+  if (pattern.size === 0) refuse([], 'name at least one element, such as country');
+  if ([...pattern.values()].reduce((product, { length }) => product * length, 1) > MAX_CIVIC_COMBINATIONS) {
+    refuse([], `the lists make more than ${MAX_CIVIC_COMBINATIONS} combinations; split the rule`);
+  }
+  return pattern;
+});
+
+const accessPoint = written("an access point's MAC address, such as 00:00:5E:00:53:01", parseMac);
+const line = written('a line identifier', (text) => (text === '' ? undefined : lineKey(text)));
+
+const PLACES = ['area', 'civic', 'cells', 'accessPoints', 'lines'] as const;
+
 const rule = section({
-  psap: value.text(64),
+  psap: value.text(64).optional(),
   service: value.serviceUrn.default(SOS),
-  cells: listOf(value.cells, 1).optional(),
   area: value.path.optional(),
-  civic: mapOf(() => true, 'a civic address element', value.text(200)).optional(),
-}).refine(
-  ({ cells, area, civic }) => [cells, area, civic].filter(Boolean).length <= 1,
-  'a rule names one kind of place; write one rule for each of cells, area and civic',
+  psapProperty: value.text(200).optional(),
+  civic: civic.optional(),
+  cells: listOf(value.cells, 1).optional(),
+  accessPoints: listOf(accessPoint, 1).optional(),
+  lines: listOf(line, 1).optional(),
+})
+  .refine(
+    (given) => PLACES.filter((key) => given[key]).length <= 1,
+    `a rule names one kind of place; write one rule for each of ${PLACES.join(', ')}`,
+  )
+  .refine(({ psap: name, area }) => name !== undefined || area !== undefined, {
+    path: ['psap'],
+    error: 'missing; expected a name from lrf.psaps',
+  })
+  .refine(({ psap: name, psapProperty }) => name === undefined || psapProperty === undefined, {
+    path: ['psapProperty'],
+    error: 'the PSAP comes either from psap or from a property of the features in area, not both',
+  });
+
+const heading = value.text(200).optional();
+
+const cellTable = orJust(
+  'file',
+  section({
+    file: value.path,
+    service: value.serviceUrn.default(SOS),
+    radix: oneOf('decimal', 'hex').optional(),
+    plmn: value.plmn.optional(),
+    columns: section({
+      radio: heading,
+      mcc: heading,
+      mnc: heading,
+      plmn: heading,
+      area: heading,
+      cell: heading,
+      psap: heading,
+      latitude: heading,
+      longitude: heading,
+    }).prefault({}),
+    skipBadRows: flag.default(false),
+  }),
 );
 
 const isPsapName = (name: string): boolean => PSAP_NAME.test(name) && name !== DEFAULT_PSAP;
 
+const NOT_LOADED: RoutingFiles = { areas: new Map(), cellTables: [] };
+
+/** After loading, `files` holds the contents of the files that the rules and tables name. */
 export const lrf = section({
   ...listening('udp:0.0.0.0:5064', 'tcp:0.0.0.0:5064'),
   psaps: mapOf(isPsapName, `a name of letters, digits, "-", "_" and "." other than "${DEFAULT_PSAP}"`, psap).prefault(
     {},
   ),
   rules: listOf(rule).default([]),
-});
+  cellTables: listOf(cellTable).default([]),
+  maxUncertaintyM: integer(1, 20_000_000).default(100_000),
+}).transform((settings) => ({ ...settings, files: NOT_LOADED }));
 
 export type LrfConfig = z.output<typeof lrf>;
+export type RuleConfig = z.output<typeof rule>;
+export type CellTableConfig = z.output<typeof cellTable>;

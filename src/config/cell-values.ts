@@ -1,0 +1,69 @@
+import type { Radio } from '../location/cell.js';
+import { parseAngle } from '../location/coordinates.js';
+import type { Column, Radix } from './cell-columns.js';
+import { refuse, show } from './data-file.js';
+
+const narrow = (wide: string): string => wide.normalize('NFKC');
+
+/** A field without padding, full-width forms, or the `'0A` and `="0A"` by which a spreadsheet keeps it as text. */
+export function valueOf(fields: readonly string[], column: Column | undefined): string {
+  const text = column ? (fields[column.index] ?? '').trim() : '';
+  if (!/['"\uff01-\uff5e]/.test(text)) return text;
+  return text.replace(/[\uff01-\uff5e]/g, narrow).replace(/^=?"(.*)"$|^'(.*?)'?$/, '$1$2');
+}
+
+export function refuseValue({ heading }: Column, text: string, cause: string): never {
+  return refuse(text === '' ? `${heading} is empty` : `${heading} ${show(text)} ${cause}`);
+}
+
+function whyNoNumber(text: string, radix: Radix | undefined): string {
+  if (/^\d+(?:[.,]\d+e[+-]?|e[+-])\d+$/i.test(text)) {
+    return 'was turned into scientific notation by a spreadsheet, which loses digits; format the column as text and enter it again';
+  }
+  if (/^\d+(?:[.,]\d+)+$/.test(text)) return 'has a decimal or thousands separator; write the digits alone';
+  if (radix === 'decimal' && /^[\da-f]+$/i.test(text)) return 'is not decimal; if the column is hex, set radix: hex';
+  return `is not a whole number${radix === 'hex' ? ' in hex' : ''}`;
+}
+
+/** `radix` may be unknown only where the value shows it, by 0x. */
+export function readInteger(column: Column, text: string, radix: Radix | undefined, most: number): number {
+  let value: number;
+  if (radix === 'decimal' && /^\d+(?:[.,]00?)?$/.test(text)) value = parseInt(text, 10);
+  else if (/^0x[\da-f]+$/i.test(text) || (radix === 'hex' && /^[\da-f]+$/i.test(text))) value = parseInt(text, 16);
+  else if (radix === 'decimal' && /^\d{1,3}(?:[\s'’]\d{3})+$|^\d{1,3}([.,])\d{3}(?:\1\d{3})+$/.test(text)) {
+    value = Number(text.replace(/\D/g, ''));
+  } else if (!radix && /^[\da-f]+$/i.test(text)) {
+    const fix = `set radix for this table, or head the column "${column.heading} dec" or "${column.heading} hex"`;
+    return refuseValue(column, text, `could be decimal or hex; ${fix}`);
+  } else return refuseValue(column, text, whyNoNumber(text, radix));
+  if (value <= most) return value;
+  return refuseValue(column, text, `is above the largest possible, ${most.toString(radix === 'hex' ? 16 : 10)}`);
+}
+
+export function readDegrees(column: Column, text: string, axis: 'latitude' | 'longitude'): number {
+  const angle = parseAngle(text.replace(',', '.').replace('−', '-'));
+  if (!angle || (angle.axis ?? axis) !== axis) return refuseValue(column, text, `is not a ${axis} in degrees`);
+  if (Math.abs(angle.degrees) <= (axis === 'latitude' ? 90 : 180)) return angle.degrees;
+  return refuseValue(column, text, `is no ${axis}; the columns are swapped, projected, or have lost the decimal sign`);
+}
+
+// prettier-ignore
+const RADIO_NAMES: ReadonlyMap<string, Radio | 'CDMA'> = new Map([
+  ['GSM', 'GSM'], ['2G', 'GSM'], ['GERAN', 'GSM'],
+  ['UMTS', 'UMTS'], ['3G', 'UMTS'], ['UTRAN', 'UMTS'], ['WCDMA', 'UMTS'],
+  ['LTE', 'LTE'], ['4G', 'LTE'], ['EUTRAN', 'LTE'], ['NBIOT', 'LTE'],
+  ['NR', 'NR'], ['5G', 'NR'], ['5GNR', 'NR'],
+  ['CDMA', 'CDMA'],
+]);
+
+export function readRadio(column: Column, text: string): Radio | 'CDMA' {
+  const radio = RADIO_NAMES.get(text) ?? RADIO_NAMES.get(text.toUpperCase().replace(/\W/g, ''));
+  return radio ?? refuseValue(column, text, 'is none of GSM, UMTS, LTE, NR, or 2G to 5G');
+}
+
+export function readPlmn(column: Column, text: string): [mcc: number, mnc: number] {
+  const [, mcc, mnc] = /^(\d{3})[ /-]?(\d{2,3})$/.exec(text) ?? [];
+  return mcc
+    ? [Number(mcc), Number(mnc)]
+    : refuseValue(column, text, 'is not a network written MCC-MNC, such as 001-01');
+}

@@ -1,0 +1,46 @@
+import { normalize } from 'node:path';
+import { z } from 'zod';
+import { patternKey } from '../location/cell.js';
+import { civicKeys } from '../location/civic.js';
+import { fault, type Finding } from './finding.js';
+import { notAPsap } from './psap-names.js';
+import type { RuleConfig } from './roles/lrf.js';
+import type { Config } from './schema.js';
+
+const mapping = z.record(z.string(), z.unknown()).catch({});
+
+/** Read from the raw data, so that it is reported together with the other faults of the section. */
+export function unknownPsaps(lrf: unknown): Finding[] {
+  const { psaps, rules } = mapping.parse(lrf);
+  const names = new Set(Object.keys(mapping.parse(psaps)));
+  return [rules].flat().flatMap((rule, index) => {
+    const { psap } = mapping.parse(rule);
+    if (typeof psap !== 'string' || names.has(psap)) return [];
+    return fault(['lrf', 'rules', index, 'psap'], `${JSON.stringify(psap)} ${notAPsap([...names])}`);
+  });
+}
+
+function placesOf({ area, civic, cells, accessPoints, lines }: RuleConfig): string[] {
+  if (area) return [`area ${normalize(area)}`];
+  if (civic) return civicKeys(civic).keys.map((key) => `civic ${key}`);
+  if (cells) return cells.map((pattern) => `cell ${patternKey(pattern)}`);
+  return accessPoints?.map((id) => `access-point ${id}`) ?? lines?.map((id) => `line ${id}`) ?? ['anywhere'];
+}
+
+/** Rules are not ordered, so two that claim the same calls for different PSAPs cannot both be meant. */
+export function* rivalRules({ lrf }: Partial<Config>): Iterable<Finding> {
+  const claims = new Map<string, { psap: string; index: number }>();
+  for (const [index, rule] of (lrf?.rules ?? []).entries()) {
+    const psap = rule.psap ?? `the PSAPs in the property ${rule.psapProperty ?? 'psap'}`;
+    const rivals = new Set<{ psap: string; index: number }>();
+    const own = { psap, index };
+    for (const place of placesOf(rule)) {
+      const first = claims.get(`${rule.service} ${place}`) ?? own;
+      claims.set(`${rule.service} ${place}`, first);
+      if (first.psap !== psap) rivals.add(first);
+    }
+    for (const rival of rivals) {
+      yield fault(['lrf', 'rules', index], `lrf.rules[${rival.index}] already sends the same calls to ${rival.psap}`);
+    }
+  }
+}

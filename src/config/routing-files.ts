@@ -1,0 +1,71 @@
+import { resolve } from 'node:path';
+import type { CellTable } from '../location/cell-table.js';
+import { readCellTable } from './cell-file.js';
+import { FileReport, readDataFile } from './data-file.js';
+import { fault, type Finding, type KeyPath, warning } from './finding.js';
+import { type Area, assignPsaps, type Feature, readFeatures } from './geojson.js';
+import { PsapNames } from './psap-names.js';
+import type { LrfConfig } from './roles/lrf.js';
+import { FileError } from './text-file.js';
+
+export interface LoadedCellTable {
+  readonly service: string;
+  readonly cells: CellTable;
+}
+
+export interface RoutingFiles {
+  /** By the index of the rule. */
+  readonly areas: ReadonlyMap<number, readonly Area[]>;
+  readonly cellTables: readonly LoadedCellTable[];
+}
+
+export interface LoadedRouting {
+  readonly lrf: LrfConfig | undefined;
+  /** About keys of the configuration. */
+  readonly findings: readonly Finding[];
+  /** About what the files hold. */
+  readonly inFiles: readonly Finding[];
+}
+
+/** Reads the area files and cell tables that the `lrf` section names. */
+export function loadRoutingFiles(lrf: LrfConfig | undefined, directory: string): LoadedRouting {
+  if (!lrf) return { lrf, findings: [], inFiles: [] };
+  const psaps = new PsapNames(Object.keys(lrf.psaps));
+  const findings: Finding[] = [];
+  const reports: FileReport[] = [];
+
+  function open<Content>(key: KeyPath, path: string, read: (text: string, report: FileReport) => Content) {
+    const report = new FileReport(path);
+    reports.push(report);
+    try {
+      return { content: read(readDataFile(path), report), report };
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      findings.push(fault(key, `cannot read ${path}: ${error.message}`));
+      return undefined;
+    }
+  }
+
+  const areas = new Map<number, readonly Area[]>();
+  const opened = new Map<string, { content: Feature[]; report: FileReport } | undefined>();
+  for (const [index, rule] of lrf.rules.entries()) {
+    if (rule.area === undefined) continue;
+    const path = resolve(directory, rule.area);
+    const file = opened.get(path) ?? open(['lrf', 'rules', index, 'area'], path, readFeatures);
+    opened.set(path, file);
+    if (file) areas.set(index, assignPsaps(file.content, rule, psaps, file.report));
+  }
+
+  const cellTables = lrf.cellTables.flatMap((table, index) => {
+    const key = ['lrf', 'cellTables', index, 'file'];
+    const read = open(key, resolve(directory, table.file), (text, report) => readCellTable(text, table, psaps, report));
+    if (!read?.content) return [];
+    if (read.content.needsAreas && opened.size === 0) {
+      findings.push(warning(key, 'rows with coordinates and no PSAP match no call, since no rule has an area'));
+    }
+    return { service: table.service, cells: read.content.cells };
+  });
+
+  const inFiles = reports.flatMap((report) => report.findings);
+  return { lrf: { ...lrf, files: { areas, cellTables } }, findings, inFiles };
+}

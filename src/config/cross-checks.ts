@@ -9,7 +9,7 @@ import type { Config, ListeningConfig } from './schema.js';
 /** The sections that are sound in themselves. */
 type Sound = Partial<Config>;
 
-const ROLES = ['pcscf', 'ecscf', 'lrf'] as const;
+const ROLES = ['pcscf', 'ecscf', 'lrf', 'eatf'] as const;
 
 function* listeners(config: Sound): Iterable<Finding> {
   const all = ROLES.flatMap(
@@ -70,6 +70,7 @@ function* targets({ network, pcscf, ecscf, lrf }: Sound): Iterable<Finding> {
   }
   if (!ecscf) return;
   yield* reachable(['ecscf', 'lrf'], ecscf.lrf ?? [], 'ecscf', ecscf);
+  yield* reachable(['ecscf', 'eatf'], ecscf.eatf ?? [], 'ecscf', ecscf);
   yield* reachable(['ecscf', 'defaultPsap', 'uris'], ecscf.defaultPsap.uris, 'ecscf', ecscf);
   for (const [name, { uris }] of Object.entries(ecscf.lrf ? {} : (lrf?.psaps ?? {}))) {
     yield* reachable(['lrf', 'psaps', name, 'uris'], uris, 'ecscf', ecscf);
@@ -87,13 +88,17 @@ function* repeatedNumbers(path: KeyPath, list: readonly Identifier[]): Iterable<
 }
 
 function* identifiers(config: Sound): Iterable<Finding> {
+  const local = config.pcscf ? config.identifiers?.local : undefined;
+  if (local && !local.some(({ numbers }) => numbers.includes('112') || numbers.includes('911'))) {
+    yield warning(['identifiers', 'local'], 'it has neither 112 nor 911, so a call to those numbers is no emergency');
+  }
   yield* repeatedNumbers(['identifiers', 'local'], config.identifiers?.local ?? []);
   for (const [plmn, list] of Object.entries(config.identifiers?.roaming ?? {})) {
     yield* repeatedNumbers(['identifiers', 'roaming', plmn], list);
   }
 }
 
-function* consequences({ pcscf, ecscf, eatf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+function* consequences({ pcscf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
   if (!ROLES.some((role) => present.has(role)))
     yield fault([], `no role to run: add one of the sections ${ROLES.join(', ')}`);
   if (pcscf && !pcscf.ecscf && !present.has('ecscf')) {
@@ -104,9 +109,6 @@ function* consequences({ pcscf, ecscf, eatf, redis }: Sound, present: ReadonlySe
   }
   const unused = (path: KeyPath, effect: string): Finding =>
     warning(path, `this release does not act on it: ${effect}`);
-  if (pcscf?.core.length) yield unused(['pcscf', 'core'], 'REGISTER is refused');
-  if (eatf) yield unused(['eatf'], 'calls are not anchored');
-  if (ecscf?.eatf) yield unused(['ecscf', 'eatf'], 'calls are not anchored');
   if (redis) yield unused(['redis'], 'state is kept in memory');
 }
 

@@ -32,7 +32,7 @@ function soundSections(data: Record<string, unknown>): Partial<Config> {
 /** Paths in the text are relative to `directory`. */
 export function parseConfig(text: string, directory: string): Loaded {
   const source = new YamlSource(text);
-  if (source.findings.length > 0) return { config: undefined, findings: source.findings };
+  if (source.findings.length > 0) return { config: undefined, findings: [...source.hints, ...source.findings] };
   const data = mapping.parse(source.data);
   const parsed = schema.safeParse(source.data);
   const sound = parsed.data ?? soundSections(data);
@@ -49,7 +49,8 @@ export function parseConfig(text: string, directory: string): Loaded {
     .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
     .concat(routing.inFiles);
   const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
-  return { config: usable ? { ...parsed.data, tls: certificates.tls, lrf: routing.lrf } : undefined, findings };
+  if (!usable) return { config: undefined, findings: [...source.hints, ...findings] };
+  return { config: { ...parsed.data, tls: certificates.tls, lrf: routing.lrf }, findings };
 }
 
 export function loadConfig(file: string): Loaded {

@@ -1,5 +1,27 @@
 import type { SipEvent } from '../sip/events.js';
 
+export type RegistrationChange =
+  | 'registered'
+  | 'refreshed'
+  | 'deregistered'
+  | 'expired'
+  | 'ended-by-network'
+  | 'replaced'
+  | 'flow-closed'
+  | 'refused'
+  | 'failed';
+
+export type TransferResult =
+  | 'completed'
+  | 'refused'
+  | 'cancelled'
+  | 'returned'
+  | 'failed'
+  | 'no-match'
+  | 'ambiguous'
+  | 'not-transferable'
+  | 'no-offer';
+
 /** What the roles report. `ops` makes logs and metrics of it, and the lab its account of each call. */
 export type RoleEvent =
   | {
@@ -10,8 +32,16 @@ export type RoleEvent =
       outcome: 'route' | 'redirect' | 'reject' | 'ignore' | 'ordinary';
       reason: string;
       /** For an emergency request: the service of the list entry that matched, so no caller can invent one. */
-      service: string | undefined;
-      list: string | undefined;
+      service?: string | undefined;
+      list?: string | undefined;
+    }
+  | {
+      type: 'registration';
+      kind: 'ordinary' | 'emergency';
+      change: RegistrationChange;
+      /** For a REGISTER that was refused or failed. */
+      callId?: string;
+      status?: number;
     }
   | {
       /** The LRF has looked for a PSAP. */
@@ -40,10 +70,18 @@ export type RoleEvent =
       status: number;
       reason: string;
     }
+  | { type: 'anchored'; callId: string }
+  | {
+      /** `callId` is that of the anchored call or, where none was found, of the MSC's INVITE. */
+      type: 'transfer';
+      callId: string;
+      result: TransferResult;
+      phase?: string;
+    }
   | {
       type: 'target-failed';
       callId: string;
-      kind: 'ecscf' | 'lrf' | 'psap';
+      kind: 'core' | 'ecscf' | 'eatf' | 'lrf' | 'psap';
       target: string;
       /** A status code, or a `FailureCause`. */
       cause: string;
@@ -53,7 +91,7 @@ export type RoleEvent =
       /** An emergency request that was to be routed has had its final response. */
       type: 'result';
       callId: string;
-      result: 'answered' | 'cancelled' | 'refused' | 'failed' | 'internal-error';
+      result: 'answered' | 'cancelled' | 'transferred' | 'refused' | 'failed' | 'internal-error';
       status: number;
       elapsedMs: number;
       /** At the E-CSCF: who answered. */
@@ -61,7 +99,7 @@ export type RoleEvent =
       target?: string;
     };
 
-export type Role = 'pcscf' | 'ecscf' | 'lrf';
+export type Role = 'pcscf' | 'ecscf' | 'lrf' | 'eatf';
 
 export type EmitRoleEvent = (event: RoleEvent) => void;
 

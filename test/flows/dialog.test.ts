@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { simDns } from '../support/sim-network.js';
 import { SDP, uriIn } from '../support/sim-text.js';
 import { ECSCF, IN_NORTH, LAYOUTS, PCSCF, PSAPS, World } from '../support/sim-world.js';
 
@@ -96,6 +97,36 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
     expect(world.south.story).toEqual(['ACK', 'BYE']);
   });
 
+  describe("when the PSAP's Contact is a name", () => {
+    const Contact = '<sip:desk@psap.example.net:5060>';
+    const resolving = (addresses) =>
+      World.start({}, { layout, dns: simDns({ addresses: { 'psap.example.net': addresses } }) });
+
+    it.each([
+      ['of several servers', ['10.0.1.3', '10.0.1.1']],
+      ['that DNS does not know', []],
+      ['in a family that we do not listen on', ['2001:db8::1']],
+    ])('%s, go to the server that answered', async (_, addresses) => {
+      const world = await resolving(addresses);
+      await (await world.call({ answer: { Contact } })).caller.send('BYE');
+      expect([world.north.story, world.south.story]).toEqual([['INVITE', 'ACK', 'BYE'], []]);
+    });
+
+    it('of another server, go there', async () => {
+      const world = await resolving(['10.0.1.3']);
+      await (await world.call({ answer: { Contact } })).caller.send('BYE');
+      expect(world.south.story).toEqual(['ACK', 'BYE']);
+    });
+
+    it('of several servers, hang up a late answer at the server that gave it', async () => {
+      const { phone, north, clock } = await resolving(['10.0.1.3', '10.0.1.1']);
+      await phone.invite('tel:112', IN_NORTH);
+      await clock.advance(5000);
+      await north.reply(north.take('INVITE'), 200, { Contact });
+      expect(north.story.slice(-2)).toEqual(['ACK', 'BYE']);
+    });
+  });
+
   it('go by way of a proxy that record-routed in front of the PSAP', async () => {
     const { phone, north, south } = await start();
     const sent = await phone.invite('tel:112', IN_NORTH);
@@ -165,6 +196,18 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
     expect(phone.take('BYE').uri).toBe('sip:192.168.1.5:5060');
   });
 
+  it.each(['caller', 'callee'])("find an unregistered phone's NAT kept open, until the %s hangs up", async (end) => {
+    const world = await start();
+    const keepAlives = () =>
+      world.network.datagrams.filter(({ text }) => text === '\r\n\r\n').map(({ to }) => to.address);
+    await world.call();
+    const call = await world.call({ phone: await world.newPhone({ sentBy: '192.168.1.5:5060' }) });
+    await world.clock.advance(60_000);
+    await call[end].send('BYE');
+    await world.clock.advance(60_000);
+    expect(keepAlives()).toEqual(['10.9.0.2', '10.9.0.2']);
+  });
+
   it('reach a phone whose connection has closed, as does the answer', async () => {
     const world = await start();
     const phone = await world.newPhone({ transport: 'tcp' });
@@ -187,6 +230,16 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
     await world.phone.reply(world.phone.take('UPDATE'), 200, forged);
     expect(world.north.story).toEqual(['INVITE', 'ACK', 'UPDATE', 'ACK', 200]);
     expect(world.north.received.filter(({ raw }) => /\+1666|network-provided/.test(raw))).toEqual([]);
+  });
+
+  it('take no response that a phone sends round the P-CSCF', async () => {
+    const world = await start();
+    const { callee } = await world.call();
+    await callee.send('UPDATE');
+    const update = world.phone.take('UPDATE');
+    update.sendBack = (bytes) => world.phone.socket.send(bytes, ECSCF);
+    await world.phone.reply(update, 200, { Via: update.list('Via').slice(1), 'P-Asserted-Identity': '<tel:+1666>' });
+    expect(world.north.all(200)).toEqual([]);
   });
 
   it('are taken from a PSAP outside network.trusted, though not its word on who it is', async () => {
@@ -223,6 +276,24 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
         await caller.send(method, { uri: VICTIM, to: PCSCF, headers: tamper(caller.routes) });
       expect(phone.story.at(-1)).toBe(403);
       expect([north.story, victim.story]).toEqual([['INVITE', 'ACK'], []]);
+    });
+
+    it('with a Route that was hidden in the Call-ID when the token was signed', async () => {
+      const world = await start();
+      const victim = await world.peer({ address: '10.0.7.7', port: 5060 });
+      const { address } = world.phone;
+      const { caller } = await world.call({ headers: { ...IN_NORTH, 'Call-ID': `x ${address} victim@10.0.7.7:5060` } });
+      const [ours, next] = caller.routes;
+      const Route = [ours, `<${VICTIM};lr>`, next.replace('sip:', `sip:${address}%20`)];
+      await caller.send('INVITE', { headers: { 'Call-ID': 'x', Route } });
+      expect([victim.story, world.phone.story.at(-1)]).toEqual([[], 403]);
+    });
+
+    it('with a maddr on a later Route, which the next proxy might follow', async () => {
+      const { caller, phone } = await established();
+      const [ours, next] = caller.routes;
+      await caller.send('INFO', { headers: { Route: [ours, next.replace(';lr', ';lr;maddr=10.0.7.7')] } });
+      expect(phone.story.at(-1)).toBe(403);
     });
 
     it('with another Request-URI, from either end', async () => {

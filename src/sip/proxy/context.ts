@@ -1,6 +1,6 @@
 import { Alarm } from '../clock.js';
 import { INITIAL_MAX_FORWARDS } from '../message/build.js';
-import type { Fault, Request, Response } from '../message/message.js';
+import type { Fault, Message, Request, Response } from '../message/message.js';
 import { maxForwards } from '../message/validate.js';
 import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
@@ -16,7 +16,11 @@ export interface Engine {
   readonly stack: Stack;
   readonly tokens: RouteTokens;
   readonly role: ProxyRole;
+  /** Searches that would go on to another target, by `dialogKey` of their latest early dialog. */
+  readonly earlyDialogs: Map<string, ProxyContext>;
 }
+
+export const dialogKey = ({ callId, from, to }: Message): string => `${from?.tag ?? ''} ${to?.tag ?? ''} ${callId}`;
 
 /** RFC 3261 16.6 step 3 */
 export function countHop(request: Request): void {
@@ -34,10 +38,15 @@ export class ProxyContext {
   inDialog = false;
   /** Called when the caller has cancelled an initial request. */
   onCancel: (() => void) | undefined;
+  /** Called when the request has had its final response. */
+  onFinal: (() => void) | undefined;
+  /** When the first response other than 100 went upstream. */
+  progressedAt: number | undefined;
   /** A simpler way to forward the request, taken once if our own code throws. */
   fallback: (() => void) | undefined;
   private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
   private stillTrying: Alarm | undefined;
+  private earlyDialog: string | undefined;
   private saidTrying = false;
 
   constructor(
@@ -72,19 +81,41 @@ export class ProxyContext {
   }
 
   respond(response: Response): void {
+    const { status } = response;
+    const wasPending = this.pending;
     this.transaction.respond(response);
-    if (response.status > 100) this.stillTrying?.clear();
-    if (response.status >= 300) this.search?.stop();
+    if (status === 100) return;
+    this.progressedAt ??= this.stack.clock.now();
+    this.stillTrying?.clear();
+    if (status >= 300) this.search?.stop();
+    if (status < 200 || !wasPending) return;
+    this.noteEarlyDialog(undefined);
+    this.onFinal?.();
+  }
+
+  /** A BYE in that dialog is the caller hanging up, and the 487 that follows is no reason to try another target. */
+  noteEarlyDialog(response: Response | undefined): void {
+    if (this.earlyDialog !== undefined) this.engine.earlyDialogs.delete(this.earlyDialog);
+    this.earlyDialog = response && dialogKey(response);
+    if (this.earlyDialog !== undefined) this.engine.earlyDialogs.set(this.earlyDialog, this);
+  }
+
+  /** Ends an initial request as if its sender had cancelled it. */
+  abandon(reasons: readonly string[] = []): void {
+    if (this.pending) this.cancelled(reasons);
   }
 
   reply(status: number, reason?: string): void {
     this.respond(this.stack.response(this.request, status, reason));
   }
 
-  /** Answers with the status line of a fault. */
-  refuse({ status, reason, unsupported }: Fault): void {
+  refusal({ status, reason, unsupported }: Fault): Response {
     const response = this.stack.response(this.request, status, reason);
-    this.respond(unsupported ? response.append('Unsupported', unsupported.join(', ')) : response);
+    return unsupported ? response.append('Unsupported', unsupported.join(', ')) : response;
+  }
+
+  refuse(fault: Fault): void {
+    this.respond(this.refusal(fault));
   }
 
   ignore(): void {

@@ -2,7 +2,7 @@ import { nextHop } from '../dialog.js';
 import type { Request } from '../message/message.js';
 import type { NameAddr } from '../message/name-addr.js';
 import type { SipUri } from '../message/uri.js';
-import { type Signer, TOKEN_SEPARATOR } from '../signer.js';
+import { holdsToken, type Signer, TOKEN_SEPARATOR } from '../signer.js';
 import { encodeHost, findFlow, nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
 import { defaultPort } from '../transport/listener.js';
@@ -46,11 +46,13 @@ const place = (uri: SipUri, flow: Flow): string => `${encodeHost(uri.host)}-${ur
 const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
   uri.host === flow.address && (uri.port ?? defaultPort(flow.transport)) === flow.port;
 
-/** URI parameters are left out: user agents reorder and respell them. */
+/**
+ * As JSON, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
+ * respell, only the one that names a host counts.
+ */
 function context(callId: string, phoneAddress: string, routeSet: readonly NameAddr[]): string {
-  let text = `${callId} ${phoneAddress}`;
-  for (const { sipUri: uri } of routeSet) text += uri ? ` ${uri.user ?? ''}@${uri.host}:${uri.port ?? ''}` : ' ?';
-  return text;
+  const hops = routeSet.map(({ sipUri: uri }) => uri && [uri.user, uri.host, uri.port, uri.params.get('maddr')]);
+  return JSON.stringify([callId, phoneAddress, hops]);
 }
 
 /**
@@ -119,6 +121,6 @@ export class RouteTokens {
 
   private wasRoutedStrictly(request: Request): boolean {
     const { uri } = request;
-    return uri?.kind === 'sip' && uri.params.has('lr') && request.has('route') && this.transport.isOwn(uri);
+    return uri?.kind === 'sip' && holdsToken(uri) && request.has('route') && this.transport.isOwn(uri);
   }
 }

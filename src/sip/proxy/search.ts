@@ -110,6 +110,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';
       this.wait(patience.ringingMs, 'timer-c');
+      if (this.plan.nextTarget) this.context.noteEarlyDialog(response);
       this.context.respond(this.upstream(branch, response));
     } else if (attempt.progress === 'silent' || (attempt.progress === 'trying' && patience.targetsSearch)) {
       attempt.progress = 'trying';
@@ -139,6 +140,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     this.stop();
     if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
     const failure = { ...outcome, target };
+    this.context.noteEarlyDialog(undefined);
     this.failures.push(failure);
     if (!isUnreachable(failure)) this.queue = this.queue.filter((candidate) => candidate.target !== target);
     if (plan.nextTarget ? plan.nextTarget(failure) : isUnreachable(failure)) this.next();
@@ -157,7 +159,11 @@ export class Search<T extends Target> implements BranchUser<T> {
   }
 
   private wait(ms: number, cause: Failure['cause']): void {
-    this.alarm.set(ms, () => this.context.guard(() => this.fail({ cause })));
+    const timeUp = (): void => {
+      if (cause !== 'timer-c' && this.plan.keepWaiting?.()) this.wait(this.plan.patience.tryingMs, cause);
+      else this.fail({ cause });
+    };
+    this.alarm.set(ms, () => this.context.guard(timeUp));
   }
 
   private now(): number {

@@ -1,4 +1,4 @@
-import { type Address, isWildcard } from '../address.js';
+import { type Address, familyOf, isWildcard } from '../address.js';
 import type { Clock } from '../clock.js';
 import type { EmitSipEvent } from '../events.js';
 import type { Ids } from '../ids.js';
@@ -10,6 +10,7 @@ import type { Flow } from './flow.js';
 import { chooseListener, defaultPort, Listener, type ListenerOptions, type Transport } from './listener.js';
 import type { LocalHops, Receive } from './local-hops.js';
 import type { Bound, DatagramSocket, Network, TlsCredentials } from './network.js';
+import { isStunBindingRequest, stunBindingResponse } from './stun.js';
 
 export interface TransportOptions {
   readonly clock: Clock;
@@ -31,6 +32,8 @@ const connectionKey = ({ transport, address, port, serverName }: Flow): string =
 export class TransportLayer {
   readonly listeners: Listener[] = [];
   readonly clock: Clock;
+  /** Told of each connection that has closed while we run. */
+  onClosed: ((flow: Flow) => void) | undefined;
   private readonly bound: Bound[] = [];
   private readonly sockets = new Map<Listener, DatagramSocket>();
   private readonly connections = new Map<string, Connection>();
@@ -49,6 +52,7 @@ export class TransportLayer {
       closed: (connection) => {
         const key = connectionKey(connection.flow);
         if (this.connections.get(key) === connection) this.connections.delete(key);
+        this.onClosed?.(connection.flow);
       },
     };
   }
@@ -65,6 +69,7 @@ export class TransportLayer {
   }
 
   async close(): Promise<void> {
+    this.onClosed = undefined;
     for (const listener of this.listeners) this.options.localHops?.remove(listener);
     for (const connection of [...this.connections.values()]) connection.destroy('shutting down');
     await Promise.all(this.bound.splice(0).map((bound) => bound.close()));
@@ -153,14 +158,22 @@ export class TransportLayer {
     return connection;
   }
 
+  private newListener(at: ListenerOptions, port: number): Listener {
+    const alike = this.listeners.filter(
+      (one) => one.transport === at.transport && one.port === port && familyOf(one.address) === familyOf(at.address),
+    );
+    return new Listener(at, port, alike.length);
+  }
+
   private async bindDatagram(at: ListenerOptions): Promise<Listener> {
-    const socket = await this.options.network.bindDatagram(at, (bytes, { address, port }) => {
+    const socket: DatagramSocket = await this.options.network.bindDatagram(at, (bytes, { address, port }) => {
       const flow: Flow = { transport: 'udp', listener, address, port };
+      if (isStunBindingRequest(bytes)) return socket.send(stunBindingResponse(bytes, flow), flow);
       const message = parseMessage(bytes);
       if (message) this.receive(message, flow);
       else if (skipLineEnds(bytes) < bytes.length) this.owner.unreadable(flow);
     });
-    const listener = new Listener(at, socket.port);
+    const listener = this.newListener(at, socket.port);
     this.bound.push(socket);
     this.sockets.set(listener, socket);
     return listener;
@@ -173,7 +186,7 @@ export class TransportLayer {
       const connectionId = transport === 'tls' ? ids.next() : undefined;
       this.adopt(new Connection({ transport, listener, address, port, connectionId }, stream, 'open', this.owner));
     });
-    const listener = new Listener(at, server.port);
+    const listener = this.newListener(at, server.port);
     this.bound.push(server);
     return listener;
   }

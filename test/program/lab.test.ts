@@ -17,7 +17,7 @@ describe('lab', () => {
         expect.stringMatching(/reason handling-redirect.*got 380.*<type>emergency<\/type>.*ok$/s),
       ]),
     );
-    expect(stdout).toMatch(/\n(\d+) of \1 calls went as they should\.\n$/);
+    expect(stdout).toMatch(/\n(\d+) of \1 scenarios went as they should\.\n$/);
   });
 
   test('keeps serving where its last lines say, until it is interrupted', async () => {

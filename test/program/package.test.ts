@@ -63,7 +63,7 @@ async function tryOut(cwd) {
 const WORKING = {
   version: `${manifest.version}\n`,
   check: expect.stringMatching(/: ok\n$/),
-  lab: expect.stringMatching(/calls went as they should/),
+  lab: expect.stringMatching(/went as they should/),
   hasLicence: true,
   hasTests: false,
   hasCompiler: false,

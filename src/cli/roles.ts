@@ -20,6 +20,7 @@ import { LocalHops } from '../sip/transport/local-hops.js';
 import type { Network } from '../sip/transport/network.js';
 import { MemoryStore } from '../store/memory-store.js';
 import type { Store } from '../store/store.js';
+import type { Drainable } from './drain.js';
 import { cannotListen } from './startup-error.js';
 
 /** All that the roles take from outside. */
@@ -29,6 +30,8 @@ export interface Environment {
   readonly dns: Dns;
   readonly secret: string;
   readonly observe: Observer;
+  /** Left out, state is kept in memory. */
+  readonly store?: Store | undefined;
 }
 
 interface Running {
@@ -58,7 +61,7 @@ export class Roles {
     private readonly config: Config,
     private readonly environment: Environment,
   ) {
-    this.store = new MemoryStore(environment.clock);
+    this.store = environment.store ?? new MemoryStore(environment.clock);
   }
 
   /** From the inside out, so that no role takes a call before the one behind it can. */
@@ -72,7 +75,7 @@ export class Roles {
     }
     if (eatf) {
       const { stack, emit } = await this.open('eatf', eatf);
-      stack.core = this.eatf = new Eatf({ stack, emit, config, eatf });
+      stack.core = this.eatf = new Eatf({ stack, emit, store, config, eatf, ownEcscf: () => this.uriOf('ecscf')[0] });
     }
     if (ecscf) {
       const running = await this.open('ecscf', ecscf);
@@ -86,6 +89,22 @@ export class Roles {
       this.pcscf = new Pcscf({ ...running, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
       running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
     }
+  }
+
+  /** From now on, probes get 503 and no new call is anchored. Emergency calls are still served. */
+  beginDrain(): void {
+    for (const { stack, health } of this.running.values()) {
+      stack.draining = true;
+      health.stop();
+    }
+  }
+
+  /** What stopping would cut. `callsAreSaved` says whether another process could take up the anchored calls. */
+  work(callsAreSaved: () => boolean): Drainable {
+    return {
+      unanswered: () => [...this.running.values()].reverse().flatMap(({ stack }) => stack.transactions.unanswered()),
+      callsOnlyHere: () => (callsAreSaved() ? 0 : (this.eatf?.held.calls ?? 0)),
+    };
   }
 
   async stop(): Promise<void> {

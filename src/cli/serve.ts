@@ -1,6 +1,7 @@
 import { formatFinding } from '../config/finding.js';
 import { loadConfig } from '../config/load.js';
 import { createLogger } from '../ops/log.js';
+import { readSecret } from './secrets.js';
 import { runUntilSignalled, startService } from './service.js';
 import { StartupError } from './startup-error.js';
 
@@ -15,8 +16,7 @@ export async function serve(file: string): Promise<number> {
   }
 
   const log = createLogger(config.log);
-  const given = process.env[SECRET_VARIABLE];
-  const secret = given === '' ? undefined : given;
+  const secret = readSecret(SECRET_VARIABLE);
   const service = await startService(config, { log, secret });
   const signalled = runUntilSignalled(log);
 
@@ -39,6 +39,9 @@ export async function serve(file: string): Promise<number> {
   log.info({ http: service.httpUrl }, 'ready');
 
   log.info({ signal: await signalled }, 'stopping');
+  let hurried = false;
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => (hurried = true));
+  if (!(await service.drain(() => hurried))) log.warn('stopping with calls in progress');
   await service.stop();
   await log.close();
   return 0;

@@ -5,16 +5,21 @@ import type { Observer } from '../emergency/events.js';
 import { createHttpServer } from '../ops/http.js';
 import { logEvents } from '../ops/log.js';
 import { createMetrics } from '../ops/metrics.js';
+import { addStoreMetrics } from '../ops/store-metrics.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
+import { drain } from './drain.js';
 import { Roles } from './roles.js';
+import { createSharedStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
 
 export interface Service {
   readonly roles: Roles;
   readonly httpUrl: string | undefined;
+  /** Turns unready and waits until stopping cuts nothing. False if the time ran out, or `hurried` said so, first. */
+  drain(hurried: () => boolean): Promise<boolean>;
   stop(): Promise<void>;
 }
 
@@ -29,7 +34,10 @@ export interface ServiceOptions {
 export async function startService(config: Config, { log, secret, observer }: ServiceOptions): Promise<Service> {
   const metrics = createMetrics(() => roles.status());
   const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
+  const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
+  if (store) addStoreMetrics(metrics.registry, store);
   const roles: Roles = new Roles(config, {
+    store,
     clock: systemClock,
     network: systemNetwork,
     dns: createDns(config.network.dns),
@@ -47,7 +55,14 @@ export async function startService(config: Config, { log, secret, observer }: Se
   const http = createHttpServer(metrics.registry, () => ready);
   const stop = async (): Promise<void> => {
     ready = false;
+    await store?.flush();
     await Promise.all([roles.stop(), http.close()]);
+  };
+  const drainRoles = (hurried: () => boolean): Promise<boolean> => {
+    ready = false;
+    roles.beginDrain();
+    const work = roles.work(() => store?.up ?? false);
+    return drain(work, systemClock, config.shutdown.drainMs, hurried);
   };
   try {
     const at = config.http?.listen;
@@ -55,9 +70,11 @@ export async function startService(config: Config, { log, secret, observer }: Se
       http.listen({ host: at.address, port: at.port }).catch((error: unknown) => {
         throw cannotListen('http.listen', formatHostPort(at.address, at.port), error);
       }));
+    await store?.start();
     await roles.start();
+    store?.keepOnlyOpenTables();
     ready = true;
-    return { roles, httpUrl, stop };
+    return { roles, httpUrl, drain: drainRoles, stop };
   } catch (error) {
     await stop();
     throw error;

@@ -98,7 +98,7 @@ function* identifiers(config: Sound): Iterable<Finding> {
   }
 }
 
-function* consequences({ pcscf, redis }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+function* consequences({ pcscf }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
   if (!ROLES.some((role) => present.has(role)))
     yield fault([], `no role to run: add one of the sections ${ROLES.join(', ')}`);
   if (pcscf && !pcscf.ecscf && !present.has('ecscf')) {
@@ -107,9 +107,6 @@ function* consequences({ pcscf, redis }: Sound, present: ReadonlySet<string>): I
   if (pcscf?.unregistered === 'ignore') {
     yield warning(['pcscf', 'unregistered'], 'an emergency call from an unregistered phone gets no answer at all');
   }
-  const unused = (path: KeyPath, effect: string): Finding =>
-    warning(path, `this release does not act on it: ${effect}`);
-  if (redis) yield unused(['redis'], 'state is kept in memory');
 }
 
 /** What no single key shows. `present` names the sections in the file, sound or not. */

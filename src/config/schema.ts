@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { isPlmn } from '../emergency/plmn.js';
 import { SOS } from '../emergency/service-urn.js';
+import { redis } from './redis.js';
 import { eatf } from './roles/eatf.js';
 import { ecscf } from './roles/ecscf.js';
 import { lrf } from './roles/lrf.js';
@@ -35,8 +36,9 @@ export const sections = {
     tryingMs: integer(3000, 30_000).default(6000),
     probeIntervalMs: integer(0, 3_600_000).default(5000),
   }).prefault({}),
+  shutdown: section({ drainMs: integer(0, 3_600_000).default(120_000) }).prefault({}),
   tls: section({ cert: value.path.optional(), key: value.path.optional(), ca: value.path.optional() }).prefault({}),
-  redis: section({ url: value.text(1000) }).optional(),
+  redis: redis.optional(),
   http: section({ listen: value.socketAddress.prefault('127.0.0.1:9060') }).optional(),
   log: section({
     level: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),

@@ -58,12 +58,25 @@ export class AccessSide {
     private readonly context: LegContext,
     readonly kind: 'phone' | 'msc',
     request: Request,
-    transaction: ServerTransaction,
+    transaction: Pick<ServerTransaction, 'flow' | 'pending' | 'respond'>,
   ) {
     this.invite = new IncomingInvite(context.stack.clock, request, transaction);
     this.flow = transaction.flow;
     this.offer = sdpOf(request);
     this.informed = kind === 'phone';
+  }
+
+  /** A side whose INVITE another process answered. */
+  static answeredElsewhere(context: LegContext, kind: AccessSide['kind'], request: Request, flow: Flow): AccessSide {
+    return new AccessSide(context, kind, request, { flow, pending: false, respond: () => undefined });
+  }
+
+  restoreLeg(tag: string, remote: Leg): AccessLeg {
+    const leg = new AccessLeg(this.context, this, tag);
+    leg.remote = remote;
+    this.legs = [leg];
+    this.informed = true;
+    return (this.confirmed = leg);
   }
 
   /** The 2xx has had its ACK. */

@@ -6,6 +6,7 @@ import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
+import type { Flow } from '../sip/transport/flow.js';
 import { AccessLeg, AccessSide } from './access-side.js';
 import { Alignment, type AlignmentUser } from './alignment.js';
 import { Audit } from './audit.js';
@@ -30,7 +31,22 @@ export interface CallOptions {
   readonly legs: LegTable;
   readonly eatf: EatfConfig;
   readonly emit: EmitRoleEvent;
+  readonly changed: (call: AnchoredCall) => void;
   readonly ended: (call: AnchoredCall) => void;
+}
+
+export interface Standing {
+  readonly remote: RemoteSide;
+  /** The phone's side, even when it is gone. */
+  readonly first: AccessSide;
+  /** The sides that have had their ACK, the active one first. */
+  readonly sides: readonly AccessSide[];
+  /** The PSAP has the media of the first of them. */
+  readonly aligned: boolean;
+  readonly transparent: boolean;
+  readonly transfers: number;
+  readonly graceEnds: number;
+  readonly endsAt: number;
 }
 
 /**
@@ -59,16 +75,26 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   /** The phone's offer that brings the call back, while it waits for the PSAP to be free. */
   private returning: { leg: AccessLeg; request: Request; transaction: ServerTransaction } | undefined;
   private over = false;
+  private endsAt = 0;
+  private readonly first: AccessSide;
+  /** How many transfers have begun. */
+  transfers = 0;
 
   constructor(
     private readonly options: CallOptions,
-    private readonly invite: Request,
-    transaction: ServerTransaction,
+    readonly id: string,
+    readonly invite: Request,
+    /** The INVITE's transaction or, for a call that another process anchored, its flow and our tag towards the PSAP. */
+    origin: ServerTransaction | { readonly flow: Flow; readonly tag: string | undefined },
   ) {
     const { stack, legs, eatf } = options;
     [this.stack, this.legs] = [stack, legs];
-    this.active = this.newSide('phone', invite, transaction);
-    this.remote = new RemoteSide(this, this.active, this);
+    const restored = 'tag' in origin;
+    this.first = restored
+      ? AccessSide.answeredElsewhere(this, 'phone', invite, origin.flow)
+      : this.newSide('phone', invite, origin);
+    this.active = this.first;
+    this.remote = new RemoteSide(this, this.first, this, restored ? origin.tag : undefined);
     this.bridge = new Bridge(stack, this.remote, this);
     this.alignment = new Alignment(stack, this.remote, this.bridge, this);
     const legsInUse = (): Leg[] =>
@@ -94,9 +120,54 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     return canTransferIn(this.phase, this.invite);
   }
 
+  get transferring(): boolean {
+    return this.onCircuit && !this.transferred;
+  }
+
   start(): void {
-    this.lifetime.set(LONGEST_CALL_MS, () => this.end());
+    this.endAt(this.stack.clock.now() + LONGEST_CALL_MS);
     this.remote.start();
+  }
+
+  changed(): void {
+    this.options.changed(this);
+  }
+
+  /** How things stand, for another process to go on from. Undefined before the answer, and after the end. */
+  get standing(): Standing | undefined {
+    const { remote, first, transfers, graceEnds, endsAt } = this;
+    const sides = [this.active, this.standby].filter((side): side is AccessSide => side?.established === true);
+    if (this.over || !remote.answer || (sides.length === 0 && graceEnds === 0)) return undefined;
+    const aligned = sides[0] === this.active && this.alignment.settled;
+    return { remote, first, sides, aligned, transparent: this.bridge.transparent, transfers, graceEnds, endsAt };
+  }
+
+  /** Goes on from where another process was. `restore` makes its legs. */
+  resume(restore: (remote: RemoteSide) => Omit<Standing, 'remote' | 'first'>): void {
+    const { sides, aligned, transparent, transfers, graceEnds, endsAt } = restore(this.remote);
+    [this.active, this.standby] = sides;
+    [this.bridge.transparent, this.transfers, this.graceEnds, this.transferred] = [
+      transparent,
+      transfers,
+      graceEnds,
+      this.onCircuit,
+    ];
+    if (this.remote.current) this.remote.current.mediaOf = aligned ? this.active : undefined;
+    this.endAt(endsAt);
+    this.audit.start();
+    if (this.standby) this.releaseStandbyLater();
+    if (!this.active) this.alarm.set(Math.max(graceEnds - this.stack.clock.now(), 0), () => this.end());
+    // After the request that the call was taken over for, which may be the very transfer that is wanted.
+    this.stack.clock.after(0, () => this.next());
+  }
+
+  /** Another node has taken the call over, or has ended it. */
+  letGo(): void {
+    const { active, standby } = this;
+    if (this.transferring) active?.release({ status: 480 });
+    else active?.confirmed?.letGo();
+    for (const leg of [standby?.confirmed, this.remote.current]) leg?.letGo();
+    this.finish();
   }
 
   /** An INVITE to the E-STN-SR has matched this call. */
@@ -105,6 +176,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     this.standby = this.leaveActive();
     this.active = this.newSide('msc', invite, transaction);
     this.transferred = false;
+    this.transfers++;
     // No more responses pass to the old leg, and its proxies must not take that for a dead EATF.
     if (this.standby?.invite.pending && !this.remote.current) {
       this.standby.invite.respond(this.alignment.provisional(this.standby, this.standby.legFor(undefined), 183));
@@ -116,15 +188,11 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   end(bye?: Request): void {
     if (this.over) return;
     this.over = true;
-    if (this.onCircuit && !this.transferred) this.report('failed');
+    if (this.transferring) this.report('failed');
     this.bridge.close();
     this.remote.release(bye?.method === 'BYE' ? bye : undefined, bye?.list('reason'));
     for (const side of [this.active, this.standby]) side?.release({ status: 480, bye });
-    this.active = this.standby = undefined;
-    for (const alarm of [this.alarm, this.lifetime]) alarm.clear();
-    this.audit.stop();
-    this.returning?.transaction.respond(createResponse(this.returning.request, 487));
-    this.options.ended(this);
+    this.finish();
   }
 
   provisional(leg: RemoteLeg | undefined, response: Response): void {
@@ -206,11 +274,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     this.transferred = true;
     this.graceEnds = 0;
     this.report('completed');
-    this.alarm.set(this.options.eatf.sourceReleaseMs, () => {
-      // On a 480 a P-CSCF would take the phone's INVITE to the next E-CSCF.
-      this.standby?.release({ status: 404, reason: COMPLETED_ELSEWHERE });
-      this.standby = undefined;
-    });
+    this.releaseStandbyLater();
   }
 
   /** A PSAP that will not take the old media back either leaves a call without sound: better that the caller redials. */
@@ -268,6 +332,28 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     if (!this.active && grace <= 0) return this.end();
     if (!this.active) this.alarm.set(grace, () => this.end());
     if (result !== 'returned') this.next();
+  }
+
+  private releaseStandbyLater(): void {
+    this.alarm.set(this.options.eatf.sourceReleaseMs, () => {
+      // On a 480 a P-CSCF would take the phone's INVITE to the next E-CSCF.
+      this.standby?.release({ status: 404, reason: COMPLETED_ELSEWHERE });
+      this.standby = undefined;
+    });
+  }
+
+  private endAt(time: number): void {
+    this.endsAt = time;
+    this.lifetime.set(Math.max(time - this.stack.clock.now(), 0), () => this.end());
+  }
+
+  private finish(): void {
+    this.over = true;
+    this.active = this.standby = undefined;
+    for (const alarm of [this.alarm, this.lifetime]) alarm.clear();
+    this.audit.stop();
+    this.returning?.transaction.respond(createResponse(this.returning.request, 487));
+    this.options.ended(this);
   }
 
   private leaveActive(): AccessSide | undefined {

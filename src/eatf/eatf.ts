@@ -5,17 +5,25 @@ import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { instanceKeys } from '../emergency/instance.js';
 import type { Request } from '../sip/message/message.js';
+import type { SipUri } from '../sip/message/uri.js';
 import { findSyntaxFault, maxForwards } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
-import { AnchoredCall } from './anchored-call.js';
+import type { Store } from '../store/store.js';
+import { AnchoredCall, type CallOptions } from './anchored-call.js';
 import { decideTransfer, isEStnSr } from './decide.js';
 import { type Leg, legKey, type LegTable } from './leg.js';
+import type { SavedCall } from './saved-call.js';
+import { restoreCall } from './saving.js';
 import { sdpOf } from './sdp.js';
+import { SharedCalls } from './shared-calls.js';
 
 export interface EatfOptions {
   readonly stack: Stack;
+  readonly store: Store;
+  /** The E-CSCF of this process, if it has one. */
+  readonly ownEcscf: () => SipUri | undefined;
   readonly config: Config;
   readonly eatf: EatfConfig;
   readonly emit: EmitRoleEvent;
@@ -27,9 +35,15 @@ export class Eatf implements Core {
   private readonly legs: LegTable = new Map();
   private readonly calls = new Set<AnchoredCall>();
   private readonly byInstance = new Map<string, readonly AnchoredCall[]>();
+  private readonly shared: SharedCalls | undefined;
 
   constructor(private readonly options: EatfOptions) {
-    this.classifier = new Classifier(options.config.identifiers);
+    const { stack, store, config, eatf, ownEcscf } = options;
+    this.classifier = new Classifier(config.identifiers);
+    const restore = (id: string, saved: SavedCall): AnchoredCall =>
+      this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
+    if (store.shared)
+      this.shared = new SharedCalls(stack, store.table('anchored-calls'), eatf.auditIntervalMs, restore);
   }
 
   /** All that it holds. */
@@ -58,7 +72,8 @@ export class Eatf implements Core {
       const { status, reason } = admission.fault;
       emit({ type: 'refusal', callId: request.callId, source: describeFlow(source), status, reason: admission.reason });
       reply(status, reason);
-    } else if (request.method === 'INVITE') this.anchor(request, transaction);
+    } else if (stack.draining) reply(503);
+    else if (request.method === 'INVITE') this.anchor(request, transaction);
     else transaction.respond(stack.response(request, 405).append('Allow', 'INVITE'));
   }
 
@@ -67,22 +82,39 @@ export class Eatf implements Core {
   }
 
   private legOf({ callId, to, from }: Request): Leg | undefined {
-    return this.legs.get(legKey(callId, to?.tag, from?.tag));
+    const key = legKey(callId, to?.tag, from?.tag);
+    this.shared?.fetch(key);
+    return this.legs.get(key);
+  }
+
+  private callOptions(): CallOptions {
+    return {
+      ...this.options,
+      legs: this.legs,
+      changed: (call) => this.shared?.saveSoon(call),
+      ended: (call) => this.forget(call),
+    };
+  }
+
+  private hold(call: AnchoredCall): AnchoredCall {
+    this.calls.add(call);
+    for (const key of instanceKeys(call.invite.contact))
+      this.byInstance.set(key, [...(this.byInstance.get(key) ?? []), call]);
+    return call;
+  }
+
+  private forget(call: AnchoredCall): void {
+    this.calls.delete(call);
+    this.shared?.ended(call);
+    for (const key of instanceKeys(call.invite.contact)) {
+      const others = this.byInstance.get(key)?.filter((other) => other !== call) ?? [];
+      if (others.length > 0) this.byInstance.set(key, others);
+      else this.byInstance.delete(key);
+    }
   }
 
   private anchor(invite: Request, transaction: ServerTransaction): void {
-    const keys = instanceKeys(invite.contact);
-    const ended = (call: AnchoredCall): void => {
-      this.calls.delete(call);
-      for (const key of keys) {
-        const others = this.byInstance.get(key)?.filter((other) => other !== call) ?? [];
-        if (others.length > 0) this.byInstance.set(key, others);
-        else this.byInstance.delete(key);
-      }
-    };
-    const call = new AnchoredCall({ ...this.options, legs: this.legs, ended }, invite, transaction);
-    this.calls.add(call);
-    for (const key of keys) this.byInstance.set(key, [...(this.byInstance.get(key) ?? []), call]);
+    const call = this.hold(new AnchoredCall(this.callOptions(), this.options.stack.ids.next(), invite, transaction));
     this.options.emit({ type: 'anchored', callId: invite.callId });
     try {
       call.start();
@@ -93,7 +125,9 @@ export class Eatf implements Core {
   }
 
   private transfer(invite: Request, transaction: ServerTransaction): void {
-    const matches = instanceKeys(invite.contact).map((key) => this.byInstance.get(key) ?? []);
+    const keys = instanceKeys(invite.contact);
+    for (const key of keys) this.shared?.fetch(key);
+    const matches = keys.map((key) => this.byInstance.get(key) ?? []);
     const decision = decideTransfer(matches, sdpOf(invite) !== undefined);
     if (decision.call) return decision.call.transfer(invite, transaction);
     transaction.respond(this.options.stack.response(invite, decision.status));

@@ -1,6 +1,8 @@
 import { canonicalAddress } from '../sip/address.js';
 import { type Dialog, nextHop } from '../sip/dialog.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
+import { NameAddr } from '../sip/message/name-addr.js';
+import type { SipUri } from '../sip/message/uri.js';
 import type { Stack } from '../sip/stack.js';
 import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
@@ -9,6 +11,7 @@ import type { Flow } from '../sip/transport/flow.js';
 import type { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import { copyEndToEnd } from './copy.js';
 import { MediaSession } from './media-session.js';
+import type { SavedLeg } from './saved-call.js';
 import { refusing, sdpOf, setSdp } from './sdp.js';
 
 /** Every open leg, by `legKey`. Our tags cannot be guessed. */
@@ -21,7 +24,12 @@ export interface LegContext {
   readonly legs: LegTable;
   /** A request in the dialog, other than an ACK. */
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void;
+  /** Something has passed on a leg. */
+  changed(): void;
 }
+
+/** More than a node could have sent between its last save and its end. */
+const CSEQ_MARGIN = 10;
 
 const refreshesTarget = (method: string | undefined): boolean => method === 'INVITE' || method === 'UPDATE';
 
@@ -33,6 +41,8 @@ export class Leg {
   /** Our Contact, once the EATF speaks for itself. Until then the other end's is passed on. */
   contact: string | undefined;
   closed = false;
+  /** A first hop to take in place of the top Route's, which names a node that may be gone. */
+  detour: SipUri | undefined;
   private remoteSequence = -1;
   /** The last 2xx to an INVITE of ours, and its ACK once that has been sent. */
   private answer: { readonly cseq: number; readonly needsSdp: boolean; ack?: Request } | undefined;
@@ -53,6 +63,7 @@ export class Leg {
 
   receive(request: Request, transaction: ServerTransaction): void {
     const { stack } = this.context;
+    this.context.changed();
     const sequence = request.cseq?.number ?? 0;
     if ([...this.incoming].some((invite) => invite.take(request)))
       return transaction.respond(stack.response(request, 200));
@@ -66,6 +77,7 @@ export class Leg {
   }
 
   receiveAck(ack: Request): void {
+    this.context.changed();
     for (const invite of [...this.incoming]) invite.take(ack);
   }
 
@@ -84,7 +96,9 @@ export class Leg {
   /** Returns the means to cancel it. Of a 2xx to an INVITE, the user hears once, and must `acknowledge` it. */
   send(request: Request, user: ClientUser = INDIFFERENT): () => void {
     const { stack } = this.context;
-    const uri = nextHop(request);
+    const routed = nextHop(request);
+    const uri = this.detour ?? routed;
+    this.context.changed();
     // A Contact is often a name that only its own network resolves.
     const direct = !request.has('route') && (!uri || canonicalAddress(uri.host) === undefined);
     let transaction: ClientTransaction | undefined;
@@ -93,6 +107,7 @@ export class Leg {
       const success = one.status >= 200 && one.status < 300;
       if (success && request.method === 'INVITE' && !this.answered(request, one)) return;
       if (success && refreshesTarget(request.method)) this.refreshTarget(one);
+      this.context.changed();
       user.response(one);
     };
     stack.locate(direct || !uri ? this.flow : uri, ([flow = this.flow]) => {
@@ -147,6 +162,38 @@ export class Leg {
     this.context.legs.delete(this.key);
     this.acknowledge();
     this.dropIncoming();
+  }
+
+  /** Another node has taken the dialog over. */
+  letGo(): void {
+    this.closed = true;
+    this.context.legs.delete(this.key);
+    for (const invite of this.incoming) invite.stop();
+  }
+
+  save(): SavedLeg {
+    const { key, remoteSequence, contact } = this;
+    const { routeSet, remoteTarget, localSequence } = this.dialog.state;
+    const media = this.media.save();
+    return {
+      key,
+      routeSet: routeSet.map(({ uriText }) => uriText),
+      remoteTarget,
+      localSequence,
+      remoteSequence,
+      contact,
+      media,
+    };
+  }
+
+  restore({ routeSet, remoteTarget, localSequence, remoteSequence, contact, media }: SavedLeg): void {
+    const { state } = this.dialog;
+    state.routeSet = routeSet.map((uri) => new NameAddr(uri, ''));
+    state.remoteTarget = remoteTarget;
+    state.localSequence = localSequence + CSEQ_MARGIN;
+    this.remoteSequence = remoteSequence;
+    this.contact = contact;
+    this.media.restore(media);
   }
 
   protected dropIncoming(): void {

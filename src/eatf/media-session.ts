@@ -1,3 +1,4 @@
+import type { SavedMedia } from './saved-call.js';
 import { disabled, following, isActive, mediaType, type Sdp, writeSdp } from './sdp.js';
 
 /** The SDP session of one leg. Whoever is behind the EATF, the peer must see one continuous session (RFC 3264 8). */
@@ -39,6 +40,16 @@ export class MediaSession {
       .slice(0, count)
       .map((position, index) => sdp.media[position] ?? disabled(own[index] ?? '', sdp));
     return this.continueWith({ session: sdp.session, media });
+  }
+
+  save(): SavedMedia {
+    const { received, agreed, sent, sentFrom } = this;
+    return { received, agreed, sent, sentFrom, positions: [...this.positions] };
+  }
+
+  restore(saved: SavedMedia): void {
+    ({ received: this.received, agreed: this.agreed, sent: this.sent, sentFrom: this.sentFrom } = saved);
+    this.positions = [...saved.positions];
   }
 
   /** The positions belong to one remote leg. Another PSAP may have other lines. */

@@ -37,7 +37,6 @@ export class RemoteSide {
   current: RemoteLeg | undefined;
   /** The PSAP's 2xx. */
   answer: Response | undefined;
-  private readonly tag: string;
   private readonly legs = new Map<string, RemoteLeg>();
   private transaction: ClientTransaction | undefined;
   private released = false;
@@ -47,9 +46,9 @@ export class RemoteSide {
     private readonly context: LegContext,
     private readonly source: AccessSide,
     private readonly user: RemoteUser,
+    private readonly tag = context.stack.ids.next(),
   ) {
     const { request } = source.invite;
-    this.tag = context.stack.ids.next();
     const from = `${(request.get('from') ?? '').replace(/;[ \t]*tag[ \t]*=[^;>"]*(?=[^>]*$)/i, '')};tag=${this.tag}`;
     const parts = { from, to: request.get('to') ?? '', callId: request.callId, cseq: request.cseq?.number ?? 1 };
     this.invite = copyEndToEnd(request, createRequest('INVITE', request.uriText, parts));
@@ -71,6 +70,12 @@ export class RemoteSide {
         failed: () => this.fail(undefined),
       });
     });
+  }
+
+  /** Takes up a dialog that another process began. */
+  restore(answer: Response): RemoteLeg {
+    this.answer = answer;
+    return (this.current = this.open(answer, this.source.flow));
   }
 
   /** Sends the PRACK that the phone no longer will. */

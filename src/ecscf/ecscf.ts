@@ -10,7 +10,7 @@ import type { Message, Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri, withoutHeaders } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Patience } from '../sip/proxy/patience.js';
-import type { InDialogPlan, InDialogRequest, Party, ProxyRole } from '../sip/proxy/role.js';
+import type { GiveUpCause, InDialogPlan, InDialogRequest, Party, ProxyRole } from '../sip/proxy/role.js';
 import type { Stack } from '../sip/stack.js';
 import type { TargetHealth } from '../sip/target-health.js';
 import { describeFlow } from '../sip/transport/flow.js';
@@ -99,9 +99,9 @@ export class Ecscf implements ProxyRole {
     return { response: withoutCharging, parties: { caller: PSAP, callee: CORE } };
   }
 
-  internalError(context: ProxyContext): void {
+  internalError(context: ProxyContext, cause: GiveUpCause): void {
     context.reply(500);
-    this.options.emit(result(context, 'internal-error', 500));
+    this.options.emit(result(context, cause, 500));
   }
 
   private locate(context: ProxyContext, request: Request, patience: Patience): void {

@@ -91,7 +91,7 @@ export type RoleEvent =
       /** An emergency request that was to be routed has had its final response. */
       type: 'result';
       callId: string;
-      result: 'answered' | 'cancelled' | 'transferred' | 'refused' | 'failed' | 'internal-error';
+      result: 'answered' | 'cancelled' | 'transferred' | 'refused' | 'failed' | 'internal-error' | 'shutdown';
       status: number;
       elapsedMs: number;
       /** At the E-CSCF: who answered. */

@@ -69,7 +69,7 @@ export function logEvents(log: Logger): Observer {
       case 'target-failed':
         return log.warn(fields, 'target failed');
       case 'result':
-        if (event.result === 'failed' || event.result === 'internal-error') {
+        if (['failed', 'internal-error', 'shutdown'].includes(event.result)) {
           return log.error(fields, 'emergency request reached no PSAP');
         }
         return log[role === 'pcscf' && event.result === 'answered' ? 'debug' : 'info'](

@@ -18,6 +18,8 @@ export function originate(
   { registration, identities }: Ordinary,
   domain?: string,
 ): void {
+  // It could ring for longer than this node has left.
+  if (context.stack.draining && request.method === 'INVITE') return context.reply(503);
   request.remove('route');
   for (const uri of registration.serviceRoute) request.append('Route', `<${uri}>`);
   assertIdentities(request, identities);

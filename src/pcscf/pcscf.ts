@@ -5,7 +5,7 @@ import { readAccess } from '../location/access-network.js';
 import { formatHostPort } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
+import type { GiveUpCause, InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
 import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { CORE, EMERGENCY_CALLER, EMERGENCY_CORE, type PcscfOptions, PHONE } from './common.js';
@@ -88,7 +88,7 @@ export class Pcscf implements ProxyRole {
     return { response: screenFromPhone, parties: { caller: CORE, callee: PHONE } };
   }
 
-  internalError(context: ProxyContext): void {
+  internalError(context: ProxyContext, cause: GiveUpCause): void {
     const { method, uriText } = context.request;
     if (method === 'REGISTER') return this.registering.internalError(context);
     let call: Classification | undefined;
@@ -99,7 +99,7 @@ export class Pcscf implements ProxyRole {
     }
     if (!call) return;
     this.emergencyCalls.redirect(context, { call, registration: this.bindings.on(flowKey(context.source))[0] });
-    this.options.emit(result(context, 'internal-error', 380));
+    this.options.emit(result(context, cause, 380));
   }
 
   /** A NAT may give the port of a closed connection to anybody, and a TLS connection never comes back. */

@@ -41,6 +41,8 @@ export class Stack {
   readonly locator: Locator;
   /** Until there is one, requests go unanswered and their senders repeat them. */
   core: Core | undefined;
+  /** The process is about to end. */
+  draining = false;
   private closed = false;
 
   constructor(private readonly options: StackOptions) {
@@ -142,6 +144,7 @@ export class Stack {
     const transaction = this.transactions.startServer(request, source, back);
     if (!transaction) return;
     if (request.method === 'CANCEL') return this.receiveCancel(request, source, transaction);
+    if (this.draining && this.isPing(request)) return transaction.respond(this.response(request, 503));
     try {
       this.core.request(request, source, transaction);
     } catch (error) {

@@ -9,7 +9,7 @@ interface Entry<Value> {
   timer: Timer;
 }
 
-class MemoryTable<Value> implements Table<Value> {
+export class MemoryTable<Value> implements Table<Value> {
   private readonly entries = new Map<string, Entry<Value>>();
   private readonly watchers: Watcher<Value>[] = [];
 
@@ -41,6 +41,11 @@ class MemoryTable<Value> implements Table<Value> {
 
   watch(changed: Watcher<Value>): void {
     this.watchers.push(changed);
+    for (const [key, value] of [...this.all()]) changed(key, value, undefined);
+  }
+
+  *all(): Iterable<[string, Value]> {
+    for (const [key, { value }] of this.entries) yield [key, value];
   }
 
   close(): void {
@@ -60,6 +65,7 @@ class MemoryTable<Value> implements Table<Value> {
 
 /** State that lives as long as the process. */
 export class MemoryStore implements Store {
+  readonly shared = false;
   private readonly tables = new Map<string, { close(): void }>();
 
   constructor(private readonly clock: Clock) {}

@@ -8,11 +8,16 @@ export interface Table<Value> {
   /** `expiresAt` is a time of the clock. */
   set(key: string, value: Value, expiresAt: number): void;
   delete(key: string): void;
-  /** Calls back after each change, with undefined for a record that was deleted or has expired. */
+  /**
+   * Calls back at once for each record that is there, and then after each change, whichever node made it. The value is
+   * undefined for a record that was deleted or has expired.
+   */
   watch(changed: (key: string, value: Value | undefined, before: Value | undefined) => void): void;
 }
 
 export interface Store {
+  /** Whether other nodes, and this one after a restart, see the records. */
+  readonly shared: boolean;
   /** Each table has one owner, which opens it once. */
   table<Value>(name: string): Table<Value>;
   close(): void;

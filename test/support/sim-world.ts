@@ -4,6 +4,7 @@ import { Roles } from '../../src/cli/roles.js';
 import { formatFinding } from '../../src/config/finding.js';
 import { parseConfig } from '../../src/config/load.js';
 import { ManualClock } from './clock.js';
+import { SimBackend } from './sim-backend.js';
 import { simDns, SimNetwork } from './sim-network.js';
 import { SimPeer } from './sim-peer.js';
 import { placeOf, SDP } from './sim-text.js';
@@ -94,8 +95,9 @@ export class World {
   expectsExceptions = false;
 
   /** `changes` are merged into the configuration above. */
-  static async start(changes = {}, { layout = LAYOUTS[0], dns = simDns(), directory = '.' } = {}) {
+  static async start(changes = {}, { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false } = {}) {
     const world = Object.assign(new World(), { dns, directory });
+    if (shared) world.backend = new SimBackend(world.clock);
     const data = merge(BASE, changes);
     world.configurations = layout === LAYOUTS[0] ? [data] : split(data);
     await world.boot();
@@ -120,7 +122,15 @@ export class World {
       this.events.push({ role, ...event });
       this.onEvent?.(role, event);
     };
-    const roles = new Roles(config, { clock: this.clock, network: this.network, dns: this.dns, secret, observe });
+    const store = await this.backend?.newStore();
+    const roles = new Roles(config, {
+      store,
+      clock: this.clock,
+      network: this.network,
+      dns: this.dns,
+      secret,
+      observe,
+    });
     this.processes.push(roles);
     await roles.start();
     return roles;

@@ -70,8 +70,17 @@ export class RegEvent {
     for (const subscription of existing) if (!this.current(subscription)) this.unsubscribe(subscription);
     for (const registration of this.bindings.on(key)) {
       const subscribed = existing.some((one) => sameBinding(one.registration, registration));
-      if (registration.kind === 'ordinary' && !subscribed) this.subscribe(key, registration);
+      if (registration.kind === 'ordinary' && !subscribed && this.cameHere(registration))
+        this.subscribe(key, registration);
     }
+  }
+
+  /** With a shared store, every node sees every registration. */
+  private cameHere({ path }: Registration): boolean {
+    const uri = parseSipUri(path);
+    return this.stack.transport.listeners.some(
+      ({ advertisedHost, advertisedPort }) => advertisedHost === uri?.host && advertisedPort === uri.port,
+    );
   }
 
   private subscribe(key: string, registration: Registration): void {

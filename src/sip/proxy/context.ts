@@ -6,7 +6,7 @@ import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { T1 } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
-import type { Failure, Plan, ProxyRole, Target } from './role.js';
+import type { Failure, GiveUpCause, Plan, ProxyRole, Target } from './role.js';
 import type { RouteTokens } from './route-token.js';
 import { Search } from './search.js';
 
@@ -60,6 +60,7 @@ export class ProxyContext {
     this.tokens = engine.tokens;
     this.receivedAt = engine.stack.clock.now();
     transaction.onCancel = (cancel) => this.guard(() => this.cancelled(cancel.list('reason')));
+    transaction.onShutdown = () => this.giveUp('shutdown');
   }
 
   /** The flow that reaches the sender. */
@@ -170,21 +171,27 @@ export class ProxyContext {
   }
 
   private recover(error: unknown): void {
-    const report = (one: unknown): void =>
-      this.stack.emit({ type: 'exception', error: one, callId: this.request.callId });
     const { fallback } = this;
-    report(error);
+    this.report(error);
     if (!this.pending) return;
     this.search?.stop();
     this.fallback = undefined;
-    if (fallback) return this.guard(fallback);
+    if (fallback) this.guard(fallback);
+    else this.giveUp('internal-error');
+  }
+
+  private giveUp(cause: GiveUpCause): void {
     try {
-      if (!this.inDialog) this.engine.role.internalError(this);
-    } catch (another) {
-      report(another);
+      if (!this.inDialog) this.engine.role.internalError(this, cause);
+    } catch (error) {
+      this.report(error);
     }
     // This sends nothing if the role has responded.
     this.reply(500);
+  }
+
+  private report(error: unknown): void {
+    this.stack.emit({ type: 'exception', error, callId: this.request.callId });
   }
 
   /** A re-INVITE's CANCEL may cross its 2xx, which then stands. An initial one ends the call whatever crosses it. */

@@ -72,6 +72,8 @@ export interface InDialogRequest {
 
 export type InDialogPlan = Pick<Plan, 'response' | 'parties'>;
 
+export type GiveUpCause = 'internal-error' | 'shutdown';
+
 /** What a role adds to the proxy engine. */
 export interface ProxyRole {
   /** Option tags in Proxy-Require that the role deals with. */
@@ -80,6 +82,6 @@ export interface ProxyRole {
   initialRequest(context: ProxyContext): void;
   /** A request with a valid token. Undefined refuses it. */
   inDialogRequest(inDialog: InDialogRequest): InDialogPlan | undefined;
-  /** Our own code has thrown while handling an initial request, which has no final response yet. */
-  internalError(context: ProxyContext): void;
+  /** An initial request must have its final response now: our own code has thrown, or the process is ending. */
+  internalError(context: ProxyContext, cause: GiveUpCause): void;
 }

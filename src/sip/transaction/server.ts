@@ -6,6 +6,9 @@ import { type Slot, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
 export abstract class ServerTransaction<State extends string = string> extends Transaction<State | 'proceeding'> {
   /** Called when a CANCEL matches before the final response. */
   onCancel: ((cancel: Request) => void) | undefined;
+  /** Called to have the request answered now, because the process is ending. */
+  onShutdown: (() => void) | undefined;
+  ignored = false;
   private lastSent: Buffer | undefined;
 
   constructor(
@@ -27,12 +30,13 @@ export abstract class ServerTransaction<State extends string = string> extends T
 
   /** Never answers, and keeps retransmissions from being taken for new requests. */
   ignore(): void {
+    this.ignored = true;
     if (this.pending) this.limit.set(TRANSACTION_TIMEOUT, () => this.terminate());
   }
 
   protected send(response: Response): void {
     this.lastSent = this.slot.transport.send(response, this.flow);
-    if (response.status >= 200) this.onCancel = undefined;
+    if (response.status >= 200) this.onCancel = this.onShutdown = undefined;
   }
 
   protected resend(): void {

@@ -71,6 +71,10 @@ export class TransactionLayer {
     return transaction;
   }
 
+  unanswered(): ServerTransaction[] {
+    return [...this.servers.values()].filter(({ pending, ignored }) => pending && !ignored);
+  }
+
   close(): void {
     for (const transaction of [...this.clients.values(), ...this.servers.values()]) transaction.terminate();
   }

@@ -19,7 +19,7 @@ export class IncomingInvite {
   constructor(
     clock: Clock,
     readonly request: Request,
-    private readonly transaction: ServerTransaction,
+    private readonly transaction: Pick<ServerTransaction, 'pending' | 'respond'>,
   ) {
     this.repeat = new Alarm(clock);
     this.limit = new Alarm(clock);

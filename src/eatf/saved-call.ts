@@ -1,0 +1,55 @@
+import type { Sdp } from './sdp.js';
+
+// An answered call as the store has it. These types are part of the stored format.
+
+export interface SavedMedia {
+  readonly received: Sdp | undefined;
+  readonly agreed: Sdp | undefined;
+  readonly sent: Sdp | undefined;
+  readonly sentFrom: string | undefined;
+  readonly positions: readonly number[];
+}
+
+export interface SavedLeg {
+  readonly key: string;
+  readonly routeSet: readonly string[];
+  readonly remoteTarget: string;
+  readonly localSequence: number;
+  readonly remoteSequence: number;
+  readonly contact: string | undefined;
+  readonly media: SavedMedia;
+}
+
+export interface SavedSide {
+  readonly kind: 'phone' | 'msc';
+  /** The head of its INVITE. */
+  readonly invite: string;
+  readonly tag: string;
+  readonly leg: SavedLeg;
+  /** The name of the flow that it came on. */
+  readonly flow: string;
+}
+
+export interface SavedCall {
+  /** The process that has the call. */
+  readonly holder: string;
+  readonly savedAt: number;
+  /** How many transfers have begun. */
+  readonly transfers: number;
+  /** The head of the phone's INVITE, and the flow that it came on. */
+  readonly invite: string;
+  readonly flow: string;
+  /** That flow was a hop within the process. */
+  readonly fromOwnEcscf: boolean;
+  readonly instances: readonly string[];
+  /** The head of the PSAP's 2xx, which has both tags. */
+  readonly answer: string;
+  readonly remote: SavedLeg;
+  /** The sides that have had their ACK, the active one first. */
+  readonly sides: readonly SavedSide[];
+  /** The PSAP has the media of the first side. */
+  readonly aligned: boolean;
+  readonly transparent: boolean;
+  readonly graceEnds: number;
+  readonly endsAt: number;
+}

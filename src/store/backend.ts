@@ -1,0 +1,22 @@
+import type { StoredRecord } from './record.js';
+
+export interface BackendUser {
+  /** The text of a record that some node has written, perhaps this one. */
+  changed(text: string): void;
+  /** The link is of no more use. */
+  lost(error: Error): void;
+}
+
+/** One connection to the place where nodes share their records. After any failure it is closed and another is made. */
+export interface Link {
+  open(): Promise<void>;
+  /** The text of every record, some at a time. */
+  read(): AsyncIterable<readonly string[]>;
+  /** Stores each record unless a later one is there, and tells every node. */
+  write(records: readonly StoredRecord[], now: number): Promise<void>;
+  /** Rejects unless writing works, changes arrive, and nothing has been lost since the last check. */
+  check(): Promise<void>;
+  close(): void;
+}
+
+export type Backend = (node: string, user: BackendUser) => Link;

@@ -1,0 +1,170 @@
+import type { ConnectionOptions } from 'node:tls';
+import { Cluster, Redis } from 'ioredis';
+import type { Backend, BackendUser, Link } from './backend.js';
+import { FORMAT_VERSION, type StoredRecord } from './record.js';
+
+interface Server {
+  readonly host: string;
+  readonly port: number;
+}
+
+export interface RedisSettings {
+  /** One of these three. */
+  readonly server?: Server | undefined;
+  readonly sentinel?:
+    { readonly servers: readonly Server[]; readonly name: string; readonly password?: string | undefined } | undefined;
+  readonly cluster?: readonly Server[] | undefined;
+  readonly prefix: string;
+  readonly db?: number | undefined;
+  readonly username?: string | undefined;
+  readonly password?: string | undefined;
+  readonly tls?: ConnectionOptions | undefined;
+}
+
+// KEYS: the record. ARGV: its stamp, its text, its lifetime, the channel.
+const WRITE = `
+  local stored = redis.call('GET', KEYS[1])
+  local stamp = stored and string.match(stored, '"stamp":"([^"]*)"')
+  if stamp and stamp >= ARGV[1] then return 0 end
+  redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
+  return redis.call('PUBLISH', ARGV[4], ARGV[2])`;
+
+// KEYS: the node's mark. ARGV: its text, its lifetime, the node's own channel. Returns whether the mark was there.
+const CHECK = `
+  local marked = redis.call('EXISTS', KEYS[1])
+  redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+  redis.call('PUBLISH', ARGV[3], '')
+  return marked`;
+
+const MARK_LIFETIME_MS = 60_000;
+const SCAN_COUNT = 500;
+
+type Script = (key: string, ...args: (string | number)[]) => Promise<number>;
+type Client = (Redis | Cluster) & { writeRecord: Script; checkMark: Script };
+
+/** The replicator reconnects and writes again, so ioredis must do neither. */
+const ONE_ATTEMPT = { lazyConnect: true, retryStrategy: null, maxRetriesPerRequest: 0, protocol: 2 } as const;
+
+class RedisLink implements Link {
+  private readonly client: Client;
+  private subscriber: Redis | undefined;
+  private readonly channel: string;
+  private readonly mark: string;
+  private marked = false;
+  private echoed: (() => void) | undefined;
+
+  constructor(
+    private readonly settings: RedisSettings,
+    node: string,
+    private readonly user: BackendUser,
+  ) {
+    // Channels are not divided by database.
+    this.channel = `${settings.prefix}:changes:${settings.db ?? 0}`;
+    this.mark = `${settings.prefix}:node:${node}`;
+    const client = this.supervised(this.createClient());
+    client.defineCommand('writeRecord', { numberOfKeys: 1, lua: WRITE });
+    client.defineCommand('checkMark', { numberOfKeys: 1, lua: CHECK });
+    this.client = client as Client;
+  }
+
+  async open(): Promise<void> {
+    await this.client.connect();
+    // In a cluster, what is published reaches every server.
+    const [any] = this.servers();
+    if (!any) throw new Error('the cluster has no master');
+    const subscriber = (this.subscriber = this.supervised(any.duplicate(ONE_ATTEMPT)));
+    subscriber.on('message', (channel: string, text: string) =>
+      channel === this.channel ? this.user.changed(text) : this.echoed?.(),
+    );
+    await subscriber.connect();
+    await subscriber.subscribe(this.channel, this.mark);
+  }
+
+  async *read(): AsyncIterable<string[]> {
+    for (const server of this.servers()) {
+      let cursor = '0';
+      do {
+        const [next, keys] = await server.scan(
+          cursor,
+          'MATCH',
+          `${this.settings.prefix}:record:*`,
+          'COUNT',
+          SCAN_COUNT,
+        );
+        const texts = await Promise.all(keys.map((key) => this.client.get(key)));
+        yield texts.filter((text) => text !== null);
+        cursor = next;
+      } while (cursor !== '0');
+    }
+  }
+
+  async write(records: readonly StoredRecord[], now: number): Promise<void> {
+    const written = records.map((record) => {
+      const key = `${this.settings.prefix}:record:${record.table}:${record.key}`;
+      return this.client.writeRecord(
+        key,
+        record.stamp,
+        JSON.stringify(record),
+        Math.max(Math.ceil(record.expiresAt - now), 1),
+        this.channel,
+      );
+    });
+    await Promise.all(written);
+  }
+
+  async check(): Promise<void> {
+    const echo = new Promise<void>((resolve) => (this.echoed = resolve));
+    const found = await this.client.checkMark(
+      this.mark,
+      JSON.stringify({ version: FORMAT_VERSION }),
+      MARK_LIFETIME_MS,
+      this.mark,
+    );
+    if (this.marked && !found) throw new Error('its data was lost');
+    this.marked = true;
+    await echo;
+  }
+
+  close(): void {
+    this.client.disconnect();
+    this.subscriber?.disconnect();
+  }
+
+  private createClient(): Redis | Cluster {
+    const { server, sentinel, cluster, db, username, password, tls } = this.settings;
+    const options = { ...ONE_ATTEMPT, username, password, tls };
+    if (cluster)
+      return new Cluster([...cluster], { lazyConnect: true, clusterRetryStrategy: null, redisOptions: options });
+    if (!sentinel) return new Redis({ ...options, ...server, db });
+    return new Redis({
+      ...options,
+      db,
+      name: sentinel.name,
+      // In turn from a random one, so that one which is silent does not use up every attempt.
+      sentinels: sentinel.servers
+        .map((one) => ({ one, draw: Math.random() }))
+        .sort((a, b) => a.draw - b.draw)
+        .map(({ one }) => ({ ...one })),
+      sentinelPassword: sentinel.password,
+      sentinelRetryStrategy: () => null,
+      failoverDetector: true,
+      enableTLSForSentinelMode: tls !== undefined,
+      sentinelTLS: tls,
+    });
+  }
+
+  private servers(): Redis[] {
+    return this.client instanceof Cluster ? this.client.nodes('master') : [this.client];
+  }
+
+  private supervised<C extends Redis | Cluster>(client: C): C {
+    client.on('error', (error: Error) => this.user.lost(error));
+    client.on('end', () => this.user.lost(new Error('the connection closed')));
+    return client;
+  }
+}
+
+export const redisBackend =
+  (settings: RedisSettings): Backend =>
+  (node, user) =>
+    new RedisLink(settings, node, user);

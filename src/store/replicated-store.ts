@@ -1,0 +1,131 @@
+import type { Clock } from '../sip/clock.js';
+import { Ids } from '../sip/ids.js';
+import type { Backend } from './backend.js';
+import { MemoryTable } from './memory-store.js';
+import { FORMAT_VERSION, nextStamp, parseRecord, type StoredRecord } from './record.js';
+import { Replicator, type Replica, type StoreHealth } from './replicator.js';
+import type { Store, Table } from './store.js';
+
+const nameOf = (table: string, key: string): string => `${table} ${key}`;
+
+/**
+ * Every node holds all records in memory and answers from there. Changes are written behind, and those of other nodes
+ * arrive a moment after they were made. Of two changes to one record the later stands.
+ */
+export class ReplicatedStore implements Store, Replica {
+  readonly shared = true;
+  private readonly node = new Ids().next();
+  private readonly tables = new Map<string, MemoryTable<unknown>>();
+  private readonly opened = new Set<string>();
+  private allOpened = false;
+  /** The latest record of each key, deletions included. */
+  private readonly records: MemoryTable<StoredRecord>;
+  private readonly unwritten = new Set<string>();
+  private readonly replicator: Replicator;
+  /** Records that this release cannot read, such as those of a later format. They are left alone. */
+  unreadable = 0;
+
+  constructor(
+    private readonly clock: Clock,
+    backend: Backend,
+    onHealth: (health: StoreHealth) => void,
+  ) {
+    this.records = new MemoryTable(clock);
+    this.records.watch((name, record) => void (record ?? this.unwritten.delete(name)));
+    this.replicator = new Replicator(clock, this, (user) => backend(this.node, user), onHealth);
+  }
+
+  get up(): boolean {
+    return this.replicator.up;
+  }
+
+  get unwrittenCount(): number {
+    return this.unwritten.size;
+  }
+
+  /** Resolves once the records are loaded, or the first attempt has failed. */
+  start(): Promise<void> {
+    return this.replicator.start();
+  }
+
+  table<Value>(name: string): Table<Value> {
+    if (this.opened.has(name)) throw new Error(`The table ${name} is already open.`);
+    this.opened.add(name);
+    const local = this.local(name) as MemoryTable<Value>;
+    return {
+      get size() {
+        return local.size;
+      },
+      get: (key) => local.get(key),
+      watch: (changed) => local.watch(changed),
+      set: (key, value, expiresAt) => this.change(name, key, value, expiresAt),
+      delete: (key) => {
+        const before = this.records.get(nameOf(name, key));
+        if (before?.value !== undefined) this.change(name, key, undefined, before.expiresAt);
+      },
+    };
+  }
+
+  /** Drops the tables of roles that this process does not run. */
+  keepOnlyOpenTables(): void {
+    this.allOpened = true;
+    for (const [name, { table }] of this.records.all()) if (!this.opened.has(table)) this.records.delete(name);
+    for (const [name, table] of this.tables) if (!this.opened.has(name) && this.tables.delete(name)) table.close();
+  }
+
+  /** Resolves when all changes are written, or cannot be. */
+  flush(): Promise<void> {
+    return this.replicator.flush();
+  }
+
+  close(): void {
+    this.replicator.stop();
+    for (const table of [this.records, ...this.tables.values()]) table.close();
+  }
+
+  merge(text: string): void {
+    const record = parseRecord(text);
+    if (!record) return void this.unreadable++;
+    const name = nameOf(record.table, record.key);
+    const own = this.records.get(name)?.stamp ?? '';
+    if (record.stamp >= own) this.unwritten.delete(name);
+    const wanted = !this.allOpened || this.opened.has(record.table);
+    if (record.stamp > own && wanted && record.expiresAt > this.clock.now()) this.apply(name, record);
+  }
+
+  doubtAll(): void {
+    for (const [name] of this.records.all()) this.unwritten.add(name);
+  }
+
+  takeUnwritten(most: number): StoredRecord[] {
+    const taken: StoredRecord[] = [];
+    for (const name of this.unwritten) {
+      if (taken.length === most) break;
+      this.unwritten.delete(name);
+      const record = this.records.get(name);
+      if (record) taken.push(record);
+    }
+    return taken;
+  }
+
+  private change(table: string, key: string, value: unknown, expiresAt: number): void {
+    const name = nameOf(table, key);
+    const stamp = nextStamp(this.clock.now(), this.node, this.records.get(name)?.stamp);
+    this.unwritten.add(name);
+    this.replicator.wake();
+    this.apply(name, { version: FORMAT_VERSION, stamp, table, key, expiresAt, value });
+  }
+
+  private apply(name: string, record: StoredRecord): void {
+    const { table, key, value, expiresAt } = record;
+    this.records.set(name, record, expiresAt);
+    if (value === undefined) this.local(table).delete(key);
+    else this.local(table).set(key, value, expiresAt);
+  }
+
+  private local(name: string): MemoryTable<unknown> {
+    const table = this.tables.get(name) ?? new MemoryTable(this.clock);
+    this.tables.set(name, table);
+    return table;
+  }
+}

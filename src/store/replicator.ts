@@ -1,0 +1,142 @@
+import { Alarm, type Clock } from '../sip/clock.js';
+import type { BackendUser, Link } from './backend.js';
+import type { StoredRecord } from './record.js';
+
+export const STEP_TIMEOUT_MS = 2000;
+export const CHECK_INTERVAL_MS = 1000;
+export const RETRY_MS = 500;
+/** Small enough that serialising one batch holds no call up. */
+const BATCH = 200;
+
+export type StoreHealth = { readonly up: true } | { readonly up: false; readonly cause: string };
+
+export interface Replica {
+  readonly unwrittenCount: number;
+  merge(text: string): void;
+  /** Counts every record as unwritten, until `merge` shows otherwise. */
+  doubtAll(): void;
+  takeUnwritten(most: number): StoredRecord[];
+}
+
+/**
+ * Keeps a replica and the backend alike. Whatever goes wrong, the cure is the same: connect again, read everything, and
+ * write whatever is missing or older there.
+ */
+export class Replicator {
+  up = false;
+  private reported: boolean | undefined;
+  private loaded = false;
+  private stopped = false;
+  private link: Link | undefined;
+  private readonly alarm: Alarm;
+  /** Ends the present wait: the pause if it is one, or with an error any wait. */
+  private interrupt: ((error?: Error) => void) | undefined;
+  private failure: Error | undefined;
+  private waiting: (() => void)[] = [];
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly replica: Replica,
+    private readonly connect: (user: BackendUser) => Link,
+    private readonly onHealth: (health: StoreHealth) => void,
+  ) {
+    this.alarm = new Alarm(clock);
+  }
+
+  start(): Promise<void> {
+    void this.run();
+    return new Promise((settled) => this.waiting.push(settled));
+  }
+
+  wake(): void {
+    if (this.up) this.interrupt?.();
+  }
+
+  flush(): Promise<void> {
+    if (!this.up) return Promise.resolve();
+    this.wake();
+    return new Promise((settled) => this.waiting.push(settled));
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.fail(new Error('stopped'));
+  }
+
+  private async run(): Promise<void> {
+    while (!this.stopped) {
+      try {
+        await this.replicate();
+      } catch (error) {
+        this.report({ up: false, cause: (error as Error).message });
+      }
+      this.link?.close();
+      this.link = this.failure = undefined;
+      this.release();
+      await this.pause(RETRY_MS).catch(() => undefined);
+    }
+  }
+
+  private async replicate(): Promise<never> {
+    const link: Link = this.connect({
+      changed: (text) => void (this.link === link && this.replica.merge(text)),
+      lost: (error) => void (this.link === link && this.fail(error)),
+    });
+    this.link = link;
+    await this.step(link.open());
+    // Reading everything again and again from a backend that is full would be a waste. The first time it is needed.
+    if (this.loaded) await this.step(link.check());
+    this.replica.doubtAll();
+    const batches = link.read()[Symbol.asyncIterator]();
+    for (let batch = await this.step(batches.next()); !batch.done; batch = await this.step(batches.next())) {
+      for (const text of batch.value) this.replica.merge(text);
+    }
+    this.loaded = true;
+
+    for (let checkAt = 0; ;) {
+      const records = this.replica.takeUnwritten(BATCH);
+      if (records.length > 0) await this.step(link.write(records, this.clock.now()));
+      if (this.clock.now() >= checkAt) {
+        await this.step(link.check());
+        checkAt = this.clock.now() + CHECK_INTERVAL_MS;
+      }
+      if (this.replica.unwrittenCount > 0) continue;
+      this.report({ up: true });
+      this.release();
+      await this.pause(checkAt - this.clock.now());
+    }
+  }
+
+  private step<Result>(work: Promise<Result>): Promise<Result> {
+    return new Promise<Result>((resolve, reject) => {
+      work.then(resolve, reject);
+      this.interrupt = (error) => void (error && reject(error));
+      this.alarm.set(STEP_TIMEOUT_MS, () => reject(new Error(`no answer within ${STEP_TIMEOUT_MS} ms`)));
+      if (this.failure) reject(this.failure);
+    }).finally(() => this.alarm.clear());
+  }
+
+  private pause(ms: number): Promise<void> {
+    return new Promise<void>((resolve, reject) => {
+      this.interrupt = (error) => (error ? reject(error) : resolve());
+      this.alarm.set(Math.max(ms, 0), resolve);
+      if (this.failure) reject(this.failure);
+      else if (this.stopped) resolve();
+    }).finally(() => this.alarm.clear());
+  }
+
+  private fail(error: Error): void {
+    this.failure ??= error;
+    this.interrupt?.(error);
+  }
+
+  private release(): void {
+    for (const settled of this.waiting.splice(0)) settled();
+  }
+
+  private report(health: StoreHealth): void {
+    this.up = health.up;
+    if (this.reported !== health.up && !this.stopped) this.onHealth(health);
+    this.reported = health.up;
+  }
+}

@@ -1,0 +1,236 @@
+import { describe, expect, it } from 'vitest';
+import { drain } from '../../src/cli/drain.js';
+import { ALICE, BOB, startWithCore } from '../support/sim-core.js';
+import { E_STN_SR, INSTANCE, MSC, mscSdp, phoneSdp, psapSdp, startWithEatf, summary } from '../support/sim-transfer.js';
+import { IN_NORTH, LAYOUTS, World } from '../support/sim-world.js';
+
+const SHARED = { shared: true };
+const at = (address) => ({ address, port: 5070 });
+const SECOND = { pcscf: at('10.0.8.1'), ecscf: at('10.0.8.2'), lrf: at('10.0.8.3'), eatf: at('10.0.8.4') };
+
+/** The same configuration on other addresses and ports. */
+function addNode(world) {
+  const [data] = world.configurations;
+  const roles = Object.entries(SECOND).filter(([role]) => data[role]);
+  const moved = roles.map(([role, { address, port }]) => [role, { ...data[role], listen: [`udp:${address}:${port}`] }]);
+  return world.addProcess({ ...data, ...Object.fromEntries(moved) });
+}
+
+describe('with a shared store, a registration', () => {
+  it('outlives a restart: the next call has its identity, and the core reaches the phone', async () => {
+    const world = await startWithCore({}, SHARED);
+    const registration = await world.register();
+    await world.restart();
+    await world.terminate(registration);
+    expect([world.phone.story.at(-1), await world.assertedFor()]).toEqual(['INVITE', ALICE.associated]);
+  });
+
+  it('is known at another node, and its end is too', async () => {
+    const world = await startWithCore({}, SHARED);
+    await addNode(world);
+    await world.register();
+    const first = world.phone.outbound;
+    world.phone.outbound = SECOND.pcscf;
+    expect(await world.assertedFor()).toEqual(ALICE.associated);
+    await world.register({ headers: { Expires: 0 } });
+    world.phone.outbound = first;
+    expect(await world.assertedFor()).toEqual([]);
+  });
+
+  it('is subscribed for by one node only, and again after its restart', async () => {
+    const world = await startWithCore({ pcscf: { regEvent: true } }, SHARED);
+    world.icscf.always('SUBSCRIBE', 200);
+    await addNode(world);
+    await world.register();
+    await world.restart();
+    await world.clock.advance();
+    expect(world.icscf.all('SUBSCRIBE').map(({ source }) => source.address)).toEqual(['10.0.0.1', '10.0.0.1']);
+  });
+
+  it.each(['down', 'frozen'])(
+    'is made and used without delay while the store is %s, and written when it is back',
+    async (state) => {
+      const world = await startWithCore({}, SHARED);
+      world.backend.state = state;
+      const began = world.clock.now();
+      await world.register();
+      expect([await world.assertedFor(), world.clock.now()]).toEqual([ALICE.associated, began]);
+      await world.clock.advance(20_000);
+      world.backend.state = 'up';
+      await world.clock.advance(3000);
+      expect(world.backend.values('registrations')).toMatchObject([[{ identities: ALICE.associated }]]);
+      expect(world.processes[0].store.health.map(({ up }) => up)).toEqual([true, false, true]);
+    },
+  );
+});
+
+describe.each(LAYOUTS)('with a shared store and after a restart, an anchored call, %s', (layout) => {
+  async function connected(eatf = {}) {
+    const world = await startWithEatf({ eatf }, { layout, ...SHARED });
+    return Object.assign(world, await world.connect());
+  }
+
+  it.each(['caller', 'callee'])('is ended by the %s, and its record goes', async (who) => {
+    const world = await connected();
+    await world.restart();
+    await world[who].send('BYE');
+    expect([
+      (who === 'caller' ? world.north : world.phone).story.at(-1),
+      world.backend.values('anchored-calls'),
+    ]).toEqual(['BYE', []]);
+  });
+
+  it('is transferred, and after another restart goes on with the same SDP session', async () => {
+    const world = await connected();
+    await world.caller.send('UPDATE', { body: phoneSdp(2) });
+    const update = world.north.take('UPDATE');
+    await world.north.reply(update, 200, {}, psapSdp(2));
+    await world.restart();
+    const { reinvite, circuit } = await world.transfer();
+    expect([summary(reinvite)[0], reinvite.cseq > update.cseq, world.phone.story.at(-1)]).toEqual([
+      'phone 7 3 IN IP4 10.9.0.1',
+      true,
+      'BYE',
+    ]);
+
+    await world.restart();
+    await circuit.send('UPDATE', { body: mscSdp(2, 'audio 3458 RTP/AVP 8') });
+    await world.callee.send('BYE');
+    expect([summary(world.north.take('UPDATE'))[0], world.msc.story.at(-1)]).toEqual([
+      'phone 7 4 IN IP4 10.9.0.1',
+      'BYE',
+    ]);
+  });
+
+  it('returns to the phone when the restart cut its transfer short', async () => {
+    const world = await connected();
+    await world.requestTransfer();
+    await world.north.reply(world.north.take('INVITE'), 200, {}, psapSdp(2));
+    await world.restart();
+    await world.caller.send('INFO');
+    expect(summary(world.north.take('INVITE')).slice(0, 2)).toEqual(['phone 7 3 IN IP4 10.9.0.1', 'IN IP4 10.9.0.1']);
+  });
+
+  it('is released when its grace time ends, or when both ends have vanished', async () => {
+    const [lost, vanished] = [await connected(), await connected()];
+    await lost.caller.send('BYE', { headers: { Reason: 'SIP;cause=503' } });
+    for (const peer of [vanished.phone, vanished.north]) peer.handlers = {};
+    for (const world of [lost, vanished]) await world.restart();
+    await lost.clock.advance(10_001);
+    await vanished.clock.advance(10 * 60_000);
+    expect(
+      [lost, vanished].map(({ north, backend }) => [north.story.at(-1), backend.values('anchored-calls')]),
+    ).toEqual(Array(2).fill(['BYE', []]));
+  });
+});
+
+describe('a transfer that arrives at another node', () => {
+  async function transferAtSecond(prepare = () => {}) {
+    const world = await startWithEatf({}, SHARED);
+    const second = await addNode(world);
+    Object.assign(world, await world.connect());
+    await prepare(world);
+    world.msc.outbound = SECOND.eatf;
+    return Object.assign(world, { second }, await world.transfer());
+  }
+
+  it('works, and the first node lets the call go until a request for it comes there', async () => {
+    const world = await transferAtSecond();
+    expect([summary(world.reinvite)[1], world.phone.story.at(-1)]).toEqual([`IN IP4 ${MSC.address}`, 'BYE']);
+    expect([world.held().calls, world.second.eatf.held.calls]).toEqual([0, 1]);
+    await world.callee.send('BYE');
+    expect([world.msc.story.at(-1), world.held().calls, world.second.eatf.held.calls]).toEqual(['BYE', 0, 0]);
+  });
+
+  it('works when the first node is dead', async () => {
+    const world = await transferAtSecond(({ processes }) => processes[0].stop());
+    await world.circuit.send('BYE');
+    expect(world.north.story).toEqual(['INVITE', 'ACK', 'INVITE', 'ACK', 'BYE']);
+  });
+
+  it('works when the report of the lost bearer reaches the first node at the same moment', async () => {
+    const world = await transferAtSecond(async ({ backend, caller }) => {
+      backend.lagMs = 50;
+      await caller.send('BYE', { headers: { Reason: 'SIP;cause=503' } });
+    });
+    await world.clock.advance(60_000);
+    expect([world.north.all('BYE'), world.held().calls, world.second.eatf.held.calls]).toEqual([[], 0, 1]);
+  });
+
+  it('is ambiguous when each node has a call of that IMEI', async () => {
+    const world = await startWithEatf({}, SHARED);
+    await addNode(world);
+    await world.connect();
+    await world.connect({ phone: await world.newPhone({ outbound: SECOND.pcscf }) });
+    await world.msc.invite(E_STN_SR, { Contact: `<${world.msc.uri}>;${INSTANCE}` }, mscSdp());
+    expect(world.results()).toEqual(['ambiguous']);
+  });
+});
+
+describe('draining', () => {
+  function begin(world, limitMs = 60_000) {
+    const [roles] = world.processes;
+    const outcome = {};
+    roles.beginDrain();
+    void drain(
+      roles.work(() => false),
+      world.clock,
+      limitMs,
+      () => false,
+    ).then((clean) => Object.assign(outcome, { clean, at: world.clock.now() }));
+    return outcome;
+  }
+
+  it('does not wait for an established call that needs no state', async () => {
+    const world = await World.start();
+    await world.call();
+    const outcome = begin(world);
+    await world.clock.advance();
+    expect(outcome.clean).toBe(true);
+  });
+
+  it('waits for a ringing emergency call and serves a new one, but takes no new ordinary call and fails probes', async () => {
+    const world = await startWithCore();
+    const { phone, north, clock } = world;
+    await world.register();
+    north.always('INVITE', 180);
+    await phone.invite('tel:112', IN_NORTH);
+    const outcome = begin(world);
+    await phone.invite(BOB.tel);
+    await phone.request('OPTIONS', 'sip:10.0.0.1');
+    await phone.invite('tel:112', IN_NORTH);
+    expect(phone.story).toEqual([200, 100, 180, 503, 503, 100, 180]);
+    await clock.advance(30_000);
+    for (const invite of north.all('INVITE')) await north.reply(invite, 200);
+    expect(outcome).toEqual({});
+    await clock.advance(1000);
+    expect(outcome.clean).toBe(true);
+  });
+
+  it('gives a call that still rings at the limit its 380, and cancels it at the PSAP', async () => {
+    const world = await World.start();
+    world.north.always('INVITE', 180);
+    await world.phone.invite('tel:112', IN_NORTH);
+    const outcome = begin(world, 10_000);
+    await world.clock.advance(11_000);
+    expect([outcome.clean, world.phone.story[2], world.north.story[1], world.backup.story]).toEqual([
+      false,
+      380,
+      'CANCEL',
+      [],
+    ]);
+  });
+
+  it('waits for an anchored call that only this node knows, and anchors no other', async () => {
+    const world = await startWithEatf();
+    const { caller } = await world.connect();
+    const outcome = begin(world);
+    await world.connect({ phone: await world.newPhone() });
+    await world.clock.advance(30_000);
+    expect([outcome, world.held().calls]).toEqual([{}, 1]);
+    await caller.send('BYE');
+    await world.north.reply(world.north.take('BYE'), 200);
+    await world.clock.advance(1000);
+    expect(outcome.clean).toBe(true);
+  });
+});

@@ -1,6 +1,7 @@
 import js from '@eslint/js';
 import vitest from '@vitest/eslint-plugin';
 import { defineConfig } from 'eslint/config';
+import globals from 'globals';
 import ts from 'typescript-eslint';
 
 const BASE = ['sip', 'store', 'xml380', 'emergency', 'location'];
@@ -59,6 +60,7 @@ export default defineConfig(
     },
   },
   importDirections,
+  { files: ['bench/calls.js', 'bench/calls/*.js'], languageOptions: { globals: globals.nodeBuiltin } },
   { files: ['test/**/*.ts', 'bench/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },
   {
     files: ['test/**/*.test.ts'],

@@ -1,0 +1,228 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { setTimeout as pause } from 'node:timers/promises';
+import { measure, memoryOf } from './measure.js';
+import { freePort, LOOPBACK } from './processes.js';
+import { caller, psap, registering, registrar } from './scenarios.js';
+import { answering, load, percentile } from './sipp.js';
+import { kamailio, nothing, product } from './subjects.js';
+
+// Each case resolves with the rows of a table and, where there is a requirement, a verdict on it.
+
+const [PRODUCT, TWO_HOPS] = ['sos-cscf', 'Kamailio, two hops'];
+const SUBJECTS = { [PRODUCT]: product, [TWO_HOPS]: kamailio(2), 'Kamailio, one hop': kamailio(1) };
+
+/** Runs `use` with a subject between SIPp as the PSAP and as the registrar. */
+async function withSubject(startSubject, { checked = true, ...options }, use) {
+  const [desk, core] = [
+    await answering(psap({ checked, ...options }), options.transport),
+    await answering(registrar()),
+  ];
+  const subject = await startSubject({ ...options, psapPort: desk.port, corePort: core.port });
+  try {
+    return await use(subject, desk);
+  } finally {
+    await Promise.all([subject, desk, core].map((one) => one.stop()));
+  }
+}
+
+export async function compare(options, wanted) {
+  const direct = await withSubject(nothing, { checked: false }, (subject) =>
+    measure(subject, caller({ checked: false }), { ...options, warmUp: 2, seconds: 5 }),
+  );
+  const rows = {};
+  for (const [title, startSubject] of Object.entries(SUBJECTS).filter(([name]) => wanted(name))) {
+    const { medianMs, p99Ms, ...rest } = await withSubject(startSubject, {}, (subject) =>
+      measure(subject, caller(), options),
+    );
+    const added = (ms, alone) => Number((ms - alone).toFixed(2));
+    rows[title] = { ...rest, addedMedianMs: added(medianMs, direct.medianMs), addedP99Ms: added(p99Ms, direct.p99Ms) };
+  }
+  const met = rows[PRODUCT]?.cpuUs <= rows[TWO_HOPS]?.cpuUs && rows[PRODUCT].failed === 0;
+  return {
+    rows,
+    verdict: rows[PRODUCT] && rows[TWO_HOPS] && { met, requirement: "no more CPU per call than Kamailio's two hops" },
+  };
+}
+
+/** The rate rises by a quarter until a run loses a call or has to repeat a message. */
+export async function limit({ rate: first, seconds }, wanted) {
+  const rows = {};
+  for (const [title, startSubject] of Object.entries(SUBJECTS).filter(([name]) => wanted(name))) {
+    rows[title] = await withSubject(startSubject, {}, async ({ port }) => {
+      await load(caller(), { to: port, rate: first / 2, count: first * 2 });
+      for (let [rate, passed] = [first, 0]; ; [rate, passed] = [Math.round((rate * 1.25) / 50) * 50, rate]) {
+        const { failed, retransmissions } = await load(caller(), { to: port, rate, count: (rate * seconds) / 2 });
+        if (failed + retransmissions > 0) return { callsPerSecond: passed, next: rate, failed, retransmissions };
+      }
+    });
+  }
+  return { rows };
+}
+
+export async function kinds(options, wanted) {
+  const runs = {
+    TCP: { transport: 'tcp' },
+    registered: { registered: true },
+    'PIDF-LO': { location: true },
+    anchored: { anchored: true },
+    REGISTER: { xml: registering() },
+  };
+  const rows = {};
+  for (const [title, kind] of Object.entries(runs).filter(([name]) => wanted(name))) {
+    rows[title] = await withSubject(product, kind, async (subject) => {
+      const port = await freePort();
+      if (kind.registered) await load(registering(), { to: subject.port, rate: 1, count: 1, port });
+      return measure(subject, kind.xml ?? caller(kind), { ...options, port, transport: kind.transport });
+    });
+  }
+  return { rows };
+}
+
+/** Each registration needs a flow of its own, which SIPp cannot give so many: they come from addresses of loopback. */
+async function registerMany(to, count) {
+  let next = 0;
+  async function one(index) {
+    const address = `127.${1 + (index >> 16)}.${(index >> 8) & 255}.${index & 255}`;
+    const socket = createSocket('udp4').bind(0, address);
+    await once(socket, 'listening');
+    const [place, aor] = [`${address}:${socket.address().port}`, `<sip:${index}@ims.invalid>`];
+    for (let cseq = 1, status; status !== '200'; cseq++) {
+      if (cseq > 20) throw new Error(`Registration ${index} keeps failing.`);
+      const via = `Via: SIP/2.0/UDP ${place};branch=z9hG4bK${index}.${cseq}`;
+      const lines = [
+        'REGISTER sip:ims.invalid SIP/2.0',
+        via,
+        `From: ${aor};tag=1`,
+        `To: ${aor}`,
+        `Call-ID: ${index}.${cseq}`,
+        `CSeq: ${cseq} REGISTER`,
+        `Contact: <sip:${place}>`,
+        '',
+        '',
+      ];
+      socket.send(lines.join('\r\n'), to, LOOPBACK);
+      const [reply] = await once(socket, 'message', { signal: AbortSignal.timeout(6000) }).catch(() => ['']);
+      status = String(reply).slice(8, 11);
+      if (status !== '200') await pause(200);
+    }
+    socket.close();
+  }
+  await Promise.all(
+    Array.from({ length: 8 }, async () => {
+      while (next < count) await one(next++);
+    }),
+  );
+}
+
+export async function scale(options) {
+  const rows = {};
+  for (const held of [1000, 10_000]) {
+    rows[`${held * 10} registrations, ${held} calls`] = await withSubject(
+      product,
+      { anchored: true, held: true },
+      async (subject, desk) => {
+        await registerMany(subject.port, held * 10);
+        await load(caller({ anchored: true, held: true }), { to: subject.port, rate: 1000, count: held });
+        await desk.stop();
+        const next = await answering(psap(), 'udp', desk.port);
+        const result = await measure(subject, caller(), options).finally(next.stop);
+        return {
+          ...result,
+          flows: await subject.metric('registered_flows'),
+          anchored: await subject.metric('anchored_calls'),
+        };
+      },
+    );
+  }
+  const [small, large] = Object.values(rows);
+  const met = large.cpuUs <= 1.2 * small.cpuUs && large.memoryMb < 1024 && large.failed === 0;
+  return {
+    rows,
+    verdict: { met, requirement: 'ten times the state costs a call at most a fifth more, in under 1 GB' },
+  };
+}
+
+/** Ten minutes of plain and anchored calls, half of each. */
+export async function soak({ rate }) {
+  return withSubject(product, { anchored: true }, async (subject) => {
+    const calls = (seconds) =>
+      Promise.all(
+        [false, true].map((anchored) =>
+          load(caller({ anchored }), { to: subject.port, rate: rate / 2, count: (rate * seconds) / 2 }),
+        ),
+      );
+    const atRest = async (runs) => {
+      // Until transactions have ended and the collector, which runs by itself when nothing else does, has had its turn.
+      await pause(75_000);
+      const [transactions, anchored, heap] = await Promise.all(
+        ['transactions', 'anchored_calls', 'nodejs_heap_size_used_bytes'].map(subject.metric),
+      );
+      const sum = (name) => runs.reduce((all, run) => all + run[name], 0);
+      return {
+        completed: sum('completed'),
+        failed: sum('failed'),
+        transactions,
+        anchored,
+        heapMb: Math.round(heap / 2 ** 20),
+        memoryMb: memoryOf(subject),
+      };
+    };
+    const before = await atRest(await calls(20));
+    const after = await atRest(await calls(600));
+    // A probe's transaction may be in the tables at any time.
+    const met = after.transactions <= 20 && after.anchored === 0 && after.heapMb <= 1.2 * before.heapMb + 5;
+    return {
+      rows: { before, after },
+      verdict: { met, requirement: 'memory and every table return to where they began' },
+    };
+  });
+}
+
+/** The rate that saturates the process is that at which REGISTERs would take its whole core. */
+export async function storm({ rate, seconds }) {
+  return withSubject(product, {}, async (subject) => {
+    await load(caller(), { to: subject.port, rate: 200, count: 1000 });
+    const { cpuUs } = await measure(subject, registering(), { rate: 3 * rate, warmUp: 5, seconds: 10 });
+    const stormRate = Math.round(2e6 / cpuUs);
+    const [registers, calls] = await Promise.all([
+      flood(subject.port, stormRate, seconds + 2),
+      pause(1000).then(() => load(caller(), { to: subject.port, rate: 20, count: 20 * seconds })),
+    ]);
+    const row = {
+      registerUs: cpuUs,
+      ...registers,
+      calls: calls.completed,
+      failedCalls: calls.failed,
+      p99Ms: percentile(calls.times, 0.99),
+    };
+    const met = calls.failed === 0 && row.p99Ms < 1000 && registers.sentPerSecond >= 0.95 * stormRate;
+    return {
+      rows: { [`${stormRate} REGISTER/s`]: row },
+      verdict: { met, requirement: 'every emergency call completes, 99 % within 1 s' },
+    };
+  });
+}
+
+/** SIPp cannot send this fast beside its other parts on one core. */
+async function flood(to, rate, seconds) {
+  const socket = createSocket({ type: 'udp4', recvBufferSize: 4 * 1024 * 1024 }).bind(0, LOOPBACK);
+  await once(socket, 'listening');
+  await once(socket.connect(to, LOOPBACK) ?? socket, 'connect');
+  const place = `${LOOPBACK}:${socket.address().port}`;
+  const answers = { 200: 0, 503: 0 };
+  socket.on('message', (reply) => answers[reply.toString('latin1', 8, 11)]++);
+  const began = performance.now();
+  let sent = 0;
+  for (let elapsed = 0; elapsed < seconds; elapsed = (performance.now() - began) / 1000) {
+    for (const due = Math.min(rate * elapsed, sent + 200); sent < due; sent++) {
+      const head = `REGISTER sip:ims.invalid SIP/2.0\r\nVia: SIP/2.0/UDP ${place};branch=z9hG4bK${sent}\r\nMax-Forwards: 70`;
+      socket.send(
+        `${head}\r\nFrom: <sip:a@ims.invalid>;tag=1\r\nTo: <sip:a@ims.invalid>\r\nCall-ID: storm${sent}\r\nCSeq: 1 REGISTER\r\nContact: <sip:${place}>\r\nExpires: 3600\r\nContent-Length: 0\r\n\r\n`,
+      );
+    }
+    await (sent < rate * elapsed ? new Promise(setImmediate) : pause(1));
+  }
+  socket.close();
+  return { sentPerSecond: Math.round(sent / seconds), accepted: answers[200], shed: answers[503] };
+}

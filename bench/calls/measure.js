@@ -1,0 +1,30 @@
+import { setTimeout as pause } from 'node:timers/promises';
+import { cpuMicroseconds, memoryMegabytes } from './processes.js';
+import { load, percentile } from './sipp.js';
+
+const total = ({ children }, read) => children.reduce((sum, { pid }) => sum + read(pid), 0);
+
+export const memoryOf = (subject) => total(subject, memoryMegabytes);
+
+/**
+ * One run at a steady rate. CPU and delay are taken after `warmUp` seconds, which should exceed the 32 s for which
+ * finished transactions are kept, so that their cost is in the figure.
+ */
+export async function measure(subject, xml, { rate, warmUp, seconds, ...options }) {
+  // A second more than is measured, so that the load has not ended at the last reading.
+  const running = load(xml, { to: subject.port, rate, count: rate * (warmUp + seconds + 1), ...options });
+  await pause(warmUp * 1000);
+  const [cpuBefore, began] = [total(subject, cpuMicroseconds), performance.now()];
+  await pause(seconds * 1000);
+  const [cpu, elapsed] = [total(subject, cpuMicroseconds) - cpuBefore, (performance.now() - began) / 1000];
+  const memory = memoryOf(subject);
+  const { completed, failed, times } = await running;
+  const steady = times.slice(rate * warmUp);
+  return {
+    cpuUs: Math.round(cpu / (rate * elapsed * (completed / (completed + failed)))),
+    medianMs: percentile(steady, 0.5),
+    p99Ms: percentile(steady, 0.99),
+    memoryMb: memory,
+    failed,
+  };
+}

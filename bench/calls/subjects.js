@@ -1,0 +1,129 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { stringify } from 'yaml';
+import { folder, freePort, LOOPBACK, PROXY_CORE, start, untilListening } from './processes.js';
+
+const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+const AREA = {
+  type: 'Polygon',
+  coordinates: [
+    [
+      [16, 48],
+      [17, 48],
+      [17, 49],
+      [16, 49],
+      [16, 48],
+    ],
+  ],
+};
+
+// Each subject is `{ port, children, stop }`.
+
+const stopAll = (children) => () => Promise.all(children.map((child) => child.stop()));
+
+/** Logging, metrics and records are as they are by default. */
+export async function product({ psapPort, transport = 'udp', corePort = undefined, anchored = false }) {
+  const [port, httpPort] = [await freePort(), await freePort()];
+  const listen = (at) => [...new Set([transport, 'udp'])].map((one) => `${one}:${LOOPBACK}:${at}`);
+  const psap = `sip:north@${LOOPBACK}:${psapPort}${transport === 'udp' ? '' : `;transport=${transport}`}`;
+  const config = {
+    network: { domain: 'ims.mnc001.mcc001.3gppnetwork.org', plmns: ['001-01'] },
+    pcscf: { listen: listen(port), core: corePort && `sip:${LOOPBACK}:${corePort}` },
+    ecscf: { listen: listen(0), defaultPsap: { uris: `sip:${LOOPBACK}:9`, probe: false } },
+    lrf: {
+      listen: listen(0),
+      psaps: { north: psap },
+      rules: [
+        { psap: 'north', cells: '001-01-0001' },
+        { psap: 'north', area: 'area.geojson' },
+      ],
+    },
+    // SIPp has forgotten a call that it holds, and would not answer for it.
+    eatf: anchored ? { listen: listen(0), eStnSr: '+12375553333', auditIntervalMs: 3_600_000 } : undefined,
+    http: { listen: `${LOOPBACK}:${httpPort}` },
+    shutdown: { drainMs: 0 },
+  };
+  const file = join(folder, `config-${port}.yaml`);
+  writeFileSync(file, stringify(config));
+  writeFileSync(join(folder, 'area.geojson'), JSON.stringify(AREA));
+  const flags = process.env.BENCH_NODE_FLAGS?.split(' ') ?? [];
+  const child = start(PROXY_CORE, process.execPath, [...flags, MAIN, 'serve', '--config', file], {
+    SOS_CSCF_SECRET: 'the secret of this benchmark',
+  });
+  await untilListening(child, transport, port);
+
+  /** The sum of a metric over its labels. */
+  async function metric(name) {
+    const text = await (await fetch(`http://${LOOPBACK}:${httpPort}/metrics`)).text();
+    return [...text.matchAll(new RegExp(`^sos_cscf_${name}(?:\\{.*\\})? (\\S+)$`, 'gm'))].reduce(
+      (sum, [, value]) => sum + Number(value),
+      0,
+    );
+  }
+  return { port, children: [child], metric, stop: stopAll([child]) };
+}
+
+const PCSCF_STEPS = `
+  if (!($ru =~ "^urn:service:sos" || $rU == "112" || $rU == "911")) { sl_send_reply("403", "Forbidden"); exit; }
+  remove_hf("P-Asserted-Identity");
+  $ru = "urn:service:sos";`;
+
+const ECSCF_STEPS = `
+  $var(area) = $(hdr(P-Access-Network-Info){param.value,utran-cell-id-3gpp}{s.substr,0,9});
+  $var(next) = $sht(cells=>$var(area));
+  t_on_reply("MARK");`;
+
+function kamailioConfig(port, steps, next) {
+  const modules = ['kex', 'tm', 'tmx', 'sl', 'rr', 'pv', 'maxfwd', 'textops', 'siputils', 'htable'];
+  return `#!KAMAILIO
+debug=0
+children=1
+disable_tcp=yes
+auto_aliases=no
+dns=no
+rev_dns=no
+maxbuffer=4194304
+listen=udp:${LOOPBACK}:${port}
+${modules.map((name) => `loadmodule "${name}.so"`).join('\n')}
+modparam("htable", "htable", "cells=>size=8")
+event_route[htable:mod-init] { $sht(cells=>001010001) = "${next}"; }
+request_route {
+  if (!mf_process_maxfwd_header("10")) { sl_send_reply("483", "Too Many Hops"); exit; }
+  if (has_totag()) { if (loose_route()) { t_relay(); } else if (is_method("ACK") && t_check_trans()) { t_relay(); } exit; }
+  if (t_precheck_trans()) { t_check_trans(); exit; }
+  $var(next) = "${next}";
+  ${steps}
+  remove_hf("Route");
+  append_hf("Route: <$var(next);lr>\\r\\n");
+  $du = $var(next);
+  record_route();
+  t_relay();
+}
+onreply_route[MARK] {
+  if (status =~ "(18[0-9])|(2[0-9][0-9])") { remove_hf("P-Asserted-Identity"); append_hf("P-Asserted-Identity: <tel:112>\\r\\n"); }
+}
+`;
+}
+
+async function startKamailio(steps, nextPort) {
+  const port = await freePort();
+  const file = join(folder, `kamailio-${port}.cfg`);
+  writeFileSync(file, kamailioConfig(port, steps, `sip:${LOOPBACK}:${nextPort}`));
+  const child = start(PROXY_CORE, 'kamailio', ['-f', file, '-DD', '-E', '-m', 1024, '-Y', folder]);
+  await untilListening(child, 'udp', port);
+  return { port, child };
+}
+
+/** The same job as stateful, record-routing hops: classify, strip the forged identity, look up the cell, assert the number. */
+export const kamailio =
+  (hops) =>
+  async ({ psapPort }) => {
+    const last = await startKamailio(hops === 1 ? PCSCF_STEPS + ECSCF_STEPS : ECSCF_STEPS, psapPort);
+    const first = hops === 1 ? last : await startKamailio(PCSCF_STEPS, last.port);
+    const children = [...new Set([first.child, last.child])];
+    return { port: first.port, children, stop: stopAll(children) };
+  };
+
+/** No proxy at all: the delay that SIPp has by itself. */
+export const nothing = async ({ psapPort }) => ({ port: psapPort, children: [], stop: stopAll([]) });

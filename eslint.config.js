@@ -50,7 +50,7 @@ export default defineConfig(
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/sip/clock.ts', 'src/sip/transport/system-network.ts'],
+    ignores: ['src/sip/system-clock.ts', 'src/sip/transport/system-network.ts'],
     rules: {
       'no-restricted-globals': [
         'error',

@@ -10,6 +10,8 @@ import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address
 import type { Clock } from '../sip/clock.js';
 import type { SipEvent } from '../sip/events.js';
 import { parseSipUri, type SipUri } from '../sip/message/uri.js';
+import { Gate } from '../sip/overload/gate.js';
+import type { LoadMeter } from '../sip/overload/throttle.js';
 import { Proxy } from '../sip/proxy/proxy.js';
 import { Signer } from '../sip/signer.js';
 import { Stack } from '../sip/stack.js';
@@ -30,6 +32,8 @@ export interface Environment {
   readonly dns: Dns;
   readonly secret: string;
   readonly observe: Observer;
+  /** Left out, nothing is shed for load. */
+  readonly newLoadMeter?: () => LoadMeter;
   /** Left out, state is kept in memory. */
   readonly store?: Store | undefined;
 }
@@ -88,6 +92,7 @@ export class Roles {
       const ecscfs = pcscf.ecscf ?? this.uriOf('ecscf');
       this.pcscf = new Pcscf({ ...running, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
       running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
+      if (running.stack.gate) running.stack.gate.triage = this.pcscf.triage;
     }
   }
 
@@ -137,11 +142,22 @@ export class Roles {
 
   private async open(role: Role, { listen, advertise }: ListeningConfig): Promise<Running> {
     const { clock, network, dns, observe } = this.environment;
-    const { tls, failover } = this.config;
+    const { tls, failover, limits } = this.config;
     const emit: Running['emit'] = (event) => observe(role, event);
     const trusted = new AddressSet(this.config.network.trusted);
     const facesPhones = role === 'pcscf';
-    const stack = new Stack({ clock, network, dns, tls, emit, trusted, facesPhones, localHops: this.localHops });
+    const stack = new Stack({
+      limits,
+      clock,
+      network,
+      dns,
+      tls,
+      emit,
+      trusted,
+      facesPhones,
+      localHops: this.localHops,
+    });
+    stack.gate = new Gate(stack, limits, this.environment.newLoadMeter);
     const running = { stack, emit, health: new TargetHealth(stack, failover.probeIntervalMs) };
     this.running.set(role, running);
     for (const [index, at] of listen.entries()) {

@@ -8,6 +8,7 @@ import { createMetrics } from '../ops/metrics.js';
 import { addStoreMetrics } from '../ops/store-metrics.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
+import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
@@ -40,6 +41,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
     store,
     clock: systemClock,
     network: systemNetwork,
+    newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
     observe(role, event) {

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { isPlmn } from '../emergency/plmn.js';
 import { SOS } from '../emergency/service-urn.js';
+import { limits } from './limits.js';
 import { redis } from './redis.js';
 import { eatf } from './roles/eatf.js';
 import { ecscf } from './roles/ecscf.js';
@@ -36,6 +37,7 @@ export const sections = {
     tryingMs: integer(3000, 30_000).default(6000),
     probeIntervalMs: integer(0, 3_600_000).default(5000),
   }).prefault({}),
+  limits: limits.prefault({}),
   shutdown: section({ drainMs: integer(0, 3_600_000).default(120_000) }).prefault({}),
   tls: section({ cert: value.path.optional(), key: value.path.optional(), ca: value.path.optional() }).prefault({}),
   redis: redis.optional(),

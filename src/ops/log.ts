@@ -9,6 +9,8 @@ import { describeFlow } from '../sip/transport/flow.js';
 const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
 const MAX_CALL_ID_LENGTH = 200;
 const LAST_WRITE_MS = 1000;
+const WRITE_BYTES = 12_000;
+const FLUSH_MS = 20;
 
 export type Log = Logger & {
   /** Writes what is left, or gives it up. Without this, pino retries at exit for as long as the output is stuck. */
@@ -16,9 +18,26 @@ export type Log = Logger & {
 };
 
 export function createLogger({ level, format }: Config['log']): Log {
-  const output = pino.destination({ sync: false, maxLength: MAX_UNWRITTEN_BYTES });
+  const output = pino.destination({
+    sync: false,
+    minLength: format === 'json' ? WRITE_BYTES : 0,
+    maxLength: MAX_UNWRITTEN_BYTES,
+  });
   // A full disk or a closed pipe costs the log, and nothing else.
   output.on('error', () => undefined);
+  // Each write is a trip to a worker thread, which costs more than the rest of a line.
+  let flushing = false;
+  const batched = {
+    write(line: string): void {
+      output.write(line);
+      if (flushing) return;
+      flushing = true;
+      systemClock.after(FLUSH_MS, () => {
+        flushing = false;
+        if (log.level !== 'silent') output.flush();
+      });
+    },
+  };
   const options = {
     level,
     timestamp: pino.stdTimeFunctions.isoTime,
@@ -26,7 +45,7 @@ export function createLogger({ level, format }: Config['log']): Log {
   };
   const log = pino(
     options,
-    format === 'pretty' ? pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' }) : output,
+    format === 'pretty' ? pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' }) : batched,
   );
   async function close(): Promise<void> {
     log.level = 'silent';
@@ -87,6 +106,8 @@ export function logEvents(log: Logger): Observer {
           { role, event: type, cause: event.cause, source: describeFlow(event.flow) },
           'message dropped',
         );
+      case 'shed':
+        return;
       case 'exception':
         return log.error({ role, event: type, callId, err: event.error }, 'internal error; please report it');
     }

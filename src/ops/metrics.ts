@@ -145,6 +145,7 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return dropped.inc({ role, cause: event.cause });
       case 'exception':
         return exceptions.inc({ role });
+      case 'shed':
       case 'target-health':
         return;
     }

@@ -4,6 +4,7 @@ import { result } from '../emergency/reporting.js';
 import { readAccess } from '../location/access-network.js';
 import { formatHostPort } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
+import type { Triage } from '../sip/overload/gate.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { GiveUpCause, InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
 import { findFlow } from '../sip/transport/flow-name.js';
@@ -20,6 +21,7 @@ import { RegEvent } from './registration/reg-event.js';
 import { Registering } from './registration/register.js';
 import { flowKey, type Registration, sameUriText } from './registration/registration.js';
 import { Terminating } from './terminating.js';
+import { PcscfTriage } from './triage.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
 function claimedHome(request: Request): string | undefined {
@@ -29,6 +31,7 @@ function claimedHome(request: Request): string | undefined {
 /** The P-CSCF (TS 24.229 5.2): tells which way a request is going, gathers the facts, and hands on the decision. */
 export class Pcscf implements ProxyRole {
   readonly extensions = [SEC_AGREE];
+  readonly triage: Triage;
   private readonly policy: Policy;
   private readonly bindings: Bindings;
   private readonly paths: PathTokens;
@@ -52,6 +55,7 @@ export class Pcscf implements ProxyRole {
     this.regEvent = pcscf.regEvent ? new RegEvent(stack, this.bindings) : undefined;
     this.emergencyCalls = new EmergencyCalls(options);
     this.terminating = new Terminating(options, this.bindings);
+    this.triage = new PcscfTriage(options, this.policy.classifier, this.bindings);
     stack.transport.onClosed = (flow) => this.connectionClosed(flow);
     if (pcscf.natKeepAliveMs > 0) this.keepAlive = new NatKeepAlive(stack, store, this.bindings, pcscf.natKeepAliveMs);
   }

@@ -1,3 +1,5 @@
+import { SystemClock } from './system-clock.js';
+
 export interface Timer {
   cancel(): void;
 }
@@ -9,20 +11,7 @@ export interface Clock {
   after(ms: number, action: () => void): Timer;
 }
 
-const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
-
-class SystemTimer implements Timer {
-  constructor(private readonly timeout: NodeJS.Timeout) {}
-
-  cancel(): void {
-    clearTimeout(this.timeout);
-  }
-}
-
-export const systemClock: Clock = {
-  now: () => Math.floor(performance.timeOrigin + performance.now()),
-  after: (ms, action) => new SystemTimer(setTimeout(action, Math.min(ms, LONGEST_TIMEOUT_MS))),
-};
+export const systemClock: Clock = new SystemClock();
 
 /** One timer that is set again and again; setting it cancels what was pending. */
 export class Alarm {

@@ -28,7 +28,6 @@ interface DialogState {
 export class Dialog {
   private constructor(readonly state: DialogState) {}
 
-  /** `routeSet` is given by a proxy that ends a dialog itself, and so starts in the middle of the path. */
   static asCaller(
     request: Request,
     response: Response,
@@ -41,6 +40,18 @@ export class Dialog {
       routeSet,
       remoteTarget: response.contact?.uriText ?? request.uriText,
       localSequence: request.cseq?.number ?? 0,
+    });
+  }
+
+  /** For a proxy that ends a dialog itself, and so starts in the middle of the path. */
+  static ofAnswer(answer: Response, routeSet: readonly NameAddr[], fallbackTarget: string): Dialog {
+    return new Dialog({
+      callId: answer.callId,
+      local: answer.get('from') ?? '',
+      remote: answer.get('to') ?? '',
+      routeSet,
+      remoteTarget: answer.contact?.uriText ?? fallbackTarget,
+      localSequence: answer.cseq?.number ?? 0,
     });
   }
 

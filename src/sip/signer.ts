@@ -1,4 +1,4 @@
-import { createHmac, createSecretKey, type KeyObject } from 'node:crypto';
+import { createHmac, hash } from 'node:crypto';
 import type { SipUri } from './message/uri.js';
 
 /** 96 bits in base64url. */
@@ -15,17 +15,22 @@ function sameInConstantTime(expected: string, given: string): boolean {
   return difference === 0;
 }
 
-/** Makes and checks tokens that fit the user part of a SIP URI. One made for a purpose is good for no other. */
+/**
+ * Makes and checks tokens that fit the user part of a SIP URI. One made for a purpose is good for no other.
+ *
+ * The signature is SHA-256 over a key that fills the first block and then the text, which costs a third of an HMAC in
+ * Node.js. Cut to 96 of its 256 bits, it does not show the state that a length extension would need.
+ */
 export class Signer {
-  private readonly key: KeyObject;
+  private readonly key: string;
 
   constructor(secret: string, purpose: string) {
-    this.key = createSecretKey(createHmac('sha256', secret).update(purpose).digest());
+    this.key = createHmac('sha256', secret).update(purpose).digest('hex');
   }
 
   /** `context` is not in the token, but whoever shows the token must supply the same again. */
   sign(payload: string, context = ''): string {
-    const mac = createHmac('sha256', this.key).update(`${payload}\n${context}`, 'latin1').digest('base64url');
+    const mac = hash('sha256', `${this.key}${payload}\n${context}`, 'base64url');
     return `${payload}${TOKEN_SEPARATOR}${mac.slice(0, SIGNATURE_LENGTH)}`;
   }
 

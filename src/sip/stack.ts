@@ -6,6 +6,7 @@ import { createResponse } from './message/build.js';
 import type { Message, Request, Response } from './message/message.js';
 import type { SipUri } from './message/uri.js';
 import { MAGIC_COOKIE } from './message/via.js';
+import type { Gate } from './overload/gate.js';
 import { holdsToken } from './signer.js';
 import type { ClientTransaction, ClientUser } from './transaction/client.js';
 import type { ServerTransaction } from './transaction/server.js';
@@ -17,7 +18,7 @@ import { Locator } from './transport/locator.js';
 import { returnPath } from './transport/return-path.js';
 import { TransportLayer, type TransportOptions } from './transport/transport-layer.js';
 
-export interface StackOptions extends Omit<TransportOptions, 'ids'> {
+export interface StackOptions extends Omit<TransportOptions, 'ids' | 'isTrusted'> {
   readonly dns: Dns;
   readonly trusted: AddressSet;
   /** See `returnPath`. */
@@ -41,6 +42,7 @@ export class Stack {
   readonly locator: Locator;
   /** Until there is one, requests go unanswered and their senders repeat them. */
   core: Core | undefined;
+  gate: Gate | undefined;
   /** The process is about to end. */
   draining = false;
   private closed = false;
@@ -51,8 +53,9 @@ export class Stack {
       now: () => options.clock.now(),
       after: (ms, action) => options.clock.after(ms, () => this.guard(action)),
     };
-    this.transport = new TransportLayer({ ...options, clock: this.clock, ids: this.ids }, (message, source) =>
-      this.guard(() => this.receive(message, source)),
+    this.transport = new TransportLayer(
+      { ...options, clock: this.clock, ids: this.ids, isTrusted: (address) => options.trusted.has(address) },
+      (message, source) => this.guard(() => this.receive(message, source)),
     );
     this.transactions = new TransactionLayer(this.clock, this.transport);
     this.locator = new Locator(this.transport, this.clock, options.dns);
@@ -121,7 +124,7 @@ export class Stack {
     if (message.kind === 'request') return this.receiveRequest(message, source);
     if (message.defect) return this.emit({ type: 'message-dropped', cause: 'unreadable', flow: source });
     const transaction = this.transactions.findClient(message);
-    if (transaction && this.mayAnswer(source, transaction.delivery)) transaction.receive(message);
+    if (transaction && this.mayAnswer(source, transaction)) transaction.receive(message);
     else this.emit({ type: 'message-dropped', cause: 'stray-response', flow: source });
   }
 
@@ -129,9 +132,9 @@ export class Stack {
    * A phone reads the branches of earlier hops in Via, and could answer in the name of the core. No phone sees an initial
    * request that has left the P-CSCF for a PSAP, which may therefore answer from any of its addresses.
    */
-  private mayAnswer(source: Flow, { flow, request }: Delivery): boolean {
+  private mayAnswer(source: Flow, { delivery: { flow }, inDialog }: ClientTransaction): boolean {
     if (this.isTrusted(source) || !this.isTrusted(flow)) return true;
-    return !this.options.facesPhones && request.to?.tag === undefined;
+    return !this.options.facesPhones && !inDialog;
   }
 
   private receiveRequest(request: Request, source: Flow): void {
@@ -141,7 +144,7 @@ export class Stack {
       if (!this.transactions.findInvite(request, source)?.absorb(request)) this.core.ack(request, source);
       return;
     }
-    const transaction = this.transactions.startServer(request, source, back);
+    const transaction = this.transactions.startServer(request, source, back, () => this.shed(request, source, back));
     if (!transaction) return;
     if (request.method === 'CANCEL') return this.receiveCancel(request, source, transaction);
     if (this.draining && this.isPing(request)) return transaction.respond(this.response(request, 503));
@@ -151,6 +154,14 @@ export class Stack {
       transaction.respond(this.response(request, 500));
       this.emit({ type: 'exception', error, callId: request.callId });
     }
+  }
+
+  private shed(request: Request, source: Flow, back: Flow): boolean {
+    let refusal: Response | undefined;
+    // If the gate throws, it is open.
+    this.guard(() => (refusal = this.gate?.refusal(request, source)));
+    if (refusal) this.transport.send(refusal, back);
+    return refusal !== undefined;
   }
 
   /** RFC 3261 16.10. One that matches nothing is not forwarded: we forward no INVITE without a transaction. */

@@ -148,6 +148,14 @@ describe.each(LAYOUTS)('an unregistered emergency call, %s', (layout) => {
     expect(second.raw).toBe(first.raw);
   });
 
+  it('hangs up a second answer that a fork beyond the PSAP gives', async () => {
+    const world = await start();
+    const { invite } = await world.call();
+    await world.north.reply(invite, 200, { To: `${invite.header('To')};tag=another` });
+    expect([world.north.story.slice(2), world.phone.all(200).length]).toEqual([['ACK', 'BYE'], 1]);
+    expect(world.north.take('BYE').header('To')).toMatch(/tag=another$/);
+  });
+
   it('can be cancelled while it rings, with the reason passed on', async () => {
     const { phone, north, backup, clock } = await start();
     const sent = await phone.invite('tel:112', IN_NORTH);

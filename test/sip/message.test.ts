@@ -4,6 +4,7 @@ import { AddressSet } from '../../src/sip/address.js';
 import { Framer, MAX_HEAD_BYTES } from '../../src/sip/message/framer.js';
 import { parseNameAddr } from '../../src/sip/message/name-addr.js';
 import { parseMessage } from '../../src/sip/message/parse.js';
+import { findParam, parseParams } from '../../src/sip/message/syntax.js';
 import { parseUri } from '../../src/sip/message/uri.js';
 import { findSyntaxFault } from '../../src/sip/message/validate.js';
 import { chooseListener, Listener } from '../../src/sip/transport/listener.js';
@@ -71,6 +72,19 @@ describe('a message', () => {
   it.each(['\r\n', '\n', '\r', '\u010d\u010a'])('lets no value start a new line with %j', (lineEnd) => {
     const written = request().append('Subject', `a${lineEnd}Evil: b`).toBytes().toString('latin1');
     expect(written).toMatch(/\r\nSubject: a +Evil: b\r\n/);
+  });
+});
+
+describe('a parameter', () => {
+  it('is the same whether it is found quickly or by parsing them all', () => {
+    const texts = fc.string({
+      unit: fc.constantFrom('tag', 'Tag', 'x', ';', '=', ' ', '"', '<', '>', '\\'),
+      maxLength: 12,
+    });
+    fc.assert(
+      fc.property(texts, (text) => void expect(findParam(text, 'tag')).toBe(parseParams(text).get('tag'))),
+      { ...SEEDED, numRuns: 5000 },
+    );
   });
 });
 

@@ -16,7 +16,7 @@ class SimStream {
 
   write(bytes) {
     const copy = Buffer.from(bytes);
-    if (!this.closed) this.later(() => this.other.closed || this.other.user.data(copy));
+    if (!this.closed) this.later(() => this.other.closed || this.other.user?.data(copy));
   }
 
   end() {
@@ -30,7 +30,7 @@ class SimStream {
   finish(error?) {
     if (this.closed) return;
     this.closed = true;
-    this.user.closed(error);
+    this.user?.closed(error);
   }
 }
 

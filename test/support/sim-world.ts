@@ -95,8 +95,11 @@ export class World {
   expectsExceptions = false;
 
   /** `changes` are merged into the configuration above. */
-  static async start(changes = {}, { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false } = {}) {
-    const world = Object.assign(new World(), { dns, directory });
+  static async start(
+    changes = {},
+    { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false, load = undefined } = {},
+  ) {
+    const world = Object.assign(new World(), { dns, directory, load });
     if (shared) world.backend = new SimBackend(world.clock);
     const data = merge(BASE, changes);
     world.configurations = layout === LAYOUTS[0] ? [data] : split(data);
@@ -125,6 +128,7 @@ export class World {
     const store = await this.backend?.newStore();
     const roles = new Roles(config, {
       store,
+      newLoadMeter: this.load && (() => this.load),
       clock: this.clock,
       network: this.network,
       dns: this.dns,

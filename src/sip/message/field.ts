@@ -45,10 +45,11 @@ export function canonicalName(written: string): string | undefined {
 
 const LINE_BREAK = /[\r\n]/;
 // Characters beyond Latin-1 are included: written as bytes, U+010A would become a line feed.
-const UNWRITABLE = /[\r\n\u0100-\uffff]/g;
+const UNWRITABLE = /[\r\n\u0100-\uffff]/;
 
 /** Text that cannot end its line. */
-export const oneLine = (text: string): string => text.replace(UNWRITABLE, ' ');
+export const oneLine = (text: string): string =>
+  UNWRITABLE.test(text) ? text.replace(new RegExp(UNWRITABLE, 'g'), ' ') : text;
 
 /** One header line. It never changes, so copies of a message share it, along with whatever was parsed from it. */
 export class Field {

@@ -1,4 +1,4 @@
-import type { Fault, Message } from './message.js';
+import { type Fault, type Message, NO_BODY } from './message.js';
 import { declaredLength, parseHead } from './parse.js';
 
 export const MAX_HEAD_BYTES = 64 * 1024;
@@ -25,6 +25,7 @@ export class Framer {
   private scanned = 0;
   private lineEnds = 0;
   private pending: { message: Message; length: number } | undefined;
+  private pendingHeadBytes = 0;
   private stopped = false;
 
   constructor(private readonly user: FramerUser) {}
@@ -33,9 +34,14 @@ export class Framer {
     return this.pending !== undefined || this.start < this.end;
   }
 
+  get heldBytes(): number {
+    return this.pendingHeadBytes + this.end - this.start;
+  }
+
   push(chunk: Buffer): void {
     if (!this.stopped) this.store(chunk);
     while (!this.stopped && (this.pending ? this.readBody(this.pending) : this.readHead()));
+    if (this.start === this.end) [this.buffer, this.start, this.end] = [NO_BODY, 0, 0];
   }
 
   /** The rest of a message is not coming. A request whose head is readable still gets an answer. */
@@ -69,6 +75,7 @@ export class Framer {
     const length = declaredLength(message) ?? missing;
     if (typeof length !== 'number') return this.stop(message, length);
     if (length > MAX_BODY_BYTES) return this.stop(message, TOO_LARGE);
+    this.pendingHeadBytes = headEnd - this.start;
     [this.start, this.scanned, this.lineEnds] = [headEnd, 0, 0];
     this.pending = { message, length };
     return true;
@@ -79,6 +86,7 @@ export class Framer {
     // A copy, so that a message which is kept does not keep the whole chunk.
     if (length > 0) message.body = Buffer.from(this.buffer.subarray(this.start, (this.start += length)));
     this.pending = undefined;
+    this.pendingHeadBytes = 0;
     this.user.message(message);
     return true;
   }

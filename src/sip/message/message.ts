@@ -123,7 +123,9 @@ abstract class BaseMessage {
     const field = Field.of(name, value);
     const first = this.indexOf(field.name);
     if (first < 0) return this.append(name, value);
-    this.remove(field.name).fields.splice(first, 0, field);
+    if (this.fields.findLastIndex((other) => other.name === field.name) > first)
+      this.remove(field.name).fields.splice(first, 0, field);
+    else this.fields[first] = field;
     return this;
   }
 
@@ -133,7 +135,8 @@ abstract class BaseMessage {
   }
 
   removeAll(names: ReadonlySet<string>): this {
-    this.fields = this.fields.filter((field) => !names.has(field.name));
+    if (this.fields.some(({ name }) => names.has(name)))
+      this.fields = this.fields.filter(({ name }) => !names.has(name));
     return this;
   }
 
@@ -149,6 +152,7 @@ abstract class BaseMessage {
 
   /** Replaces or, on undefined, removes items of a list. A line whose items all stay keeps its bytes. */
   editItems(name: string, edit: (item: string, index: number) => string | undefined): this {
+    if (!this.has(name)) return this;
     let index = 0;
     return this.editLines(name, (field) => {
       const edited = field.values.map((item) => edit(item, index++));

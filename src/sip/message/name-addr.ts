@@ -1,10 +1,11 @@
-import { closingQuote, type Params, parseParams, trim } from './syntax.js';
+import { closingQuote, findParam, type Params, parseParams, trim } from './syntax.js';
 import { parseUri, type SipUri, type Uri } from './uri.js';
 
 /** A value of From, To, Contact, Route and their like, with or without angle brackets (RFC 3261 20.10). */
 export class NameAddr {
   private parsedUri: Uri | undefined;
   private parsedParams: Params | undefined;
+  private parsedTag: string | undefined;
 
   constructor(
     readonly uriText: string,
@@ -25,7 +26,7 @@ export class NameAddr {
   }
 
   get tag(): string | undefined {
-    const tag = this.paramText && this.params.get('tag');
+    const tag = (this.parsedTag ??= this.paramText && (findParam(this.paramText, 'tag') ?? ''));
     return tag === '' ? undefined : tag;
   }
 }

@@ -20,6 +20,9 @@ export function trim(text: string, start = 0, end = text.length): string {
   return text.slice(start, end);
 }
 
+/** A copy. A slice of a string keeps the whole of it in memory, here a whole message. */
+export const detached = (text: string): string => ` ${text}`.slice(1);
+
 /** The index of the quote that closes the one at `open`, or -1. */
 export function closingQuote(text: string, open: number): number {
   for (let at = open + 1; at < text.length; at++) {
@@ -88,6 +91,21 @@ export function parseParams(text: string, separator: ',' | ';' = ';'): Params {
     if (!params.has(name)) params.set(name, equals < 0 ? '' : unquote(trim(item, equals + 1)));
   }
   return params;
+}
+
+const PLAIN_PARAMS = /^[a-z\d+._-]*(?:=[^\s"<;]*)?(?:;[a-z\d+._-]*(?:=[^\s"<;]*)?)*$/;
+
+/** One parameter, without making a map of them all where they are written plainly. `name` is in lower case. */
+export function findParam(text: string, name: string): string | undefined {
+  if (!PLAIN_PARAMS.test(text)) return parseParams(text).get(name);
+  for (let at = text.indexOf(name); at >= 0; at = text.indexOf(name, at + 1)) {
+    const after = at + name.length;
+    if (at > 0 && text[at - 1] !== ';') continue;
+    if (after === text.length || text[after] === ';') return '';
+    const end = text.indexOf(';', after);
+    if (text[after] === '=') return text.slice(after + 1, end < 0 ? text.length : end);
+  }
+  return undefined;
 }
 
 /** A value of the form `token;param=value`, such as a media type or an access type. */

@@ -47,9 +47,13 @@ export function parseHostPort(text: string): HostPort | undefined {
   return { host, port };
 }
 
+const NO_PARAMS: Params = new Map();
+const ONLY_LR: Params = new Map([['lr', '']]);
+
 function parseUriParams(text: string, start: number, end: number): Params {
+  if (start >= end) return NO_PARAMS;
+  if (end === start + 2 && text.startsWith('lr', start)) return ONLY_LR;
   const params = new Map<string, string>();
-  if (start >= end) return params;
   for (const item of text.slice(start, end).split(';')) {
     const equals = item.indexOf('=');
     const name = unescape(equals < 0 ? item : item.slice(0, equals)).toLowerCase();

@@ -1,4 +1,4 @@
-import { type Params, paramName, parseParams, split } from './syntax.js';
+import { findParam, paramName, split } from './syntax.js';
 import { type HostPort, parseHostPort } from './uri.js';
 
 /** RFC 3261 20.42 */
@@ -6,7 +6,8 @@ export interface Via extends HostPort {
   /** In upper case. */
   readonly transport: string;
   readonly branch: string | undefined;
-  readonly params: Params;
+  /** All its parameters, as they were written. */
+  readonly paramText: string;
 }
 
 export const MAGIC_COOKIE = 'z9hG4bK';
@@ -21,9 +22,9 @@ export function parseVia(text: string): Via | undefined {
   const sentBy = text.slice(protocol[0].length, end);
   const hostPort = parseHostPort(sentBy) ?? parseHostPort(sentBy.replace(/[ \t]/g, ''));
   if (!hostPort) return undefined;
-  const params = parseParams(text.slice(end + 1));
+  const paramText = text.slice(end + 1);
   const { host, port } = hostPort;
-  return { transport: protocol[1].toUpperCase(), host, port, branch: params.get('branch'), params };
+  return { transport: protocol[1].toUpperCase(), host, port, branch: findParam(paramText, 'branch'), paramText };
 }
 
 /** Records the packet's source (RFC 3261 18.2.1, RFC 3581), in place of whatever the sender claimed. */

@@ -50,11 +50,11 @@ export class ProxyContext {
   private saidTrying = false;
 
   constructor(
-    private readonly engine: Engine,
+    readonly engine: Engine,
     /** As received. Edit a clone. */
     readonly request: Request,
     readonly source: Flow,
-    private readonly transaction: ServerTransaction,
+    readonly transaction: ServerTransaction,
   ) {
     this.stack = engine.stack;
     this.tokens = engine.tokens;

@@ -1,5 +1,6 @@
 import type { Request, Response } from '../message/message.js';
 import type { NameAddr } from '../message/name-addr.js';
+import { detached } from '../message/syntax.js';
 import type { Listener } from '../transport/listener.js';
 import type { End, RouteTokens } from './route-token.js';
 
@@ -10,11 +11,18 @@ export const startsDialog = (method: string): boolean => DIALOG_METHODS.has(meth
 
 const entry = (listener: Listener, token?: string): string => `<${listener.uri(token)};lr>`;
 
+/** The route set from us to the callee: the entries of a response above the one with our token. */
+export function routeSetBeyond(token: string, response: Response): NameAddr[] {
+  const entries = response.addresses('record-route');
+  const ours = entries.findIndex((one) => one.uriText.startsWith(token, 'sip:'.length) || one.sipUri?.user === token);
+  return entries.slice(0, Math.max(ours, 0)).reverse();
+}
+
 /** Our Record-Route entries in one branch: one, or one for each side where the listeners differ (RFC 5658). */
 export class RecordRoute {
   private readonly double: boolean;
   private readonly upstream: readonly string[];
-  private readonly calleeToken: string;
+  readonly calleeToken: string;
   /** The 18x and the 2xx of a call nearly always get the same token, so it is signed once. */
   private lastIssued: { beyond: string; token: string } | undefined;
 
@@ -27,16 +35,9 @@ export class RecordRoute {
   ) {
     this.double = caller.flow.listener !== callee.flow.listener;
     this.upstream = request.list('record-route');
-    this.calleeToken = this.issue(request, callee, caller, request.addresses('record-route'));
+    this.calleeToken = detached(this.issue(request, callee, caller, request.addresses('record-route')));
     if (this.double) request.prepend('Record-Route', entry(caller.flow.listener));
     request.prepend('Record-Route', entry(callee.flow.listener, this.calleeToken));
-  }
-
-  /** The route set from us to the callee. */
-  routeSet(response: Response): NameAddr[] {
-    const entries = response.addresses('record-route');
-    const ours = entries.findIndex(({ sipUri }) => sipUri?.user === this.calleeToken);
-    return entries.slice(0, Math.max(ours, 0)).reverse();
   }
 
   /**
@@ -48,7 +49,7 @@ export class RecordRoute {
       response.remove('record-route');
       return;
     }
-    const routeSet = this.routeSet(response);
+    const routeSet = routeSetBeyond(this.calleeToken, response);
     const received = response.list('record-route');
     const downstream = received.slice(0, routeSet.length);
     const beyond = `${downstream.join()} ${response.get('contact') ?? ''}`;

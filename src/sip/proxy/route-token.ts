@@ -47,12 +47,16 @@ const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
   uri.host === flow.address && (uri.port ?? defaultPort(flow.transport)) === flow.port;
 
 /**
- * As JSON, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
+ * Each with its length, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
  * respell, only the one that names a host counts.
  */
 function context(callId: string, phoneAddress: string, routeSet: readonly NameAddr[]): string {
-  const hops = routeSet.map(({ sipUri: uri }) => uri && [uri.user, uri.host, uri.port, uri.params.get('maddr')]);
-  return JSON.stringify([callId, phoneAddress, hops]);
+  const counted = (text = ''): string => `${text.length}:${text}`;
+  let text = counted(callId) + counted(phoneAddress);
+  for (const { sipUri: uri } of routeSet) {
+    text += uri ? `${counted(uri.user)}${counted(uri.host)}${uri.port ?? ''}/${counted(uri.params.get('maddr'))}` : '?';
+  }
+  return text;
 }
 
 /**

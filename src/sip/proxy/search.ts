@@ -30,7 +30,6 @@ export class Search<T extends Target> implements BranchUser<T> {
   private readonly budget: Budget;
   /** Undefined once the search is over. */
   private attempt: Attempt<T> | undefined;
-  private winner: Branch<T> | undefined;
 
   constructor(
     private readonly context: ProxyContext,
@@ -120,26 +119,24 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   /** A target that was given up may still win, as long as no other is ringing: somebody has picked up. */
   private answer(branch: Branch<T>, response: Response): boolean {
-    const first = !this.winner;
     const current = this.attempt?.branch === branch;
-    if (first ? !this.attempt || (!current && this.isRinging) : this.winner !== branch) return false;
+    if (!this.attempt || (!current && this.isRinging)) return false;
     const upstream = this.upstream(branch, response);
-    this.winner = branch;
     if (current) this.attempt = undefined;
     this.stop();
     this.context.respond(upstream);
-    if (first) this.context.guard(() => this.plan.answered?.(upstream, branch.target));
+    this.context.guard(() => this.plan.answered?.(upstream, branch.target));
     return true;
   }
 
-  private fail(outcome: Omit<Failure, 'target'>): void {
+  private fail({ cause, response, error }: Omit<Failure, 'target'>): void {
     const { attempt, plan } = this;
     if (!attempt) return;
     const { target, progress, began } = attempt;
     const now = this.now();
     this.stop();
     if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
-    const failure = { ...outcome, target };
+    const failure = { target, cause, response, error };
     this.context.noteEarlyDialog(undefined);
     this.failures.push(failure);
     if (!isUnreachable(failure)) this.queue = this.queue.filter((candidate) => candidate.target !== target);

@@ -37,9 +37,12 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
       case 'calling':
       case 'proceeding':
         this.stopSending();
+        if (status >= 200) this.finish();
         if (status < 200) this.proceed();
-        else if (success) this.linger('accepted', TRANSACTION_TIMEOUT);
-        else {
+        else if (success) {
+          this.delivery.forget();
+          this.linger('accepted', TRANSACTION_TIMEOUT);
+        } else {
           this.acknowledge(response);
           this.linger('completed', isReliable(this.delivery.flow) ? 0 : TRANSACTION_TIMEOUT);
         }

@@ -17,9 +17,8 @@ export class InviteServer extends ServerTransaction<'accepted' | 'completed' | '
     const { status } = response;
     const success = status >= 200 && status < 300;
     if (this.state !== 'proceeding' && !(this.state === 'accepted' && success)) return;
-    this.send(response);
+    this.send(response, success || !isReliable(this.flow));
     if (success) {
-      this.forgetResponse();
       if (this.state === 'proceeding') this.linger('accepted', TRANSACTION_TIMEOUT);
     } else if (status >= 300) {
       this.linger('completed', TRANSACTION_TIMEOUT);
@@ -28,8 +27,8 @@ export class InviteServer extends ServerTransaction<'accepted' | 'completed' | '
   }
 
   absorb(request: Request): boolean {
+    if (this.state === 'accepted') return request.method !== 'ACK';
     if (request.method !== 'ACK') this.resend();
-    else if (this.state === 'accepted') return false;
     else if (this.state === 'completed') {
       this.forgetResponse();
       this.linger('confirmed', isReliable(this.flow) ? 0 : T4);

@@ -1,5 +1,6 @@
 import type { Request, Response } from '../message/message.js';
-import type { Flow } from '../transport/flow.js';
+import { parseMessage } from '../message/parse.js';
+import { type Flow, isReliable } from '../transport/flow.js';
 import { type Slot, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
 
 /** What the two server transactions share. Both begin in Proceeding; Trying is that state before any response. */
@@ -9,7 +10,7 @@ export abstract class ServerTransaction<State extends string = string> extends T
   /** Called to have the request answered now, because the process is ending. */
   onShutdown: (() => void) | undefined;
   ignored = false;
-  private lastSent: Buffer | undefined;
+  private lastSent: Buffer | string | undefined;
 
   constructor(
     slot: Slot,
@@ -34,13 +35,21 @@ export abstract class ServerTransaction<State extends string = string> extends T
     if (this.pending) this.limit.set(TRANSACTION_TIMEOUT, () => this.terminate());
   }
 
-  protected send(response: Response): void {
-    this.lastSent = this.slot.transport.send(response, this.flow);
-    if (response.status >= 200) this.onCancel = this.onShutdown = undefined;
+  /** Sends the last response again. */
+  resend(): void {
+    const { lastSent, flow } = this;
+    const bytes = typeof lastSent === 'string' ? Buffer.from(lastSent, 'latin1') : lastSent;
+    const message = bytes && flow.handOver ? parseMessage(bytes) : undefined;
+    if (message) flow.handOver?.(message);
+    else if (bytes) this.slot.transport.sendBytes(bytes, flow);
   }
 
-  protected resend(): void {
-    if (this.lastSent) this.slot.transport.sendBytes(this.lastSent, this.flow);
+  /** `kept` says whether it may have to be repeated. Kept as text, it holds neither a message nor a pool of buffers. */
+  protected send(response: Response, kept = !isReliable(this.flow)): void {
+    const bytes = this.slot.transport.send(response, this.flow);
+    if (response.status < 200) return void (this.lastSent = bytes);
+    this.lastSent = kept ? (bytes ?? response.toBytes()).toString('latin1') : undefined;
+    this.onCancel = this.onShutdown = undefined;
   }
 
   protected forgetResponse(): void {

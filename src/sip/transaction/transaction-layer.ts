@@ -1,5 +1,6 @@
 import type { Clock } from '../clock.js';
 import type { Request, Response } from '../message/message.js';
+import { detached } from '../message/syntax.js';
 import type { Flow } from '../transport/flow.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
 import type { ClientTransaction, ClientUser } from './client.js';
@@ -29,6 +30,9 @@ const clientKey = (branch = '', method = ''): string => `${branch} ${method}`;
 export class TransactionLayer {
   private readonly clients = new Map<string, ClientTransaction>();
   private readonly servers = new Map<string, ServerTransaction>();
+  private readonly unfinished = new Set<unknown>();
+  private readonly sendCancel = (cancel: Request, to: Flow): void =>
+    void this.startClient(cancel, cancel.via?.branch ?? '', to, INDIFFERENT);
 
   constructor(
     private readonly clock: Clock,
@@ -39,13 +43,24 @@ export class TransactionLayer {
     return this.clients.size + this.servers.size;
   }
 
+  /** Requests that we have sent and that have no final response. */
+  get inProgress(): number {
+    return this.unfinished.size;
+  }
+
   /** The request's top Via is ours, and carries `branch`. */
   startClient(request: Request, branch: string, flow: Flow, user: ClientUser): ClientTransaction {
-    const key = clientKey(branch, request.method);
-    const slot = { clock: this.clock, transport: this.transport, table: this.clients, key };
+    const key = detached(clientKey(branch, request.method));
+    const slot = {
+      clock: this.clock,
+      transport: this.transport,
+      table: this.clients,
+      key,
+      inProgress: this.unfinished,
+    };
     const transaction =
       request.method === 'INVITE'
-        ? new InviteClient(slot, request, flow, user, (cancel, to) => this.startClient(cancel, branch, to, INDIFFERENT))
+        ? new InviteClient(slot, request, flow, user, this.sendCancel)
         : new NonInviteClient(slot, request, flow, user);
     this.clients.set(key, transaction);
     transaction.start();
@@ -61,11 +76,17 @@ export class TransactionLayer {
     return this.servers.get(serverKey(request, 'INVITE', source));
   }
 
-  /** A new transaction, or undefined if the request repeats an earlier one. */
-  startServer(request: Request, source: Flow, back: Flow): ServerTransaction | undefined {
-    const key = serverKey(request, request.method, source);
-    if (this.servers.get(key)?.absorb(request)) return undefined;
-    const slot = { clock: this.clock, transport: this.transport, table: this.servers, key };
+  /** A new transaction, or undefined if the request repeats an earlier one or `refuses` has dealt with it. */
+  startServer(request: Request, source: Flow, back: Flow, refuses: () => boolean): ServerTransaction | undefined {
+    const key = detached(serverKey(request, request.method, source));
+    if (this.servers.get(key)?.absorb(request) || refuses()) return undefined;
+    const slot = {
+      clock: this.clock,
+      transport: this.transport,
+      table: this.servers,
+      key,
+      inProgress: this.unfinished,
+    };
     const transaction = request.method === 'INVITE' ? new InviteServer(slot, back) : new NonInviteServer(slot, back);
     this.servers.set(key, transaction);
     return transaction;

@@ -14,6 +14,8 @@ export interface Slot {
   readonly transport: TransportLayer;
   readonly table: { delete(key: string): unknown };
   readonly key: string;
+  /** The client transactions that have no final response, and so hold their request and all that goes with it. */
+  readonly inProgress: Set<unknown>;
 }
 
 /** Every state has at most two timers: one that repeats a message and one that ends the state. */

@@ -7,14 +7,23 @@ import type { Stream } from './network.js';
 const CONNECT_TIMEOUT_MS = 5000;
 /** Short enough that a half-sent emergency request is still answered within 5 s. */
 export const HALF_SENT_TIMEOUT_MS = 4000;
+/** However steadily it trickles in. */
+export const SLOWEST_MESSAGE_MS = 20_000;
+/** For a connection that the peer opened, until its first message. */
+export const FIRST_MESSAGE_MS = 30_000;
 /** Within the range that RFC 5626 4.4.1 gives. */
 export const PING_INTERVAL_MS = 100_000;
+
+const ORDINARY_MESSAGE_BYTES = 8192;
 
 const PING = Buffer.from('\r\n\r\n');
 const PONG = Buffer.from('\r\n');
 
 export interface ConnectionOwner {
   readonly clock: Clock;
+  readonly idleMs: number;
+  /** Counts bytes of half-sent messages. False when there are too many. */
+  holds(more: number): boolean;
   receive(message: Message, flow: Flow): void;
   unreadable(flow: Flow): void;
   closed(connection: Connection): void;
@@ -29,6 +38,10 @@ export interface ConnectionWatcher {
 export class Connection {
   readonly watchers = new Set<ConnectionWatcher>();
   private unsent: Buffer[] = [];
+  private messageBegan: number | undefined;
+  private used = false;
+  private held = 0;
+  private readonly idle: Alarm;
   private readonly framer: Framer;
   private readonly patience: Alarm;
   private readonly keepAlive: Alarm;
@@ -41,8 +54,14 @@ export class Connection {
   ) {
     this.patience = new Alarm(owner.clock);
     this.keepAlive = new Alarm(owner.clock);
+    this.idle = new Alarm(owner.clock);
+    this.idle.set(state === 'open' ? FIRST_MESSAGE_MS : owner.idleMs, () => this.destroy('idle'));
     this.framer = new Framer({
-      message: (message) => owner.receive(message, flow),
+      message: (message) => {
+        this.messageBegan = undefined;
+        this.used = true;
+        owner.receive(message, flow);
+      },
       ping: () => this.write(PONG),
       broken: () => {
         owner.unreadable(flow);
@@ -88,8 +107,25 @@ export class Connection {
   private read(chunk: Buffer): void {
     if (this.state === 'closed') return;
     this.framer.push(chunk);
-    if (this.framer.midMessage) this.patience.set(HALF_SENT_TIMEOUT_MS, () => this.framer.giveUp());
-    else this.patience.clear();
+    this.afterReading();
+  }
+
+  private afterReading(): void {
+    if (this.state === 'closed') return;
+    const { framer, owner } = this;
+    if (this.used) this.idle.set(owner.idleMs, () => this.destroy('idle'));
+    const affordable = this.hold(framer.heldBytes);
+    if (!framer.midMessage) return this.patience.clear();
+    const left = (this.messageBegan ??= owner.clock.now()) + SLOWEST_MESSAGE_MS - owner.clock.now();
+    if (affordable) this.patience.set(Math.max(Math.min(HALF_SENT_TIMEOUT_MS, left), 0), () => framer.giveUp());
+    else framer.giveUp();
+  }
+
+  /** An ordinary message always has room. */
+  private hold(bytes: number): boolean {
+    const fits = this.owner.holds(bytes - this.held);
+    this.held = bytes;
+    return fits || bytes <= ORDINARY_MESSAGE_BYTES;
   }
 
   private closed(error: Error): void {
@@ -97,6 +133,8 @@ export class Connection {
     this.state = 'closed';
     this.patience.clear();
     this.keepAlive.clear();
+    this.idle.clear();
+    this.hold(0);
     this.owner.closed(this);
     for (const watcher of [...this.watchers]) watcher.closed(error);
     this.watchers.clear();

@@ -22,6 +22,8 @@ export const isReliable = (flow: Flow): boolean => flow.transport !== 'udp' || f
 
 export const describeFlow = (flow: Flow): string => `${flow.transport}:${formatHostPort(flow.address, flow.port)}`;
 
+const SENT_TRANSPORT = { udp: 'UDP', tcp: 'TCP', tls: 'TLS' };
+
 export function viaFor(flow: Flow, branch: string): string {
-  return `SIP/2.0/${flow.transport.toUpperCase()} ${flow.listener.sentBy};branch=${branch}`;
+  return `SIP/2.0/${SENT_TRANSPORT[flow.transport]} ${flow.listener.sentBy};branch=${branch}`;
 }

@@ -1,4 +1,5 @@
 import type { Request } from '../message/message.js';
+import { findParam } from '../message/syntax.js';
 import { withSource } from '../message/via.js';
 import type { Flow } from './flow.js';
 import { defaultPort } from './listener.js';
@@ -15,8 +16,8 @@ export function returnPath(request: Request, source: Flow, facesPhones: boolean)
 
   const elsewhere = via.host !== source.address;
   const behindNat = facesPhones && elsewhere;
-  const symmetric = behindNat || via.params.has('rport');
-  if (elsewhere || symmetric || via.params.has('received')) {
+  const symmetric = behindNat || findParam(via.paramText, 'rport') !== undefined;
+  if (elsewhere || symmetric || findParam(via.paramText, 'received') !== undefined) {
     const port = symmetric ? source.port : undefined;
     request.editItems('via', (item, index) => (index ? item : withSource(item, source.address, port)));
   }

@@ -1,10 +1,11 @@
-import { type Address, familyOf, isWildcard } from '../address.js';
+import { type Address, familyOf, isLoopback, isWildcard } from '../address.js';
 import type { Clock } from '../clock.js';
 import type { EmitSipEvent } from '../events.js';
 import type { Ids } from '../ids.js';
 import type { Message } from '../message/message.js';
 import { parseMessage, skipLineEnds } from '../message/parse.js';
 import type { SipUri } from '../message/uri.js';
+import { ConnectionBudget, type ConnectionLimits } from './connection-budget.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import type { Flow } from './flow.js';
 import { chooseListener, defaultPort, Listener, type ListenerOptions, type Transport } from './listener.js';
@@ -19,6 +20,8 @@ export interface TransportOptions {
   readonly localHops?: LocalHops | undefined;
   readonly tls?: TlsCredentials | undefined;
   readonly emit: EmitSipEvent;
+  readonly isTrusted: (address: string) => boolean;
+  readonly limits?: ConnectionLimits | undefined;
 }
 
 const SILENT_PORT_MEMORY_MS = 60_000;
@@ -39,19 +42,24 @@ export class TransportLayer {
   private readonly connections = new Map<string, Connection>();
   private readonly silentPorts = new Map<string, number>();
   private readonly owner: ConnectionOwner;
+  private readonly budget: ConnectionBudget;
 
   constructor(
     private readonly options: TransportOptions,
     private readonly receive: Receive,
   ) {
     this.clock = options.clock;
+    this.budget = new ConnectionBudget(options.limits);
     this.owner = {
       clock: options.clock,
+      idleMs: options.limits?.idleConnectionMs ?? Infinity,
+      holds: (more) => this.budget.holds(more),
       receive,
       unreadable: (flow) => options.emit({ type: 'message-dropped', cause: 'unreadable', flow }),
       closed: (connection) => {
         const key = connectionKey(connection.flow);
         if (this.connections.get(key) === connection) this.connections.delete(key);
+        this.budget.closed(connection);
         this.onClosed?.(connection.flow);
       },
     };
@@ -183,8 +191,19 @@ export class TransportLayer {
     const { network, tls, ids } = this.options;
     const { transport } = at;
     const server = await network.listen(at, transport === 'tls' ? tls : undefined, (stream, { address, port }) => {
+      const counted = !this.options.isTrusted(address) && !isLoopback(address);
+      if (!this.options.isTrusted(address) && !this.budget.admits(counted ? address : undefined)) {
+        stream.destroy();
+        return this.options.emit({ type: 'shed', kind: 'ordinary', cause: 'connections' });
+      }
       const connectionId = transport === 'tls' ? ids.next() : undefined;
-      this.adopt(new Connection({ transport, listener, address, port, connectionId }, stream, 'open', this.owner));
+      const connection = new Connection(
+        { transport, listener, address, port, connectionId },
+        stream,
+        'open',
+        this.owner,
+      );
+      this.budget.opened(this.adopt(connection), counted ? address : undefined);
     });
     const listener = this.newListener(at, server.port);
     this.bound.push(server);

@@ -1,0 +1,63 @@
+import type { Classifier } from '../emergency/identifiers.js';
+import type { ShedCause } from '../sip/events.js';
+import type { Request, Response } from '../sip/message/message.js';
+import type { Triage } from '../sip/overload/gate.js';
+import type { Flow } from '../sip/transport/flow.js';
+import { withAlternativeService } from '../xml380/response.js';
+import { completeRedirect } from './alternative-service.js';
+import type { PcscfOptions } from './common.js';
+import type { Bindings } from './registration/bindings.js';
+import { flowKey, kindOf } from './registration/registration.js';
+import { isPsapCallback } from './trust-boundary.js';
+
+/** Room that only emergency registrations may use. */
+const EMERGENCY_RESERVE = 1.1;
+
+/** Emergency requests, emergency registrations and callbacks go first (TS 24.229 5.2.1). */
+export class PcscfTriage implements Triage {
+  constructor(
+    private readonly options: PcscfOptions,
+    private readonly classifier: Classifier,
+    private readonly bindings: Bindings,
+  ) {}
+
+  isUrgent(request: Request, source: Flow): boolean {
+    if (request.method === 'REGISTER') {
+      const mayBe = request.fields.some(({ name, text }) => name === 'contact' && /sos/i.test(text));
+      return mayBe && request.addresses('contact').some((contact) => kindOf(contact) === 'emergency');
+    }
+    const isCallback = isPsapCallback(request.get('priority') ?? '') && this.options.stack.isTrusted(source);
+    return isCallback || this.classifier.classify(request.uriText) !== undefined;
+  }
+
+  lacksRoom({ method }: Request, source: Flow, urgent: boolean): ShedCause | undefined {
+    const { byFlow } = this.bindings;
+    const full =
+      method === 'REGISTER' &&
+      byFlow.size >= this.options.config.limits.registeredFlows * (urgent ? EMERGENCY_RESERVE : 1);
+    return full && !byFlow.get(flowKey(source)) ? 'bindings' : undefined;
+  }
+
+  refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined {
+    const { stack, pcscf, emit } = this.options;
+    const { callId, method } = request;
+    const path = this.bindings.on(flowKey(source))[0]?.path ?? `${source.listener.uri()};lr`;
+    if (method === 'REGISTER') {
+      const service = { emergency: true, reason: pcscf.reason, action: 'anonymous-emergencycall' } as const;
+      const invited = pcscf.unregistered === 'allow' && pcscf.policy.enabled;
+      return invited ? withAlternativeService(stack.response(request, 403), request, service, path) : undefined;
+    }
+    const call = this.classifier.classify(request.uriText);
+    if (!call) return undefined;
+    emit({
+      type: 'decision',
+      callId,
+      method,
+      outcome: 'redirect',
+      reason: cause,
+      service: call.identifier.service,
+      list: call.list,
+    });
+    return completeRedirect(stack.response(request, 380), request, call, pcscf, path);
+  }
+}

@@ -1,0 +1,81 @@
+import { isLoopback } from '../address.js';
+import type { ShedCause } from '../events.js';
+import type { Request, Response } from '../message/message.js';
+import { holdsToken } from '../signer.js';
+import type { Stack } from '../stack.js';
+import type { Flow } from '../transport/flow.js';
+import { SourceLimit, type SourceRates } from './source-limit.js';
+import { type LoadMeter, Throttle } from './throttle.js';
+
+export interface GateLimits {
+  readonly transactions: number;
+  readonly pendingRequests: number;
+  readonly emergencyPerMinute: SourceRates;
+  readonly requestsPerMinute: SourceRates;
+}
+
+/** What a role knows about which requests matter. Without one, those of trusted peers do. */
+export interface Triage {
+  isUrgent(request: Request, source: Flow): boolean;
+  /** A limit of the role's own. */
+  lacksRoom(request: Request, source: Flow, urgent: boolean): ShedCause | undefined;
+  /** What to say to an urgent request in place of 503. */
+  refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined;
+}
+
+/** The rest of each table is kept for urgent requests and for dialogs. */
+const ORDINARY_SHARE = 0.5;
+const [RETRY_AFTER_LEAST_S, RETRY_AFTER_SPREAD_S] = [5, 25];
+
+/** Decides, before a request has a transaction, whether it can be afforded. A refusal leaves no state. */
+export class Gate {
+  triage: Triage | undefined;
+  private readonly sources: Record<'urgent' | 'ordinary' | 'dialog', SourceLimit>;
+  private readonly throttles: Record<'urgent' | 'ordinary', Throttle> | undefined;
+
+  constructor(
+    private readonly stack: Stack,
+    private readonly limits: GateLimits,
+    newMeter: (() => LoadMeter) | undefined,
+  ) {
+    const { clock } = stack;
+    this.sources = {
+      urgent: new SourceLimit(clock, limits.emergencyPerMinute),
+      ordinary: new SourceLimit(clock, limits.requestsPerMinute),
+      dialog: new SourceLimit(clock, limits.requestsPerMinute),
+    };
+    this.throttles = newMeter && {
+      urgent: new Throttle(clock, newMeter(), { load: 0.98, forMs: 1000 }, 500),
+      ordinary: new Throttle(clock, newMeter(), { load: 0.85, forMs: 100 }, 200),
+    };
+  }
+
+  refusal(request: Request, source: Flow): Response | undefined {
+    // Another role of this process has let it in.
+    if (source.handOver) return undefined;
+    const trusted = this.stack.isTrusted(source);
+    const inDialog =
+      request.method === 'CANCEL' ||
+      (request.to?.tag !== undefined && (trusted || holdsToken(request.field('route')?.address?.sipUri)));
+    const urgent = !inDialog && (this.triage?.isUrgent(request, source) ?? trusted);
+    const kind = inDialog && request.method !== 'REGISTER' ? 'dialog' : urgent ? 'urgent' : 'ordinary';
+
+    let cause = this.isFull(kind === 'ordinary' ? ORDINARY_SHARE : 1)
+      ? 'transactions'
+      : this.triage?.lacksRoom(request, source, urgent);
+    if (!cause && !trusted && !isLoopback(source.address) && !this.sources[kind].admits(source)) cause = 'source-limit';
+    if (!cause && kind !== 'dialog' && this.throttles?.[kind].admits() === false) cause = 'overload';
+    if (!cause) return undefined;
+
+    this.stack.emit({ type: 'shed', kind: urgent ? 'emergency' : 'ordinary', cause });
+    const special = urgent ? this.triage?.refusal(request, source, cause) : undefined;
+    // Spread, so that those who are refused together do not come back together.
+    const retryAfter = RETRY_AFTER_LEAST_S + Math.floor(Math.random() * RETRY_AFTER_SPREAD_S);
+    return special ?? this.stack.response(request, 503).append('Retry-After', String(retryAfter));
+  }
+
+  private isFull(share: number): boolean {
+    const { size, inProgress } = this.stack.transactions;
+    return size >= share * this.limits.transactions || inProgress >= share * this.limits.pendingRequests;
+  }
+}

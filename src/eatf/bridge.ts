@@ -92,7 +92,7 @@ export class Bridge implements RelayUser {
     else
       setSdp(
         message,
-        to instanceof RemoteLeg ? to.media.fromAccess(from.media, sdp) : to.media.fromRemote(sdp, isOffer),
+        to instanceof RemoteLeg ? to.media.fromAccess(from.media, sdp, isOffer) : to.media.fromRemote(sdp, isOffer),
       );
   }
 

@@ -20,11 +20,13 @@ export class MediaSession {
   }
 
   /** A description of `access` as this remote leg is to get it: its lines in their places, and port 0 for the others. */
-  fromAccess(access: MediaSession, sdp: Sdp): Sdp {
+  fromAccess(access: MediaSession, sdp: Sdp, isOffer = true): Sdp {
     const lines = this.lines();
     const positions = access.place(sdp.media, lines);
     const media = lines.map((line) => disabled(line, sdp));
     positions.forEach((position, index) => (media[position] = sdp.media[index] ?? media[position] ?? ''));
+    // An answer has the lines of its offer, and none that only a refused offer had (RFC 3264 6).
+    if (!isOffer) media.splice(this.received?.media.length ?? media.length);
     return this.continueWith({ session: sdp.session, media });
   }
 

@@ -1,0 +1,44 @@
+import { describe, expect, it } from 'vitest';
+import {
+  EARLY_TAGS,
+  INSTANCE,
+  MSC,
+  mscSdp,
+  phoneSdp,
+  psapSdp,
+  startWithEatf,
+  summary,
+} from '../support/sim-transfer.js';
+
+const AT_PHONE = 'IN IP4 10.9.0.1';
+
+async function connected(eatf = {}) {
+  const world = await startWithEatf({ eatf });
+  return Object.assign(world, await world.connect());
+}
+
+/** A ringing call that the MSC has asked for, up to the 183 that the MSC gets. */
+async function ringing(headers = {}, eatf = {}) {
+  const world = await startWithEatf({ eatf });
+  const { north, msc } = world;
+  north.always('PRACK', 200);
+  msc.always('INFO', 200);
+  const { invite } = await world.dial({ params: `${INSTANCE};${EARLY_TAGS}` });
+  await north.reply(invite, 180, { Require: '100rel', RSeq: 1 }, psapSdp());
+  const contact = `<sip:${MSC.address}>;${INSTANCE};${EARLY_TAGS}`;
+  const sent = await world.requestTransfer({ headers: { Supported: '100rel', Contact: contact, ...headers } });
+  await north.reply(north.take('UPDATE'), 200, {}, psapSdp(2));
+  const circuit = msc.asCaller(sent, msc.take(183));
+  const prack = (body = '') => circuit.send('PRACK', { headers: { RAck: '1 1 INVITE' }, body });
+  return Object.assign(world, { invite, circuit, prack });
+}
+
+it('an answer to the PSAP has no line of an earlier offer that was refused', async () => {
+  const { transfer, callee, msc, north } = await connected();
+  await transfer();
+  await callee.send('UPDATE', { body: psapSdp(3, 'audio 6000 RTP/AVP 8', 'text 6002 RTP/AVP 112') });
+  await msc.reply(msc.take('UPDATE'), 488);
+  await callee.send('UPDATE', { body: psapSdp(4, 'audio 6000 RTP/AVP 8|a=sendonly') });
+  await msc.reply(msc.take('UPDATE'), 200, {}, mscSdp(2, 'audio 3456 RTP/AVP 8|a=recvonly', 'text 0 RTP/AVP 112'));
+  expect(summary(north.take(200, 'UPDATE')).slice(2)).toEqual(['audio 3456 RTP/AVP 8']);
+});

@@ -1,3 +1,4 @@
+import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
 import type { AccessLeg, AccessSide } from './access-side.js';
@@ -6,7 +7,7 @@ import { copyHeaders } from './copy.js';
 import { LegUpdate } from './leg-update.js';
 import type { Leg } from './leg.js';
 import type { RemoteLeg, RemoteSide } from './remote-side.js';
-import { sameApartFromOrigin, setSdp } from './sdp.js';
+import { isActive, sameApartFromOrigin, setSdp } from './sdp.js';
 import { confirmFeatures, type Phase, STATE_AND_EVENT, withCallState } from './signals.js';
 
 /** The MSC and the PSAP agree on a session timer between themselves (RFC 4028). */
@@ -102,6 +103,11 @@ export class Alignment {
       const status = outcome === 'unanswered' ? 408 : outcome.status;
       if (outcome !== 'unanswered' && status < 300) {
         const after = leg.media.received;
+        // RFC 3264 6: port 0 on every line refuses an offer as well as a 488 does.
+        if (side.kind === 'msc' && after && !after.media.some(isActive)) {
+          leg.mediaOf = undefined;
+          return this.user.refused(side, createResponse(side.invite.request, 488));
+        }
         leg.mediaOf = side;
         if (method === 'INVITE') this.accepted = outcome;
         if (access.media.sent && before && after && !sameApartFromOrigin(before, after)) this.outdated = access;

@@ -42,3 +42,13 @@ it('an answer to the PSAP has no line of an earlier offer that was refused', asy
   await msc.reply(msc.take('UPDATE'), 200, {}, mscSdp(2, 'audio 3456 RTP/AVP 8|a=recvonly', 'text 0 RTP/AVP 112'));
   expect(summary(north.take(200, 'UPDATE')).slice(2)).toEqual(['audio 3456 RTP/AVP 8']);
 });
+
+it("a PSAP that refuses the MSC's media with port 0 keeps its call on the old leg", async () => {
+  const { requestTransfer, north, msc, phone, results } = await connected();
+  await requestTransfer();
+  await north.reply(north.take('INVITE'), 200, {}, psapSdp(2, 'audio 0 RTP/AVP 8'));
+  expect([msc.story, results()]).toEqual([[100, 488], ['refused']]);
+  const back = north.take('INVITE');
+  await north.reply(back, 200, {}, psapSdp(3));
+  expect([summary(back)[1], phone.all('BYE')]).toEqual([AT_PHONE, []]);
+});

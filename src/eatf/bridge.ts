@@ -14,6 +14,7 @@ import { confirmFeatures } from './signals.js';
 const MAX_RELAYS = 64;
 
 export interface BridgeUser {
+  readonly active: AccessSide | undefined;
   /** A request that could change the media is finished with. */
   next(): void;
   legLost(leg: Leg): void;
@@ -57,9 +58,13 @@ export class Bridge implements RelayUser {
     if (this.relays.size >= MAX_RELAYS)
       return transaction.respond(createResponse(request, 500).append('Retry-After', '1'));
     const rack = request.method === 'PRACK' ? this.translateRAck(from, to, request) : undefined;
-    if (request.method === 'PRACK' && !rack) return transaction.respond(createResponse(request, 200));
-    const relay = new Relay(this, from, to, request, transaction);
+    // The PRACK of a response of ours ends here, but an offer in it goes on in an UPDATE.
+    const ours = request.method === 'PRACK' && !rack;
+    const offers = from instanceof AccessLeg && from.side.offer && from.side === this.user.active;
+    if (ours && !(offers && sdpOf(request))) return transaction.respond(createResponse(request, 200));
+    const relay = new Relay(this, from, to, request, transaction, ours ? 'UPDATE' : request.method);
     if (rack) relay.sent.set('RAck', rack);
+    else relay.sent.remove('rack');
     this.relays.add(relay);
     relay.start();
   }

@@ -65,8 +65,13 @@ export class Leg {
     const { stack } = this.context;
     this.context.changed();
     const sequence = request.cseq?.number ?? 0;
-    if ([...this.incoming].some((invite) => invite.take(request)))
-      return transaction.respond(stack.response(request, 200));
+    const acknowledged = [...this.incoming].find((invite) => invite.expects(request));
+    if (acknowledged) {
+      // An offer in a PRACK is answered in its 200 (RFC 3262 5).
+      if (sdpOf(request)) this.context.receive(this, request, transaction);
+      else transaction.respond(stack.response(request, 200));
+      return acknowledged.take(request);
+    }
     // RFC 3261 12.2.2. The next leg numbers requests afresh, and could not tell.
     if (sequence <= this.remoteSequence && request.method !== 'BYE') {
       return transaction.respond(stack.response(request, 500, 'Out Of Order').append('Retry-After', '0'));

@@ -38,8 +38,8 @@ export class Relay {
     readonly to: Leg,
     readonly request: Request,
     private readonly transaction: ServerTransaction,
+    method: string,
   ) {
-    const { method } = request;
     this.hasSdp = ['INVITE', 'UPDATE', 'PRACK'].includes(method) && sdpOf(request) !== undefined;
     this.negotiates = method === 'INVITE' || this.hasSdp;
     this.invite = method === 'INVITE' ? new IncomingInvite(user.stack.clock, request, transaction) : undefined;

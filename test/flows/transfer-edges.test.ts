@@ -52,3 +52,23 @@ it("a PSAP that refuses the MSC's media with port 0 keeps its call on the old le
   await north.reply(back, 200, {}, psapSdp(3));
   expect([summary(back)[1], phone.all('BYE')]).toEqual([AT_PHONE, []]);
 });
+
+describe("the MSC's PRACK", () => {
+  it('has its 200 before the INFO', async () => {
+    const { prack, msc } = await ringing();
+    await prack();
+    expect(msc.story).toEqual([100, 183, 200, 'INFO']);
+  });
+
+  it("may carry an offer, which gets the PSAP's answer (RFC 3262 5)", async () => {
+    const { prack, north, msc, results } = await ringing();
+    await prack(mscSdp(2, 'audio 3458 RTP/AVP 8'));
+    const update = north.take('UPDATE');
+    await north.reply(update, 200, {}, psapSdp(3));
+    expect([summary(update), update.header('RAck')]).toEqual([
+      [`phone 7 3 ${AT_PHONE}`, `IN IP4 ${MSC.address}`, 'audio 3458 RTP/AVP 8'],
+      undefined,
+    ]);
+    expect([msc.take(200, 'PRACK').body, results()]).toEqual([psapSdp(3), ['completed']]);
+  });
+});

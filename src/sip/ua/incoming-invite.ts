@@ -56,13 +56,16 @@ export class IncomingInvite {
     this.awaited = { method: 'ACK', then };
   }
 
-  /** Takes the ACK or the PRACK that it is waiting for. False for any other request. */
-  take(request: Request): boolean {
+  /** Whether this is the ACK or the PRACK that it is waiting for. */
+  expects(request: Request): boolean {
     const { rseq, cseq } =
       request.method === 'PRACK' ? parseRAck(request) : { rseq: this.rseq, cseq: request.cseq?.number };
-    if (request.method !== this.awaits || cseq !== this.request.cseq?.number || rseq !== this.rseq) return false;
-    this.finish(request);
-    return true;
+    return request.method === this.awaits && cseq === this.request.cseq?.number && rseq === this.rseq;
+  }
+
+  /** Takes the request if it `expects` it. */
+  take(request: Request): void {
+    if (this.expects(request)) this.finish(request);
   }
 
   /** Waits for nothing any more. */

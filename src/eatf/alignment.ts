@@ -12,7 +12,7 @@ import { confirmFeatures, type Phase, STATE_AND_EVENT, withCallState } from './s
 
 /** The MSC and the PSAP agree on a session timer between themselves (RFC 4028). */
 const FROM_INVITE = ['p-asserted-identity', 'privacy', 'allow', 'supported', 'session-expires', 'min-se'];
-const FROM_ANSWER = ['contact', 'p-asserted-identity', 'allow', 'supported'];
+const FROM_ANSWER = ['contact', 'allow', 'supported'];
 
 export interface AlignmentUser {
   /** The side that the PSAP should be joined to. */
@@ -162,6 +162,8 @@ export class Alignment {
       return this.offer(side, leg);
     const access = side.legFor(leg);
     const response = copyHeaders(answer, side.response(access, 200), FROM_ANSWER);
+    // Only in the first answer has the E-CSCF put the emergency number.
+    copyHeaders(this.remote.answer, response, ['p-asserted-identity']);
     if (side.invite.supports('timer') && answer.has('session-expires'))
       copyHeaders(answer, response, ['session-expires']).append('Require', 'timer');
     const sdp = access.media.sent ?? (leg.media.received && access.media.fromRemote(leg.media.received, !side.offer));

@@ -72,3 +72,10 @@ describe("the MSC's PRACK", () => {
     expect([msc.take(200, 'PRACK').body, results()]).toEqual([psapSdp(3), ['completed']]);
   });
 });
+
+it("the MSC's 200 asserts the emergency number, and not what the PSAP says of itself", async () => {
+  const { requestTransfer, north, msc } = await connected();
+  await requestTransfer();
+  await north.reply(north.take('INVITE'), 200, { 'P-Asserted-Identity': '<sip:desk-7@psap.invalid>' }, psapSdp(2));
+  expect(msc.take(200).values('P-Asserted-Identity')).toEqual(['<tel:112>']);
+});

@@ -157,9 +157,8 @@ export class Alignment {
   }
 
   private accept(side: AccessSide, leg: RemoteLeg, answer: Response): void {
-    // The timer was agreed with the phone. A side that knows nothing of it would not refresh it.
-    if (!this.accepted && answer.has('session-expires') && !side.invite.supports('timer') && side.kind === 'msc')
-      return this.offer(side, leg);
+    // The timer was agreed with the phone, and may not suit the MSC.
+    if (!this.accepted && side.kind === 'msc' && !side.invite.allowsTimerOf(answer)) return this.offer(side, leg);
     const access = side.legFor(leg);
     const response = copyHeaders(answer, side.response(access, 200), FROM_ANSWER);
     // Only in the first answer has the E-CSCF put the emergency number.

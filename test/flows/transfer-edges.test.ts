@@ -79,3 +79,16 @@ it("the MSC's 200 asserts the emergency number, and not what the PSAP says of it
   await north.reply(north.take('INVITE'), 200, { 'P-Asserted-Identity': '<sip:desk-7@psap.invalid>' }, psapSdp(2));
   expect(msc.take(200).values('P-Asserted-Identity')).toEqual(['<tel:112>']);
 });
+
+it.each([
+  [{ 'Session-Expires': 900 }, '900;refresher=uac'],
+  [{ 'Min-SE': 3600 }, '3600;refresher=uac'],
+  [{ 'Session-Expires': '1800;refresher=uas' }, '1800;refresher=uas'],
+  [{ 'Session-Expires': 3600 }, '1800;refresher=uac'],
+])('an MSC that asks for %o while it rings gets the session timer %s (RFC 4028 9)', async (headers, expected) => {
+  const { prack, north, msc, invite } = await ringing({ Supported: '100rel, timer', ...headers });
+  await prack();
+  north.handlers.INVITE = (request) => north.respond(request, 200, { 'Session-Expires': expected }, psapSdp(2));
+  await north.reply(invite, 200, { 'Session-Expires': '1800;refresher=uac', Require: 'timer' });
+  expect(msc.take(200, 'INVITE').header('Session-Expires')).toBe(expected);
+});

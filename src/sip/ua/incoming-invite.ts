@@ -1,5 +1,6 @@
 import { Alarm, type Clock } from '../clock.js';
 import type { Request, Response } from '../message/message.js';
+import { parseParameterized } from '../message/syntax.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { T1, T2, TRANSACTION_TIMEOUT } from '../transaction/transaction.js';
 
@@ -36,6 +37,17 @@ export class IncomingInvite {
 
   supports(tag: string): boolean {
     return [...this.request.list('supported'), ...this.request.list('require')].includes(tag);
+  }
+
+  /** Whether the session timer of a 2xx, if it has one, is one that this INVITE may be answered with (RFC 4028 9). */
+  allowsTimerOf(answer: Response): boolean {
+    if (!answer.has('session-expires')) return true;
+    const given = parseParameterized(answer.get('session-expires') ?? '');
+    const asked = parseParameterized(this.request.get('session-expires') ?? given.value);
+    const least = parseParameterized(this.request.get('min-se') ?? '0');
+    const refresher = given.params.get('refresher');
+    const inRange = Number(least.value) <= Number(given.value) && Number(given.value) <= Number(asked.value);
+    return this.supports('timer') && inRange && (asked.params.get('refresher') ?? refresher) === refresher;
   }
 
   /** A provisional response that is not ours to repeat, or a failure. */

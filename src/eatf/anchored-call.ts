@@ -250,7 +250,9 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
       }
     }
     const to = leg instanceof AccessLeg ? leg.remote : this.accessLegFor(leg, request.method);
-    if (leg instanceof AccessLeg && leg.side !== this.active && offers) refuse(480);
+    // Even without an offer, an UPDATE sets the session timer, which is now the other side's (RFC 4028 7.4).
+    const refreshes = offers || request.method === 'UPDATE';
+    if (leg instanceof AccessLeg && leg.side !== this.active && refreshes) refuse(480);
     else if (offers && !this.bridge.transparent && !(to && this.alignment.settled)) refuse(491);
     else if (to && !to.closed) this.bridge.relay(leg, to, request, transaction);
     else refuse(request.method === 'OPTIONS' || request.method === 'PRACK' ? 200 : 480);

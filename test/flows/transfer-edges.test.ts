@@ -92,3 +92,10 @@ it.each([
   await north.reply(invite, 200, { 'Session-Expires': '1800;refresher=uac', Require: 'timer' });
   expect(msc.take(200, 'INVITE').header('Session-Expires')).toBe(expected);
 });
+
+it("a session refresh on the old leg leaves the PSAP's timer as the MSC has agreed it", async () => {
+  const { transfer, caller, north, phone } = await connected({ sourceReleaseMs: 8000 });
+  await transfer();
+  await caller.send('UPDATE', { headers: { Supported: 'timer', 'Session-Expires': '90;refresher=uac' } });
+  expect([north.all('UPDATE'), phone.story.at(-1)]).toEqual([[], 480]);
+});

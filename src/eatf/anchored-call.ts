@@ -13,6 +13,7 @@ import { Audit } from './audit.js';
 import { Bridge, type BridgeUser } from './bridge.js';
 import { copyEndToEnd, copyHeaders } from './copy.js';
 import type { Leg, LegContext, LegTable } from './leg.js';
+import { tryAgain } from './relay.js';
 import { type RemoteLeg, RemoteSide, type RemoteUser } from './remote-side.js';
 import { sdpOf } from './sdp.js';
 import {
@@ -255,7 +256,8 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     if (leg instanceof AccessLeg && leg.side !== this.active && refreshes) refuse(480);
     else if (offers && !this.bridge.transparent && !(to && this.alignment.settled)) refuse(491);
     else if (to && !to.closed) this.bridge.relay(leg, to, request, transaction);
-    else refuse(request.method === 'OPTIONS' || request.method === 'PRACK' ? 200 : 480);
+    else if (request.method === 'OPTIONS' || request.method === 'PRACK') refuse(200);
+    else transaction.respond(tryAgain(request));
   }
 
   /** Takes whatever step has become possible. */

@@ -6,7 +6,7 @@ import { parseRAck } from '../sip/ua/incoming-invite.js';
 import { AccessLeg, type AccessSide } from './access-side.js';
 import { copyEndToEnd } from './copy.js';
 import type { Leg } from './leg.js';
-import { Relay, type RelayUser } from './relay.js';
+import { Relay, type RelayUser, tryAgain } from './relay.js';
 import { RemoteLeg, type RemoteSide } from './remote-side.js';
 import { sdpOf, setSdp } from './sdp.js';
 import { confirmFeatures } from './signals.js';
@@ -55,8 +55,7 @@ export class Bridge implements RelayUser {
   }
 
   relay(from: Leg, to: Leg, request: Request, transaction: ServerTransaction): void {
-    if (this.relays.size >= MAX_RELAYS)
-      return transaction.respond(createResponse(request, 500).append('Retry-After', '1'));
+    if (this.relays.size >= MAX_RELAYS) return transaction.respond(tryAgain(request));
     const rack = request.method === 'PRACK' ? this.translateRAck(from, to, request) : undefined;
     // The PRACK of a response of ours ends here, but an offer in it goes on in an UPDATE.
     const ours = request.method === 'PRACK' && !rack;
@@ -74,7 +73,7 @@ export class Bridge implements RelayUser {
     const isOf = (leg: Leg): boolean => leg instanceof AccessLeg && leg.side === side;
     for (const relay of [...this.relays]) {
       if (isOf(relay.to)) {
-        relay.detach(relay.negotiates ? 491 : 480, true);
+        relay.detach(relay.negotiates ? 491 : 500, true);
         if (!relay.awaitsAck) this.relays.delete(relay);
       } else if (isOf(relay.from) && relay.negotiates) {
         relay.detach(487, false);

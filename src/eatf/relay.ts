@@ -20,6 +20,9 @@ export interface RelayUser {
   legLost(leg: Leg): void;
 }
 
+/** For a request that cannot pass just now. Unlike a 480, it is not taken for the end of the call (RFC 5057 5.1). */
+export const tryAgain = (request: Request): Response => createResponse(request, 500).append('Retry-After', '1');
+
 /** One request in a dialog, passed from one leg to the other, and its responses passed back. */
 export class Relay {
   /** A re-INVITE, or another request that carries an offer. */
@@ -71,7 +74,8 @@ export class Relay {
    */
   detach(status: number, cancel: boolean): void {
     this.detached = true;
-    if (this.transaction.pending) this.refuse(createResponse(this.request, status));
+    if (this.transaction.pending)
+      this.refuse(status === 500 ? tryAgain(this.request) : createResponse(this.request, status));
     if (!this.invite) return;
     if (cancel) this.timerC.set(0, () => this.cancel?.());
     if (this.awaitsAck) this.to.acknowledge();

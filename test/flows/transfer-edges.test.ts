@@ -99,3 +99,15 @@ it("a session refresh on the old leg leaves the PSAP's timer as the MSC has agre
   await caller.send('UPDATE', { headers: { Supported: 'timer', 'Session-Expires': '90;refresher=uac' } });
   expect([north.all('UPDATE'), phone.story.at(-1)]).toEqual([[], 480]);
 });
+
+it("the PSAP's requests that meet a handover are to be repeated, and pass afterwards", async () => {
+  const { callee, caller, north, msc, transfer } = await connected();
+  await callee.send('INFO');
+  await caller.send('BYE', { headers: { Reason: 'SIP;cause=503' } });
+  await callee.send('UPDATE', { headers: { 'Session-Expires': '90;refresher=uac' } });
+  const refusals = north.received.filter(({ status }) => status >= 300);
+  expect(refusals.map((one) => [one.status, one.header('Retry-After')])).toEqual(Array(2).fill([500, '1']));
+  await transfer();
+  await callee.send('UPDATE');
+  expect(msc.story.at(-1)).toBe('UPDATE');
+});

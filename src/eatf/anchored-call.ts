@@ -225,6 +225,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
 
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void {
     const refuse = (status: number): void => transaction.respond(createResponse(request, status));
+    this.audit.heard();
     if (request.method === 'BYE') {
       refuse(200);
       const remote = leg instanceof AccessLeg ? leg.remote : leg;

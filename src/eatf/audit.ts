@@ -28,6 +28,11 @@ export class Audit {
     this.alarm.set(this.intervalMs, () => this.ask());
   }
 
+  /** An end has shown that it is there. */
+  heard(): void {
+    this.silentRounds = 0;
+  }
+
   stop(): void {
     this.alarm.clear();
   }
@@ -40,7 +45,7 @@ export class Audit {
         failed: () => undefined,
         response: ({ status }) => {
           if (status === 481 && !leg.closed) this.gone(leg);
-          else if (status >= 200 && !provesNothing(status)) this.silentRounds = 0;
+          else if (status >= 200 && !provesNothing(status)) this.heard();
         },
       });
     }

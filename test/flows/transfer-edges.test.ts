@@ -111,3 +111,13 @@ it("the PSAP's requests that meet a handover are to be repeated, and pass afterw
   await callee.send('UPDATE');
   expect(msc.story.at(-1)).toBe('UPDATE');
 });
+
+it('a call whose ends refuse OPTIONS goes on while they send requests', async () => {
+  const { phone, north, caller, clock, held } = await connected();
+  for (const end of [phone, north]) end.always('OPTIONS', 403).always('UPDATE', 200);
+  for (let refresh = 0; refresh < 10; refresh++) {
+    await clock.advance(90_000);
+    await caller.send('UPDATE');
+  }
+  expect([held().calls, north.all('BYE').length]).toEqual([1, 0]);
+});

@@ -14,6 +14,9 @@ import { confirmFeatures, type Phase, STATE_AND_EVENT, withCallState } from './s
 const FROM_INVITE = ['p-asserted-identity', 'privacy', 'allow', 'supported', 'session-expires', 'min-se'];
 const FROM_ANSWER = ['contact', 'allow', 'supported'];
 
+/** A PSAP that keeps a call waiting says so every minute, or proxies would cancel it (RFC 3261 13.3.1.1). */
+const REMINDER_MS = 30_000;
+
 export interface AlignmentUser {
   /** The side that the PSAP should be joined to. */
   readonly active: AccessSide | undefined;
@@ -39,6 +42,7 @@ export class Alignment {
   /** A leg that has an older description of the PSAP than the PSAP's last answer. */
   private outdated: AccessLeg | undefined;
   private readonly progressed = new WeakSet<AccessLeg>();
+  private respondedAt = -Infinity;
 
   constructor(
     private readonly stack: Stack,
@@ -75,6 +79,15 @@ export class Alignment {
     if (!side.invite.pending) return this.catchUp(side, leg);
     if (leg && answer) this.accept(side, leg, this.accepted ?? answer);
     else this.progress(side, leg);
+  }
+
+  /** The PSAP has sent a provisional response. A side that has had none for a while gets one too. */
+  remind(): void {
+    const side = this.user.active;
+    if (!side?.informed || !side.invite.pending || side.invite.awaits) return;
+    if (this.stack.clock.now() - this.respondedAt < REMINDER_MS) return;
+    const access = side.legFor(this.remote.current);
+    this.respond(side, access, this.provisional(side, access, side.toldRinging ? 180 : 183));
   }
 
   private resume(leg: Leg): void {
@@ -148,6 +161,7 @@ export class Alignment {
 
   /** The phone's RSeq numbers are the PSAP's, so only the MSC gets reliable responses of ours. */
   private respond(side: AccessSide, access: AccessLeg, response: Response): void {
+    this.respondedAt = this.stack.clock.now();
     if (side.kind === 'msc' && side.invite.supports('100rel')) {
       side.invite.respondReliably(response, (prack) => (prack ? this.user.next() : this.user.legLost(access)));
     } else {

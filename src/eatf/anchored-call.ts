@@ -197,8 +197,10 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   }
 
   provisional(leg: RemoteLeg | undefined, response: Response): void {
-    if (!this.bridge.transparent) this.next();
-    else this.active?.invite.respond(this.bridge.passResponse(this.active, leg, response).copy);
+    if (this.bridge.transparent)
+      return this.active?.invite.respond(this.bridge.passResponse(this.active, leg, response).copy);
+    this.next();
+    this.alignment.remind();
   }
 
   answered(remote: RemoteLeg, response: Response): void {

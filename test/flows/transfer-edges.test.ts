@@ -121,3 +121,12 @@ it('a call whose ends refuse OPTIONS goes on while they send requests', async ()
   }
   expect([held().calls, north.all('BYE').length]).toEqual([1, 0]);
 });
+
+it('the MSC hears that the PSAP is still ringing, so that timer C does not end a call in a queue', async () => {
+  const { prack, north, msc, invite, clock } = await ringing();
+  await prack();
+  await north.reply(invite, 180);
+  await clock.advance(60_000);
+  await north.reply(invite, 182);
+  expect(msc.story).toEqual([100, 183, 200, 'INFO', 180]);
+});

@@ -20,7 +20,7 @@ export interface RelayUser {
   legLost(leg: Leg): void;
 }
 
-/** For a request that cannot pass just now. Unlike a 480, it is not taken for the end of the call (RFC 5057 5.1). */
+/** For a request that cannot pass just now. Unlike a 480, it asks the sender to repeat it (RFC 3261 21.5.1). */
 export const tryAgain = (request: Request): Response => createResponse(request, 500).append('Retry-After', '1');
 
 /** One request in a dialog, passed from one leg to the other, and its responses passed back. */

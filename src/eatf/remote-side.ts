@@ -1,8 +1,11 @@
+import { RINGING_MS } from '../emergency/failover.js';
+import { Alarm } from '../sip/clock.js';
 import { Dialog, nextHop } from '../sip/dialog.js';
 import { createRequest } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
 import { maxForwards } from '../sip/message/validate.js';
+import { TIMER_C_MS } from '../sip/proxy/patience.js';
 import type { ClientTransaction } from '../sip/transaction/client.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { AccessSide } from './access-side.js';
@@ -40,6 +43,8 @@ export class RemoteSide {
   private readonly legs = new Map<string, RemoteLeg>();
   private transaction: ClientTransaction | undefined;
   private released = false;
+  /** Outlasts the E-CSCF's own limit, so it ends only a call whose E-CSCF has gone. */
+  private readonly patience: Alarm;
 
   /** The Call-ID stays, as in TS 24.237 A.17.2, so that one call is found by one name in every log. */
   constructor(
@@ -49,6 +54,7 @@ export class RemoteSide {
     private readonly tag = context.stack.ids.next(),
   ) {
     const { request } = source.invite;
+    this.patience = new Alarm(context.stack.clock);
     const from = `${(request.get('from') ?? '').replace(/;[ \t]*tag[ \t]*=[^;>"]*(?=[^>]*$)/i, '')};tag=${this.tag}`;
     const parts = { from, to: request.get('to') ?? '', callId: request.callId, cseq: request.cseq?.number ?? 1 };
     this.invite = copyEndToEnd(request, createRequest('INVITE', request.uriText, parts));
@@ -89,6 +95,7 @@ export class RemoteSide {
 
   release(bye?: Request, reasons?: readonly string[]): void {
     this.released = true;
+    this.patience.clear();
     if (this.answer) this.current?.hangUp(bye);
     else this.transaction?.cancel(reasons);
     for (const leg of this.legs.values()) leg.close();
@@ -96,6 +103,8 @@ export class RemoteSide {
 
   private receive(response: Response, flow: Flow): void {
     const { status } = response;
+    if (status >= 200 || this.released) this.patience.clear();
+    else this.patience.set(RINGING_MS + TIMER_C_MS, () => this.fail(undefined));
     if (status >= 300) this.fail(response);
     else if (status >= 200) this.receiveAnswer(response, flow);
     else if (status > 100 && !this.released) this.receiveProvisional(response, flow);

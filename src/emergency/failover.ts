@@ -11,7 +11,7 @@ export interface FailoverTimes {
 const PCSCF_DEADLINE_MS = 4800;
 export const HOP_MARGIN_MS = 100;
 /** A PSAP that rings or queues is not abandoned. This timer C only keeps a call whose ends both vanished from leaking. */
-const RINGING_MS = 60 * 60_000;
+export const RINGING_MS = 60 * 60_000;
 
 /**
  * A parameter of the E-CSCF's URI in Route, there when an earlier E-CSCF has used up time: the milliseconds until the

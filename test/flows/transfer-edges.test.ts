@@ -9,6 +9,7 @@ import {
   startWithEatf,
   summary,
 } from '../support/sim-transfer.js';
+import { LAYOUTS } from '../support/sim-world.js';
 
 const AT_PHONE = 'IN IP4 10.9.0.1';
 
@@ -129,4 +130,11 @@ it('the MSC hears that the PSAP is still ringing, so that timer C does not end a
   await clock.advance(60_000);
   await north.reply(invite, 182);
   expect(msc.story).toEqual([100, 183, 200, 'INFO', 180]);
+});
+
+it('a ringing call is forgotten when its E-CSCF has gone', async () => {
+  const world = await startWithEatf({}, { layout: LAYOUTS[1] });
+  await world.north.reply((await world.dial()).invite, 180);
+  for (const roles of world.processes.splice(2)) await roles.stop();
+  expect(await world.remains(65 * 60_000)).toEqual([]);
 });

@@ -203,8 +203,14 @@ export class Alignment {
   }
 
   private update(leg: Leg, build: () => Request | undefined, done: ConstructorParameters<typeof LegUpdate>[3]): void {
-    this.busy.add(leg);
-    new LegUpdate(this.stack.clock, leg, build, (outcome) => {
+    // The leg must not stay busy if `build` throws.
+    const begin = (): Request | undefined => {
+      this.busy.delete(leg);
+      const request = build();
+      this.busy.add(leg);
+      return request;
+    };
+    new LegUpdate(this.stack.clock, leg, begin, (outcome) => {
       this.busy.delete(leg);
       if (!leg.closed) done(outcome);
       this.user.next();

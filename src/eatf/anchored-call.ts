@@ -263,6 +263,18 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     else transaction.respond(tryAgain(request));
   }
 
+  /** After an exception a call that is up stays up, a transfer fails, and a caller who is still waiting is refused. */
+  guard(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      if (!this.over) this.bridge.abort();
+      if (this.active?.invite.pending && this.onCircuit) this.fallBack('failed', 500);
+      else if (this.active?.invite.pending) this.end();
+      throw error;
+    }
+  }
+
   /** Takes whatever step has become possible. */
   next(): void {
     if (this.over || this.bridge.transparent) return;

@@ -82,6 +82,15 @@ export class Bridge implements RelayUser {
     }
   }
 
+  /** Gives up all that is passing. Its senders may try again. */
+  abort(): void {
+    for (const relay of this.relays) {
+      relay.detach(500, true);
+      if (relay.sent.method === 'INVITE') relay.to.acknowledge();
+    }
+    this.relays.clear();
+  }
+
   close(): void {
     for (const relay of this.relays) if (relay.negotiates) relay.detach(487, true);
     this.relays.clear();

@@ -129,7 +129,7 @@ export class Eatf implements Core {
     for (const key of keys) this.shared?.fetch(key);
     const matches = keys.map((key) => this.byInstance.get(key) ?? []);
     const decision = decideTransfer(matches, sdpOf(invite) !== undefined);
-    if (decision.call) return decision.call.transfer(invite, transaction);
+    if (decision.call) return decision.call.guard(() => decision.call.transfer(invite, transaction));
     transaction.respond(this.options.stack.response(invite, decision.status));
     this.options.emit({ type: 'transfer', callId: invite.callId, result: decision.reason });
   }

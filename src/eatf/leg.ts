@@ -24,6 +24,8 @@ export interface LegContext {
   readonly legs: LegTable;
   /** A request in the dialog, other than an ACK. */
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void;
+  /** Runs the handling of a message, so that an exception in it leaves nobody waiting. */
+  guard(action: () => void): void;
   /** Something has passed on a leg. */
   changed(): void;
 }
@@ -68,9 +70,9 @@ export class Leg {
     const acknowledged = [...this.incoming].find((invite) => invite.expects(request));
     if (acknowledged) {
       // An offer in a PRACK is answered in its 200 (RFC 3262 5).
-      if (sdpOf(request)) this.context.receive(this, request, transaction);
+      if (sdpOf(request)) this.context.guard(() => this.context.receive(this, request, transaction));
       else transaction.respond(stack.response(request, 200));
-      return acknowledged.take(request);
+      return this.context.guard(() => acknowledged.take(request));
     }
     // RFC 3261 12.2.2. The next leg numbers requests afresh, and could not tell.
     if (sequence <= this.remoteSequence && request.method !== 'BYE') {
@@ -78,12 +80,12 @@ export class Leg {
     }
     this.remoteSequence = sequence;
     if (refreshesTarget(request.method)) this.refreshTarget(request);
-    this.context.receive(this, request, transaction);
+    this.context.guard(() => this.context.receive(this, request, transaction));
   }
 
   receiveAck(ack: Request): void {
     this.context.changed();
-    for (const invite of [...this.incoming]) invite.take(ack);
+    for (const invite of [...this.incoming]) this.context.guard(() => invite.take(ack));
   }
 
   /** A request of this dialog, with all that passes from end to end in `from`. */
@@ -116,7 +118,10 @@ export class Leg {
       user.response(one);
     };
     stack.locate(direct || !uri ? this.flow : uri, ([flow = this.flow]) => {
-      transaction = stack.send(request, flow, { response, failed: (error) => user.failed(error) });
+      transaction = stack.send(request, flow, {
+        response: (one) => this.context.guard(() => response(one)),
+        failed: (error) => this.context.guard(() => user.failed(error)),
+      });
       if (cancelled) transaction?.cancel();
     });
     return () => {

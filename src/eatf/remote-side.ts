@@ -72,7 +72,7 @@ export class RemoteSide {
       if (this.released) return;
       if (!flow) return this.user.failed(undefined);
       this.transaction = stack.send(this.invite.prepend('Record-Route', `<${flow.listener.uri()};lr>`), flow, {
-        response: (response) => this.receive(response, flow),
+        response: (response) => this.context.guard(() => this.receive(response, flow)),
         failed: () => this.fail(undefined),
       });
     });

@@ -1,4 +1,6 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { Bridge } from '../../src/eatf/bridge.js';
+import { MediaSession } from '../../src/eatf/media-session.js';
 import {
   EARLY_TAGS,
   INSTANCE,
@@ -137,4 +139,50 @@ it('a ringing call is forgotten when its E-CSCF has gone', async () => {
   await world.north.reply((await world.dial()).invite, 180);
   for (const roles of world.processes.splice(2)) await roles.stop();
   expect(await world.remains(65 * 60_000)).toEqual([]);
+});
+
+describe('after an exception', () => {
+  function throwOnce(world, type, method) {
+    world.expectsExceptions = true;
+    const spy = vi.spyOn(type.prototype, method).mockImplementationOnce(() => {
+      throw new Error('a bug');
+    });
+    onTestFinished(() => spy.mockRestore());
+  }
+
+  it.each(['fromAccess', 'fromRemote'])('in a transfer (%s), the MSC is told and can try again', async (method) => {
+    const world = await connected();
+    const { north, msc } = world;
+    north.handlers.INVITE = (request) => north.respond(request, 200, {}, psapSdp());
+    throwOnce(world, MediaSession, method);
+    await world.requestTransfer();
+    expect([msc.story, summary(north.all('INVITE').at(-1))[1]]).toEqual([[100, 500], AT_PHONE]);
+    await world.requestTransfer();
+    expect([msc.story.at(-1), world.eventsOf('exception').length]).toEqual([200, 1]);
+  });
+
+  it.each(['request', 'response'])(
+    'over the %s of a re-INVITE, its sender is told, and the call can still move',
+    async (kind) => {
+      const world = await connected();
+      if (kind === 'request') throwOnce(world, Bridge, 'carrySdp');
+      await world.caller.send('INVITE', { body: phoneSdp(2) });
+      if (kind === 'response') {
+        throwOnce(world, Bridge, 'carrySdp');
+        await world.north.reply(world.north.take('INVITE'), 200, {}, psapSdp(2));
+      }
+      expect([world.phone.story.at(-1), world.north.story.at(-1)]).toEqual([500, 'ACK']);
+      expect((await world.transfer()).ok.status).toBe(200);
+    },
+  );
+
+  it("over the PSAP's answer, the PSAP is released and the phone is told to try another way", async () => {
+    const world = await startWithEatf();
+    const { invite } = await world.dial();
+    await world.north.reply(invite, 180);
+    throwOnce(world, Bridge, 'passResponse');
+    await world.north.reply(invite, 200, {}, psapSdp());
+    expect([world.north.story, world.phone.story.at(-1)]).toEqual([['INVITE', 'ACK', 'BYE'], 380]);
+    expect(await world.remains()).toEqual([]);
+  });
 });

@@ -186,3 +186,18 @@ describe('after an exception', () => {
     expect(await world.remains()).toEqual([]);
   });
 });
+
+it("the EATF's own responses have reason phrases", async () => {
+  const [early, { requestTransfer, callee, north, msc }] = [await ringing(), await connected()];
+  await requestTransfer({ body: '' });
+  await requestTransfer();
+  await callee.send('INVITE', { body: psapSdp(2) });
+  await north.reply(north.take('INVITE'), 422, { 'Min-SE': 1800 });
+  const responses = [early.msc.all(183)[0], msc.take(488), north.take(491), msc.take(422)];
+  expect(responses.map(({ startLine }) => startLine.slice(12))).toEqual([
+    'Session Progress',
+    'Not Acceptable Here',
+    'Request Pending',
+    'Session Interval Too Small',
+  ]);
+});

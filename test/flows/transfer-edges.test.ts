@@ -201,3 +201,14 @@ it("the EATF's own responses have reason phrases", async () => {
     'Session Interval Too Small',
   ]);
 });
+
+it('a transfer fails when only the I-CSCF is trusted, and the ACK comes from the MSC itself', async () => {
+  const world = await connected();
+  const { requestTransfer, north, msc, clock, results } = world;
+  const untrusted = await world.newPhone();
+  const sent = await requestTransfer();
+  await north.reply(north.take('INVITE'), 200, {}, psapSdp(2));
+  await untrusted.asCaller(sent, msc.take(200)).send('ACK');
+  await clock.advance(32_000);
+  expect(results()).toEqual(['failed']);
+});

@@ -5,6 +5,8 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     reporters: ['default', new SkipReporter()],
+    // The interop tests start several programs each.
+    maxWorkers: 2,
     // Limits for a test that hangs, far above what any needs on a busy machine.
     testTimeout: 60_000,
     hookTimeout: 120_000,

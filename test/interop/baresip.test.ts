@@ -1,11 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { baresipCommand, startBaresip } from '../support/baresip.js';
+import { baresipCommand, BYE_ACCEPTED, REGISTERED, startBaresip } from '../support/baresip.js';
 import { needs } from '../support/needs.js';
 import { LOOPBACK } from '../support/ports.js';
 import { LAYOUTS, sipUri, startCore, startLab } from '../support/program.js';
-
-/** The 200 that answers a BYE, in baresip's trace. */
-const BYE_ACCEPTED = /^SIP\/2\.0 200 .*\r\n(?:.+\r\n)*?CSeq: \d+ BYE/m;
 
 describe.each(LAYOUTS)('baresip as phone and PSAP, %s', (layout) => {
   needs(baresipCommand());
@@ -55,5 +52,19 @@ describe('baresip and the lab', () => {
       phone.hangUp();
       await phone.child.prints(BYE_ACCEPTED);
     }
+  });
+
+  test('registering as the lab prints gives a call to 112 a SIP and a tel identity', async () => {
+    const lab = await startLab();
+    const [, user, domain, password] = await lab.child.prints(/register as sip:(\w+)@(\S+), password "(\w+)"/);
+    const before = lab.child.stdout.length;
+    const phone = await startBaresip(user, { domain, account: { regint: 600, auth_pass: password } });
+    await phone.child.prints(REGISTERED);
+    phone.dial(lab.dial);
+    await phone.event('CALL_ESTABLISHED');
+    const [, caller] = await lab.child.until('the caller', () =>
+      /takes urn:service:sos from (.*)\n/.exec(lab.child.stdout.slice(before)),
+    );
+    expect(caller).toBe('<sip:+12025550144@ims.mnc001.mcc001.3gppnetwork.org> and <tel:+12025550144>');
   });
 });

@@ -9,6 +9,10 @@ import { Child } from './process.js';
 
 const modules = () => join(dirname(findCommand('baresip')), '..', 'lib', 'baresip', 'modules');
 
+/** The 200 that answers a BYE, in baresip's trace. */
+export const BYE_ACCEPTED = /^SIP\/2\.0 200 .*\r\n(?:.+\r\n)*?CSeq: \d+ BYE/m;
+export const REGISTERED = /200 OK .*\[\d+ bindings?\]/;
+
 /** For `needs`. */
 export const baresipCommand = () =>
   command('baresip', 'baresip-core') ??
@@ -50,16 +54,16 @@ function readNetstrings(socket, take) {
 }
 
 /**
- * Starts a softphone on loopback that sends a tone and does not register. `account` adds parameters to its account,
- * such as `{ answermode: 'auto' }`.
+ * Starts a softphone on loopback that sends a tone. `account` adds parameters to its account, such as
+ * `{ answermode: 'auto' }`. It registers only if they include `regint`.
  */
-export async function startBaresip(user, { port, account = {}, cleanup = afterTest } = {}) {
+export async function startBaresip(user, { port, domain = LOOPBACK, account = {}, cleanup = afterTest } = {}) {
   const folder = temporaryFolder(cleanup);
   const dns = await silentPeer('udp', { cleanup });
   const ports = { port: port ?? (await freePort()), controlPort: await freePort(), dnsPort: dns.port };
   const parameters = Object.entries({ regint: 0, ...account }).map(([name, value]) => `;${name}=${value}`);
   writeFileSync(join(folder, 'config'), configText(ports));
-  writeFileSync(join(folder, 'accounts'), `<sip:${user}@${LOOPBACK}>${parameters.join('')}\n`);
+  writeFileSync(join(folder, 'accounts'), `<sip:${user}@${domain}>${parameters.join('')}\n`);
 
   // -s prints every SIP message; -t ends it even if nobody stops it.
   const child = new Child(findCommand('baresip'), ['-4', '-s', '-t', '120', '-f', folder], { cwd: folder, cleanup });

@@ -56,14 +56,20 @@ export const LAYOUTS = [ONE_PROCESS, APART];
  * links between the roles: those are added, on free ports and with `transport` between the roles.
  */
 export async function startCore(config, { layout = ONE_PROCESS, transport = 'udp', env, cleanup } = {}) {
-  const { pcscf, ecscf, lrf, ...common } = config;
-  const ports = { pcscf: await freePort(), ecscf: await freePort(), lrf: await freePort() };
+  const { pcscf, ecscf, lrf, eatf, ...common } = config;
+  const ports = {
+    pcscf: await freePort(),
+    ecscf: await freePort(),
+    lrf: await freePort(),
+    eatf: eatf && (await freePort()),
+  };
   const listen = (role) => [...new Set([transport, 'udp', 'tcp'])].map((one) => `${one}:${LOOPBACK}:${ports[role]}`);
   const linkTo = (role) => (layout === APART ? { [role]: [sipUri('', ports[role], transport)] } : {});
   const roles = [
     { pcscf: { listen: listen('pcscf'), ...linkTo('ecscf'), ...pcscf } },
-    { ecscf: { listen: listen('ecscf'), ...linkTo('lrf'), ...ecscf } },
+    { ecscf: { listen: listen('ecscf'), ...linkTo('lrf'), ...(eatf && linkTo('eatf')), ...ecscf } },
     { lrf: { listen: listen('lrf'), ...lrf } },
+    ...(eatf ? [{ eatf: { listen: listen('eatf'), ...eatf } }] : []),
   ];
   const parts = layout === APART ? roles : [Object.assign({}, ...roles)];
   const start = (changes) =>

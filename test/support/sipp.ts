@@ -33,7 +33,7 @@ function readTrace(trace) {
  * Starts SIPp for one call. `parts` names files in test/interop/scenarios, and `keys` fills their [keywords]. With
  * `to`, a port, it sends there first; without, it waits for a request, and is listening when this resolves.
  */
-export async function startSipp(parts, { transport = 'udp', port, to, callId, keys = {}, cleanup } = {}) {
+export async function startSipp(parts, { transport = 'udp', port, to, callId, keys = {}, login, cleanup } = {}) {
   const cwd = temporaryFolder(cleanup);
   const read = (name) => (existsSync(join(cwd, name)) ? readFileSync(join(cwd, name), 'latin1') : '');
   const [localPort, mediaPort, controlPort] = [port ?? (await freePort()), await freePort(), await freePort()];
@@ -46,6 +46,7 @@ export async function startSipp(parts, { transport = 'udp', port, to, callId, ke
     ['-default_behaviors', 'abortunexp', '-recv_timeout', '30s', '-timeout', '45s', '-timeout_error'],
     ['-trace_msg', '-message_file', 'messages', '-trace_err', '-error_file', 'errors'],
     ['-trace_logs', '-log_file', 'log'],
+    login ? ['-au', login.user, '-ap', login.password] : [],
     callId ? ['-cid_str', callId] : [],
     Object.entries(keys).flatMap(([key, value]) => ['-key', key, value]),
     to ? [`${LOOPBACK}:${to}`] : [],
@@ -57,9 +58,14 @@ export async function startSipp(parts, { transport = 'udp', port, to, callId, ke
     readTrace(read('messages')).find((message) => message.direction === direction && message.text.startsWith(start));
   return {
     port: localPort,
+    mediaPort,
     /** The first message that starts so, as `{ text, body }`. */
     sent: (start) => find('sent', start),
     received: (start) => find('received', start),
+    /** All that it has received, without repetitions. */
+    allReceived: () => [
+      ...new Set(readTrace(read('messages')).flatMap(({ direction, text }) => (direction === 'received' ? text : []))),
+    ],
     /** What the scenario logged as `name=value` lines. */
     logged: () => Object.fromEntries([...read('log').matchAll(/^(\w+)=(.*)$/gm)].map((match) => match.slice(1))),
     /** Resolves when the scenario has run to its end with every check met, and rejects with the whole story if not. */

@@ -59,3 +59,12 @@ export async function dissect(transport, payloads) {
     summarize(_source.layers),
   );
 }
+
+/** The method or the status code of each payload that tshark reads as SIP, and what it objects to in any of them. */
+export async function verdictOn(transport, payloads) {
+  const frames = await dissect(transport, payloads);
+  const complaints = frames.flatMap(({ sip, complaints: all }, index) =>
+    (sip.length > 0 ? all : ['No SIP']).map((one) => `${one} in ${payloads[index]}`),
+  );
+  return { kinds: frames.flatMap(({ sip }) => sip), complaints };
+}

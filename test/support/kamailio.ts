@@ -1,0 +1,37 @@
+import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterTest, temporaryFolder } from './cleanup.js';
+import { command, findCommand, ROOT } from './needs.js';
+import { freePort, isListening, LOOPBACK, socketTables } from './ports.js';
+import { Child } from './process.js';
+
+const EMPTY_TABLES = '/usr/share/kamailio/dbtext/kamailio';
+
+/** For `needs`. */
+export const kamailioCommand = () => command('kamailio') ?? socketTables();
+
+/** For `needs`. */
+export const kamailioRegEvent = () =>
+  readdirSync('/usr/lib').some((one) => existsSync(join('/usr/lib', one, 'kamailio/modules/presence_reginfo.so')))
+    ? undefined
+    : "Kamailio's presence_reginfo (Debian package kamailio-presence-modules)";
+
+export const passwordOf = (user) => `secret-of-${user}`;
+
+/** Starts Kamailio with test/interop/kamailio.cfg, which says what `ims` and `regEvent` add. */
+export async function startKamailio({ ims = false, regEvent = false } = {}) {
+  const [cwd, port] = [temporaryFolder(), await freePort()];
+  const config = readFileSync(join(ROOT, 'test', 'interop', 'kamailio.cfg'), 'utf8');
+  writeFileSync(join(cwd, 'kamailio.cfg'), config.replaceAll('ADDRESS', `${LOOPBACK}:${port}`));
+  if (regEvent) cpSync(EMPTY_TABLES, join(cwd, 'tables'), { recursive: true });
+  const args = [
+    ['-f', join(cwd, 'kamailio.cfg'), '-DD', '-E', '-m', '16', '-Y', cwd, '-w', cwd],
+    ims ? ['-A', 'IMS'] : [],
+    regEvent ? ['-A', `TABLES="text://${join(cwd, 'tables')}"`] : [],
+  ];
+  // Only on SIGTERM does it end the processes that it has forked.
+  const cleanup = () => afterTest(() => child.stop('SIGTERM'));
+  const child = new Child(findCommand('kamailio'), args.flat(), { cwd, cleanup });
+  await child.until('a listening socket', () => isListening('udp', port));
+  return { port, child };
+}

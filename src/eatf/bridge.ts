@@ -6,7 +6,7 @@ import { parseRAck } from '../sip/ua/incoming-invite.js';
 import { AccessLeg, type AccessSide } from './access-side.js';
 import { copyEndToEnd } from './copy.js';
 import type { Leg } from './leg.js';
-import { Relay, type RelayUser } from './relay.js';
+import { Relay, type RelayUser, tryAgain } from './relay.js';
 import { RemoteLeg, type RemoteSide } from './remote-side.js';
 import { sdpOf, setSdp } from './sdp.js';
 import { confirmFeatures } from './signals.js';
@@ -14,6 +14,7 @@ import { confirmFeatures } from './signals.js';
 const MAX_RELAYS = 64;
 
 export interface BridgeUser {
+  readonly active: AccessSide | undefined;
   /** A request that could change the media is finished with. */
   next(): void;
   legLost(leg: Leg): void;
@@ -54,12 +55,15 @@ export class Bridge implements RelayUser {
   }
 
   relay(from: Leg, to: Leg, request: Request, transaction: ServerTransaction): void {
-    if (this.relays.size >= MAX_RELAYS)
-      return transaction.respond(createResponse(request, 500).append('Retry-After', '1'));
+    if (this.relays.size >= MAX_RELAYS) return transaction.respond(tryAgain(request));
     const rack = request.method === 'PRACK' ? this.translateRAck(from, to, request) : undefined;
-    if (request.method === 'PRACK' && !rack) return transaction.respond(createResponse(request, 200));
-    const relay = new Relay(this, from, to, request, transaction);
+    // The PRACK of a response of ours ends here, but an offer in it goes on in an UPDATE.
+    const ours = request.method === 'PRACK' && !rack;
+    const offers = from instanceof AccessLeg && from.side.offer && from.side === this.user.active;
+    if (ours && !(offers && sdpOf(request))) return transaction.respond(createResponse(request, 200));
+    const relay = new Relay(this, from, to, request, transaction, ours ? 'UPDATE' : request.method);
     if (rack) relay.sent.set('RAck', rack);
+    else relay.sent.remove('rack');
     this.relays.add(relay);
     relay.start();
   }
@@ -69,13 +73,22 @@ export class Bridge implements RelayUser {
     const isOf = (leg: Leg): boolean => leg instanceof AccessLeg && leg.side === side;
     for (const relay of [...this.relays]) {
       if (isOf(relay.to)) {
-        relay.detach(relay.negotiates ? 491 : 480, true);
+        relay.detach(relay.negotiates ? 491 : 500, true);
         if (!relay.awaitsAck) this.relays.delete(relay);
       } else if (isOf(relay.from) && relay.negotiates) {
         relay.detach(487, false);
         if (relay.awaitsAck) this.relays.delete(relay);
       }
     }
+  }
+
+  /** Gives up all that is passing. Its senders may try again. */
+  abort(): void {
+    for (const relay of this.relays) {
+      relay.detach(500, true);
+      if (relay.sent.method === 'INVITE') relay.to.acknowledge();
+    }
+    this.relays.clear();
   }
 
   close(): void {
@@ -92,7 +105,7 @@ export class Bridge implements RelayUser {
     else
       setSdp(
         message,
-        to instanceof RemoteLeg ? to.media.fromAccess(from.media, sdp) : to.media.fromRemote(sdp, isOffer),
+        to instanceof RemoteLeg ? to.media.fromAccess(from.media, sdp, isOffer) : to.media.fromRemote(sdp, isOffer),
       );
   }
 

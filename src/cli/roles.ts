@@ -52,6 +52,7 @@ export class Roles {
   private readonly localHops = new LocalHops();
   private readonly store: Store;
   private pcscf: Pcscf | undefined;
+  private lrf: Lrf | undefined;
   private eatf: Eatf | undefined;
 
   constructor(
@@ -68,7 +69,12 @@ export class Roles {
     const signer = (purpose: string): Signer => new Signer(this.environment.secret, purpose);
     if (lrf) {
       const { stack, emit } = await this.open('lrf', lrf);
-      stack.core = new Lrf({ stack, emit, config, lrf });
+      this.lrf = new Lrf({ stack, emit, config, lrf, store, dns: this.environment.dns });
+      await this.lrf.start().catch((error: unknown) => {
+        const { address = '', port } = lrf.locationServer?.listen ?? {};
+        throw cannotListen('lrf.locationServer.listen', formatHostPort(address, port), error);
+      });
+      stack.core = this.lrf;
     }
     if (eatf) {
       const { stack, emit } = await this.open('eatf', eatf);
@@ -77,7 +83,7 @@ export class Roles {
     if (ecscf) {
       const running = await this.open('ecscf', ecscf);
       const [lrfs, eatfs] = [ecscf.lrf ?? this.uriOf('lrf'), ecscf.eatf ?? this.uriOf('eatf')];
-      const role = new Ecscf({ ...running, config, ecscf, lrfs, eatfs });
+      const role = new Ecscf({ ...running, store, config, ecscf, lrfs, eatfs });
       running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), role);
     }
     if (pcscf) {
@@ -93,7 +99,7 @@ export class Roles {
     this.running.clear();
     this.store.close();
     for (const { health } of running) health.stop();
-    await Promise.all(running.map(({ stack }) => stack.close()));
+    await Promise.all([...running.map(({ stack }) => stack.close()), this.lrf?.stop()]);
   }
 
   listeners(role: Role): readonly Listener[] {

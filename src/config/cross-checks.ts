@@ -1,8 +1,9 @@
 import type { Identifier } from '../emergency/identifiers.js';
+import type { PsapUri } from '../emergency/psap.js';
 import { AddressSet, canonicalAddress, familyOf, isLoopback, isWildcard } from '../sip/address.js';
-import type { SipUri } from '../sip/message/uri.js';
 import { transportsOf } from '../sip/transport/locator.js';
 import { fault, type Finding, formatKey, type KeyPath, warning } from './finding.js';
+import { locationServing, pstnPsaps } from './lookup-checks.js';
 import { rivalRules } from './lrf-checks.js';
 import type { Config, ListeningConfig } from './schema.js';
 
@@ -17,6 +18,8 @@ function* listeners(config: Sound): Iterable<Finding> {
   );
   if (config.http)
     all.push({ ...config.http.listen, transport: 'tcp', advertise: undefined, path: ['http', 'listen'] });
+  const held = config.lrf?.locationServer?.listen;
+  if (held) all.push({ ...held, transport: 'tcp', advertise: undefined, path: ['lrf', 'locationServer', 'listen'] });
   for (const [index, one] of all.entries()) {
     const rival = all.slice(0, index).find((other) => {
       const overlap = other.address === one.address || isWildcard(other.address) || isWildcard(one.address);
@@ -36,8 +39,9 @@ function* listeners(config: Sound): Iterable<Finding> {
   }
 }
 
-function* reachable(path: KeyPath, uris: readonly SipUri[], role: string, from: ListeningConfig): Iterable<Finding> {
+function* reachable(path: KeyPath, uris: readonly PsapUri[], role: string, from: ListeningConfig): Iterable<Finding> {
   for (const [index, uri] of uris.entries()) {
+    if (uri.kind === 'tel') continue;
     const address = canonicalAddress(uri.host);
     if (address === undefined) continue;
     const usable = from.listen.filter(
@@ -71,6 +75,7 @@ function* targets({ network, pcscf, ecscf, lrf }: Sound): Iterable<Finding> {
   if (!ecscf) return;
   yield* reachable(['ecscf', 'lrf'], ecscf.lrf ?? [], 'ecscf', ecscf);
   yield* reachable(['ecscf', 'eatf'], ecscf.eatf ?? [], 'ecscf', ecscf);
+  yield* reachable(['ecscf', 'bgcf'], ecscf.bgcf, 'ecscf', ecscf);
   yield* reachable(['ecscf', 'defaultPsap', 'uris'], ecscf.defaultPsap.uris, 'ecscf', ecscf);
   for (const [name, { uris }] of Object.entries(ecscf.lrf ? {} : (lrf?.psaps ?? {}))) {
     yield* reachable(['lrf', 'psaps', name, 'uris'], uris, 'ecscf', ecscf);
@@ -114,5 +119,7 @@ function* consequences({ pcscf, redis }: Sound, present: ReadonlySet<string>): I
 
 /** What no single key shows. `present` names the sections in the file, sound or not. */
 export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
-  return [listeners, targets, identifiers, rivalRules, consequences].flatMap((check) => [...check(config, present)]);
+  return [listeners, targets, identifiers, rivalRules, pstnPsaps, locationServing, consequences].flatMap((check) => [
+    ...check(config, present),
+  ]);
 }

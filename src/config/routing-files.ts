@@ -60,7 +60,7 @@ export function loadRoutingFiles(lrf: LrfConfig | undefined, directory: string):
     const key = ['lrf', 'cellTables', index, 'file'];
     const read = open(key, resolve(directory, table.file), (text, report) => readCellTable(text, table, psaps, report));
     if (!read?.content) return [];
-    if (read.content.needsAreas && opened.size === 0) {
+    if (read.content.needsAreas && opened.size === 0 && !lrf.lost && !lrf.locationServer) {
       findings.push(warning(key, 'rows with coordinates and no PSAP match no call, since no rule has an area'));
     }
     return { service: table.service, cells: read.content.cells };

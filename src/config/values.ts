@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { normalizeNumber } from '../emergency/dialled.js';
 import { isPlmn } from '../emergency/plmn.js';
+import { parsePsapUri } from '../emergency/psap.js';
 import { combine, isServiceUrn, parseServiceUrns } from '../emergency/service-urn.js';
 import { isRange, parseCellPattern } from '../location/cell.js';
 import { canonicalAddress, isAddressOrRange } from '../sip/address.js';
@@ -94,6 +95,14 @@ export const sipUri = written(
   (value) => {
     const uri = isAscii(value) ? parseSipUri(value) : undefined;
     return uri && uri.headers === undefined && transportsOf(uri).length > 0 ? uri : undefined;
+  },
+);
+
+export const psapUri = written(
+  'a SIP URI over udp, tcp or tls, such as sip:psap@192.0.2.7:5060;transport=tcp, or a tel URI',
+  (value) => {
+    const uri = parsePsapUri(value);
+    return uri?.kind === 'sip' && uri.headers !== undefined ? undefined : uri;
   },
 );
 

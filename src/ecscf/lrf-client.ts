@@ -1,10 +1,11 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
+import { TIME_LEFT_PARAM } from '../emergency/failover.js';
 import { fromContacts, type PsapTarget } from '../emergency/psap.js';
 import { targetFailed } from '../emergency/reporting.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Patience } from '../sip/proxy/patience.js';
+import { Budget, type Patience } from '../sip/proxy/patience.js';
 import type { TargetHealth } from '../sip/target-health.js';
 
 /** For one LRF, and for all of them. A coarse route in time is worth more than an exact one too late. */
@@ -34,14 +35,21 @@ export class LrfClient {
   ask(context: ProxyContext, request: Request, overall: Patience, found: (psaps: PsapTarget[]) => void): void {
     if (this.lrfs.length === 0) return found([]);
     const deadlineMs = Math.min(ALL_LRFS_MS, overall.deadlineMs / 2);
+    const patience = { silenceMs: LRF_WAIT_MS, tryingMs: LRF_WAIT_MS, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs };
+    const budget = new Budget(patience, context.receivedAt);
+    let untried = this.lrfs.length;
     let psaps: PsapTarget[] = [];
     context.forward({
       request: request.clone(),
       targets: this.health.order(this.lrfs),
-      patience: { silenceMs: LRF_WAIT_MS, tryingMs: LRF_WAIT_MS, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs },
+      patience,
       health: this.health,
       isQuery: true,
-      address: (copy, { uri }) => void copy.prepend('Route', looseRoute(uri)),
+      address(copy, { uri }) {
+        // An LRF that asks other servers must know when it has less than the usual time.
+        const waitMs = budget.silence(context.stack.clock.now(), Math.max(--untried, 0));
+        copy.prepend('Route', looseRoute(uri, waitMs < LRF_WAIT_MS ? `;${TIME_LEFT_PARAM}=${waitMs}` : ''));
+      },
       nextTarget: (failure) => {
         psaps = targetsIn(failure.response);
         // A 404 is an answer too: no PSAP of its own serves that place.

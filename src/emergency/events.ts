@@ -22,6 +22,16 @@ export type TransferResult =
   | 'not-transferable'
   | 'no-offer';
 
+export type RecordChange =
+  | 'reference-issued'
+  | 'key-issued'
+  | 'pool-empty'
+  | 'table-full'
+  | 'not-subscribed'
+  | 'refreshed'
+  | 'released'
+  | 'expired';
+
 /** What the roles report. `ops` makes logs and metrics of it, and the lab its account of each call. */
 export type RoleEvent =
   | {
@@ -70,6 +80,22 @@ export type RoleEvent =
       status: number;
       reason: string;
     }
+  | {
+      /** The LRF has asked a LoST or location server. `server` is its origin, and absent for the cache. */
+      type: 'query';
+      callId: string;
+      protocol: 'lost' | 'held';
+      server: string | undefined;
+      /** `ok`, `cached`, or one of a fixed set of failures. */
+      result: string;
+      elapsedMs: number;
+    }
+  /** The LRF's record of a call with a location reference or a key. */
+  | { type: 'record'; callId: string; change: RecordChange; psap: string | undefined }
+  /** Somebody has asked the LRF's location server. */
+  | { type: 'location-request'; callId: string | undefined; source: string; result: string }
+  /** The E-CSCF has left out headers that an LRF embedded in a Contact. */
+  | { type: 'headers-dropped'; callId: string; names: readonly string[] }
   | { type: 'anchored'; callId: string }
   | {
       /** `callId` is that of the anchored call or, where none was found, of the MSC's INVITE. */

@@ -1,4 +1,4 @@
-import type { Response } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
 import type { Patience } from '../sip/proxy/patience.js';
 import type { Failure } from '../sip/proxy/role.js';
 
@@ -15,9 +15,14 @@ const RINGING_MS = 60 * 60_000;
 
 /**
  * A parameter of the E-CSCF's URI in Route, there when an earlier E-CSCF has used up time: the milliseconds until the
- * P-CSCF owes the phone its 380. Another vendor's E-CSCF ignores it.
+ * P-CSCF owes the phone its 380. Another vendor's E-CSCF ignores it. On the LRF's URI, it is how long the E-CSCF will wait.
  */
 export const TIME_LEFT_PARAM = 'time-left';
+
+export function timeLeft(request: Request): number | undefined {
+  const value = request.field('route')?.address?.sipUri?.params.get(TIME_LEFT_PARAM) ?? '';
+  return /^\d+$/.test(value) ? Number(value) : undefined;
+}
 
 /** Three targets may each say only 100 Trying. A phone waits 15 to 20 s for an 18x. */
 const ceilingMs = ({ tryingMs }: FailoverTimes): number => Math.max(3 * tryingMs + 1000, PCSCF_DEADLINE_MS);

@@ -1,12 +1,23 @@
 import type { NameAddr } from '../sip/message/name-addr.js';
 import { quote } from '../sip/message/syntax.js';
-import type { SipUri } from '../sip/message/uri.js';
+import { parseUri, type SipUri, type TelUri } from '../sip/message/uri.js';
+import { transportsOf } from '../sip/transport/locator.js';
 
 /** Where a PSAP's URI goes: in Route, with the URN kept (RFC 6881), or in the Request-URI, as softphones and PBXs need. */
 export type Addressing = 'route' | 'request-uri';
 
+/** A tel URI is a PSAP on the PSTN. */
+export type PsapUri = SipUri | TelUri;
+
+/** Undefined for a URI that no call can be sent to. */
+export function parsePsapUri(text: string): PsapUri | undefined {
+  const uri = /^[!-~]+$/.test(text) ? parseUri(text) : undefined;
+  if (uri?.kind === 'tel') return /^\+?[\da-f*#]+$/.test(uri.number) && !text.includes('?') ? uri : undefined;
+  return uri?.kind === 'sip' && transportsOf(uri).length > 0 ? uri : undefined;
+}
+
 export interface Psap {
-  readonly uris: readonly SipUri[];
+  readonly uris: readonly PsapUri[];
   readonly addressing: Addressing;
   readonly probe: boolean;
 }
@@ -14,13 +25,17 @@ export interface Psap {
 /** One URI of a PSAP. */
 export interface PsapTarget {
   readonly psap: string;
-  readonly uri: SipUri;
+  readonly uri: PsapUri;
   readonly addressing: Addressing;
   readonly probe: boolean;
-  readonly lastResort?: boolean;
+  /** The headers that an LRF embedded in the URI, still escaped. */
+  readonly embedded?: string | undefined;
 }
 
 export const DEFAULT_PSAP = 'default';
+
+/** One that a LoST server named, and `lrf.psaps` does not have. */
+export const LOST_PSAP = 'lost';
 
 export const PSAP_NAME = /^[A-Za-z\d][\w.-]{0,63}$/;
 
@@ -29,10 +44,10 @@ export function targetsOf(name: string, { uris, addressing, probe }: Psap): Psap
 }
 
 /** A Contact of the LRF's 300. Our E-CSCF reads the parameters after `q`; another vendor's ignores them. */
-export function toContact({ uri, psap, addressing, probe }: PsapTarget, rank: number): string {
+export function toContact({ uri, psap, addressing, probe, embedded }: PsapTarget, rank: number): string {
   const q = Math.max(100 - rank, 1) / 100;
   const options = `${addressing === 'route' ? '' : `;addressing=${addressing}`}${probe ? '' : ';probe=no'}`;
-  return `<${uri.text}>;q=${q};psap=${quote(psap)}${options}`;
+  return `<${uri.text}${embedded ? `?${embedded}` : ''}>;q=${q};psap=${quote(psap)}${options}`;
 }
 
 function qOf({ params }: NameAddr): number {
@@ -40,14 +55,24 @@ function qOf({ params }: NameAddr): number {
   return Number.isNaN(q) ? 1 : q;
 }
 
-/** The SIP targets in a redirection, by falling q. A PSAP that comes without a name is called `unnamed`. */
+/** RFC 3966 gives a tel URI no headers, but an LRF has no other place for the key of a PSAP on the PSTN. */
+function uriOf({ uri, uriText }: NameAddr): Pick<PsapTarget, 'uri' | 'embedded'> | undefined {
+  if (uri?.kind === 'sip') return { uri, embedded: uri.headers };
+  const [, bare = '', embedded] = /^([^?]*)(?:\?(.*))?$/.exec(uriText) ?? [];
+  const number = uri?.kind === 'tel' ? parsePsapUri(bare) : undefined;
+  return number && { uri: number, embedded };
+}
+
+/** The targets in a redirection, by falling q. A PSAP that comes without a name is called `unnamed`. */
 export function fromContacts(contacts: readonly NameAddr[]): PsapTarget[] {
   return contacts
     .toSorted((a, b) => qOf(b) - qOf(a))
-    .flatMap(({ sipUri: uri, params }): PsapTarget[] => {
+    .flatMap((contact): PsapTarget[] => {
+      const { params } = contact;
+      const found = uriOf(contact);
       const name = params.get('psap') ?? '';
       const addressing = params.get('addressing') === 'request-uri' ? 'request-uri' : 'route';
       const probe = params.get('probe') !== 'no';
-      return uri ? [{ psap: PSAP_NAME.test(name) ? name : 'unnamed', uri, addressing, probe }] : [];
+      return found ? [{ psap: PSAP_NAME.test(name) ? name : 'unnamed', addressing, probe, ...found }] : [];
     });
 }

@@ -36,16 +36,16 @@ const REFERENCE = /^(https?|sips?|pres):/i;
 const MAY_HOLD_LOCATION = /^multipart\/|xml|pidf/i;
 
 /** A cid URI and the Content-ID that it names (RFC 2392) come to the same, however either is spelt. */
-const identifier = (text: string): string =>
+export const contentId = (text: string): string =>
   trim(unescape(text).replace(/[<>]/g, '')).toLowerCase().replace(/^cid:/, '');
 
-function isPidf({ type, body }: BodyPart): boolean {
+export function isPidf({ type, body }: BodyPart): boolean {
   return type.includes('pidf') || (/^(?:(?:application|text)\/xml)?$/.test(type) && body.includes('location-info'));
 }
 
 function partNamed({ uriText }: NameAddr, parts: readonly BodyPart[]): BodyPart | undefined {
-  const wanted = identifier(uriText);
-  const named = parts.filter(({ headers }) => identifier(headers.get('content-id') ?? '') === wanted);
+  const wanted = contentId(uriText);
+  const named = parts.filter(({ headers }) => contentId(headers.get('content-id') ?? '') === wanted);
   return wanted ? (named.find(isPidf) ?? named[0]) : undefined;
 }
 

@@ -16,6 +16,7 @@ export type PassedOverReason =
   | 'empty-address'
   | 'unreadable-identifier'
   | 'not-fetched'
+  | 'fetch-failed'
   | 'too-coarse'
   | 'outranked'
   | 'no-rule'

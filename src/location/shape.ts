@@ -109,3 +109,22 @@ export function uncertainty(shape: Shape): number {
   if ('semiMajorAxis' in shape) return Math.max(shape.semiMajorAxis, shape.semiMinorAxis);
   return shape.type === 'ArcBand' ? shape.outerRadius : 0;
 }
+
+const onGround = ({ latitude, longitude }: Position): Point2D => ({ latitude, longitude });
+
+/** The shape's outline on the ground. */
+export function flatten(shape: Shape): Shape {
+  if ('vertices' in shape) return { type: 'Polygon', vertices: shape.vertices.map(onGround) };
+  const center = onGround(shape.center);
+  if (shape.type === 'Sphere') return { type: 'Circle', center, radius: shape.radius };
+  if (shape.type !== 'Ellipsoid') return { ...shape, center };
+  const { semiMajorAxis, semiMinorAxis, orientation } = shape;
+  return { type: 'Ellipse', center, semiMajorAxis, semiMinorAxis, orientation };
+}
+
+/** As seen from above. */
+export function isClockwise(vertices: readonly Point2D[]): boolean {
+  const turn = (one: Point2D, next = one): number =>
+    wrap(next.longitude - one.longitude) * (next.latitude + one.latitude);
+  return vertices.reduce((sum, one, index) => sum + turn(one, vertices[(index + 1) % vertices.length]), 0) > 0;
+}

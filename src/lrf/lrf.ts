@@ -2,62 +2,166 @@ import type { LrfConfig } from '../config/roles/lrf.js';
 import type { Config } from '../config/schema.js';
 import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
+import { timeLeft } from '../emergency/failover.js';
 import { Classifier } from '../emergency/identifiers.js';
-import { targetsOf, toContact } from '../emergency/psap.js';
-import type { Request, Response } from '../sip/message/message.js';
+import { type PsapTarget, targetsOf, toContact } from '../emergency/psap.js';
+import type { Request } from '../sip/message/message.js';
 import { findSyntaxFault } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
+import type { Dns } from '../sip/transport/dns.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
-import { gatherFacts } from './facts.js';
+import type { Store } from '../store/store.js';
+import { CallRecords } from './call-records.js';
+import { DialogSubscriber, reportsEnd } from './dialog-subscriber.js';
+import { gatherFacts, type RoutingFacts } from './facts.js';
+import { HttpClient } from './http-client.js';
+import { LocationServer } from './location-server.js';
+import { Lookups, type Routing } from './lookups.js';
 import { RoutingTable } from './routing-table.js';
 
 export interface LrfOptions {
   readonly stack: Stack;
+  readonly store: Store;
+  readonly dns: Dns;
   readonly config: Config;
   readonly lrf: LrfConfig;
   readonly emit: EmitRoleEvent;
 }
 
+/** For the 300 to get back before the E-CSCF stops waiting. */
+const RETURN_MARGIN_MS = 150;
+
+const embed = (name: string, value: string): string => `${name}=${encodeURIComponent(value)}`;
+
 /** The LRF (TS 24.229 5.12): a redirect server that answers 300 with a PSAP's URIs, or 404 when no rule applies. */
 export class Lrf implements Core {
   private readonly classifier: Classifier;
   private readonly table: RoutingTable;
-  private readonly contacts: ReadonlyMap<string, readonly string[]>;
+  private readonly targets: ReadonlyMap<string, readonly PsapTarget[]>;
+  private readonly http: HttpClient;
+  private readonly lookups: Lookups | undefined;
+  private readonly records: CallRecords;
+  private readonly subscriber: DialogSubscriber;
+  private readonly server: LocationServer | undefined;
 
   constructor(private readonly options: LrfOptions) {
-    const { psaps } = options.lrf;
-    this.classifier = new Classifier(options.config.identifiers);
-    this.table = new RoutingTable(options.lrf);
-    this.contacts = new Map(Object.entries(psaps).map(([name, psap]) => [name, targetsOf(name, psap).map(toContact)]));
+    const { stack, store, dns, config, lrf, emit } = options;
+    this.classifier = new Classifier(config.identifiers);
+    this.table = new RoutingTable(lrf);
+    this.targets = new Map(Object.entries(lrf.psaps).map(([name, psap]) => [name, targetsOf(name, psap)]));
+    this.http = new HttpClient(stack.clock, dns, config.tls);
+    this.lookups = (lrf.lost ?? lrf.held) && new Lookups(lrf, this.table, this.http, stack.clock, emit);
+    this.records = new CallRecords(store, lrf, stack.clock, emit);
+    this.subscriber = new DialogSubscriber(stack, this.records, emit);
+    this.server = lrf.locationServer && new LocationServer(lrf.locationServer, config.tls, this.records, emit);
+  }
+
+  async start(): Promise<void> {
+    await this.server?.listen();
+  }
+
+  async stop(): Promise<void> {
+    this.http.close();
+    await this.server?.close();
   }
 
   request(request: Request, source: Flow, transaction: ServerTransaction): void {
-    transaction.respond(this.answer(request, source));
+    const { stack, lrf, emit } = this.options;
+    const { callId } = request;
+    const reply = (status: number, reason?: string): void =>
+      transaction.respond(stack.response(request, status, reason));
+    if (stack.isPing(request)) return reply(200);
+    const [trusted, fault] = [stack.isTrusted(source), findSyntaxFault(request)];
+    if (request.method === 'NOTIFY' && trusted && !fault && request.to?.tag !== undefined) {
+      return reply(this.notified(request) ? 200 : 481);
+    }
+    const admission = admit({ requestUri: request.uriText, trusted, fault }, this.classifier);
+    if (!admission.call) {
+      const { reason, fault: refusal } = admission;
+      emit({ type: 'refusal', callId, source: describeFlow(source), status: refusal.status, reason });
+      return reply(refusal.status, refusal.reason);
+    }
+
+    const report = this.reporter(callId);
+    const facts = gatherFacts(request, admission.call.services, report);
+    const local = { facts, decision: this.table.decide(facts) };
+    const budgetMs = this.lookups ? Math.min(lrf.lookupMs, (timeLeft(request) ?? Infinity) - RETURN_MARGIN_MS) : 0;
+    const better = budgetMs > 0 ? this.lookups?.improve(local, callId, budgetMs) : undefined;
+    if (!better) return this.answer(request, source, transaction, local);
+
+    if (request.method === 'INVITE') {
+      transaction.onCancel = () => reply(487);
+      reply(100);
+    }
+    better
+      .catch((error: unknown) => (report(error), local))
+      .then((routing) => transaction.pending && this.answer(request, source, transaction, routing))
+      .catch((error: unknown) => (report(error), reply(500)));
   }
 
   ack(): void {
     // It sends no 2xx to an INVITE, so no such ACK is meant for it.
   }
 
-  private answer(request: Request, source: Flow): Response {
+  private answer(request: Request, source: Flow, transaction: ServerTransaction, routing: Routing): void {
     const { stack, emit } = this.options;
     const { callId } = request;
-    if (stack.isPing(request)) return stack.response(request, 200);
-    const facts = { requestUri: request.uriText, trusted: stack.isTrusted(source), fault: findSyntaxFault(request) };
-    const admission = admit(facts, this.classifier);
-    if (!admission.call) {
-      const { reason, fault } = admission;
-      emit({ type: 'refusal', callId, source: describeFlow(source), status: fault.status, reason });
-      return stack.response(request, fault.status, fault.reason);
-    }
-
-    const report = (error: unknown): void => stack.emit({ type: 'exception', error, callId });
-    const decision = this.table.decide(gatherFacts(request, admission.call.services, report));
+    const { decision, facts, mapped } = routing;
     emit({ type: 'lookup', callId, ...decision });
-    if (decision.psap === undefined) return stack.response(request, 404, 'No PSAP For This Location');
+    if (decision.psap === undefined) {
+      return transaction.respond(stack.response(request, 404, 'No PSAP For This Location'));
+    }
+    const local = this.targets.get((mapped ? mapped.fallback : decision.psap) ?? '') ?? [];
+    const targets = mapped
+      ? [...new Map([...mapped.targets, ...local].map((one) => [one.uri.text, one])).values()]
+      : local;
+    const given = this.allocate(request, facts, decision.psap, targets);
     const response = stack.response(request, 300);
-    for (const contact of this.contacts.get(decision.psap) ?? []) response.append('Contact', contact);
-    return response;
+    (given?.targets ?? targets).forEach((target, rank) => response.append('Contact', toContact(target, rank)));
+    transaction.respond(response);
+    if (given && request.method === 'INVITE') this.subscriber.subscribe(given.id, request, source);
+  }
+
+  /** Embeds a location reference for each PSAP that takes one, and a key for the PSAP that was chosen. */
+  private allocate(request: Request, facts: RoutingFacts, chosen: string, targets: readonly PsapTarget[]) {
+    const { psaps } = this.options.lrf;
+    if (!this.server && !psaps[chosen]?.keys.length) return undefined;
+    const takesReference = ({ psap }: PsapTarget): boolean => !!this.server && psaps[psap]?.locationReference !== false;
+    try {
+      const allocation = this.records.open(request, facts, chosen, targets.some(takesReference));
+      if (!allocation) return undefined;
+      const { id, token, key } = allocation;
+      const withHeaders = (target: PsapTarget): PsapTarget => {
+        const identity = key && target.psap === chosen && embed('P-Asserted-Identity', `<tel:${key}>`);
+        const location = this.server && takesReference(target) && embed('Geolocation', this.server.geolocation(token));
+        return { ...target, embedded: [identity, location].filter(Boolean).join('&') };
+      };
+      return { id, targets: targets.map(withHeaders) };
+    } catch (error) {
+      return void this.reporter(request.callId)(error);
+    }
+  }
+
+  /** False if the NOTIFY belongs to no call that we remember. */
+  private notified(notify: Request): boolean {
+    const { callId: id, cseq } = notify;
+    const record = this.records.get(id);
+    if (!record) return false;
+    if (reportsEnd(notify)) {
+      this.records.release(id);
+      return true;
+    }
+    const report = this.reporter(record.callId);
+    const facts = gatherFacts(notify, [], report);
+    const refresh = (known: RoutingFacts): void => this.records.refresh(id, known, cseq?.number ?? 0);
+    const fetched = this.lookups?.dereference(facts, record.callId);
+    if (fetched) fetched.then(refresh).catch(report);
+    else refresh(facts);
+    return true;
+  }
+
+  private reporter(callId: string): (error: unknown) => void {
+    return (error) => this.options.stack.emit({ type: 'exception', error, callId });
   }
 }

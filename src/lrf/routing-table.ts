@@ -9,7 +9,7 @@ import { type Match, ServiceRules } from './service-rules.js';
 export interface RoutingDecision {
   /** Undefined when nothing applies, and the E-CSCF's default PSAP takes the call. */
   readonly psap: string | undefined;
-  readonly reason: Match['reason'] | 'no-rule';
+  readonly reason: Match['reason'] | 'lost' | 'no-rule';
   /** The service of the rule or table, which may be a parent of the one called. */
   readonly service: string | undefined;
   readonly rule: Match['rule'];

@@ -60,6 +60,24 @@ export function logEvents(log: Logger): Observer {
         return log[event.result === 'completed' ? 'info' : 'warn'](fields, 'access transfer');
       case 'lookup':
         return log.debug(fields, 'PSAP lookup');
+      case 'query':
+        return ['ok', 'cached'].includes(event.result)
+          ? log.debug(fields, 'query answered')
+          : log.warn(fields, 'query to a LoST or location server failed');
+      case 'record':
+        if (event.change === 'not-subscribed') {
+          return log.warn(
+            fields,
+            "the E-CSCF will not report the call's end, so its key and reference last their full time",
+          );
+        }
+        return event.change === 'pool-empty' || event.change === 'table-full'
+          ? log.warn(fields, 'the call goes on without a key or reference that it should have')
+          : log.debug(fields, 'location record');
+      case 'location-request':
+        return log[event.callId === undefined ? 'debug' : 'info'](fields, 'location request');
+      case 'headers-dropped':
+        return log.warn(fields, 'headers that the LRF embedded were not allowed or not sound, and were left out');
       case 'refusal':
         if (event.reason !== 'untrusted') return log.info(fields, 'request refused');
         return log.warn(

@@ -92,6 +92,10 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
   const anchored = counter('anchorings', 'Calls that the EATF has anchored.');
   const transfers = counter('transfers', 'Access transfers to circuit switching, by how they ended.', 'result');
   const lookups = counter('lookups', 'PSAP lookups of the LRF, by what decided them.', 'reason');
+  const queries = counter('location_queries', 'Queries of the LRF to LoST and HELD servers.', 'protocol', 'result');
+  const records = counter('location_records', 'Location references and keys, by what became of them.', 'change');
+  const served = counter('location_requests', "Requests to the LRF's location server.", 'result');
+  const unembedded = counter('dropped_embedded_headers', "Headers in an LRF's Contact that were left out.");
   const failures = counter('target_failures', 'Targets that did not take a request.', 'kind', 'cause');
   const lateAnswers = counter('late_answers', 'Answers that came too late, and were hung up on.', 'role');
   const dropped = counter(
@@ -133,6 +137,14 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return transfers.inc({ result: event.result });
       case 'lookup':
         return lookups.inc({ reason: event.reason });
+      case 'query':
+        return queries.inc({ protocol: event.protocol, result: event.result });
+      case 'record':
+        return records.inc({ change: event.change });
+      case 'location-request':
+        return served.inc({ result: event.result });
+      case 'headers-dropped':
+        return unembedded.inc(event.names.length);
       case 'target-failed':
         return failures.inc({ kind: event.kind, cause: event.cause.replace(/^(\d)\d\d$/, '$1xx') });
       case 'result':

@@ -5,6 +5,7 @@ import {
   TIME_LEFT_PARAM,
 } from '../emergency/failover.js';
 import { result, targetFailed } from '../emergency/reporting.js';
+import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Request } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
@@ -70,7 +71,7 @@ export class EmergencyCalls {
       response: screenToPhone,
       answered: ({ status }) => emit(result(context, 'answered', status)),
       nextTarget(failure) {
-        if (isCompletedElsewhere(failure)) return false;
+        if (isCompletedElsewhere(failure) || isAcknowledgedRefusal(request, failure.response)) return false;
         emit(targetFailed(context, 'ecscf', failure));
         return anotherNodeMayHelp(failure);
       },
@@ -80,7 +81,8 @@ export class EmergencyCalls {
           context.respond(transferred);
           return emit(result(context, 'transferred', transferred.status));
         }
-        const actionable = actionableResponse(failures);
+        const last = failures.at(-1)?.response;
+        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
         if (actionable) context.respond(actionable);
         else this.redirect(context, decision);
         emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));

@@ -40,6 +40,13 @@ const unlessSecAgree = (tag: string): string | undefined => (tag.toLowerCase() =
 export const isPsapCallback = (priority: string): boolean => /psap-callback/i.test(priority);
 const unlessCallback = ({ value }: Field): string | undefined => (isPsapCallback(value) ? undefined : value);
 
+/** RFC 8787 4: `loc-src` says that the network added this location. */
+function withoutLocationSource(item: string): string {
+  const end = item.indexOf('>') + 1;
+  const params = item.slice(end).split(';');
+  return item.slice(0, end) + params.filter((param) => !/loc-src/i.test(param)).join(';');
+}
+
 const AKA_KEY = /(?:^|[ \t,;])[ci]k[ \t]*=/i;
 
 /** The cipher and integrity keys of IMS AKA are for the P-CSCF alone (TS 33.203 7.2). */
@@ -58,6 +65,7 @@ export function screenFromPhone<M extends Message>(message: M): M {
     .removeAll(NOT_FROM_PHONES)
     .editItems('p-access-network-info', unlessNetworkProvided)
     .editItems('cellular-network-info', unlessNetworkProvided)
+    .editItems('geolocation', withoutLocationSource)
     .editLines('priority', unlessCallback)
     .editItems('require', unlessSecAgree)
     .editItems('proxy-require', unlessSecAgree);

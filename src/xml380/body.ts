@@ -1,3 +1,4 @@
+import { escapeXml } from '../sip/message/xml-text.js';
 import type { SchemaVersion } from './version.js';
 
 /** The `alternative-service` element (TS 24.229 7.6.3). */
@@ -9,19 +10,6 @@ export interface AlternativeService {
   /** URIs to try instead. Only version 2 has a place for them. */
   readonly alternates?: readonly string[];
 }
-
-// XML 1.0 has no way to write other characters, not even as references.
-const NOT_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
-const ESCAPES: Readonly<Record<string, string>> = {
-  '&': '&amp;',
-  '<': '&lt;',
-  '>': '&gt;',
-  '"': '&quot;',
-  '\r': '&#13;',
-};
-
-const escapeXml = (text: string): string =>
-  text.replace(NOT_XML, '').replace(/[&<>"\r]/g, (one) => ESCAPES[one] ?? one);
 
 /** An item of an xs:list of xs:anyURI: brackets, hashes, spaces and the like are percent-encoded. */
 function anyUri(uri: string): string {

@@ -6,11 +6,10 @@ export const listening = (...defaults: string[]) => ({
   advertise: value.advertised.optional(),
 });
 
-export const psap = orJust(
-  'uris',
-  section({
-    uris: listOf(value.sipUri, 1),
-    addressing: oneOf('route', 'request-uri').default('route'),
-    probe: flag.default(true),
-  }),
-);
+export const psapKeys = {
+  uris: listOf(value.psapUri, 1),
+  addressing: oneOf('route', 'request-uri').default('route'),
+  probe: flag.default(true),
+};
+
+export const psap = orJust('uris', section(psapKeys));

@@ -1,14 +1,18 @@
 import type { z } from 'zod';
 import * as value from '../values.js';
-import { listOf, section } from '../values.js';
+import { listOf, oneOf, section, written } from '../values.js';
 import { listening, psap } from './common.js';
 
 export const ecscf = section({
   ...listening('udp:0.0.0.0:5062', 'tcp:0.0.0.0:5062'),
   lrf: listOf(value.sipUri).optional(),
   eatf: listOf(value.sipUri).optional(),
+  bgcf: listOf(value.sipUri).default([]),
   defaultPsap: psap,
   emergencyNumber: value.number.default('112'),
+  nonDialablePrefix: written('up to 8 digits, such as 911', (text) => /^\d{1,8}$/.exec(text)?.[0]).optional(),
+  privacy: oneOf('forward', 'withhold', 'override').default('forward'),
+  nenaDomain: value.domain.optional(),
 });
 
 export type EcscfConfig = z.output<typeof ecscf>;

@@ -6,7 +6,8 @@ import { CIVIC_ELEMENTS, type CivicElement, civicElement, type CivicPattern, fol
 import type { RoutingFiles } from '../routing-files.js';
 import * as value from '../values.js';
 import { flag, integer, listOf, mapOf, oneOf, orJust, section, written } from '../values.js';
-import { listening, psap } from './common.js';
+import { listening, psapKeys } from './common.js';
+import { held, keys, locationServer, lost } from './lrf-lookups.js';
 
 const MAX_CIVIC_COMBINATIONS = 10_000;
 
@@ -88,6 +89,8 @@ const cellTable = orJust(
   }),
 );
 
+const psap = orJust('uris', section({ ...psapKeys, keys: keys.prefault([]), locationReference: flag.default(true) }));
+
 const isPsapName = (name: string): boolean => PSAP_NAME.test(name) && name !== DEFAULT_PSAP;
 
 const NOT_LOADED: RoutingFiles = { areas: new Map(), cellTables: [] };
@@ -101,6 +104,11 @@ export const lrf = section({
   rules: listOf(rule).default([]),
   cellTables: listOf(cellTable).default([]),
   maxUncertaintyM: integer(1, 20_000_000).default(100_000),
+  lost: lost.optional(),
+  held: held.optional(),
+  lookupMs: integer(50, 900).default(800),
+  locationServer: locationServer.optional(),
+  recordLifetimeMs: integer(1000, 86_400_000).default(7_200_000),
 }).transform((settings) => ({ ...settings, files: NOT_LOADED }));
 
 export type LrfConfig = z.output<typeof lrf>;

@@ -1,0 +1,60 @@
+import type { z } from 'zod';
+import { withoutVisualSeparators } from '../../sip/message/uri.js';
+import * as value from '../values.js';
+import { flag, listOf, mapOf, orJust, section, written } from '../values.js';
+
+export const MAX_POOL_KEYS = 10_000;
+
+function parseHttpUrl(text: string): URL | undefined {
+  const url = /^https?:\/\/[!-~]+$/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  return url && !url.username && !url.password && !url.hash && !url.host.includes('*') ? url : undefined;
+}
+
+const httpUrl = written(
+  'an http or https URL without credentials, such as https://lost.example.net/lost',
+  parseHttpUrl,
+);
+
+const baseUrl = written('an http or https URL without a query, such as https://lrf.example.net:9064', (text) =>
+  text.includes('?') ? undefined : parseHttpUrl(text),
+);
+
+/** As an origin: the scheme and the port count too. */
+const host = written('a host without a path or wildcard, such as lis.example.net or http://192.0.2.7:8080', (text) => {
+  const url = parseHttpUrl(text.includes('://') ? text : `https://${text}`);
+  return url?.pathname === '/' && !url.search ? url.origin : undefined;
+});
+
+export const lost = orJust(
+  'servers',
+  section({
+    servers: listOf(httpUrl, 1),
+    peers: mapOf((name) => /^[a-z\d.-]+$/i.test(name), 'the name of a LoST server', httpUrl).prefault({}),
+  }),
+);
+
+export const held = orJust('hosts', section({ hosts: listOf(host, 1) }));
+
+export const locationServer = section({
+  listen: value.socketAddress.prefault('127.0.0.1:9064'),
+  url: baseUrl.optional(),
+  tls: flag.default(false),
+  keyClients: listOf(value.addressOrRange).default([]),
+});
+
+function parseKeys(text: string): string[] | undefined {
+  const [first = '', last = first, ...more] = text.split('..').map(withoutVisualSeparators);
+  const count = Number(last) - Number(first) + 1;
+  const sound = [first, last].every((one) => /^\+[1-9]\d{2,14}$/.test(one)) && first.length === last.length;
+  if (!sound || more.length > 0 || count < 1 || count > MAX_POOL_KEYS) return undefined;
+  return Array.from({ length: count }, (_, index) => `+${Number(first) + index}`);
+}
+
+export const keys = listOf(
+  written(`a global number or a range of at most ${MAX_POOL_KEYS}, such as +12025110100..+12025110199`, parseKeys),
+)
+  .transform((ranges) => [...new Set(ranges.flat())])
+  .refine(({ length }) => length <= MAX_POOL_KEYS, `a pool holds at most ${MAX_POOL_KEYS} keys`);
+
+export type LostConfig = z.output<typeof lost>;
+export type LocationServerConfig = z.output<typeof locationServer>;

@@ -1,0 +1,211 @@
+import { createHash } from 'node:crypto';
+import { type CallName, callOf, DIALOG_INFO_TYPE, readDialogEvent } from '../emergency/dialog-event.js';
+import { addParts } from '../location/body-edits.js';
+import { readGeolocation } from '../location/geolocation.js';
+import { PIDF_TYPE } from '../location/pidf-writer.js';
+import { Dialog, nextHop } from '../sip/dialog.js';
+import { createRequest, createResponse } from '../sip/message/build.js';
+import type { Request, Response } from '../sip/message/message.js';
+import { findSyntaxFault } from '../sip/message/validate.js';
+import { escapeXml, xmlDocument } from '../sip/message/xml-text.js';
+import type { ProxyContext } from '../sip/proxy/context.js';
+import type { Stack } from '../sip/stack.js';
+import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
+import type { Store, Table } from '../store/store.js';
+
+const MAX_CALLS = 20_000;
+const MAX_SUBSCRIPTIONS = 4;
+const DEFAULT_EXPIRES_S = 3600;
+const LONGEST_EXPIRES_S = 90_000;
+/** How long a call is remembered for a SUBSCRIBE that is still on its way. */
+const LINGER_MS = TRANSACTION_TIMEOUT;
+const LOCATION_HEADERS = ['geolocation', 'p-access-network-info'];
+
+interface Subscription {
+  readonly callId: string;
+  /** The values of From and To in a NOTIFY. */
+  readonly local: string;
+  readonly remote: string;
+  readonly target: string;
+  readonly contact: string;
+  readonly event: string;
+  readonly takesLocation: boolean;
+  /** How many NOTIFYs it has had. */
+  readonly sent: number;
+  readonly expiresAt: number;
+}
+
+interface WatchedCall extends CallName {
+  readonly state: 'trying' | 'confirmed' | 'terminated';
+  /** The branch of the INVITE that is being routed. Unknown when the SUBSCRIBE was the first that we heard. */
+  readonly branch?: string | undefined;
+  readonly calleeTag?: string | undefined;
+  readonly subscriptions: readonly Subscription[];
+}
+
+/** Also our tag in the subscriptions, by which a refresh finds the call. */
+const keyOf = ({ callId, callerTag }: CallName): string =>
+  createHash('sha256')
+    .update(JSON.stringify([callId, callerTag]))
+    .digest('hex')
+    .slice(0, 32);
+
+function dialogInfo({ callId, callerTag, calleeTag, state }: WatchedCall, { contact, sent }: Subscription): Buffer {
+  const remote = calleeTag === undefined ? '' : ` remote-tag="${escapeXml(calleeTag)}"`;
+  return xmlDocument(
+    `<dialog-info xmlns="urn:ietf:params:xml:ns:dialog-info" version="${sent}" state="full" entity="${escapeXml(contact)}">` +
+      `<dialog id="1" call-id="${escapeXml(callId)}" local-tag="${escapeXml(callerTag)}"${remote} direction="initiator">` +
+      `<state>${state}</state></dialog></dialog-info>`,
+  );
+}
+
+/** RFC 6442 in a NOTIFY: the caller's headers and documents as they came, beside the dialog's state. */
+function convey(notify: Request, from: Request): void {
+  notify.fields.push(...from.fields.filter(({ name }) => LOCATION_HEADERS.includes(name)));
+  const parts = readGeolocation(from).entries.flatMap((entry) => (entry.kind === 'value' && entry.part) || []);
+  if (parts.length > 0) addParts(notify, parts);
+}
+
+/**
+ * Tells an LRF that has subscribed (RFC 4235) when a call is answered and when it ends, and passes on the location that
+ * the caller sends meanwhile. Only such calls have a record, and no request is routed by it.
+ */
+export class DialogNotifier {
+  private readonly calls: Table<WatchedCall>;
+
+  constructor(
+    private readonly stack: Stack,
+    store: Store,
+  ) {
+    this.calls = store.table('ecscf-watched-calls');
+  }
+
+  /** Takes a SUBSCRIBE that a trusted neighbour addresses to us. A phone's would have come through a proxy. */
+  subscribe(context: ProxyContext): boolean {
+    const { request, source } = context;
+    if (request.method !== 'SUBSCRIBE' || !this.stack.isTrusted(source) || findSyntaxFault(request)) return false;
+    const { uri, contact, to } = request;
+    if (uri?.kind !== 'sip' || uri.user !== undefined || request.list('via').length > 1) return false;
+
+    const name = readDialogEvent(request);
+    if (!name) context.respond(this.stack.response(request, 489, 'Bad Event').append('Allow-Events', 'dialog'));
+    else if (!contact?.sipUri) context.reply(400, 'Bad Contact');
+    else if (to?.tag !== undefined) this.renew(context, to.tag);
+    else if (name === 'all') context.reply(403, 'Forbidden (Name One Call)');
+    else {
+      const key = keyOf(name);
+      const call = this.calls.get(key) ?? { ...name, state: 'trying', subscriptions: [] };
+      if (this.isFull(key) || call.subscriptions.length >= MAX_SUBSCRIPTIONS)
+        context.reply(480, 'Too Many Subscriptions');
+      else this.grant(context, key, call);
+    }
+    return true;
+  }
+
+  /** An INVITE is about to be routed. With `expected`, an LRF has given something out for it and will subscribe. */
+  routing(invite: Request, expected: boolean): void {
+    if (invite.method !== 'INVITE' || (!expected && this.calls.size === 0)) return;
+    const name = callOf(invite);
+    const key = keyOf(name);
+    const call = this.calls.get(key);
+    if (call ? call.state === 'confirmed' : !expected || this.isFull(key)) return;
+    this.save(key, { ...name, state: 'trying', branch: invite.via?.branch, subscriptions: call?.subscriptions ?? [] });
+  }
+
+  /** The INVITE has had its final response: `answer`, or a failure. */
+  concluded(invite: Request, answer?: Response): void {
+    const call = invite.method === 'INVITE' ? this.find(callOf(invite)) : undefined;
+    if (call?.state !== 'trying') return;
+    if (answer) this.publish({ ...call, state: 'confirmed', calleeTag: answer.to?.tag });
+    else if (call.branch === undefined || call.branch === invite.via?.branch) {
+      this.publish({ ...call, state: 'terminated' });
+    }
+  }
+
+  /** A request within a dialog. With an EATF, only the PSAP's leg has the tags of the call that the LRF knows. */
+  inDialog(request: Request, sender: 'caller' | 'callee'): void {
+    if (this.calls.size === 0) return;
+    const { method, callId, from, to } = request;
+    const [caller, callee] = sender === 'caller' ? [from, to] : [to, from];
+    const call = this.find({ callId, callerTag: caller?.tag ?? '' });
+    if (!call || call.state === 'terminated') return;
+    if (call.state === 'confirmed' && call.calleeTag !== callee?.tag) return;
+    if (method === 'BYE') {
+      // A BYE in an early dialog ends the call only if the INVITE then fails.
+      if (call.state === 'confirmed' || call.branch === undefined) this.publish({ ...call, state: 'terminated' });
+    } else if (sender === 'caller' && ['UPDATE', 'INFO', 'INVITE'].includes(method)) {
+      const namesCell = method !== 'INFO' && request.has('p-access-network-info');
+      if (namesCell || readGeolocation(request).entries.length > 0) this.publish(call, request);
+    }
+  }
+
+  private find(name: CallName): WatchedCall | undefined {
+    return this.calls.size > 0 ? this.calls.get(keyOf(name)) : undefined;
+  }
+
+  private isFull(key: string): boolean {
+    return this.calls.size >= MAX_CALLS && !this.calls.get(key);
+  }
+
+  private renew(context: ProxyContext, key: string): void {
+    const call = this.calls.get(key);
+    const known = call?.subscriptions.find(({ callId }) => callId === context.request.callId);
+    if (call && known) this.grant(context, key, call, known);
+    else context.reply(481);
+  }
+
+  private grant(context: ProxyContext, key: string, call: WatchedCall, known?: Subscription): void {
+    const { request, source } = context;
+    const wanted = request.get('expires') ?? '';
+    const expires = Math.min(/^\d+$/.test(wanted) ? Number(wanted) : DEFAULT_EXPIRES_S, LONGEST_EXPIRES_S);
+    const contact = source.listener.uri();
+    const response = createResponse(request, 200, key).set('Contact', `<${contact}>`).set('Expires', String(expires));
+    const { callId, local, remote, remoteTarget: target } = Dialog.asCallee(request, response).state;
+    const accepted = request.list('accept').join().toLowerCase();
+    const subscription = {
+      event: request.get('event') ?? '',
+      takesLocation: accepted.includes('multipart/mixed') && accepted.includes(PIDF_TYPE),
+      sent: 0,
+      ...known,
+      ...{ callId, local, remote, target, contact, expiresAt: this.stack.clock.now() + expires * 1000 },
+    };
+    context.respond(response);
+    const others = call.subscriptions.filter((other) => other !== known);
+    this.save(key, { ...call, subscriptions: [...others, ...this.notify(call, subscription)] });
+  }
+
+  private publish(call: WatchedCall, located?: Request): void {
+    const subscriptions = call.subscriptions.flatMap((one) =>
+      located && !one.takesLocation ? one : this.notify(call, one, located),
+    );
+    this.save(keyOf(call), { ...call, subscriptions });
+  }
+
+  /** The subscription as it is afterwards, or none if that was its last NOTIFY. */
+  private notify(call: WatchedCall, subscription: Subscription, located?: Request): Subscription[] {
+    const { callId, local, remote, target, contact, event, sent, expiresAt } = subscription;
+    const left = Math.ceil((expiresAt - this.stack.clock.now()) / 1000);
+    const reason = call.state === 'terminated' ? 'noresource' : left <= 0 ? 'timeout' : undefined;
+    const request = createRequest('NOTIFY', target, { from: local, to: remote, callId, cseq: sent + 1 })
+      .append('Contact', `<${contact}>`)
+      .append('Event', event)
+      .append('Subscription-State', reason ? `terminated;reason=${reason}` : `active;expires=${left}`)
+      .setBody(DIALOG_INFO_TYPE, dialogInfo(call, subscription));
+    if (located) convey(request, located);
+    const hop = nextHop(request);
+    const response = ({ status }: Response): void => void (status === 481 && this.forget(call, callId));
+    if (hop) this.stack.sendTo(request, hop, { response, failed: () => undefined });
+    return reason ? [] : [{ ...subscription, sent: sent + 1 }];
+  }
+
+  private forget(name: CallName, callId: string): void {
+    const call = this.find(name);
+    const subscriptions = call?.subscriptions.filter((one) => one.callId !== callId) ?? [];
+    if (call) this.save(keyOf(name), { ...call, subscriptions });
+  }
+
+  private save(key: string, call: WatchedCall): void {
+    const soonest = this.stack.clock.now() + LINGER_MS;
+    this.calls.set(key, call, Math.max(soonest, ...call.subscriptions.map(({ expiresAt }) => expiresAt)));
+  }
+}

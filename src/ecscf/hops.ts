@@ -1,0 +1,30 @@
+import type { PsapTarget } from '../emergency/psap.js';
+import type { Request } from '../sip/message/message.js';
+import { looseRoute, type SipUri, withoutHeaders } from '../sip/message/uri.js';
+
+/** One way to a PSAP. For a PSAP on the PSTN, `uri` is a BGCF's. */
+export interface Hop {
+  readonly uri: SipUri;
+  readonly target: PsapTarget;
+  readonly lastResort: boolean;
+}
+
+export const nameOf = ({ uri }: PsapTarget): string => (uri.kind === 'sip' ? withoutHeaders(uri) : uri.text);
+
+/** The PSAPs that were found, then the default one. A number is tried through each BGCF, and not at all without one. */
+export function hopsTo(found: readonly PsapTarget[], defaults: readonly PsapTarget[], bgcfs: readonly SipUri[]): Hop[] {
+  const isIn = (list: readonly PsapTarget[], target: PsapTarget): boolean =>
+    list.some((other) => nameOf(other) === nameOf(target));
+  const hops: Hop[] = [];
+  for (const target of [...found, ...defaults.filter((one) => !isIn(found, one))]) {
+    const lastResort = isIn(defaults, target);
+    for (const uri of target.uri.kind === 'sip' ? [target.uri] : bgcfs) hops.push({ uri, target, lastResort });
+  }
+  return hops;
+}
+
+export function address(request: Request, { uri, target }: Hop): void {
+  const onPstn = target.uri.kind === 'tel';
+  if (onPstn || target.addressing === 'request-uri') request.uriText = nameOf(target);
+  if (onPstn || target.addressing === 'route') request.prepend('Route', looseRoute(uri));
+}

@@ -1,0 +1,54 @@
+import { randomBytes } from 'node:crypto';
+import { oneLine } from '../sip/message/field.js';
+import { type Message, NO_BODY } from '../sip/message/message.js';
+import { parseParameterized } from '../sip/message/syntax.js';
+import { type BodyPart, readBody } from './multipart.js';
+
+export type NewPart = Pick<BodyPart, 'headers' | 'body'>;
+
+const describesBody = (name: string): boolean => name.startsWith('content-') && name !== 'content-length';
+
+const spelling = (name: string): string =>
+  name.replace(/(?:^|-)[a-z]/g, (start) => start.toUpperCase()).replace(/-Id$/, '-ID');
+
+function section(boundary: string, { headers, body }: NewPart): Buffer {
+  const lines = [...headers].map(([name, value]) => `${spelling(name)}: ${oneLine(value)}\r\n`);
+  return Buffer.concat([Buffer.from(`--${boundary}\r\n${lines.join('')}\r\n`, 'latin1'), body, Buffer.from('\r\n')]);
+}
+
+/** Replaces the body. The content of each part keeps its bytes. */
+function setParts(message: Message, parts: readonly NewPart[]): void {
+  const [only] = parts;
+  message.fields = message.fields.filter(({ name }) => !describesBody(name));
+  if (parts.length > 1) {
+    const boundary = randomBytes(12).toString('hex');
+    const sections = [...parts.map((part) => section(boundary, part)), Buffer.from(`--${boundary}--\r\n`)];
+    return void message.setBody(`multipart/mixed;boundary=${boundary}`, Buffer.concat(sections));
+  }
+  for (const [name, value] of only?.headers ?? []) if (describesBody(name)) message.append(spelling(name), value);
+  message.body = only?.body ?? NO_BODY;
+  message.set('Content-Length', String(message.body.length));
+}
+
+/** Adds parts after those that are there. A body of any other kind than a sound multipart/mixed becomes the first part. */
+export function addParts(message: Message, parts: readonly NewPart[]): void {
+  const { body } = message;
+  const { value: type, params } = parseParameterized(message.get('content-type') ?? '');
+  const boundary = type.toLowerCase() === 'multipart/mixed' ? (params.get('boundary') ?? '') : '';
+  const end = boundary ? body.lastIndexOf(`\r\n--${boundary}--`, undefined, 'latin1') : -1;
+  if (end >= 0 && !parts.some((part) => part.body.includes(`--${boundary}`, 0, 'latin1'))) {
+    const added = parts.map((part) => section(boundary, part));
+    message.body = Buffer.concat([body.subarray(0, end + 2), ...added, body.subarray(end + 2)]);
+    return void message.set('Content-Length', String(message.body.length));
+  }
+  const own = message.fields.filter(({ name }) => describesBody(name));
+  const present = body.length > 0 ? [{ headers: new Map(own.map(({ name, value }) => [name, value])), body }] : [];
+  setParts(message, [...present, ...parts]);
+}
+
+/** What cannot be taken apart could hold an unwanted part, and goes too. A body with neither is not touched. */
+export function removeParts(message: Message, unwanted: (part: BodyPart) => boolean): void {
+  const { parts, faults } = readBody(message);
+  const kept = parts.filter((part) => !unwanted(part));
+  if (kept.length < parts.length || faults.length > 0) setParts(message, kept);
+}

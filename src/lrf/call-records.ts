@@ -1,0 +1,135 @@
+import { createHash, randomBytes } from 'node:crypto';
+import type { LrfConfig } from '../config/roles/lrf.js';
+import type { EmitRoleEvent, RecordChange } from '../emergency/events.js';
+import type { Location } from '../location/pidf-lo.js';
+import type { Clock } from '../sip/clock.js';
+import type { Request } from '../sip/message/message.js';
+import type { Store, Table } from '../store/store.js';
+import type { RoutingFacts } from './facts.js';
+import { KeyPools } from './key-pools.js';
+import { cellLocation, locationsByValue } from './whereabouts.js';
+
+const MAX_RECORDS = 20_000;
+const MAX_LOCATIONS = 4;
+const MAX_ID_LENGTH = 200;
+const TOKEN_BYTES = 24;
+
+interface Whereabouts {
+  readonly locations: readonly Location[];
+  /** They came from the caller or a location server, and a cell's coordinates do not replace them. */
+  readonly conveyed: boolean;
+}
+
+/** What the LRF remembers of a call for which it gave out a location reference or a key. */
+export interface CallRecord extends Whereabouts {
+  readonly callId: string;
+  readonly learntAt: number;
+  /** The CSeq of the NOTIFY that brought the locations. */
+  readonly sequence: number;
+  readonly key: string | undefined;
+  /** The asserted identity that the key has replaced. */
+  readonly callback: string | undefined;
+  readonly expiresAt: number;
+}
+
+export interface Allocation {
+  readonly id: string;
+  /** The secret part of the location URI. */
+  readonly token: string;
+  readonly key: string | undefined;
+}
+
+/** The table holds a digest, so that reading the store does not yield a location URI. */
+const idOf = (token: string): string => createHash('sha256').update(token).digest('hex').slice(0, 40);
+
+function callbackOf(request: Request): string | undefined {
+  const uris = request.addresses('p-asserted-identity').flatMap(({ uri }) => uri ?? []);
+  return (uris.find(({ kind }) => kind === 'tel') ?? uris[0])?.text.slice(0, MAX_ID_LENGTH);
+}
+
+/** The calls with a location reference or a key (TS 23.167 6.2.3). All state is in the store. */
+export class CallRecords {
+  private readonly records: Table<CallRecord>;
+  private readonly keys: KeyPools;
+
+  constructor(
+    store: Store,
+    private readonly lrf: LrfConfig,
+    private readonly clock: Clock,
+    private readonly emit: EmitRoleEvent,
+  ) {
+    this.records = store.table('lrf-calls');
+    this.keys = new KeyPools(store, (id) => this.records.get(id)?.expiresAt);
+    this.records.watch((_, record, before) => {
+      if (!record && before && before.expiresAt <= clock.now()) this.report(before.callId, 'expired');
+    });
+  }
+
+  get(id: string): CallRecord | undefined {
+    return this.records.get(id);
+  }
+
+  byToken(token: string): CallRecord | undefined {
+    return this.records.get(idOf(token));
+  }
+
+  /** None for a key that two calls hold: no location is better than that of somebody else. */
+  byKey(key: string): CallRecord | undefined {
+    const [id, rival] = this.keys.holders(key);
+    return id !== undefined && rival === undefined ? this.records.get(id) : undefined;
+  }
+
+  /** Undefined when there is nothing to give out. The call goes on all the same. */
+  open(request: Request, facts: RoutingFacts, psap: string, wantsReference: boolean): Allocation | undefined {
+    const callId = request.callId.slice(0, MAX_ID_LENGTH);
+    // Nothing tells when a MESSAGE is done with, so it would drain the pool.
+    const pool = request.method === 'INVITE' ? (this.lrf.psaps[psap]?.keys ?? []) : [];
+    const key = this.keys.pick(pool);
+    if (pool.length > 0 && key === undefined) this.report(callId, 'pool-empty', psap);
+    if (key === undefined && !wantsReference) return undefined;
+    if (this.records.size >= MAX_RECORDS) return void this.report(callId, 'table-full', psap);
+
+    const token = randomBytes(TOKEN_BYTES).toString('base64url');
+    const [id, learntAt] = [idOf(token), this.clock.now()];
+    const expiresAt = learntAt + this.lrf.recordLifetimeMs;
+    const callback = key && callbackOf(request);
+    this.records.set(id, { ...this.locate(facts), callId, learntAt, sequence: 0, key, callback, expiresAt }, expiresAt);
+    if (wantsReference) this.report(callId, 'reference-issued', psap);
+    if (key !== undefined) {
+      this.keys.take(key, id);
+      this.report(callId, 'key-issued', psap);
+    }
+    return { id, token, key };
+  }
+
+  /** What is unreadable, overtaken, or only a cell after something better, leaves the record as it is. */
+  refresh(id: string, facts: RoutingFacts, sequence: number): void {
+    const record = this.records.get(id);
+    const found = this.locate(facts);
+    if (!record || found.locations.length === 0) return;
+    if (record.conveyed === found.conveyed ? sequence <= record.sequence : record.conveyed) return;
+    this.records.set(id, { ...record, ...found, sequence, learntAt: this.clock.now() }, record.expiresAt);
+    this.report(record.callId, 'refreshed');
+  }
+
+  release(id: string): void {
+    const record = this.records.get(id);
+    if (!record) return;
+    this.records.delete(id);
+    if (record.key !== undefined) this.keys.release(record.key);
+    this.report(record.callId, 'released');
+  }
+
+  private locate(facts: RoutingFacts): Whereabouts {
+    const locations = locationsByValue(facts).slice(0, MAX_LOCATIONS);
+    const conveyed = locations.some(
+      ({ shape, civic }) => shape ?? civic.some(({ elements }) => Object.keys(elements).join() !== 'country'),
+    );
+    const cell = conveyed ? undefined : cellLocation(facts, this.lrf.files.cellTables);
+    return { locations: cell ? [cell, ...locations] : locations, conveyed };
+  }
+
+  private report(callId: string, change: RecordChange, psap?: string): void {
+    this.emit({ type: 'record', callId, change, psap });
+  }
+}

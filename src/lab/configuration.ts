@@ -1,6 +1,7 @@
+import { fileURLToPath } from 'node:url';
 import { LAB_DOMAIN } from './subscribers.js';
 
-export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'default'] as const;
+export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'west', 'default'] as const;
 export type PsapName = (typeof PSAP_NAMES)[number];
 export const DEAD_PSAP: PsapName = 'east';
 
@@ -10,10 +11,15 @@ export interface Surroundings {
   readonly pcscfPort: number;
   readonly registrar: string;
   readonly psap: (name: PsapName) => string;
+  readonly lost: string;
 }
 
+/** A file that comes with the package, as a YAML value. */
+const packaged = (name: string): string =>
+  JSON.stringify(fileURLToPath(new URL(`../../examples/lab/${name}`, import.meta.url)));
+
 /** The lab's configuration, as a user would write it. */
-export function labConfig({ pcscfPort, registrar, psap }: Surroundings): string {
+export function labConfig({ pcscfPort, registrar, psap, lost }: Surroundings): string {
   return `
 network:
   domain: ${LAB_DOMAIN}
@@ -37,7 +43,12 @@ lrf:
     south: { uris: ["${psap('south')}"] }
     police: { uris: ["${psap('police')}"] }
     east: { uris: ["${psap('east')}", "${psap('east-backup')}"], probe: false }
+    west: { uris: ["${psap('west')}"] }
+  lost: "${lost}"
+  cellTables: [${packaged('cells.csv')}]
   rules:
+    - { area: ${packaged('districts.geojson')} }
+    - { psap: south, civic: { country: AT, A1: [Kärnten, Carinthia] } }
     - { psap: north, cells: [001-01-0001] }
     - { psap: south, cells: [001-01-0001-00000FF] }
     - { psap: east, cells: [001-01-0002] }

@@ -23,7 +23,11 @@ function tell(role: Role, event: RoleEvent | SipEvent): string | undefined {
       return `transfer ${event.result}${event.phase ? ` (${event.phase} call)` : ''}`;
     case 'lookup':
       if (event.psap === undefined) return 'no rule applies';
+      if (event.reason === 'lost') return `LoST maps the ${event.source} location: PSAP ${event.psap}`;
+      if (event.row) return `line ${event.row.line} of the cell table matches by ${event.reason}: PSAP ${event.psap}`;
       return `rule ${event.rule ?? ''} matches by ${event.reason}: PSAP ${event.psap}`;
+    case 'query':
+      return `asks the ${event.protocol === 'lost' ? 'LoST' : 'location'} server: ${event.result}`;
     case 'target-failed':
       return `${event.target} failed (${event.cause})`;
     case 'result':

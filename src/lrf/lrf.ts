@@ -90,6 +90,7 @@ export class Lrf implements Core {
     const better = budgetMs > 0 ? this.lookups?.improve(local, callId, budgetMs) : undefined;
     if (!better) return this.answer(request, source, transaction, local);
 
+    transaction.onShutdown = () => this.answer(request, source, transaction, local);
     if (request.method === 'INVITE') {
       transaction.onCancel = () => reply(487);
       reply(100);

@@ -3,10 +3,10 @@ import type { EmitRoleEvent } from '../emergency/events.js';
 import { contentOf, readBody } from '../location/multipart.js';
 import { PIDF_TYPE } from '../location/pidf-writer.js';
 import { readXml } from '../location/xml.js';
+import { formatHostPort } from '../sip/address.js';
 import { Dialog, nextHop } from '../sip/dialog.js';
 import { createRequest } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
-import { parseSipUri } from '../sip/message/uri.js';
 import type { Stack } from '../sip/stack.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { CallRecords } from './call-records.js';
@@ -38,26 +38,21 @@ export class DialogSubscriber {
     private readonly emit: EmitRoleEvent,
   ) {}
 
-  subscribe(id: string, invite: Request, source: Flow): void {
+  /** `flow` is the one that the 300 took. An E-CSCF that sent a large INVITE over TCP may not listen for TCP. */
+  subscribe(id: string, invite: Request, flow: Flow): void {
     const { stack } = this;
-    const { host = source.address, port } = invite.via ?? {};
-    const transport = source.transport === 'udp' ? '' : `;transport=${source.transport}`;
-    const uri = parseSipUri(`sip:${host.includes(':') ? `[${host}]` : host}${port ? `:${port}` : ''}${transport}`);
-    if (!uri) return this.failed(id);
-    stack.locate(source.handOver ? source : uri, ([flow]) => {
-      if (!flow) return this.failed(id);
-      const own = `<${flow.listener.uri()}>`;
-      const parts = { from: `${own};tag=${stack.ids.next()}`, to: `<${uri.text}>`, callId: id, cseq: 1 };
-      const complete = (request: Request): Request =>
-        request
-          .append('Contact', own)
-          .append('P-Asserted-Identity', own)
-          .append('Event', dialogEvent(invite))
-          .append('Accept', `${DIALOG_INFO_TYPE}, multipart/mixed, ${PIDF_TYPE}`)
-          .append('Expires', String(this.secondsLeft(id) + MARGIN_S));
-      const request = complete(createRequest('SUBSCRIBE', uri.text, parts));
-      stack.send(request, flow, this.awaitAnswer(id, request, complete));
-    });
+    const { host = flow.address, port } = invite.via ?? {};
+    const [ecscf, own] = [`sip:${formatHostPort(host, port)}`, `<${flow.listener.uri()}>`];
+    const complete = (request: Request): Request =>
+      request
+        .append('Contact', own)
+        .append('P-Asserted-Identity', own)
+        .append('Event', dialogEvent(invite))
+        .append('Accept', `${DIALOG_INFO_TYPE}, multipart/mixed, ${PIDF_TYPE}`)
+        .append('Expires', String(this.secondsLeft(id) + MARGIN_S));
+    const parts = { from: `${own};tag=${stack.ids.next()}`, to: `<${ecscf}>`, callId: id, cseq: 1 };
+    const request = complete(createRequest('SUBSCRIBE', ecscf, parts));
+    stack.send(request, flow, this.awaitAnswer(id, request, complete));
   }
 
   private secondsLeft(id: string): number {

@@ -55,6 +55,7 @@ export class HttpClient {
   private readonly plain: HttpAgent;
   private readonly secure: HttpsAgent;
   private inFlight = 0;
+  private closed = false;
 
   constructor(
     private readonly clock: Clock,
@@ -82,6 +83,7 @@ export class HttpClient {
   }
 
   close(): void {
+    this.closed = true;
     this.plain.destroy();
     this.secure.destroy();
   }
@@ -107,7 +109,7 @@ export class HttpClient {
         resolve(outcome);
       };
       const timer = this.clock.after(left, () => settle('timeout'));
-      request.on('error', () => settle(request.reusedSocket ? 'stale' : 'unreachable'));
+      request.on('error', () => settle(request.reusedSocket && !this.closed ? 'stale' : 'unreachable'));
       request.on('response', (response) => {
         const chunks: Buffer[] = [];
         let size = 0;

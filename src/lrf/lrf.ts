@@ -88,16 +88,16 @@ export class Lrf implements Core {
     const local = { facts, decision: this.table.decide(facts) };
     const budgetMs = this.lookups ? Math.min(lrf.lookupMs, (timeLeft(request) ?? Infinity) - RETURN_MARGIN_MS) : 0;
     const better = budgetMs > 0 ? this.lookups?.improve(local, callId, budgetMs) : undefined;
-    if (!better) return this.answer(request, source, transaction, local);
+    if (!better) return this.answer(request, transaction, local);
 
-    transaction.onShutdown = () => this.answer(request, source, transaction, local);
+    transaction.onShutdown = () => this.answer(request, transaction, local);
     if (request.method === 'INVITE') {
       transaction.onCancel = () => reply(487);
       reply(100);
     }
     better
       .catch((error: unknown) => (report(error), local))
-      .then((routing) => transaction.pending && this.answer(request, source, transaction, routing))
+      .then((routing) => transaction.pending && this.answer(request, transaction, routing))
       .catch((error: unknown) => (report(error), reply(500)));
   }
 
@@ -105,7 +105,7 @@ export class Lrf implements Core {
     // It sends no 2xx to an INVITE, so no such ACK is meant for it.
   }
 
-  private answer(request: Request, source: Flow, transaction: ServerTransaction, routing: Routing): void {
+  private answer(request: Request, transaction: ServerTransaction, routing: Routing): void {
     const { stack, emit } = this.options;
     const { callId } = request;
     const { decision, facts, mapped } = routing;
@@ -121,7 +121,7 @@ export class Lrf implements Core {
     const response = stack.response(request, 300);
     (given?.targets ?? targets).forEach((target, rank) => response.append('Contact', toContact(target, rank)));
     transaction.respond(response);
-    if (given && request.method === 'INVITE') this.subscriber.subscribe(given.id, request, source);
+    if (given && request.method === 'INVITE') this.subscriber.subscribe(given.id, request, transaction.flow);
   }
 
   /** Embeds a location reference for each PSAP that takes one, and a key for the PSAP that was chosen. */

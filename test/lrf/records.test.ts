@@ -2,13 +2,14 @@ import { once } from 'node:events';
 import { get as getSecurely } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
-import { KeyPools } from '../../src/lrf/key-pools.js';
-import { MemoryStore } from '../../src/store/memory-store.js';
-import { circle, civic, MIXED, multipart, part, pidf, pidfPart } from '../location/samples.js';
+import { CallRecords } from '../../src/lrf/call-records.js';
+import { gatherFacts } from '../../src/lrf/facts.js';
+import { circle, civic, invite as sample, MIXED, multipart, part, pidf, pidfPart } from '../location/samples.js';
 import { selfSigned } from '../support/certificate.js';
 import { ManualClock } from '../support/clock.js';
 import { command, needs } from '../support/needs.js';
 import { until } from '../support/process.js';
+import { SimBackend } from '../support/sim-backend.js';
 import { ALICE, startWithCore } from '../support/sim-core.js';
 import { SDP, uriIn } from '../support/sim-text.js';
 import { startWithEatf } from '../support/sim-transfer.js';
@@ -95,8 +96,10 @@ describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
     expect(await post(reference)).toMatch(/48.2 16.3/);
     await world.clock.advance(1);
     expect([await post(reference), changes(world).at(-1)]).toEqual([404, 'expired']);
-    await world.clock.advance(3_600_000);
-    expect(world.clock.timers).toEqual([]);
+    await world.clock.advance(100_000);
+    const tables = world.processes.flatMap(({ store }) => [...store.tables]);
+    expect(tables.map(([name]) => name)).toEqual(expect.arrayContaining(['lrf-keys', 'ecscf-watched-calls']));
+    expect(tables.filter(([, { size }]) => size > 0)).toEqual([]);
   });
 
   it('an empty pool does not stop the call, and no two calls have one key', async () => {
@@ -260,19 +263,41 @@ describe("our LRF and another vendor's E-CSCF", () => {
   });
 });
 
-describe('a key that two nodes have picked at once', () => {
-  it('stays with both calls until both have ended', () => {
+describe('two nodes that share a store', () => {
+  async function twoNodes() {
     const clock = new ManualClock();
-    const live = new Set(['here', 'there']);
-    const pools = new KeyPools(new MemoryStore(clock), (id) => (live.has(id) ? clock.now() + 1000 : undefined));
-    for (const id of live) pools.take(KEY, id);
-    expect(pools.holders(KEY)).toEqual(['here', 'there']);
-    live.delete('there');
-    pools.release(KEY);
-    expect([pools.holders(KEY), pools.pick([KEY])]).toEqual([['here'], undefined]);
-    live.clear();
-    pools.release(KEY);
-    expect(pools.pick([KEY])).toBe(KEY);
+    const backend = Object.assign(new SimBackend(clock), { lagMs: 50 });
+    const { config } = load({ psaps: { a: { uris: 'sip:a@127.0.0.1', keys: KEY } } });
+    const node = async () => new CallRecords(await backend.newStore(), config.lrf, clock, () => undefined);
+    const open = (records, callId) => {
+      const request = sample({ 'Call-ID': callId, ...PIDF }, pidf(circle('48.2 16.3', 30)));
+      return records.open(request, gatherFacts(request, [], expect.unreachable), 'a', true);
+    };
+    return { one: await node(), other: await node(), open, settle: () => clock.advance(1000) };
+  }
+
+  it("serve and release each other's references and keys", async () => {
+    const { one, other, open, settle } = await twoNodes();
+    const { id, token } = open(one, 'first');
+    await settle();
+    expect([other.byToken(token), other.byKey(KEY)]).toMatchObject([{ callId: 'first' }, { callId: 'first' }]);
+    expect(open(other, 'second').key).toBeUndefined();
+    other.release(id);
+    await settle();
+    expect([one.byToken(token), open(one, 'third').key]).toEqual([undefined, KEY]);
+  });
+
+  it('give no location for a key that both picked at once, and keep it taken until both calls have ended', async () => {
+    const { one, other, open, settle } = await twoNodes();
+    const [first, second] = [open(one, 'first'), open(other, 'second')];
+    await settle();
+    expect([first.key, second.key, one.byKey(KEY), other.byKey(KEY)]).toEqual([KEY, KEY, undefined, undefined]);
+    one.release(first.id);
+    await settle();
+    expect([one.byKey(KEY).callId, open(one, 'third').key]).toEqual(['second', undefined]);
+    other.release(second.id);
+    await settle();
+    expect(open(one, 'fourth').key).toBe(KEY);
   });
 });
 

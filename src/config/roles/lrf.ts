@@ -1,12 +1,13 @@
 import type { z } from 'zod';
-import { DEFAULT_PSAP, PSAP_NAME } from '../../emergency/psap.js';
+import { DEFAULT_PSAP, LOST_PSAP, PSAP_NAME } from '../../emergency/psap.js';
 import { SOS } from '../../emergency/service-urn.js';
 import { lineKey, parseMac } from '../../location/access-places.js';
 import { CIVIC_ELEMENTS, type CivicElement, civicElement, type CivicPattern, foldCivic } from '../../location/civic.js';
 import type { RoutingFiles } from '../routing-files.js';
 import * as value from '../values.js';
 import { flag, integer, listOf, mapOf, oneOf, orJust, section, written } from '../values.js';
-import { listening, psap } from './common.js';
+import { listening, psapKeys } from './common.js';
+import { held, keys, locationServer, lost } from './lrf-lookups.js';
 
 const MAX_CIVIC_COMBINATIONS = 10_000;
 
@@ -88,19 +89,28 @@ const cellTable = orJust(
   }),
 );
 
-const isPsapName = (name: string): boolean => PSAP_NAME.test(name) && name !== DEFAULT_PSAP;
+const psap = orJust('uris', section({ ...psapKeys, keys: keys.prefault([]), locationReference: flag.default(true) }));
+
+const isPsapName = (name: string): boolean => PSAP_NAME.test(name) && name !== DEFAULT_PSAP && name !== LOST_PSAP;
 
 const NOT_LOADED: RoutingFiles = { areas: new Map(), cellTables: [] };
 
 /** After loading, `files` holds the contents of the files that the rules and tables name. */
 export const lrf = section({
   ...listening('udp:0.0.0.0:5064', 'tcp:0.0.0.0:5064'),
-  psaps: mapOf(isPsapName, `a name of letters, digits, "-", "_" and "." other than "${DEFAULT_PSAP}"`, psap).prefault(
-    {},
-  ),
+  psaps: mapOf(
+    isPsapName,
+    `a name of letters, digits, "-", "_" and "." other than "${DEFAULT_PSAP}" and "${LOST_PSAP}"`,
+    psap,
+  ).prefault({}),
   rules: listOf(rule).default([]),
   cellTables: listOf(cellTable).default([]),
   maxUncertaintyM: integer(1, 20_000_000).default(100_000),
+  lost: lost.optional(),
+  held: held.optional(),
+  lookupMs: integer(50, 900).default(800),
+  locationServer: locationServer.optional(),
+  recordLifetimeMs: integer(1000, 86_400_000).default(7_200_000),
 }).transform((settings) => ({ ...settings, files: NOT_LOADED }));
 
 export type LrfConfig = z.output<typeof lrf>;

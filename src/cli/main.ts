@@ -1,7 +1,9 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { check } from './check.js';
+import { explain, type ExplainOptions } from './explain.js';
+import { REGISTRATION_STATES } from './explain/question.js';
 import { lab, type LabOptions } from './lab.js';
 import { serve } from './serve.js';
 import { StartupError } from './startup-error.js';
@@ -29,7 +31,21 @@ program
   .command('check')
   .description('report every fault in a configuration; exits with 1 if there is one')
   .requiredOption('-c, --config <file>', 'the configuration, in YAML')
-  .action(({ config }: { config: string }) => void (process.exitCode = check(config)));
+  .option('--routes <file>', 'a CSV table of calls and where each must go; exits with 1 if one goes elsewhere')
+  .action(({ config, routes }: { config: string; routes?: string }) => void (process.exitCode = check(config, routes)));
+
+program
+  .command('explain')
+  .description('say, step by step, what would become of a call; nothing is sent')
+  .argument('[request]', 'a file with a SIP request, as cut from a log; - is standard input')
+  .requiredOption('-c, --config <file>', 'the configuration, in YAML')
+  .option('--number <number>', 'what is dialled, or a service URN (default: 112)')
+  .option('--cell <cell>', 'MCC-MNC-area-cell in hex, or a whole P-Access-Network-Info value')
+  .option('--coordinates <latitude,longitude>', 'where the phone says it is, in degrees')
+  .addOption(new Option('--registration <state>', "the caller's registration").choices(REGISTRATION_STATES).default('none'))
+  .option('--identity <uri>', 'the registered identity (default: who the request claims to be)')
+  .option('--json', 'print one line of JSON')
+  .action((file: string | undefined, options: ExplainOptions) => void (process.exitCode = explain(file, options)));
 
 program
   .command('lab')

@@ -1,4 +1,5 @@
 import { networkInterfaces } from 'node:os';
+import type { EcscfConfig } from '../config/roles/ecscf.js';
 import type { Config, ListeningConfig } from '../config/schema.js';
 import { Eatf } from '../eatf/eatf.js';
 import { Ecscf } from '../ecscf/ecscf.js';
@@ -58,15 +59,18 @@ export class Roles {
   private readonly running = new Map<Role, Running>();
   private readonly localHops = new LocalHops();
   private readonly store: Store;
+  private trusted: AddressSet;
   private pcscf: Pcscf | undefined;
+  private ecscf: Ecscf | undefined;
   private lrf: Lrf | undefined;
   private eatf: Eatf | undefined;
 
   constructor(
-    private readonly config: Config,
+    private config: Config,
     private readonly environment: Environment,
   ) {
     this.store = environment.store ?? new MemoryStore(environment.clock);
+    this.trusted = new AddressSet(config.network.trusted);
   }
 
   /** From the inside out, so that no role takes a call before the one behind it can. */
@@ -89,9 +93,8 @@ export class Roles {
     }
     if (ecscf) {
       const running = await this.open('ecscf', ecscf);
-      const [lrfs, eatfs] = [ecscf.lrf ?? this.uriOf('lrf'), ecscf.eatf ?? this.uriOf('eatf')];
-      const role = new Ecscf({ ...running, store, config, ecscf, lrfs, eatfs });
-      running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), role);
+      this.ecscf = new Ecscf({ ...running, store, config, ecscf, ...this.peersOf(ecscf) });
+      running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), this.ecscf);
     }
     if (pcscf) {
       const running = await this.open('pcscf', pcscf);
@@ -100,6 +103,18 @@ export class Roles {
       running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
       if (running.stack.gate) running.stack.gate.triage = this.pcscf.triage;
     }
+  }
+
+  /** All roles change in one turn of the event loop. Only the keys that `needsRestart` lets through may differ. */
+  reconfigure(config: Config): void {
+    const { lrf, eatf, ecscf, pcscf } = config;
+    // First, since only its tables can be too large to make, and then nothing has changed yet.
+    if (lrf) this.lrf?.reconfigure({ config, lrf });
+    if (eatf) this.eatf?.reconfigure({ config, eatf });
+    if (ecscf) this.ecscf?.reconfigure({ config, ecscf, ...this.peersOf(ecscf) });
+    if (pcscf) this.pcscf?.reconfigure({ config, pcscf, ecscfs: pcscf.ecscf ?? this.uriOf('ecscf') });
+    this.trusted = new AddressSet(config.network.trusted);
+    this.config = config;
   }
 
   /** From now on, probes get 503 and no new call is anchored. Emergency calls are still served. */
@@ -141,6 +156,10 @@ export class Roles {
     }));
   }
 
+  private peersOf({ lrf, eatf }: EcscfConfig): Record<'lrfs' | 'eatfs', readonly SipUri[]> {
+    return { lrfs: lrf ?? this.uriOf('lrf'), eatfs: eatf ?? this.uriOf('eatf') };
+  }
+
   private uriOf(role: Role): SipUri[] {
     const uri = parseSipUri(this.listeners(role)[0]?.uri() ?? '');
     return uri ? [uri] : [];
@@ -150,7 +169,7 @@ export class Roles {
     const { clock, network, dns, observe } = this.environment;
     const { tls, failover, limits } = this.config;
     const emit: Running['emit'] = (event) => observe(role, event);
-    const trusted = new AddressSet(this.config.network.trusted);
+    const trusted = { has: (address: string): boolean => this.trusted.has(address) };
     const facesPhones = role === 'pcscf';
     const stack = new Stack({
       limits,

@@ -1,23 +1,22 @@
 import { formatFinding } from '../config/finding.js';
-import { loadConfig } from '../config/load.js';
 import { createLogger } from '../ops/log.js';
+import { loadOrFail } from './load.js';
 import { readSecret } from './secrets.js';
-import { runUntilSignalled, startService } from './service.js';
-import { StartupError } from './startup-error.js';
+import { runUntilSignalled, type Service, startService } from './service.js';
 
 const SECRET_VARIABLE = 'SOS_CSCF_SECRET';
 const SHORTEST_SAFE_SECRET = 16;
 
 export async function serve(file: string): Promise<number> {
-  const { config, findings } = loadConfig(file);
-  if (!config) {
-    const faults = findings.filter(({ severity }) => severity === 'fault');
-    throw new StartupError(faults.map((finding) => formatFinding(file, finding)).join('\n'));
-  }
-
+  let onStarted: ((service: Service) => void) | undefined;
+  // Until it is listened for, SIGHUP ends a process, and large tables take a while to load.
+  const started = new Promise<Service>((resolve) => (onStarted = resolve));
+  process.on('SIGHUP', () => void started.then(({ live }) => live.reload()));
+  const { config, findings, locate } = loadOrFail(file);
   const log = createLogger(config.log);
   const secret = readSecret(SECRET_VARIABLE);
-  const service = await startService(config, { log, secret });
+  const service = await startService(config, { log, secret, source: { file, locate } });
+  onStarted?.(service);
   const signalled = runUntilSignalled(log);
 
   for (const finding of findings) log.warn(formatFinding(file, finding));

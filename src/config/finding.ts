@@ -9,6 +9,8 @@ export interface Finding {
   readonly line?: number | undefined;
   /** Set when it lies in a file that the configuration names. */
   readonly file?: string;
+  /** Once located: whether the file has the key, which otherwise has its default. */
+  readonly given?: boolean;
 }
 
 export const fault = (path: KeyPath, cause: string): Finding => ({ severity: 'fault', path, cause });

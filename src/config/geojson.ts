@@ -14,6 +14,8 @@ export interface Feature {
   readonly polygons: readonly Polygon[];
 }
 
+export type AreaRule = Pick<RuleConfig, 'area' | 'psap' | 'psapProperty'>;
+
 export interface Area {
   readonly psap: string;
   readonly feature: number | undefined;
@@ -163,7 +165,7 @@ function psapOf({ properties }: Feature, property: string, psaps: PsapNames): st
 /** Every feature goes to the rule's PSAP or, if it has none, to the one that a property of the feature names. */
 export function assignPsaps(
   features: readonly Feature[],
-  rule: RuleConfig,
+  rule: AreaRule,
   psaps: PsapNames,
   report: FileReport,
 ): Area[] {

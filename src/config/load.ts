@@ -4,15 +4,19 @@ import { loadCertificates } from './certificates.js';
 import { crossCheck } from './cross-checks.js';
 import { fault, type Finding, type KeyPath, warning } from './finding.js';
 import { unknownPsaps } from './lrf-checks.js';
-import { loadRoutingFiles } from './routing-files.js';
+import type { LrfConfig } from './roles/lrf.js';
+import { type LoadedRouting, readRoutingFiles, sourcesOf } from './routing-files.js';
 import { type Config, schema, sections } from './schema.js';
 import { FileError, readText } from './text-file.js';
+import { unknownKey } from './typos.js';
 import { YamlSource } from './yaml-source.js';
 
 /** `config` is there when no finding is a fault. */
 export interface Loaded {
   readonly config: Config | undefined;
   readonly findings: readonly Finding[];
+  /** Gives a further finding its line. */
+  readonly locate: (finding: Finding) => Finding;
 }
 
 const mapping = z.record(z.string(), z.unknown()).catch({});
@@ -20,8 +24,8 @@ const mapping = z.record(z.string(), z.unknown()).catch({});
 function schemaFaults(issues: readonly z.core.$ZodIssue[]): Finding[] {
   return issues.flatMap((issue) => {
     const path = issue.path as KeyPath;
-    const paths = issue.code === 'unrecognized_keys' ? issue.keys.map((key) => [...path, key]) : [path];
-    return paths.map((one) => fault(one, issue.message));
+    if (issue.code !== 'unrecognized_keys') return fault(path, issue.message);
+    return issue.keys.map((key) => fault([...path, key], unknownKey(key, issue.message.split(', '))));
   });
 }
 
@@ -29,38 +33,58 @@ function soundSections(data: Record<string, unknown>): Partial<Config> {
   return Object.fromEntries(Object.entries(sections).map(([name, one]) => [name, one.safeParse(data[name]).data]));
 }
 
-/** Paths in the text are relative to `directory`. */
-export function parseConfig(text: string, directory: string): Loaded {
+/** A configuration that has been read, but for the area files and cell tables that it names. */
+export interface Opened {
+  readonly lrf: LrfConfig | undefined;
+  readonly directory: string;
+  /** Reads those files itself, unless it is given them. */
+  readonly finish: (routing?: LoadedRouting) => Loaded;
+}
+
+function unusable(findings: readonly Finding[]): Opened {
+  return { lrf: undefined, directory: '', finish: () => ({ config: undefined, findings, locate: (one) => one }) };
+}
+
+function openText(text: string, directory: string, first: readonly Finding[] = []): Opened {
   const source = new YamlSource(text);
-  if (source.findings.length > 0) return { config: undefined, findings: [...source.hints, ...source.findings] };
+  if (source.findings.length > 0) return unusable([...first, ...source.hints, ...source.findings]);
   const data = mapping.parse(source.data);
   const parsed = schema.safeParse(source.data);
   const sound = parsed.data ?? soundSections(data);
   const certificates = loadCertificates(sound.tls ?? {}, directory);
-  const routing = loadRoutingFiles(sound.lrf, directory);
-  const findings = [
-    ...schemaFaults(parsed.error?.issues ?? []),
-    ...unknownPsaps(data.lrf),
-    ...certificates.findings,
-    ...routing.findings,
-    ...crossCheck(sound, new Set(Object.keys(data))),
-  ]
-    .map((finding) => source.locate(finding))
-    .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
-    .concat(routing.inFiles);
-  const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
-  if (!usable) return { config: undefined, findings: [...source.hints, ...findings] };
-  return { config: { ...parsed.data, tls: certificates.tls, lrf: routing.lrf }, findings };
+  const locate = (finding: Finding): Finding => source.locate(finding);
+
+  function finish(routing = readRoutingFiles(sourcesOf(sound.lrf), directory)): Loaded {
+    const findings = [
+      ...schemaFaults(parsed.error?.issues ?? []),
+      ...unknownPsaps(data.lrf),
+      ...certificates.findings,
+      ...routing.findings,
+      ...crossCheck(sound, new Set(Object.keys(data))),
+    ]
+      .map(locate)
+      .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
+      .concat(routing.inFiles);
+    const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
+    if (!usable) return { config: undefined, findings: [...first, ...source.hints, ...findings], locate };
+    const lrf = parsed.data.lrf && { ...parsed.data.lrf, files: routing.files };
+    return { config: { ...parsed.data, tls: certificates.tls, lrf }, findings: [...first, ...findings], locate };
+  }
+  return { lrf: sound.lrf, directory, finish };
 }
 
-export function loadConfig(file: string): Loaded {
+export function openConfig(file: string): Opened {
   try {
     const { text, guessedAtLine: line } = readText(file);
-    const { config, findings } = parseConfig(text, dirname(file));
     const guessed = { ...warning([], 'the file is not UTF-8, and was read as Windows-1252'), line };
-    return { config, findings: line ? [guessed, ...findings] : findings };
+    return openText(text, dirname(file), line ? [guessed] : []);
   } catch (error) {
     if (!(error instanceof FileError)) throw error;
-    return { config: undefined, findings: [fault([], `cannot be read: ${error.message}`)] };
+    return unusable([fault([], `cannot be read: ${error.message}`)]);
   }
 }
+
+/** Paths in the text are relative to `directory`. */
+export const parseConfig = (text: string, directory: string): Loaded => openText(text, directory).finish();
+
+export const loadConfig = (file: string): Loaded => openConfig(file).finish();

@@ -20,7 +20,7 @@ export function unknownPsaps(lrf: unknown): Finding[] {
   });
 }
 
-function placesOf({ area, civic, cells, accessPoints, lines }: RuleConfig): string[] {
+export function placesOf({ area, civic, cells, accessPoints, lines }: RuleConfig): string[] {
   if (area) return [`area ${normalize(area)}`];
   if (civic) return civicKeys(civic).keys.map((key) => `civic ${key}`);
   if (cells) return cells.map((pattern) => `cell ${patternKey(pattern)}`);

@@ -3,7 +3,7 @@ import type { CellTable } from '../location/cell-table.js';
 import { readCellTable } from './cell-file.js';
 import { FileReport, readDataFile } from './data-file.js';
 import { fault, type Finding, type KeyPath, warning } from './finding.js';
-import { type Area, assignPsaps, type Feature, readFeatures } from './geojson.js';
+import { type Area, type AreaRule, assignPsaps, type Feature, readFeatures } from './geojson.js';
 import { PsapNames } from './psap-names.js';
 import type { LrfConfig } from './roles/lrf.js';
 import { FileError } from './text-file.js';
@@ -19,8 +19,25 @@ export interface RoutingFiles {
   readonly cellTables: readonly LoadedCellTable[];
 }
 
+/** What of the `lrf` section it takes to read them, in a form that can be sent to another thread. */
+export interface RoutingSources extends Pick<LrfConfig, 'cellTables'> {
+  readonly psaps: readonly string[];
+  readonly rules: readonly AreaRule[];
+  /** Whether coordinates in a cell table are of use even without areas. */
+  readonly passesPointsOn: boolean;
+}
+
+export function sourcesOf(lrf: LrfConfig | undefined): RoutingSources {
+  return {
+    psaps: Object.keys(lrf?.psaps ?? {}),
+    rules: lrf?.rules.map(({ area, psap, psapProperty }) => ({ area, psap, psapProperty })) ?? [],
+    cellTables: lrf?.cellTables ?? [],
+    passesPointsOn: (lrf?.lost ?? lrf?.locationServer) !== undefined,
+  };
+}
+
 export interface LoadedRouting {
-  readonly lrf: LrfConfig | undefined;
+  readonly files: RoutingFiles;
   /** About keys of the configuration. */
   readonly findings: readonly Finding[];
   /** About what the files hold. */
@@ -28,9 +45,8 @@ export interface LoadedRouting {
 }
 
 /** Reads the area files and cell tables that the `lrf` section names. */
-export function loadRoutingFiles(lrf: LrfConfig | undefined, directory: string): LoadedRouting {
-  if (!lrf) return { lrf, findings: [], inFiles: [] };
-  const psaps = new PsapNames(Object.keys(lrf.psaps));
+export function readRoutingFiles(lrf: RoutingSources, directory: string): LoadedRouting {
+  const psaps = new PsapNames(lrf.psaps);
   const findings: Finding[] = [];
   const reports: FileReport[] = [];
 
@@ -60,12 +76,12 @@ export function loadRoutingFiles(lrf: LrfConfig | undefined, directory: string):
     const key = ['lrf', 'cellTables', index, 'file'];
     const read = open(key, resolve(directory, table.file), (text, report) => readCellTable(text, table, psaps, report));
     if (!read?.content) return [];
-    if (read.content.needsAreas && opened.size === 0 && !lrf.lost && !lrf.locationServer) {
+    if (read.content.needsAreas && opened.size === 0 && !lrf.passesPointsOn) {
       findings.push(warning(key, 'rows with coordinates and no PSAP match no call, since no rule has an area'));
     }
     return { service: table.service, cells: read.content.cells };
   });
 
   const inFiles = reports.flatMap((report) => report.findings);
-  return { lrf: { ...lrf, files: { areas, cellTables } }, findings, inFiles };
+  return { files: { areas, cellTables }, findings, inFiles };
 }

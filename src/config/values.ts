@@ -36,10 +36,9 @@ export function listOf<Item extends z.ZodType>(item: Item, least = 0) {
 /** A mapping with no other keys than these. A key with nothing after it is an empty mapping. */
 export function section<Shape extends z.ZodRawShape>(shape: Shape) {
   const known = Object.keys(shape).join(', ');
+  // For unknown keys, whoever reports them makes a message for each from the bare list.
   const error = ({ code }: { code?: string }): string =>
-    code === 'unrecognized_keys'
-      ? `unknown key; the keys here are ${known}`
-      : `expected a mapping with the keys ${known}`;
+    code === 'unrecognized_keys' ? known : `expected a mapping with the keys ${known}`;
   return z.preprocess((value) => value ?? {}, z.strictObject(shape, { error }));
 }
 

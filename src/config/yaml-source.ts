@@ -63,6 +63,6 @@ export class YamlSource {
       } else if (isNode(node) && !(isScalar(node) && node.value === null)) continue;
       path.push(part);
     }
-    return { ...finding, path, line: finding.line ?? this.lines.linePos(offset ?? 0).line };
+    return { ...finding, path, given: node !== undefined, line: finding.line ?? this.lines.linePos(offset ?? 0).line };
   }
 }

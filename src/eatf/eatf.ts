@@ -31,7 +31,7 @@ export interface EatfOptions {
 
 /** The EATF (TS 24.237 12.5): anchors emergency calls as a routing B2BUA, and finds one again for the MSC. */
 export class Eatf implements Core {
-  private readonly classifier: Classifier;
+  private classifier: Classifier;
   private readonly legs: LegTable = new Map();
   private readonly calls = new Set<AnchoredCall>();
   private readonly byInstance = new Map<string, readonly AnchoredCall[]>();
@@ -49,6 +49,12 @@ export class Eatf implements Core {
   /** All that it holds. */
   get held(): { calls: number; legs: number; instances: number } {
     return { calls: this.calls.size, legs: this.legs.size, instances: this.byInstance.size };
+  }
+
+  /** A call that is anchored already keeps the timers that it began with. */
+  reconfigure(changes: Pick<EatfOptions, 'config' | 'eatf'>): void {
+    Object.assign(this.options, changes);
+    this.classifier = new Classifier(changes.config.identifiers);
   }
 
   request(request: Request, source: Flow, transaction: ServerTransaction): void {

@@ -22,17 +22,13 @@ interface Visit {
 
 /** Sends an INVITE through an EATF, with a Route entry of ours beneath the EATF's by which it comes back. */
 export class EatfClient {
-  private readonly eatfs: readonly { uri: SipUri }[];
   private readonly visits = new Map<string, Visit>();
 
   constructor(
-    uris: readonly SipUri[],
+    private readonly uris: () => readonly SipUri[],
     private readonly health: TargetHealth,
     private readonly emit: EmitRoleEvent,
-  ) {
-    this.eatfs = uris.map((uri) => ({ uri }));
-    for (const uri of uris) health.watch(uri);
-  }
+  ) {}
 
   /**
    * `new` for a request that has not been to an EATF. `stale` for one that comes back after we gave that EATF up: the call
@@ -103,6 +99,6 @@ export class EatfClient {
   }
 
   private alive(): readonly { uri: SipUri }[] {
-    return this.eatfs.filter(({ uri }) => this.health.isUp(uri));
+    return this.uris().flatMap((uri) => (this.health.isUp(uri) ? { uri } : []));
   }
 }

@@ -48,22 +48,24 @@ export interface EcscfOptions {
 /** The E-CSCF (TS 24.229 5.11): has the EATF anchor the call, asks the LRF for PSAPs and tries them in turn, the default PSAP last. */
 export class Ecscf implements ProxyRole {
   readonly extensions = [];
-  private readonly classifier: Classifier;
+  private classifier: Classifier;
   private readonly lrf: LrfClient;
   private readonly eatf: EatfClient;
   private readonly notifier: DialogNotifier;
-  private readonly defaults: readonly PsapTarget[];
 
   constructor(private readonly options: EcscfOptions) {
-    const { config, ecscf, health, lrfs, eatfs, emit } = options;
+    const { config, health, emit } = options;
     this.classifier = new Classifier(config.identifiers);
-    this.lrf = new LrfClient(lrfs, health, emit);
-    this.eatf = new EatfClient(eatfs, health, emit);
+    this.lrf = new LrfClient(() => options.lrfs, health, emit);
+    this.eatf = new EatfClient(() => options.eatfs, health, emit);
     this.notifier = new DialogNotifier(options.stack, options.store);
-    this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap);
-    const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
-    for (const { uri, probe } of [...known, ...this.defaults]) if (probe && uri.kind === 'sip') health.watch(uri);
-    for (const uri of ecscf.bgcf) health.watch(uri);
+    this.watchTargets();
+  }
+
+  reconfigure(changes: Pick<EcscfOptions, 'config' | 'ecscf' | 'lrfs' | 'eatfs'>): void {
+    Object.assign(this.options, changes);
+    this.classifier = new Classifier(changes.config.identifiers);
+    this.watchTargets();
   }
 
   initialRequest(context: ProxyContext): void {
@@ -121,6 +123,17 @@ export class Ecscf implements ProxyRole {
     context.reply(500);
     this.options.emit(result(context, cause, 500));
     this.concluded(context);
+  }
+
+  private get defaults(): PsapTarget[] {
+    return targetsOf(DEFAULT_PSAP, this.options.ecscf.defaultPsap);
+  }
+
+  private watchTargets(): void {
+    const { config, ecscf, health, lrfs, eatfs } = this.options;
+    const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
+    const psaps = [...known, ...this.defaults].flatMap(({ uri, probe }) => (probe && uri.kind === 'sip' ? uri : []));
+    health.configure([...lrfs, ...eatfs, ...psaps, ...ecscf.bgcf]);
   }
 
   private locate(context: ProxyContext, request: Request, patience: Patience): void {

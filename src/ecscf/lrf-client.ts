@@ -20,28 +20,24 @@ function targetsIn(response: Response | undefined): PsapTarget[] {
 
 /** The E-CSCF's end of the Ml interface: the request goes to the LRF, which redirects it (TS 24.229 5.12.2). */
 export class LrfClient {
-  private readonly lrfs: readonly { uri: SipUri }[];
-
   constructor(
-    uris: readonly SipUri[],
+    private readonly uris: () => readonly SipUri[],
     private readonly health: TargetHealth,
     private readonly emit: EmitRoleEvent,
-  ) {
-    this.lrfs = uris.map((uri) => ({ uri }));
-    for (const uri of uris) health.watch(uri);
-  }
+  ) {}
 
   /** Calls back with the PSAPs in order: none if no LRF knows one, or answers in time. */
   ask(context: ProxyContext, request: Request, overall: Patience, found: (psaps: PsapTarget[]) => void): void {
-    if (this.lrfs.length === 0) return found([]);
+    const lrfs = this.uris().map((uri) => ({ uri }));
+    if (lrfs.length === 0) return found([]);
     const deadlineMs = Math.min(ALL_LRFS_MS, overall.deadlineMs / 2);
     const patience = { silenceMs: LRF_WAIT_MS, tryingMs: LRF_WAIT_MS, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs };
     const budget = new Budget(patience, context.receivedAt);
-    let untried = this.lrfs.length;
+    let untried = lrfs.length;
     let psaps: PsapTarget[] = [];
     context.forward({
       request: request.clone(),
-      targets: this.health.order(this.lrfs),
+      targets: this.health.order(lrfs),
       patience,
       health: this.health,
       isQuery: true,

@@ -46,29 +46,32 @@ function thin(ring: Ring, south: number, north: number): Ring {
   return ring.filter((_, index) => Math.abs(side(index - 1) + side(index) + side(index + 1)) < 3);
 }
 
-/** A surveyed boundary has thousands of vertices, so it is cut into bands of latitude and only one is searched. */
-class BandedPolygon {
+/**
+ * A surveyed boundary has thousands of vertices, so it is cut into bands of latitude and only one is searched. A band is
+ * cut when it is first needed: to cut them all at a reload would hold calls up.
+ */
+export class BandedPolygon {
   readonly bounds: ReturnType<typeof bounds>;
   readonly size: number;
-  private readonly bands: readonly { readonly north: number; readonly rings: Polygon }[];
+  private readonly bands: { readonly south: number; readonly north: number; rings?: Polygon }[];
 
-  constructor(polygon: Polygon) {
+  constructor(private readonly polygon: Polygon) {
     this.bounds = bounds(polygon);
     this.size = ringArea(polygon[0] ?? []);
     const [, south, , north] = this.bounds;
     const vertices = polygon.reduce((sum, { length }) => sum + length, 0);
     const count = Math.min(MAX_BANDS, Math.ceil(vertices / VERTICES_PER_BAND));
     const edge = (index: number): number => (index === count ? north : south + ((north - south) * index) / count);
-    this.bands = Array.from({ length: count }, (_, index) => ({
-      north: edge(index + 1),
-      rings: count === 1 ? polygon : polygon.map((ring) => thin(ring, edge(index), edge(index + 1))),
-    }));
+    this.bands = Array.from({ length: count }, (_, index) => ({ south: edge(index), north: edge(index + 1) }));
   }
 
   /** For a point within the bounds. */
   holds({ latitude, longitude }: Point2D): boolean {
-    const band = this.bands.find(({ north }) => latitude <= north);
-    return band !== undefined && pointInPolygon([longitude, latitude], band.rings) !== false;
+    const { polygon, bands } = this;
+    const band = bands.find(({ north }) => latitude <= north);
+    if (!band) return false;
+    band.rings ??= bands.length === 1 ? polygon : polygon.map((ring) => thin(ring, band.south, band.north));
+    return pointInPolygon([longitude, latitude], band.rings) !== false;
   }
 }
 

@@ -31,11 +31,19 @@ function mix(hash: number, value: number): number {
   return high ^ (high >>> 13);
 }
 
+/** What a full table is made of. The buffers can be handed from one thread to another. */
+export interface CellTableParts {
+  readonly rows: Float64Array;
+  readonly slots: Uint32Array;
+  readonly psaps: readonly string[];
+  readonly count: number;
+}
+
 /** A hash table of cells with open addressing, filled once when the configuration is loaded. */
 export class CellTable {
-  private readonly rows: Float64Array;
+  private rows: Float64Array;
   /** A row's number plus one; zero is free. At most half are taken. */
-  private readonly slots: Uint32Array;
+  private slots: Uint32Array;
   private readonly psaps: string[] = [];
   private readonly psapNumbers = new Map<string, number>();
   private count = 0;
@@ -43,6 +51,21 @@ export class CellTable {
   constructor(private readonly capacity: number) {
     this.rows = new Float64Array(capacity * WIDTH);
     this.slots = new Uint32Array(2 ** Math.ceil(Math.log2(2 * capacity + 1)));
+  }
+
+  static fromParts({ rows, slots, psaps, count }: CellTableParts): CellTable {
+    const table = new CellTable(0);
+    [table.rows, table.slots, table.count] = [rows, slots, count];
+    for (const psap of psaps) table.psaps.push(psap);
+    return table;
+  }
+
+  parts(): CellTableParts {
+    return { rows: this.rows, slots: this.slots, psaps: this.psaps, count: this.count };
+  }
+
+  get psapNames(): readonly string[] {
+    return this.psaps;
   }
 
   get size(): number {
@@ -53,7 +76,7 @@ export class CellTable {
   add(key: CellKey, { line, psap, point }: CellRow): CellRow | undefined {
     const slot = this.slotOf(key);
     if (this.slots[slot]) return this.rowIn(slot);
-    if (this.count === this.capacity) throw new RangeError('The cell table is full');
+    if (this.count >= this.capacity) throw new RangeError('The cell table is full');
     if (psap !== undefined && !this.psapNumbers.has(psap)) this.psapNumbers.set(psap, this.psaps.push(psap) - 1);
     const at = this.count * WIDTH;
     this.rows[at + SCOPE] = scopeOf(key);

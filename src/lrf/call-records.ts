@@ -54,7 +54,7 @@ export class CallRecords {
 
   constructor(
     store: Store,
-    private readonly lrf: LrfConfig,
+    public lrf: LrfConfig,
     private readonly clock: Clock,
     private readonly emit: EmitRoleEvent,
   ) {

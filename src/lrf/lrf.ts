@@ -29,6 +29,14 @@ export interface LrfOptions {
   readonly emit: EmitRoleEvent;
 }
 
+/** All that a reload replaces. */
+interface Routes {
+  readonly classifier: Classifier;
+  readonly table: RoutingTable;
+  readonly targets: ReadonlyMap<string, readonly PsapTarget[]>;
+  readonly lookups: Lookups | undefined;
+}
+
 /** For the 300 to get back before the E-CSCF stops waiting. */
 const RETURN_MARGIN_MS = 150;
 
@@ -36,25 +44,25 @@ const embed = (name: string, value: string): string => `${name}=${encodeURICompo
 
 /** The LRF (TS 24.229 5.12): a redirect server that answers 300 with a PSAP's URIs, or 404 when no rule applies. */
 export class Lrf implements Core {
-  private readonly classifier: Classifier;
-  private readonly table: RoutingTable;
-  private readonly targets: ReadonlyMap<string, readonly PsapTarget[]>;
+  private routes: Routes;
   private readonly http: HttpClient;
-  private readonly lookups: Lookups | undefined;
   private readonly records: CallRecords;
   private readonly subscriber: DialogSubscriber;
   private readonly server: LocationServer | undefined;
 
   constructor(private readonly options: LrfOptions) {
     const { stack, store, dns, config, lrf, emit } = options;
-    this.classifier = new Classifier(config.identifiers);
-    this.table = new RoutingTable(lrf);
-    this.targets = new Map(Object.entries(lrf.psaps).map(([name, psap]) => [name, targetsOf(name, psap)]));
     this.http = new HttpClient(stack.clock, dns, config.tls);
-    this.lookups = (lrf.lost ?? lrf.held) && new Lookups(lrf, this.table, this.http, stack.clock, emit);
+    this.routes = this.routesOf(options);
     this.records = new CallRecords(store, lrf, stack.clock, emit);
     this.subscriber = new DialogSubscriber(stack, this.records, emit);
     this.server = lrf.locationServer && new LocationServer(lrf.locationServer, config.tls, this.records, emit);
+  }
+
+  reconfigure(changes: Pick<LrfOptions, 'config' | 'lrf'>): void {
+    this.routes = this.routesOf(changes);
+    Object.assign(this.options, changes);
+    this.records.lrf = changes.lrf;
   }
 
   async start(): Promise<void> {
@@ -76,28 +84,29 @@ export class Lrf implements Core {
     if (request.method === 'NOTIFY' && trusted && !fault && request.to?.tag !== undefined) {
       return reply(this.notified(request) ? 200 : 481);
     }
-    const admission = admit({ requestUri: request.uriText, trusted, fault }, this.classifier);
+    const admission = admit({ requestUri: request.uriText, trusted, fault }, this.routes.classifier);
     if (!admission.call) {
       const { reason, fault: refusal } = admission;
       emit({ type: 'refusal', callId, source: describeFlow(source), status: refusal.status, reason });
       return reply(refusal.status, refusal.reason);
     }
 
+    const { routes } = this;
     const report = this.reporter(callId);
     const facts = gatherFacts(request, admission.call.services, report);
-    const local = { facts, decision: this.table.decide(facts) };
-    const budgetMs = this.lookups ? Math.min(lrf.lookupMs, (timeLeft(request) ?? Infinity) - RETURN_MARGIN_MS) : 0;
-    const better = budgetMs > 0 ? this.lookups?.improve(local, callId, budgetMs) : undefined;
-    if (!better) return this.answer(request, transaction, local);
+    const local = { facts, decision: routes.table.decide(facts) };
+    const budgetMs = routes.lookups ? Math.min(lrf.lookupMs, (timeLeft(request) ?? Infinity) - RETURN_MARGIN_MS) : 0;
+    const better = budgetMs > 0 ? routes.lookups?.improve(local, callId, budgetMs) : undefined;
+    if (!better) return this.answer(request, transaction, routes, local);
 
-    transaction.onShutdown = () => this.answer(request, transaction, local);
+    transaction.onShutdown = () => this.answer(request, transaction, routes, local);
     if (request.method === 'INVITE') {
       transaction.onCancel = () => reply(487);
       reply(100);
     }
     better
       .catch((error: unknown) => (report(error), local))
-      .then((routing) => transaction.pending && this.answer(request, transaction, routing))
+      .then((routing) => transaction.pending && this.answer(request, transaction, routes, routing))
       .catch((error: unknown) => (report(error), reply(500)));
   }
 
@@ -105,7 +114,19 @@ export class Lrf implements Core {
     // It sends no 2xx to an INVITE, so no such ACK is meant for it.
   }
 
-  private answer(request: Request, transaction: ServerTransaction, routing: Routing): void {
+  private routesOf({ config, lrf }: Pick<LrfOptions, 'config' | 'lrf'>): Routes {
+    const { stack, emit } = this.options;
+    const table = new RoutingTable(lrf);
+    return {
+      classifier: new Classifier(config.identifiers),
+      table,
+      targets: new Map(Object.entries(lrf.psaps).map(([name, psap]) => [name, targetsOf(name, psap)])),
+      lookups: (lrf.lost ?? lrf.held) && new Lookups(lrf, table, this.http, stack.clock, emit),
+    };
+  }
+
+  /** `routes` are those that `routing` was found in, which a reload may have replaced since. */
+  private answer(request: Request, transaction: ServerTransaction, routes: Routes, routing: Routing): void {
     const { stack, emit } = this.options;
     const { callId } = request;
     const { decision, facts, mapped } = routing;
@@ -113,7 +134,7 @@ export class Lrf implements Core {
     if (decision.psap === undefined) {
       return transaction.respond(stack.response(request, 404, 'No PSAP For This Location'));
     }
-    const local = this.targets.get((mapped ? mapped.fallback : decision.psap) ?? '') ?? [];
+    const local = routes.targets.get((mapped ? mapped.fallback : decision.psap) ?? '') ?? [];
     const targets = mapped
       ? [...new Map([...mapped.targets, ...local].map((one) => [one.uri.text, one])).values()]
       : local;
@@ -156,7 +177,7 @@ export class Lrf implements Core {
     const report = this.reporter(record.callId);
     const facts = gatherFacts(notify, [], report);
     const refresh = (known: RoutingFacts): void => this.records.refresh(id, known, cseq?.number ?? 0);
-    const fetched = this.lookups?.dereference(facts, record.callId);
+    const fetched = this.routes.lookups?.dereference(facts, record.callId);
     if (fetched) fetched.then(refresh).catch(report);
     else refresh(facts);
     return true;

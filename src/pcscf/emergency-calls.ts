@@ -8,9 +8,8 @@ import { result, targetFailed } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Request } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
-import { looseRoute, type SipUri } from '../sip/message/uri.js';
+import { looseRoute } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Patience } from '../sip/proxy/patience.js';
 import { completeRedirect } from './alternative-service.js';
 import {
   addChargingVector,
@@ -35,17 +34,11 @@ function supplyInstance(request: Request, instance: string | undefined): void {
 
 /** Carries out a decision on an emergency request: to an E-CSCF, or back with a 380. */
 export class EmergencyCalls {
-  private readonly patience: Patience;
-  private readonly ecscfs: readonly { uri: SipUri }[];
-
-  constructor(private readonly options: PcscfOptions) {
-    this.patience = patienceWithEcscfs(options.config.failover);
-    this.ecscfs = options.ecscfs.map((uri) => ({ uri }));
-    for (const uri of options.ecscfs) options.health.watch(uri);
-  }
+  constructor(private readonly options: PcscfOptions) {}
 
   route(context: ProxyContext, request: Request, decision: Route): void {
-    const { health, config, emit } = this.options;
+    const { health, config, ecscfs, emit } = this.options;
+    const patience = patienceWithEcscfs(config.failover);
     const { call, registration, identities } = decision;
     request.uriText = call.urn;
     // An extension that some proxy lacks must not stop the call.
@@ -60,8 +53,8 @@ export class EmergencyCalls {
     context.onCancel = () => emit(result(context, 'cancelled', 487));
     context.forward({
       request,
-      targets: health.order(this.ecscfs),
-      patience: this.patience,
+      targets: health.order(ecscfs.map((uri) => ({ uri }))),
+      patience,
       health,
       parties: { caller: EMERGENCY_CALLER, callee: EMERGENCY_CORE },
       address(copy, { uri }) {

@@ -1,7 +1,5 @@
-import { type Classification, Classifier, classifyWithoutLists } from '../emergency/identifiers.js';
-import { plmnOfDomain } from '../emergency/plmn.js';
+import { type Classification, classifyWithoutLists } from '../emergency/identifiers.js';
 import { result } from '../emergency/reporting.js';
-import { readAccess } from '../location/access-network.js';
 import { formatHostPort } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { Triage } from '../sip/overload/gate.js';
@@ -12,7 +10,7 @@ import type { Flow } from '../sip/transport/flow.js';
 import { CORE, EMERGENCY_CALLER, EMERGENCY_CORE, type PcscfOptions, PHONE } from './common.js';
 import { decide, type Policy } from './decide.js';
 import { EmergencyCalls } from './emergency-calls.js';
-import { urisIn } from './identity.js';
+import { factsOf, policyOf } from './facts.js';
 import { originate } from './originating.js';
 import { Bindings } from './registration/bindings.js';
 import { NatKeepAlive } from './registration/nat-keep-alive.js';
@@ -24,15 +22,11 @@ import { Terminating } from './terminating.js';
 import { PcscfTriage } from './triage.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
-function claimedHome(request: Request): string | undefined {
-  return plmnOfDomain([request.get('p-preferred-identity'), request.get('from'), request.uriText].join(' '));
-}
-
 /** The P-CSCF (TS 24.229 5.2): tells which way a request is going, gathers the facts, and hands on the decision. */
 export class Pcscf implements ProxyRole {
   readonly extensions = [SEC_AGREE];
   readonly triage: Triage;
-  private readonly policy: Policy;
+  private policy: Policy;
   private readonly bindings: Bindings;
   private readonly paths: PathTokens;
   private readonly registering: Registering;
@@ -43,25 +37,28 @@ export class Pcscf implements ProxyRole {
 
   constructor(private readonly options: PcscfOptions) {
     const { config, pcscf, stack, store, emit } = options;
-    this.policy = {
-      classifier: new Classifier(config.identifiers),
-      unregistered: pcscf.unregistered,
-      service: pcscf.policy,
-      roaming: { plmns: config.network.plmns, serveVisitors: pcscf.serveVisitors },
-    };
+    this.policy = policyOf(config, pcscf);
+    this.watchTargets();
     this.bindings = new Bindings(store, stack.clock, emit);
     this.paths = new PathTokens(options.pathSigner, stack.transport);
     this.registering = new Registering(options, this.bindings, this.paths);
     this.regEvent = pcscf.regEvent ? new RegEvent(stack, this.bindings) : undefined;
     this.emergencyCalls = new EmergencyCalls(options);
     this.terminating = new Terminating(options, this.bindings);
-    this.triage = new PcscfTriage(options, this.policy.classifier, this.bindings);
+    this.triage = new PcscfTriage(options, (uri) => this.policy.classifier.classify(uri), this.bindings);
     stack.transport.onClosed = (flow) => this.connectionClosed(flow);
     if (pcscf.natKeepAliveMs > 0) this.keepAlive = new NatKeepAlive(stack, store, this.bindings, pcscf.natKeepAliveMs);
   }
 
   get registeredFlows(): number {
     return this.bindings.byFlow.size;
+  }
+
+  /** The parts of the P-CSCF share its options, and read them anew for each request. */
+  reconfigure(changes: Pick<PcscfOptions, 'config' | 'pcscf' | 'ecscfs'>): void {
+    Object.assign(this.options, changes);
+    this.policy = policyOf(changes.config, changes.pcscf);
+    this.watchTargets();
   }
 
   initialRequest(context: ProxyContext): void {
@@ -106,6 +103,11 @@ export class Pcscf implements ProxyRole {
     this.options.emit(result(context, cause, 380));
   }
 
+  private watchTargets(): void {
+    const { health, pcscf, ecscfs } = this.options;
+    health.configure([...pcscf.core, ...ecscfs]);
+  }
+
   /** A NAT may give the port of a closed connection to anybody, and a TLS connection never comes back. */
   private connectionClosed(flow: Flow): void {
     const { transport } = this.options.stack;
@@ -117,15 +119,7 @@ export class Pcscf implements ProxyRole {
   private fromPhone(context: ProxyContext, key: string): void {
     const { emit, config } = this.options;
     const request = screenFromPhone(context.request.clone());
-    const facts = {
-      requestUri: request.uriText,
-      registrations: this.bindings.on(key),
-      preferred: urisIn(request, 'p-preferred-identity'),
-      claimedHome: claimedHome(request),
-      access: readAccess(request),
-      fault: context.fault,
-    };
-    const decision = decide(facts, this.policy);
+    const decision = decide(factsOf(request, this.bindings.on(key), context.fault), this.policy);
     const { outcome, reason, call } = decision;
     const { callId, method } = request;
     emit({ type: 'decision', callId, method, outcome, reason, service: call?.identifier.service, list: call?.list });

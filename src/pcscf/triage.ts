@@ -17,7 +17,7 @@ const EMERGENCY_RESERVE = 1.1;
 export class PcscfTriage implements Triage {
   constructor(
     private readonly options: PcscfOptions,
-    private readonly classifier: Classifier,
+    private readonly classify: Classifier['classify'],
     private readonly bindings: Bindings,
   ) {}
 
@@ -27,7 +27,7 @@ export class PcscfTriage implements Triage {
       return mayBe && request.addresses('contact').some((contact) => kindOf(contact) === 'emergency');
     }
     const isCallback = isPsapCallback(request.get('priority') ?? '') && this.options.stack.isTrusted(source);
-    return isCallback || this.classifier.classify(request.uriText) !== undefined;
+    return isCallback || this.classify(request.uriText) !== undefined;
   }
 
   lacksRoom({ method }: Request, source: Flow, urgent: boolean): ShedCause | undefined {
@@ -47,7 +47,7 @@ export class PcscfTriage implements Triage {
       const invited = pcscf.unregistered === 'allow' && pcscf.policy.enabled;
       return invited ? withAlternativeService(stack.response(request, 403), request, service, path) : undefined;
     }
-    const call = this.classifier.classify(request.uriText);
+    const call = this.classify(request.uriText);
     if (!call) return undefined;
     emit({
       type: 'decision',

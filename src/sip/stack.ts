@@ -20,7 +20,7 @@ import { TransportLayer, type TransportOptions } from './transport/transport-lay
 
 export interface StackOptions extends Omit<TransportOptions, 'ids' | 'isTrusted'> {
   readonly dns: Dns;
-  readonly trusted: AddressSet;
+  readonly trusted: Pick<AddressSet, 'has'>;
   /** See `returnPath`. */
   readonly facesPhones?: boolean;
 }

@@ -41,6 +41,15 @@ export class TargetHealth {
     if (intervalMs > 0) this.probeLater();
   }
 
+  /** These take the place of those configured before. What is known of one that stays is kept. */
+  configure(uris: readonly SipUri[]): void {
+    const names = new Set(uris.map(withoutHeaders));
+    for (const { name, forgetAt } of this.targets.values()) {
+      if (forgetAt === Infinity && !names.has(name)) this.targets.delete(name);
+    }
+    for (const uri of uris) this.watch(uri);
+  }
+
   watch(uri: SipUri, origin: 'configured' | 'learnt' = 'configured'): void {
     const name = withoutHeaders(uri);
     const forgetAt = origin === 'learnt' ? this.stack.clock.now() + LEARNT_LIFETIME_MS : Infinity;
@@ -128,6 +137,6 @@ export class TargetHealth {
   private record(target: Watched, misses: number): void {
     const wasDown = isDown(target);
     target.misses = misses;
-    if (wasDown !== isDown(target)) this.stack.emit({ type: 'target-health', target: target.name, up: wasDown });
+    if (wasDown !== isDown(target) && this.targets.get(target.name) === target) this.stack.emit({ type: 'target-health', target: target.name, up: wasDown });
   }
 }

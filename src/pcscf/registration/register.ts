@@ -1,6 +1,6 @@
 import type { RegistrationChange } from '../../emergency/events.js';
 import { targetFailed } from '../../emergency/reporting.js';
-import type { Request, Response } from '../../sip/message/message.js';
+import type { Fault, Request, Response } from '../../sip/message/message.js';
 import { quote } from '../../sip/message/syntax.js';
 import type { SipUri } from '../../sip/message/uri.js';
 import type { ProxyContext } from '../../sip/proxy/context.js';
@@ -12,7 +12,7 @@ import { addChargingVector, anotherNodeMayHelp, ownUri, type PcscfOptions } from
 import { SEC_AGREE, screenFromPhone, screenToPhone } from '../trust-boundary.js';
 import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
 import type { Bindings } from './bindings.js';
-import { decideRegister } from './decide-register.js';
+import { decideRegister, type RegisterFacts } from './decide-register.js';
 import { learn } from './learn.js';
 import type { PathTokens } from './path.js';
 import { canonicalAor, flowKey, kindOf, type RegistrationKind } from './registration.js';
@@ -31,33 +31,34 @@ const kindOfRequest = (request: Request): RegistrationKind =>
 const hasTag = (request: Request, name: string, tag: string): boolean =>
   request.list(name).some((one) => one.toLowerCase() === tag);
 
+export function registerFacts(request: Request, fault: Fault | undefined): RegisterFacts {
+  return {
+    kind: kindOfRequest(request),
+    fault,
+    aor: canonicalAor(request.to?.uri),
+    viaCount: request.list('via').length,
+    soundAuthorization: hasSoundAuthorization(request),
+    requiresSecAgree: hasTag(request, 'require', SEC_AGREE) || hasTag(request, 'proxy-require', SEC_AGREE),
+  };
+}
+
 /** REGISTER at the P-CSCF (TS 24.229 5.2.2): takes it to the core, and learns from the answer. */
 export class Registering {
-  private readonly cores: readonly { uri: SipUri }[];
-
   constructor(
     private readonly options: PcscfOptions,
     private readonly bindings: Bindings,
     private readonly paths: PathTokens,
-  ) {
-    this.cores = options.pcscf.core.map((uri) => ({ uri }));
-    for (const { uri } of this.cores) options.health.watch(uri);
+  ) {}
+
+  private get cores(): { uri: SipUri }[] {
+    return this.options.pcscf.core.map((uri) => ({ uri }));
   }
 
   register(context: ProxyContext): void {
     const { request, fault } = context;
-    const kind = kindOfRequest(request);
-    const decision = decideRegister(
-      {
-        kind,
-        fault,
-        aor: canonicalAor(request.to?.uri),
-        viaCount: request.list('via').length,
-        soundAuthorization: hasSoundAuthorization(request),
-        requiresSecAgree: hasTag(request, 'require', SEC_AGREE) || hasTag(request, 'proxy-require', SEC_AGREE),
-      },
-      { hasCore: this.cores.length > 0, emergencyEnabled: this.options.pcscf.policy.enabled },
-    );
+    const facts = registerFacts(request, fault);
+    const { kind } = facts;
+    const decision = decideRegister(facts, { hasCore: this.cores.length > 0, emergencyEnabled: this.options.pcscf.policy.enabled });
     const { outcome, reason } = decision;
     this.options.emit({ type: 'decision', callId: request.callId, method: request.method, outcome, reason });
     if (decision.outcome === 'ordinary') this.forward(context, kind, decision.aor);

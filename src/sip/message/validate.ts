@@ -25,9 +25,18 @@ export function findSyntaxFault(request: Request): Fault | undefined {
   return undefined;
 }
 
-export function findUriFault({ uri }: Request): Fault | undefined {
+function findUriFault({ uri }: Request): Fault | undefined {
   const usable = uri && (uri.kind !== 'sip' || uri.headers === undefined);
   return usable ? undefined : { status: 400, reason: 'Bad Request-URI', curable: true };
+}
+
+/** RFC 3261 16.3, steps 3 to 5. Faults that no role can cure come first. */
+export function findForwardingFault(request: Request, extensions: readonly string[], looped = false): Fault | undefined {
+  if (maxForwards(request) === 0) return { status: 483, reason: 'Too Many Hops' };
+  if (looped) return { status: 482, reason: 'Loop Detected' };
+  const unsupported = request.list('proxy-require').filter((tag) => !extensions.includes(tag.toLowerCase()));
+  if (unsupported.length > 0) return { status: 420, reason: 'Bad Extension', curable: true, unsupported };
+  return findUriFault(request);
 }
 
 /** The hops that are left. A missing or absurd value counts as missing (RFC 4475 3.1.2.4). */

@@ -1,5 +1,5 @@
 import type { Fault, Request } from '../message/message.js';
-import { findSyntaxFault, findUriFault, maxForwards } from '../message/validate.js';
+import { findForwardingFault, findSyntaxFault, maxForwards } from '../message/validate.js';
 import type { Signer } from '../signer.js';
 import type { Core, Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
@@ -54,15 +54,8 @@ export class Proxy implements Core, Engine {
     locateInDialog(this.stack, route.hop, route.flow, ([flow]) => this.stack.send(route.request, flow));
   }
 
-  /** RFC 3261 16.3, steps 3 to 5. Faults that no role can cure come first. */
   private findForwardingFault(request: Request, branchPrefix: string): Fault | undefined {
-    if (maxForwards(request) === 0) return { status: 483, reason: 'Too Many Hops' };
-    if (this.loops.hasLooped(request, branchPrefix)) return { status: 482, reason: 'Loop Detected' };
-    const unsupported = request
-      .list('proxy-require')
-      .filter((tag) => !this.role.extensions.includes(tag.toLowerCase()));
-    if (unsupported.length > 0) return { status: 420, reason: 'Bad Extension', curable: true, unsupported };
-    return findUriFault(request);
+    return findForwardingFault(request, this.role.extensions, this.loops.hasLooped(request, branchPrefix));
   }
 
   /** False if the request is in no dialog of ours. */

@@ -1,0 +1,131 @@
+import { formatKey, type KeyPath, warning } from '../../config/finding.js';
+import type { PcscfConfig } from '../../config/roles/pcscf.js';
+import type { Config } from '../../config/schema.js';
+import { admit } from '../../emergency/admission.js';
+import { type Classification, Classifier, type Identifier } from '../../emergency/identifiers.js';
+import { completeRedirect } from '../../pcscf/alternative-service.js';
+import { decide, type Decision } from '../../pcscf/decide.js';
+import { factsOf, policyOf } from '../../pcscf/facts.js';
+import { decideRegister } from '../../pcscf/registration/decide-register.js';
+import { registerFacts } from '../../pcscf/registration/register.js';
+import { SEC_AGREE, screenFromPhone } from '../../pcscf/trust-boundary.js';
+import { createResponse } from '../../sip/message/build.js';
+import type { Fault, Request } from '../../sip/message/message.js';
+import { findForwardingFault, findSyntaxFault } from '../../sip/message/validate.js';
+import { Listener } from '../../sip/transport/listener.js';
+import type { ConfigSource } from '../load.js';
+import { type Question, registrationsOf, requestOf } from './question.js';
+import { QuestionError } from './request-text.js';
+import { type Routed, RoutingSteps, type Step } from './routing-steps.js';
+
+export interface Explanation extends Routed {
+  readonly outcome: Decision['outcome'];
+  readonly reason: string;
+  readonly service: string | null;
+  /** The whole 380, or the status line of another refusal. */
+  readonly response?: string;
+}
+
+const NOWHERE = { psap: null, targets: [] };
+
+/** The top Via and the Call-ID decide nothing, and a request that was typed by hand may lack them. */
+function complete(request: Request): void {
+  const usual = { Via: 'SIP/2.0/UDP phone.invalid', From: '<sip:anonymous@anonymous.invalid>;tag=1', To: `<${request.uriText}>`, 'Call-ID': 'explain', CSeq: `1 ${request.method}` };
+  const missing = Object.entries(usual).filter(([name]) => !request.has(name.toLowerCase()));
+  // One that lacks only some of them is taken as it is, faults and all.
+  if (missing.some(([name]) => name === 'Via') && missing.some(([name]) => name === 'Call-ID')) {
+    for (const [name, value] of missing) request.append(name, value);
+  }
+}
+
+/** Asks the functions that decide for a live call, and sends nothing. */
+export class Explainer {
+  private readonly routing: RoutingSteps;
+
+  constructor(
+    private readonly config: Config,
+    private readonly source?: ConfigSource,
+  ) {
+    this.routing = new RoutingSteps(config, (path) => this.where(path));
+  }
+
+  explain(question: Question): Explanation {
+    const request = requestOf(question);
+    complete(request);
+    const syntaxFault = findSyntaxFault(request);
+    if (!syntaxFault && (request.to?.tag !== undefined || ['ACK', 'CANCEL'].includes(request.method)) && request.method !== 'REGISTER') {
+      throw new QuestionError(`this ${request.method} is within a call, and follows that call's route; give the request that began it`);
+    }
+    const fault = syntaxFault ?? findForwardingFault(request, [SEC_AGREE]);
+    const { pcscf } = this.config;
+    const explanation = pcscf ? this.atPcscf(pcscf, question, request, fault) : this.atCore(request, fault);
+    const asked = { title: 'Request', detail: `${request.method} ${request.uriText}${fault ? `\nfault: ${fault.reason}` : ''}` };
+    const targets = explanation.targets.map((target, index) => `${index + 1}. ${target}`).join('\n');
+    return { ...explanation, steps: [asked, ...explanation.steps, ...(targets ? [{ title: 'Targets', detail: targets }] : [])] };
+  }
+
+  private atPcscf(pcscf: PcscfConfig, question: Question, received: Request, fault: Fault | undefined): Explanation {
+    if (received.method === 'REGISTER') return this.registering(pcscf, received, fault);
+    const [at] = pcscf.listen;
+    const path = at ? `${new Listener({ ...at, advertise: at.advertise ?? pcscf.advertise }, at.port).uri()};lr` : '';
+    const request = screenFromPhone(received.clone());
+    const decision = decide(factsOf(request, registrationsOf(question, received, path), fault), policyOf(this.config, pcscf));
+    const { outcome, reason, call } = decision;
+    const identities = 'identities' in decision && decision.identities.length > 0 ? `\nasserts ${decision.identities.join(' and ')}` : '';
+    const steps = [this.listEntry(call), { title: 'P-CSCF', detail: `${outcome}, reason ${reason}${identities}` }];
+    const common = { outcome, reason, service: call?.urn ?? null, steps };
+    if (decision.outcome === 'reject') return { ...common, ...NOWHERE, response: statusLine(decision.fault) };
+    if (!call || outcome === 'ignore') return { ...common, ...NOWHERE };
+
+    if (outcome === 'redirect' || !(pcscf.ecscf ?? this.config.ecscf)) {
+      const response = completeRedirect(createResponse(received, 380, 'explain'), received, call, pcscf, path).toBytes().toString();
+      if (outcome === 'redirect') return { ...common, ...NOWHERE, response };
+      return { ...common, ...NOWHERE, outcome: 'redirect', reason: 'no-ecscf', steps: [...steps, { title: 'E-CSCF', detail: 'there is none' }], response };
+    }
+    if (pcscf.ecscf) {
+      const elsewhere = { title: 'E-CSCF', detail: 'the E-CSCFs in pcscf.ecscf choose the PSAP' };
+      return { ...common, psap: null, targets: pcscf.ecscf.map(({ text }) => text), steps: [...steps, elsewhere] };
+    }
+    const routed = this.routing.follow(request, call.services);
+    return { ...common, ...routed, steps: [...steps, ...routed.steps] };
+  }
+
+  private registering(pcscf: PcscfConfig, request: Request, fault: Fault | undefined): Explanation {
+    const facts = registerFacts(request, fault);
+    const decision = decideRegister(facts, { hasCore: pcscf.core.length > 0, emergencyEnabled: pcscf.policy.enabled });
+    const { outcome, reason } = decision;
+    const common = { ...NOWHERE, outcome, reason, service: null, steps: [{ title: 'P-CSCF', detail: `${facts.kind} registration: ${outcome}, reason ${reason}` }] };
+    return decision.outcome === 'reject' ? common : { ...common, targets: pcscf.core.map(({ text }) => text) };
+  }
+
+  /** Without a P-CSCF in the file, the request is taken to come from a trusted one. */
+  private atCore(request: Request, fault: Fault | undefined): Explanation {
+    const { ecscf, lrf, identifiers } = this.config;
+    if (!ecscf && !lrf) throw new QuestionError('this configuration has no role that chooses a route');
+    const admission = admit({ requestUri: request.uriText, trusted: true, fault }, new Classifier(identifiers));
+    const { call } = admission;
+    const steps = [this.listEntry(call)];
+    if (!call) return { ...NOWHERE, outcome: 'reject', reason: admission.reason, service: null, steps, response: statusLine(admission.fault) };
+    const routed = this.routing.follow(request, call.services);
+    return { outcome: 'route', reason: 'trusted-peer', service: call.urn, ...routed, steps: [...steps, ...routed.steps] };
+  }
+
+  private listEntry(call: Classification | undefined): Step {
+    const title = 'List entry';
+    if (!call) return { title, detail: 'none: this is no emergency' };
+    const { list, identifier, urn } = call;
+    if (list === 'built-in') return { title, detail: `none, but ${urn} is always an emergency` };
+    const { local, roaming } = this.config.identifiers;
+    const entries: readonly Identifier[] = list === 'local' ? local : (roaming[list] ?? []);
+    const path = [...(list === 'local' ? [] : ['roaming']), list, entries.indexOf(identifier)];
+    return { title, detail: `${this.where(['identifiers', ...path])}: ${identifier.service}, handling ${identifier.handling}` };
+  }
+
+  private where(path: KeyPath): string {
+    if (!this.source) return formatKey(path);
+    const { line, given } = this.source.locate(warning(path, ''));
+    return `${formatKey(path)} (${given ? `${this.source.file}:${line ?? 1}` : 'by default'})`;
+  }
+}
+
+const statusLine = ({ status, reason }: Fault): string => `SIP/2.0 ${status} ${reason}`;

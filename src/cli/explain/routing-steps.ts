@@ -1,0 +1,88 @@
+import type { KeyPath } from '../../config/finding.js';
+import type { Config } from '../../config/schema.js';
+import { hopsTo, nameOf } from '../../ecscf/hops.js';
+import { DEFAULT_PSAP, targetsOf } from '../../emergency/psap.js';
+import type { AccessPlace } from '../../location/access-places.js';
+import { representativePoint } from '../../location/shape.js';
+import { gatherFacts, type RoutingFacts } from '../../lrf/facts.js';
+import { type RoutingDecision, RoutingTable } from '../../lrf/routing-table.js';
+import type { Request } from '../../sip/message/message.js';
+
+export interface Step {
+  readonly title: string;
+  readonly detail: string;
+}
+
+export interface Routed {
+  /** Null when another process chooses. */
+  readonly psap: string | null;
+  readonly targets: string[];
+  readonly steps: Step[];
+  readonly match?: Pick<RoutingDecision, 'reason' | 'source' | 'rule' | 'passedOver'>;
+}
+
+const hex = (value: number): string => value.toString(16).toUpperCase();
+
+const describePlace = (place: AccessPlace): string =>
+  `${place.source} ${'cell' in place ? `${place.cell.plmn}-${hex(place.cell.area)}-${hex(place.cell.id)}` : place.id}`;
+
+function describeLocation({ geolocation, access }: RoutingFacts, { source, passedOver }: RoutingDecision): string {
+  const conveyed = geolocation.flatMap((entry) => (entry.kind === 'reference' ? ['a reference'] : entry.locations.flatMap(({ shape, civic }) => {
+    const point = shape && representativePoint(shape);
+    const addresses = civic.map(({ elements }) => `civic ${Object.values(elements).join(' / ')}`);
+    return [...(point ? [`geodetic ${Number(point.latitude.toFixed(6))}, ${Number(point.longitude.toFixed(6))}`] : []), ...addresses];
+  })));
+  const lines = [`the request has: ${[...conveyed, ...access.map(describePlace)].join('; ') || 'none'}`];
+  if (passedOver.length > 0) lines.push(`passed over: ${passedOver.map((one) => `${one.source} (${one.reason})`).join(', ')}`);
+  return [...lines, `routed by: ${source}`].join('\n');
+}
+
+/** The way of an emergency request from the E-CSCF on. `where` gives the file and the line of a key. */
+export class RoutingSteps {
+  private readonly table: RoutingTable | undefined;
+
+  constructor(
+    private readonly config: Config,
+    private readonly where: (path: KeyPath) => string,
+  ) {
+    this.table = config.lrf && !config.ecscf?.lrf ? new RoutingTable(config.lrf) : undefined;
+  }
+
+  follow(request: Request, services: readonly string[]): Routed {
+    const { ecscf, lrf } = this.config;
+    const steps: Step[] = [];
+    let decision: RoutingDecision | undefined;
+    if (lrf && this.table) {
+      const facts = gatherFacts(request, services, (error) => {
+        throw error;
+      });
+      decision = this.table.decide(facts);
+      steps.push({ title: 'Location', detail: describeLocation(facts, decision) }, { title: 'Rule', detail: this.describeRule(decision) });
+      if (lrf.lost ?? lrf.held) {
+        steps.push({ title: 'Lookups', detail: 'a real call would also ask the LoST and HELD servers, which may name another PSAP' });
+      }
+    } else if (ecscf?.lrf?.length) {
+      const asked = ecscf.lrf.map(({ text }) => text).join(', then ');
+      steps.push({ title: 'LRF', detail: `${asked} chooses the PSAP; this is what happens if it names none` });
+    }
+
+    const psap = decision?.psap === undefined ? undefined : lrf?.psaps[decision.psap];
+    const found = psap && decision?.psap ? targetsOf(decision.psap, psap) : [];
+    const targets = ecscf
+      ? hopsTo(found, targetsOf(DEFAULT_PSAP, ecscf.defaultPsap), ecscf.bgcf).map(({ uri, target }) => (target.uri === uri ? nameOf(target) : `${nameOf(target)} through ${uri.text}`))
+      : found.map(nameOf);
+    const match = decision && { reason: decision.reason, source: decision.source, rule: decision.rule, passedOver: decision.passedOver };
+    return { psap: decision?.psap ?? DEFAULT_PSAP, targets, steps, match };
+  }
+
+  private describeRule({ psap, reason, service = '', rule, feature, row }: RoutingDecision): string {
+    if (psap === undefined) return 'none applies, so the default PSAP takes the call';
+    const { lrf } = this.config;
+    const sources = [
+      row && `${lrf?.cellTables[row.table]?.file ?? ''}:${row.line}`,
+      rule !== undefined && this.where(['lrf', 'rules', rule]),
+      feature !== undefined && `features[${feature}] of ${lrf?.rules[rule ?? 0]?.area ?? ''}`,
+    ];
+    return `${sources.filter(Boolean).join(', ')}: PSAP ${psap} for ${service}, by ${reason}`;
+  }
+}

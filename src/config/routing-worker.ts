@@ -1,0 +1,29 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import type { RoutingJob, RoutingPiece } from './load-aside.js';
+import { readRoutingFiles } from './routing-files.js';
+
+/** Few enough that unpacking one piece holds no call up. */
+const POSITIONS_PER_PIECE = 20_000;
+
+function* pieces({ sources, directory }: RoutingJob): Generator<[RoutingPiece, ArrayBuffer[]]> {
+  const { files, findings, inFiles } = readRoutingFiles(sources, directory);
+  for (const [rule, areas] of files.areas) {
+    for (let start = 0, end = 0; start < areas.length; start = end) {
+      for (let positions = 0; end < areas.length && positions < POSITIONS_PER_PIECE; end++) {
+        positions += areas[end]?.polygons.flat().reduce((sum, ring) => sum + ring.length, 0) ?? 0;
+      }
+      yield [{ kind: 'areas', rule, areas: areas.slice(start, end) }, []];
+    }
+  }
+  for (const { service, cells } of files.cellTables) {
+    const parts = cells.parts();
+    yield [{ kind: 'cells', service, parts }, [parts.rows.buffer as ArrayBuffer, parts.slots.buffer as ArrayBuffer]];
+  }
+  yield [{ kind: 'end', findings, inFiles }, []];
+}
+
+const remaining = pieces(workerData as RoutingJob);
+parentPort?.on('message', () => {
+  const next = remaining.next();
+  if (!next.done) parentPort?.postMessage(...next.value);
+});

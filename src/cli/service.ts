@@ -33,6 +33,7 @@ export interface ServiceOptions {
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
 export async function startService(config: Config, { log, secret, observer }: ServiceOptions): Promise<Service> {
   const metrics = createMetrics(() => roles.status());
+  metrics.prepare(config);
   const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
   if (store) addStoreMetrics(metrics.registry, store);

@@ -54,7 +54,7 @@ export class Ecscf implements ProxyRole {
     this.eatf = new EatfClient(eatfs, health, emit);
     this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap).map((target) => ({ ...target, lastResort: true }));
     const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
-    for (const { uri, probe } of [...known, ...this.defaults]) if (probe) health.watch(uri);
+    for (const { uri, probe, psap } of [...known, ...this.defaults]) if (probe) health.watch(uri, 'configured', psap);
   }
 
   initialRequest(context: ProxyContext): void {
@@ -111,7 +111,7 @@ export class Ecscf implements ProxyRole {
 
   private route(context: ProxyContext, request: Request, patience: Patience, found: readonly PsapTarget[]): void {
     const { health, emit } = this.options;
-    for (const { uri, probe } of found) if (probe) health.watch(uri, 'learnt');
+    for (const { uri, probe, psap } of found) if (probe) health.watch(uri, 'learnt', psap);
     const isIn = (list: readonly PsapTarget[], { uri }: PsapTarget): boolean =>
       list.some((other) => withoutHeaders(other.uri) === withoutHeaders(uri));
     const targets = [

@@ -94,6 +94,8 @@ export type RoleEvent =
       result: 'answered' | 'cancelled' | 'transferred' | 'refused' | 'failed' | 'internal-error' | 'shutdown';
       status: number;
       elapsedMs: number;
+      /** Until the first response other than 100 went to the caller. */
+      setupMs: number;
       /** At the E-CSCF: who answered. */
       psap?: string;
       target?: string;

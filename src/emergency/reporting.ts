@@ -21,5 +21,7 @@ export function targetFailed(
 }
 
 export function result(context: ProxyContext, outcome: Event<'result'>['result'], status: number): Event<'result'> {
-  return { type: 'result', callId: context.request.callId, result: outcome, status, elapsedMs: context.elapsedMs };
+  const { request, elapsedMs, receivedAt, progressedAt } = context;
+  const setupMs = progressedAt === undefined ? elapsedMs : progressedAt - receivedAt;
+  return { type: 'result', callId: request.callId, result: outcome, status, elapsedMs, setupMs };
 }

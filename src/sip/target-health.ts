@@ -9,10 +9,13 @@ const MISSES_UNTIL_DOWN = 2;
 /** Targets that an LRF named are watched while they are in use, and only so many. */
 const LEARNT_LIFETIME_MS = 60 * 60_000;
 const MAX_TARGETS = 1024;
+const MAX_LEARNT_OWNERS = 16;
 
 interface Watched {
   readonly uri: SipUri;
   readonly name: string;
+  /** Whose address it is. Several PSAPs may share one. */
+  readonly owners: Set<string>;
   forgetAt: number;
   misses: number;
   /** The addresses of a name that missed the last probe. */
@@ -41,15 +44,17 @@ export class TargetHealth {
     if (intervalMs > 0) this.probeLater();
   }
 
-  watch(uri: SipUri, origin: 'configured' | 'learnt' = 'configured'): void {
+  watch(uri: SipUri, origin: 'configured' | 'learnt' = 'configured', owner?: string): void {
     const name = withoutHeaders(uri);
     const forgetAt = origin === 'learnt' ? this.stack.clock.now() + LEARNT_LIFETIME_MS : Infinity;
     const known = this.targets.get(name);
     if (known) known.forgetAt = Math.max(known.forgetAt, forgetAt);
     else if (this.intervalMs > 0 && (origin === 'configured' || this.targets.size < MAX_TARGETS)) {
       const target = { uri, name, forgetAt, misses: 0, answersProbes: false, answersCalls: false };
-      this.targets.set(name, { ...target, silentFlows: new Set() });
+      this.targets.set(name, { ...target, owners: new Set(), silentFlows: new Set() });
     }
+    const owners = this.targets.get(name)?.owners;
+    if (owner && owners && (origin === 'configured' || owners.size < MAX_LEARNT_OWNERS)) owners.add(owner);
   }
 
   order<Target extends { readonly uri: SipUri }>(targets: readonly Target[]): readonly Target[] {
@@ -73,8 +78,8 @@ export class TargetHealth {
     this.record(target, 0);
   }
 
-  snapshot(): { target: string; up: boolean }[] {
-    return [...this.targets.values()].map((target) => ({ target: target.name, up: !isDown(target) }));
+  snapshot(): { target: string; up: boolean; owners: ReadonlySet<string> }[] {
+    return [...this.targets.values()].map((target) => ({ target: target.name, up: !isDown(target), owners: target.owners }));
   }
 
   stop(): void {

@@ -1,0 +1,47 @@
+import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+
+export const PREFIX = 'sos_cscf_';
+
+/** The metrics that events move. No label takes its value from a caller. */
+export function createSeries(registry: Registry) {
+  const registers = [registry];
+  const counter = (name: string, help: string, ...labelNames: string[]): Counter =>
+    new Counter({ name: `${PREFIX}${name}_total`, help, labelNames, registers });
+  const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
+    new Gauge({ name: PREFIX + name, help, labelNames, registers });
+  const seconds = (name: string, help: string, buckets: number[]): Histogram =>
+    new Histogram({ name: `${PREFIX}${name}_seconds`, help, labelNames: ['role'], buckets, registers });
+
+  return {
+    requests: counter('emergency_requests', 'Emergency requests, by what the P-CSCF decided.', 'service', 'outcome', 'reason'),
+    others: counter('other_requests', 'Requests outside a dialog that are no emergency.', 'role', 'outcome', 'reason'),
+    results: counter('emergency_results', 'How emergency requests that were to be routed ended.', 'role', 'result'),
+    answered: counter('psap_answers', 'Emergency requests that a PSAP accepted.', 'psap'),
+    // By default one silent target costs 1.5 s and two cost 3 s, and the 380 comes within 5 s.
+    setupTime: seconds(
+      'setup_time',
+      'From the arrival of an emergency request to its first response other than 100.',
+      [0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 3.5, 5, 10, 20],
+    ),
+    timeToAnswer: seconds(
+      'time_to_answer',
+      'From the arrival of an emergency request to its 2xx, ringing included.',
+      [0.1, 0.5, 1, 2, 5, 10, 20, 60],
+    ),
+    lookups: counter('lookups', 'PSAP lookups of the LRF, by what decided them.', 'reason'),
+    sources: counter('location_sources', 'PSAP lookups, by the location that decided them.', 'source', 'network_provided'),
+    passedOver: counter('locations_passed_over', 'Locations that did not decide a lookup.', 'source', 'reason'),
+    failures: counter('target_failures', 'Targets that did not take a request.', 'kind', 'cause'),
+    lateAnswers: counter('late_answers', 'Answers that came too late, and were hung up on.', 'role'),
+    registrations: counter('registration_changes', 'Registrations made, ended and refused.', 'kind', 'change'),
+    anchored: counter('anchorings', 'Calls that the EATF has anchored.'),
+    transfers: counter('transfers', 'Access transfers to circuit switching, by how they ended.', 'result'),
+    shed: counter('shed_requests', 'Requests turned away for overload or a limit.', 'role', 'kind', 'cause'),
+    dropped: counter('dropped_messages', 'Messages that could be neither answered nor forwarded.', 'role', 'cause'),
+    exceptions: counter('exceptions', 'Exceptions in our own code.', 'role'),
+    reloads: counter('reloads', 'Attempts to reload the configuration.', 'result'),
+    lastReload: gauge('last_reload_successful', 'Whether the last reload took effect; 1 before the first.'),
+  };
+}
+
+export type Series = ReturnType<typeof createSeries>;

@@ -1,8 +1,10 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command, InvalidArgumentError } from 'commander';
+import type { Address } from '../sip/address.js';
 import { check } from './check.js';
 import { lab, type LabOptions } from './lab.js';
+import { onlyPsap, onlyPsapOption } from './only-psap.js';
 import { serve } from './serve.js';
 import { StartupError } from './startup-error.js';
 
@@ -31,12 +33,15 @@ program
   .requiredOption('-c, --config <file>', 'the configuration, in YAML')
   .action(({ config }: { config: string }) => void (process.exitCode = check(config)));
 
-program
-  .command('lab')
+const labCommand = program.command('lab');
+labCommand
   .description('run every role on loopback with simulated phones and PSAPs, and place some calls')
   .option('--once', 'exit after the calls, with 1 if one did not go as it should')
   .option('--port <port>', "the P-CSCF's port (default: 5060, or a free one if that is taken)", port)
-  .action(async (options: LabOptions) => void (process.exitCode = await lab(options)));
+  .addOption(onlyPsapOption(labCommand))
+  .action(async (options: LabOptions & { onlyPsap?: Address }) => {
+    process.exitCode = await (options.onlyPsap ? onlyPsap(options.onlyPsap) : lab(options));
+  });
 
 // A reader that has gone, as `head` does, costs the output and nothing else.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

@@ -37,11 +37,14 @@ lrf:
     south: { uris: ["${psap('south')}"] }
     police: { uris: ["${psap('police')}"] }
     east: { uris: ["${psap('east')}", "${psap('east-backup')}"], probe: false }
+    # Dead too, but probed: it shows in the metrics, and raises the alert.
+    west: { uris: ["${psap('east').replace('east', 'west')}"] }
   rules:
     - { psap: north, cells: [001-01-0001] }
     - { psap: south, cells: [001-01-0001-00000FF] }
     - { psap: east, cells: [001-01-0002] }
     - { psap: police, service: "urn:service:sos.police" }
+    - { psap: west, cells: [001-01-00FE] }
 eatf:
   listen: ["udp:127.0.0.1:0"]
   eStnSr: "${E_STN_SR}"

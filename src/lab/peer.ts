@@ -1,4 +1,4 @@
-import { AddressSet } from '../sip/address.js';
+import { type Address, AddressSet } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
 import { type Core, Stack } from '../sip/stack.js';
 import type { Dns } from '../sip/transport/dns.js';
@@ -30,8 +30,8 @@ export abstract class Peer {
 
   protected abstract core(): Core;
 
-  async start(): Promise<this> {
-    this.bound = await this.stack.transport.listen({ transport: 'udp', address: LOOPBACK, port: 0 });
+  async start(at: Address = { address: LOOPBACK, port: 0 }): Promise<this> {
+    this.bound = await this.stack.transport.listen({ transport: 'udp', ...at });
     this.stack.core = this.core();
     return this;
   }

@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { isLoopback } from '../sip/address.js';
+import { type Address, isLoopback } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { LOOPBACK } from './peer.js';
@@ -23,13 +23,13 @@ export class Psap extends UserAgent {
     return this.listener.uri(this.name);
   }
 
-  override async start(): Promise<this> {
+  override async start(at?: Address): Promise<this> {
     this.media.on('message', (packet, { address, port }) => {
       if (isLoopback(address)) this.media.send(packet, port, address);
     });
     await once(this.media.bind(0, LOOPBACK), 'listening');
     this.mediaPort = this.media.address().port;
-    return super.start();
+    return super.start(at);
   }
 
   override stop(): Promise<void> {

@@ -51,7 +51,9 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
     switch (event.type) {
       case 'decision': {
         const { service, outcome, reason } = event;
-        return service ? series.requests.inc({ service, outcome, reason }) : series.others.inc({ role, outcome, reason });
+        return service
+          ? series.requests.inc({ service, outcome, reason })
+          : series.others.inc({ role, outcome, reason });
       }
       case 'refusal':
         return series.others.inc({ role, outcome: 'reject', reason: event.reason });

@@ -5,6 +5,11 @@ export type SipEvent =
   | { type: 'message-dropped'; cause: 'unreadable' | 'stray-response' | 'unroutable-ack'; flow: Flow }
   | { type: 'late-answer-released'; callId: string; target: string }
   | { type: 'target-health'; target: string; up: boolean }
+  | {
+      type: 'shed';
+      kind: 'ordinary' | 'emergency';
+      cause: 'overload' | 'source-limit' | 'transactions' | 'connections' | 'bindings';
+    }
   | { type: 'exception'; error: unknown; callId?: string };
 
 export type EmitSipEvent = (event: SipEvent) => void;

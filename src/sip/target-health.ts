@@ -79,7 +79,11 @@ export class TargetHealth {
   }
 
   snapshot(): { target: string; up: boolean; owners: ReadonlySet<string> }[] {
-    return [...this.targets.values()].map((target) => ({ target: target.name, up: !isDown(target), owners: target.owners }));
+    return [...this.targets.values()].map((target) => ({
+      target: target.name,
+      up: !isDown(target),
+      owners: target.owners,
+    }));
   }
 
   stop(): void {

@@ -13,7 +13,13 @@ export function createSeries(registry: Registry) {
     new Histogram({ name: `${PREFIX}${name}_seconds`, help, labelNames: ['role'], buckets, registers });
 
   return {
-    requests: counter('emergency_requests', 'Emergency requests, by what the P-CSCF decided.', 'service', 'outcome', 'reason'),
+    requests: counter(
+      'emergency_requests',
+      'Emergency requests, by what the P-CSCF decided.',
+      'service',
+      'outcome',
+      'reason',
+    ),
     others: counter('other_requests', 'Requests outside a dialog that are no emergency.', 'role', 'outcome', 'reason'),
     results: counter('emergency_results', 'How emergency requests that were to be routed ended.', 'role', 'result'),
     answered: counter('psap_answers', 'Emergency requests that a PSAP accepted.', 'psap'),
@@ -29,7 +35,12 @@ export function createSeries(registry: Registry) {
       [0.1, 0.5, 1, 2, 5, 10, 20, 60],
     ),
     lookups: counter('lookups', 'PSAP lookups of the LRF, by what decided them.', 'reason'),
-    sources: counter('location_sources', 'PSAP lookups, by the location that decided them.', 'source', 'network_provided'),
+    sources: counter(
+      'location_sources',
+      'PSAP lookups, by the location that decided them.',
+      'source',
+      'network_provided',
+    ),
     passedOver: counter('locations_passed_over', 'Locations that did not decide a lookup.', 'source', 'reason'),
     failures: counter('target_failures', 'Targets that did not take a request.', 'kind', 'cause'),
     lateAnswers: counter('late_answers', 'Answers that came too late, and were hung up on.', 'role'),

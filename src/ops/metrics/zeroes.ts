@@ -12,14 +12,52 @@ type Event<Type> = Extract<RoleEvent | SipEvent, { type: Type }>;
 const all = <Value extends string>(values: Record<Value, 0>): string[] => Object.keys(values);
 
 const ROLES: readonly Role[] = ['pcscf', 'ecscf', 'lrf', 'eatf'];
-const RESULTS = all<Event<'result'>['result']>({ answered: 0, cancelled: 0, transferred: 0, refused: 0, failed: 0, 'internal-error': 0, shutdown: 0 });
+const RESULTS = all<Event<'result'>['result']>({
+  answered: 0,
+  cancelled: 0,
+  transferred: 0,
+  refused: 0,
+  failed: 0,
+  'internal-error': 0,
+  shutdown: 0,
+});
 const FAILURES = [
-  ...all<Exclude<FailureCause, 'response'>>({ silence: 0, 'only-trying': 0, 'timer-c': 0, transport: 0, 'no-address': 0 }),
+  ...all<Exclude<FailureCause, 'response'>>({
+    silence: 0,
+    'only-trying': 0,
+    'timer-c': 0,
+    transport: 0,
+    'no-address': 0,
+  }),
   ...['3xx', '4xx', '5xx', '6xx'],
 ];
-const TRANSFERS = all<TransferResult>({ completed: 0, refused: 0, cancelled: 0, returned: 0, failed: 0, 'no-match': 0, ambiguous: 0, 'not-transferable': 0, 'no-offer': 0 });
-const SOURCES = all<LocationSource | 'none'>({ geodetic: 0, civic: 0, cell: 0, 'last-cell': 0, 'access-point': 0, line: 0, none: 0 });
-const SHED = all<Event<'shed'>['cause']>({ overload: 0, 'source-limit': 0, transactions: 0, connections: 0, bindings: 0 });
+const TRANSFERS = all<TransferResult>({
+  completed: 0,
+  refused: 0,
+  cancelled: 0,
+  returned: 0,
+  failed: 0,
+  'no-match': 0,
+  ambiguous: 0,
+  'not-transferable': 0,
+  'no-offer': 0,
+});
+const SOURCES = all<LocationSource | 'none'>({
+  geodetic: 0,
+  civic: 0,
+  cell: 0,
+  'last-cell': 0,
+  'access-point': 0,
+  line: 0,
+  none: 0,
+});
+const SHED = all<Event<'shed'>['cause']>({
+  overload: 0,
+  'source-limit': 0,
+  transactions: 0,
+  connections: 0,
+  bindings: 0,
+});
 const ROUTED = ['unregistered', 'ordinary-registration', 'emergency-registration'];
 
 /** Makes a series for every combination of the values. One that exists keeps its count. */

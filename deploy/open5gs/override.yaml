@@ -1,0 +1,41 @@
+# Replaces the P-CSCF of docker_open5gs, and adds a lab PSAP. In that project's folder:
+#
+#   export SOS_CSCF_DIR=/path/to/sos-cscf SOS_CSCF_SECRET=...
+#   docker compose -f 4g-volte-deploy.yaml -f $SOS_CSCF_DIR/deploy/open5gs/override.yaml up
+#
+# sa-vonr-deploy.yaml takes the same override. See docs/deployment.md.
+
+x-node: &node
+  build:
+    context: ${SOS_CSCF_DIR:?set it to the folder of sos-cscf}
+    target: ipsec
+  init: true
+  privileged: false
+  cap_add: [NET_ADMIN]
+  # The phones are behind the UPF.
+  entrypoint:
+    - sh
+    - -ec
+    - |
+      ip route replace ${UE_IPV4_IMS} via ${UPF_IP}
+      ip route replace ${UE_IPV4_INTERNET} via ${UPF_IP}
+      exec sos-cscf "$$@"
+    - sh
+
+services:
+  pcscf:
+    <<: *node
+    image: sos-cscf:ipsec
+    command: [serve, --config, /etc/sos-cscf/config.yaml]
+    environment:
+      - SOS_CSCF_SECRET=${SOS_CSCF_SECRET:?set it to a long random value, and keep it}
+    volumes:
+      - ${SOS_CSCF_DIR}/deploy/open5gs/config.yaml:/etc/sos-cscf/config.yaml:ro
+    # Longer than shutdown.drainMs.
+    stop_grace_period: 130s
+
+  psap:
+    <<: *node
+    command: [lab, --only-psap, '172.22.0.112:5060']
+    healthcheck: { disable: true }
+    networks: { default: { ipv4_address: 172.22.0.112 } }

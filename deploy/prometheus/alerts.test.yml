@@ -1,0 +1,269 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+tests:
+  - name: a node that cannot be scraped for a minute
+    interval: 1m
+    input_series:
+      - { series: 'up{job="sos-cscf",instance="a"}', values: 1 0 1 0 0 0 }
+    alert_rule_test:
+      - { alertname: SosCscfDown, eval_time: 1m, exp_alerts: [] }
+      - { alertname: SosCscfDown, eval_time: 3m, exp_alerts: [] }
+      - alertname: SosCscfDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sos-cscf, instance: a }
+            exp_annotations:
+              summary: A node of sos-cscf cannot be scraped
+              runbook: docs/runbook.md#soscscfdown
+
+  - name: no node at all
+    interval: 1m
+    input_series:
+      - { series: 'up{job="other"}', values: 1x5 }
+    alert_rule_test:
+      - alertname: SosCscfDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sos-cscf }
+            exp_annotations:
+              summary: A node of sos-cscf cannot be scraped
+              runbook: docs/runbook.md#soscscfdown
+
+  - name: a PSAP is down when its last address is, until one is back
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_psap_up{psap="north",target="sip:a"}', values: 1 0 0 0 }
+      - { series: 'sos_cscf_psap_up{psap="north",target="sip:b"}', values: 1 1 0 1 }
+      - { series: 'sos_cscf_psap_up{psap="south",target="sip:c"}', values: 1x3 }
+    alert_rule_test:
+      - { alertname: SosCscfPsapDown, eval_time: 1m, exp_alerts: [] }
+      - { alertname: SosCscfPsapDown, eval_time: 3m, exp_alerts: [] }
+      - alertname: SosCscfPsapDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, psap: north }
+            exp_annotations:
+              summary: No probed address of PSAP north answers
+              runbook: docs/runbook.md#soscscfpsapdown
+
+  - name: one failed call is one alert, and a cancelled call is none
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_emergency_results_total{role="pcscf",result="failed"}', values: 0x4 1x10 }
+      - { series: 'sos_cscf_emergency_results_total{role="ecscf",result="failed"}', values: 0x4 1x10 }
+      - { series: 'sos_cscf_emergency_results_total{role="pcscf",result="cancelled"}', values: 0+1x15 }
+    alert_rule_test:
+      - { alertname: SosCscfCallsFailing, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfCallsFailing, eval_time: 12m, exp_alerts: [] }
+      - alertname: SosCscfCallsFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: Emergency calls reached no PSAP, and got a 380 or an error
+              runbook: docs/runbook.md#soscscfcallsfailing
+
+  - name: calls fall to the default, which is no fault for a small share, for one call, or without an LRF
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_psap_answers_total{instance="many",psap="default"}', values: 0x15 1+1x15 }
+      - { series: 'sos_cscf_psap_answers_total{instance="many",psap="north"}', values: 0+1x31 }
+      - { series: 'sos_cscf_target_failures_total{instance="many",kind="lrf",cause="silence"}', values: 0x40 }
+      - { series: 'sos_cscf_psap_answers_total{instance="small-share",psap="default"}', values: 0+1x31 }
+      - { series: 'sos_cscf_psap_answers_total{instance="small-share",psap="north"}', values: 0+9x31 }
+      - { series: 'sos_cscf_target_failures_total{instance="small-share",kind="lrf",cause="silence"}', values: 0x40 }
+      - { series: 'sos_cscf_psap_answers_total{instance="one-call",psap="default"}', values: 0x20 1x10 }
+      - { series: 'sos_cscf_psap_answers_total{instance="one-call",psap="north"}', values: 0x31 }
+      - { series: 'sos_cscf_target_failures_total{instance="one-call",kind="lrf",cause="silence"}', values: 0x40 }
+      - { series: 'sos_cscf_psap_answers_total{instance="no-lrf",psap="default"}', values: 0+1x31 }
+    alert_rule_test:
+      - { alertname: SosCscfCallsToDefaultPsap, eval_time: 15m, exp_alerts: [] }
+      - alertname: SosCscfCallsToDefaultPsap
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: many }
+            exp_annotations:
+              summary: More than a fifth of emergency calls fall to the default PSAP
+              runbook: docs/runbook.md#soscscfcallstodefaultpsap
+
+  - name: slow set-up for a fifth of the calls, but not for a twentieth or for one call
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="fifth",role="pcscf",le="1"}', values: 0+16x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="fifth",role="pcscf",le="2"}', values: 0+16x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="fifth",role="pcscf",le="3.5"}', values: 0+20x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="fifth",role="pcscf",le="+Inf"}', values: 0+20x15 }
+      - { series: 'sos_cscf_setup_time_seconds_count{instance="fifth",role="pcscf"}', values: 0+20x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="twentieth",role="pcscf",le="1"}', values: 0+19x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="twentieth",role="pcscf",le="2"}', values: 0+19x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="twentieth",role="pcscf",le="3.5"}', values: 0+20x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="twentieth",role="pcscf",le="+Inf"}', values: 0+20x15 }
+      - { series: 'sos_cscf_setup_time_seconds_count{instance="twentieth",role="pcscf"}', values: 0+20x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="one-call",role="pcscf",le="1"}', values: 0x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="one-call",role="pcscf",le="2"}', values: 0x15 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="one-call",role="pcscf",le="3.5"}', values: 0x4 1x10 }
+      - { series: 'sos_cscf_setup_time_seconds_bucket{instance="one-call",role="pcscf",le="+Inf"}', values: 0x4 1x10 }
+      - { series: 'sos_cscf_setup_time_seconds_count{instance="one-call",role="pcscf"}', values: 0x4 1x10 }
+    alert_rule_test:
+      - { alertname: SosCscfSlowSetup, eval_time: 2m, exp_alerts: [] }
+      - alertname: SosCscfSlowSetup
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: fifth }
+            exp_annotations:
+              summary: More than a tenth of emergency callers wait over 2 s for ringing
+              runbook: docs/runbook.md#soscscfslowsetup
+
+  - name: a target that is down for a minute
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_target_up{role="ecscf",target="sip:lrf"}', values: 1 0 1 0 0 }
+    alert_rule_test:
+      - { alertname: SosCscfTargetDown, eval_time: 1m, exp_alerts: [] }
+      - { alertname: SosCscfTargetDown, eval_time: 3m, exp_alerts: [] }
+      - alertname: SosCscfTargetDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning, role: ecscf, target: 'sip:lrf' }
+            exp_annotations:
+              summary: sip:lrf does not answer OPTIONS
+              runbook: docs/runbook.md#soscscftargetdown
+
+  - name: a failover of an emergency call, but not of a REGISTER
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_target_failures_total{kind="psap",cause="5xx"}', values: 0x4 1x15 }
+      - { series: 'sos_cscf_target_failures_total{kind="core",cause="silence"}', values: 0+1x20 }
+    alert_rule_test:
+      - { alertname: SosCscfFailovers, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfFailovers, eval_time: 17m, exp_alerts: [] }
+      - alertname: SosCscfFailovers
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, kind: psap }
+            exp_annotations:
+              summary: A target of the kind psap did not take an emergency call
+              runbook: docs/runbook.md#soscscffailovers
+
+  - name: a transfer that finds no call
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_transfers_total{result="no-match"}', values: 0x4 1x5 }
+      - { series: 'sos_cscf_transfers_total{result="completed"}', values: 0+1x10 }
+      - { series: 'sos_cscf_transfers_total{result="cancelled"}', values: 0+1x10 }
+    alert_rule_test:
+      - { alertname: SosCscfTransfersFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: SosCscfTransfersFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: An emergency call could not be transferred to circuit switching
+              runbook: docs/runbook.md#soscscftransfersfailing
+
+  - name: one emergency request is shed
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_shed_requests_total{role="pcscf",kind="emergency",cause="overload"}', values: 0x4 1x5 }
+      - { series: 'sos_cscf_shed_requests_total{role="pcscf",kind="ordinary",cause="overload"}', values: 0+9x10 }
+    alert_rule_test:
+      - { alertname: SosCscfEmergencyShed, eval_time: 4m, exp_alerts: [] }
+      - alertname: SosCscfEmergencyShed
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, role: pcscf, cause: overload }
+            exp_annotations:
+              summary: Emergency requests are turned away (overload)
+              runbook: docs/runbook.md#soscscfemergencyshed
+
+  - name: lasting overload, but not a burst or one source at its limit
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_shed_requests_total{kind="ordinary",cause="overload"}', values: 0+9x10 }
+      - { series: 'sos_cscf_shed_requests_total{kind="ordinary",cause="source-limit"}', values: 0+9x10 }
+      - { series: 'sos_cscf_shed_requests_total{kind="ordinary",cause="connections"}', values: 0x5 90x5 }
+    alert_rule_test:
+      - { alertname: SosCscfOverloaded, eval_time: 4m, exp_alerts: [] }
+      - alertname: SosCscfOverloaded
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: warning, cause: overload }
+            exp_annotations:
+              summary: Ordinary requests are turned away (overload)
+              runbook: docs/runbook.md#soscscfoverloaded
+
+  - name: a failed reload, until one succeeds
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_last_reload_successful', values: 1 0x30 1 }
+    alert_rule_test:
+      - { alertname: SosCscfReloadFailed, eval_time: 0m, exp_alerts: [] }
+      - { alertname: SosCscfReloadFailed, eval_time: 32m, exp_alerts: [] }
+      - alertname: SosCscfReloadFailed
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: A reload failed, and the old configuration is in force
+              runbook: docs/runbook.md#soscscfreloadfailed
+
+  - name: Redis is gone for longer than a failover
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_redis_up', values: 1 0 1 0 0 }
+    alert_rule_test:
+      - { alertname: SosCscfRedisDown, eval_time: 1m, exp_alerts: [] }
+      - { alertname: SosCscfRedisDown, eval_time: 3m, exp_alerts: [] }
+      - alertname: SosCscfRedisDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: Redis cannot be used, so a restart would lose registrations and anchored calls
+              runbook: docs/runbook.md#soscscfredisdown
+
+  - name: the connection to drachtio is lost
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_drachtio_connected{server="edge:9022"}', values: 1 0 0 1 }
+    alert_rule_test:
+      - { alertname: SosCscfDrachtioDisconnected, eval_time: 1m, exp_alerts: [] }
+      - { alertname: SosCscfDrachtioDisconnected, eval_time: 3m, exp_alerts: [] }
+      - alertname: SosCscfDrachtioDisconnected
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, server: 'edge:9022' }
+            exp_annotations:
+              summary: No connection to drachtio at edge:9022, which refuses emergency calls meanwhile
+              runbook: docs/runbook.md#soscscfdrachtiodisconnected
+
+  - name: the kernel refuses an association
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_ipsec_changes_total{kind="ordinary",change="not-installed"}', values: 0x4 1x5 }
+      - { series: 'sos_cscf_ipsec_changes_total{kind="ordinary",change="expired"}', values: 0+1x10 }
+    alert_rule_test:
+      - { alertname: SosCscfIpsecFailing, eval_time: 4m, exp_alerts: [] }
+      - alertname: SosCscfIpsecFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, change: not-installed }
+            exp_annotations:
+              summary: The kernel refuses security associations, so phones cannot register
+              runbook: docs/runbook.md#soscscfipsecfailing
+
+  - name: an exception, which a restart does not repeat
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_exceptions_total{role="lrf"}', values: 0x4 1x20 0x5 }
+    alert_rule_test:
+      - { alertname: SosCscfExceptions, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfExceptions, eval_time: 27m, exp_alerts: [] }
+      - alertname: SosCscfExceptions
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, role: lrf }
+            exp_annotations:
+              summary: An internal error in the role lrf
+              runbook: docs/runbook.md#soscscfexceptions

@@ -1,0 +1,132 @@
+# Alerts for sos-cscf, scraped as the job "sos-cscf". Each has an entry in docs/runbook.md.
+# critical: emergency calls are failing or going to the wrong place. warning: they still arrive.
+groups:
+  - name: sos-cscf
+    rules:
+      - alert: SosCscfDown
+        expr: up{job="sos-cscf"} == 0 or absent(up{job="sos-cscf"})
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A node of sos-cscf cannot be scraped
+          runbook: docs/runbook.md#soscscfdown
+
+      # No "for": an address counts as down only after two missed probes.
+      - alert: SosCscfPsapDown
+        expr: max without (target) (sos_cscf_psap_up) == 0
+        labels: { severity: critical }
+        annotations:
+          summary: No probed address of PSAP {{ $labels.psap }} answers
+          runbook: docs/runbook.md#soscscfpsapdown
+
+      # Roles of one process count the same call, hence the maximum.
+      - alert: SosCscfCallsFailing
+        expr: |
+          max without (role) (
+            sum without (result) (increase(sos_cscf_emergency_results_total{result=~"failed|internal-error|shutdown"}[5m]))
+          ) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Emergency calls reached no PSAP, and got a 380 or an error
+          runbook: docs/runbook.md#soscscfcallsfailing
+
+      # The last clause leaves out an E-CSCF without an LRF, which sends every call to the default by design.
+      - alert: SosCscfCallsToDefaultPsap
+        expr: |
+          sum without (psap) (increase(sos_cscf_psap_answers_total{psap="default"}[15m])) >= 3
+          and
+          sum without (psap) (increase(sos_cscf_psap_answers_total{psap="default"}[15m]))
+            > 0.2 * sum without (psap) (increase(sos_cscf_psap_answers_total[15m]))
+          and
+          count without (kind, cause) (sos_cscf_target_failures_total{kind="lrf"})
+        labels: { severity: warning }
+        annotations:
+          summary: More than a fifth of emergency calls fall to the default PSAP
+          runbook: docs/runbook.md#soscscfcallstodefaultpsap
+
+      - alert: SosCscfSlowSetup
+        expr: |
+          max without (role) (
+            histogram_quantile(0.9, rate(sos_cscf_setup_time_seconds_bucket[10m])) > 2
+            and increase(sos_cscf_setup_time_seconds_count[10m]) >= 3
+          )
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: More than a tenth of emergency callers wait over 2 s for ringing
+          runbook: docs/runbook.md#soscscfslowsetup
+
+      - alert: SosCscfTargetDown
+        expr: sos_cscf_target_up == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.target }} does not answer OPTIONS'
+          runbook: docs/runbook.md#soscscftargetdown
+
+      - alert: SosCscfFailovers
+        expr: sum without (cause) (increase(sos_cscf_target_failures_total{kind!="core"}[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A target of the kind {{ $labels.kind }} did not take an emergency call
+          runbook: docs/runbook.md#soscscffailovers
+
+      - alert: SosCscfTransfersFailing
+        expr: sum without (result) (increase(sos_cscf_transfers_total{result!~"completed|cancelled|returned"}[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An emergency call could not be transferred to circuit switching
+          runbook: docs/runbook.md#soscscftransfersfailing
+
+      - alert: SosCscfEmergencyShed
+        expr: sum without (kind) (increase(sos_cscf_shed_requests_total{kind="emergency"}[5m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Emergency requests are turned away ({{ $labels.cause }})
+          runbook: docs/runbook.md#soscscfemergencyshed
+
+      # One source at its own limit is no fault of the node.
+      - alert: SosCscfOverloaded
+        expr: sum without (kind) (rate(sos_cscf_shed_requests_total{kind="ordinary",cause!="source-limit"}[2m])) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Ordinary requests are turned away ({{ $labels.cause }})
+          runbook: docs/runbook.md#soscscfoverloaded
+
+      - alert: SosCscfReloadFailed
+        expr: sos_cscf_last_reload_successful == 0
+        labels: { severity: warning }
+        annotations:
+          summary: A reload failed, and the old configuration is in force
+          runbook: docs/runbook.md#soscscfreloadfailed
+
+      - alert: SosCscfRedisDown
+        expr: sos_cscf_redis_up == 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: Redis cannot be used, so a restart would lose registrations and anchored calls
+          runbook: docs/runbook.md#soscscfredisdown
+
+      - alert: SosCscfDrachtioDisconnected
+        expr: sos_cscf_drachtio_connected == 0
+        for: 15s
+        labels: { severity: critical }
+        annotations:
+          summary: No connection to drachtio at {{ $labels.server }}, which refuses emergency calls meanwhile
+          runbook: docs/runbook.md#soscscfdrachtiodisconnected
+
+      - alert: SosCscfIpsecFailing
+        expr: sum without (kind) (increase(sos_cscf_ipsec_changes_total{change="not-installed"}[10m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The kernel refuses security associations, so phones cannot register
+          runbook: docs/runbook.md#soscscfipsecfailing
+
+      - alert: SosCscfExceptions
+        expr: increase(sos_cscf_exceptions_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An internal error in the role {{ $labels.role }}
+          runbook: docs/runbook.md#soscscfexceptions

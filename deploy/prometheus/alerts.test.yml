@@ -146,6 +146,21 @@ tests:
               summary: A target of the kind psap did not take an emergency call
               runbook: docs/runbook.md#soscscffailovers
 
+  - name: a pool of keys runs out
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_location_records_total{change="pool-empty"}', values: 0x4 1x5 }
+      - { series: 'sos_cscf_location_records_total{change="key-issued"}', values: 0+1x10 }
+    alert_rule_test:
+      - { alertname: SosCscfLocationRecordsExhausted, eval_time: 4m, exp_alerts: [] }
+      - alertname: SosCscfLocationRecordsExhausted
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, change: pool-empty }
+            exp_annotations:
+              summary: A call went to its PSAP without a key or a location reference (pool-empty)
+              runbook: docs/runbook.md#soscscflocationrecordsexhausted
+
   - name: a transfer that finds no call
     interval: 1m
     input_series:

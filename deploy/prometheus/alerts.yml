@@ -71,6 +71,13 @@ groups:
           summary: A target of the kind {{ $labels.kind }} did not take an emergency call
           runbook: docs/runbook.md#soscscffailovers
 
+      - alert: SosCscfLocationRecordsExhausted
+        expr: increase(sos_cscf_location_records_total{change=~"pool-empty|table-full"}[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A call went to its PSAP without a key or a location reference ({{ $labels.change }})
+          runbook: docs/runbook.md#soscscflocationrecordsexhausted
+
       - alert: SosCscfTransfersFailing
         expr: sum without (result) (increase(sos_cscf_transfers_total{result!~"completed|cancelled|returned"}[15m])) > 0
         labels: { severity: warning }

@@ -67,6 +67,14 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         series.sources.inc({ source: event.source, network_provided: String(event.networkProvided) });
         for (const { source, reason } of event.passedOver) series.passedOver.inc({ source, reason });
         return series.lookups.inc({ reason: event.reason });
+      case 'query':
+        return series.queries.inc({ protocol: event.protocol, result: event.result });
+      case 'record':
+        return series.records.inc({ change: event.change });
+      case 'location-request':
+        return series.served.inc({ result: event.result });
+      case 'headers-dropped':
+        return series.unembedded.inc(event.names.length);
       case 'target-failed':
         return series.failures.inc({ kind: event.kind, cause: event.cause.replace(/^(\d)\d\d$/, '$1xx') });
       case 'result':

@@ -60,7 +60,7 @@ export async function composeLab(cleanup) {
     sipPort: ports.get('10:5060'),
     http: `${LOOPBACK}:${ports.get('10:9060')}`,
     redisPort: ports.get('11:6379'),
-    makeSecrets: () => outputOf('sh', services.secrets.entrypoint.slice(1).map(local)),
+    makeSecrets: () => outputOf('sh', services.secrets.entrypoint.slice(1).map(local), { cleanup }),
     startRedis() {
       const bound = `redis-server - --bind ${LOOPBACK} --port ${ports.get('11:6379')}`;
       const args = services.redis.entrypoint.slice(1).map((arg) => local(arg).replace('redis-server -', bound));

@@ -78,18 +78,15 @@ describe('docker-compose.yml', () => {
 describe('docker-compose config', () => {
   needs(command('docker-compose'));
 
-  test.each([
-    [[], []],
-    [['--profile', 'grafana'], ['grafana']],
-    [
-      ['--profile', 'drachtio'],
+  test('accepts the lab, with Grafana and drachtio behind their profiles', async () => {
+    const args = ['--profile', 'grafana', '--profile', 'drachtio', 'config'];
+    const resolved = parse(await outputOf('docker-compose', args, { cwd: ROOT })).services;
+    const namesIn = (profile) => Object.keys(resolved).filter((name) => resolved[name].profiles?.[0] === profile);
+    expect([undefined, 'grafana', 'drachtio'].map(namesIn)).toEqual([
+      ['prometheus', 'proxy', 'psap', 'redis', 'secrets'],
+      ['grafana'],
       ['drachtio', 'edge'],
-    ],
-  ])('accepts the lab with %j', async (profile, added) => {
-    const names = await outputOf('docker-compose', [...profile, 'config', '--services'], { cwd: ROOT });
-    expect(names.trim().split('\n').sort()).toEqual(
-      ['prometheus', 'proxy', 'psap', 'redis', 'secrets', ...added].sort(),
-    );
+    ]);
   });
 
   describe('with the override for docker_open5gs', () => {

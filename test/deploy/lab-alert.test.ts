@@ -25,6 +25,6 @@ describe('the lab, after its scenarios', () => {
   test('makes a real Prometheus fire the PSAP-down alert for its dead PSAP, and for no other', async () => {
     const prometheus = await startPrometheus(new URL(metrics).host, cleanup);
     await until('an alert', async () => (await prometheus.firing()).length > 0);
-    expect(await prometheus.firing()).toEqual(['SosCscfPsapDown west']);
+    expect(await prometheus.firing()).toEqual(['SosCscfPsapDown island']);
   });
 });

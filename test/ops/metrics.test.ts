@@ -67,6 +67,7 @@ describe.each(LAYOUTS)('metrics, %s', (layout) => {
     await world.call();
     const north = `psap_up{psap="north",target="${PSAPS.north}"}`;
     expect(await world.read()).toMatchObject({ [north]: 1 });
+    delete world.backup.handlers.OPTIONS;
     await world.clock.advance(15_000);
     const psaps = Object.entries(await world.read()).filter(([name]) => name.startsWith('psap_up'));
     expect(psaps).toContainEqual([`psap_up{psap="north",target="${PSAPS.backup}"}`, 0]);

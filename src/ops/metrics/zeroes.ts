@@ -29,7 +29,7 @@ const FAILURES = [
     transport: 0,
     'no-address': 0,
   }),
-  ...['3xx', '4xx', '5xx', '6xx'],
+  ...['no-bgcf', '3xx', '4xx', '5xx', '6xx'],
 ];
 const TRANSFERS = all<TransferResult>({
   completed: 0,
@@ -93,6 +93,7 @@ export function zeroCounters(series: Series, config: Config, psaps: readonly str
   zero(series.failures, { kind: targetKinds(config), cause: FAILURES });
   if (config.ecscf) zero(series.answered, { psap: psaps });
   if (config.lrf) zero(series.sources, { source: SOURCES, network_provided: ['false', 'true'] });
+  if (config.lrf) zero(series.records, { change: ['pool-empty', 'table-full'] });
   if (config.eatf) zero(series.transfers, { result: TRANSFERS });
   if (config.pcscf) {
     const { local, roaming } = config.identifiers;

@@ -7,8 +7,8 @@ import { afterTest } from './cleanup.js';
 
 export const LOOPBACK = '127.0.0.1';
 
-// Below the ports that the system and the lab pick for themselves.
-const FIRST_PORT = 10_000;
+// Below the ports that the system and the lab pick for themselves, and above 10080, which `fetch` refuses.
+const FIRST_PORT = 10_100;
 const BLOCKS = 1900;
 /** Four ports to use, since RTCP, video and TLS take the neighbours of the one given, and one as the block's lock. */
 const BLOCK_SIZE = 5;

@@ -134,7 +134,6 @@ services:
     profiles: [drachtio]
     environment:
       SOS_CSCF_SECRET_FILE: /secrets/signing/secret
-      SOS_CSCF_DRACHTIO_SECRET_FILE: /secrets/drachtio/secret
     volumes:
       - ./deploy/compose/edge:/etc/sos-cscf:ro
       - signing-secret:/secrets/signing:ro

@@ -3,16 +3,18 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { parseConfig } from '../../src/config/load.js';
-import { temporaryFolder } from '../support/cleanup.js';
+import { afterSuite, temporaryFolder } from '../support/cleanup.js';
 import { command, needs, ROOT } from '../support/needs.js';
 import { outputOf, run } from '../support/process.js';
 import { configFile, runProgram } from '../support/program.js';
 import { manifest, read, readYaml } from './files.js';
 
+/** `check` reads it. */
+const secretFile = configFile('a secret', afterSuite());
 const { ConfigMap, DaemonSet } = manifest();
 const CONFIGURATIONS = {
   proxy: read('deploy/compose/proxy/config.yaml'),
-  edge: read('deploy/compose/edge/config.yaml'),
+  edge: read('deploy/compose/edge/config.yaml').replace('/secrets/drachtio/secret', secretFile),
   open5gs: read('deploy/open5gs/config.yaml'),
   kubernetes: ConfigMap.data['config.yaml'],
 };
@@ -69,7 +71,7 @@ describe('docker-compose.yml', () => {
     expect(proxy.redis.url).toBe(`redis://${at('redis')}:6379`);
     expect(services.psap.command).toContain(`${at('psap')}:5060`);
     expect(edge.pcscf).toEqual({ listen: [`udp:${at('edge')}:5060`], ecscf: [`sip:${at('proxy')}:5062`] });
-    expect(edge.drachtio).toEqual({ control: `${at('drachtio')}:9022`, sip: `${at('drachtio')}:5060` });
+    expect(edge.drachtio).toMatchObject({ control: `${at('drachtio')}:9022`, sip: `${at('drachtio')}:5060` });
     expect(read('deploy/compose/drachtio.xml')).toContain(`sip:${edge.drachtio.sip};`);
     expect(read('deploy/prometheus/prometheus.yml')).toContain(`'${at('proxy')}:9060'`);
   });

@@ -12,6 +12,7 @@ identifiers:
 drachtio:
   control: '172.28.112.20:9022'
   sip: '172.28.112.20:5060'
+  secretFile: /secrets/drachtio/secret
 
 pcscf:
   listen: ['udp:172.28.112.21:5060']

@@ -132,8 +132,8 @@ export class Ecscf implements ProxyRole {
   private watchTargets(): void {
     const { config, ecscf, health, lrfs, eatfs } = this.options;
     const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
-    const psaps = [...known, ...this.defaults].flatMap(({ uri, probe }) => (probe && uri.kind === 'sip' ? uri : []));
-    health.configure([...lrfs, ...eatfs, ...psaps, ...ecscf.bgcf]);
+    const psaps = [...known, ...this.defaults].flatMap(({ uri, probe, psap }) => (probe && uri.kind === 'sip' ? { uri, owner: psap } : []));
+    health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], psaps);
   }
 
   private locate(context: ProxyContext, request: Request, patience: Patience): void {
@@ -148,8 +148,8 @@ export class Ecscf implements ProxyRole {
   private route(context: ProxyContext, request: Request, patience: Patience, found: readonly PsapTarget[]): void {
     const { stack, health, config, ecscf, emit } = this.options;
     const { callId } = request;
-    for (const { uri, probe } of found) {
-      if (uri.kind === 'sip' && probe) health.watch(uri, 'learnt');
+    for (const { uri, probe, psap } of found) {
+      if (uri.kind === 'sip' && probe) health.watch(uri, 'learnt', psap);
       if (uri.kind === 'tel' && ecscf.bgcf.length === 0) {
         emit({ type: 'target-failed', callId, kind: 'psap', target: uri.text, cause: 'no-bgcf', detail: undefined });
       }

@@ -48,22 +48,24 @@ export interface EcscfOptions {
 /** The E-CSCF (TS 24.229 5.11): has the EATF anchor the call, asks the LRF for PSAPs and tries them in turn, the default PSAP last. */
 export class Ecscf implements ProxyRole {
   readonly extensions = [];
-  private readonly classifier: Classifier;
+  private classifier: Classifier;
   private readonly lrf: LrfClient;
   private readonly eatf: EatfClient;
   private readonly notifier: DialogNotifier;
-  private readonly defaults: readonly PsapTarget[];
 
   constructor(private readonly options: EcscfOptions) {
-    const { config, ecscf, health, lrfs, eatfs, emit } = options;
+    const { config, health, emit } = options;
     this.classifier = new Classifier(config.identifiers);
-    this.lrf = new LrfClient(lrfs, health, emit);
-    this.eatf = new EatfClient(eatfs, health, emit);
+    this.lrf = new LrfClient(() => options.lrfs, health, emit);
+    this.eatf = new EatfClient(() => options.eatfs, health, emit);
     this.notifier = new DialogNotifier(options.stack, options.store);
-    this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap);
-    const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
-    for (const { uri, probe } of [...known, ...this.defaults]) if (probe && uri.kind === 'sip') health.watch(uri);
-    for (const uri of ecscf.bgcf) health.watch(uri);
+    this.watchTargets();
+  }
+
+  reconfigure(changes: Pick<EcscfOptions, 'config' | 'ecscf' | 'lrfs' | 'eatfs'>): void {
+    Object.assign(this.options, changes);
+    this.classifier = new Classifier(changes.config.identifiers);
+    this.watchTargets();
   }
 
   initialRequest(context: ProxyContext): void {
@@ -123,6 +125,17 @@ export class Ecscf implements ProxyRole {
     this.concluded(context);
   }
 
+  private get defaults(): PsapTarget[] {
+    return targetsOf(DEFAULT_PSAP, this.options.ecscf.defaultPsap);
+  }
+
+  private watchTargets(): void {
+    const { config, ecscf, health, lrfs, eatfs } = this.options;
+    const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
+    const psaps = [...known, ...this.defaults].flatMap(({ uri, probe, psap }) => (probe && uri.kind === 'sip' ? { uri, owner: psap } : []));
+    health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], psaps);
+  }
+
   private locate(context: ProxyContext, request: Request, patience: Patience): void {
     context.onCancel = () => {
       this.options.emit(result(context, 'cancelled', 487));
@@ -135,8 +148,8 @@ export class Ecscf implements ProxyRole {
   private route(context: ProxyContext, request: Request, patience: Patience, found: readonly PsapTarget[]): void {
     const { stack, health, config, ecscf, emit } = this.options;
     const { callId } = request;
-    for (const { uri, probe } of found) {
-      if (uri.kind === 'sip' && probe) health.watch(uri, 'learnt');
+    for (const { uri, probe, psap } of found) {
+      if (uri.kind === 'sip' && probe) health.watch(uri, 'learnt', psap);
       if (uri.kind === 'tel' && ecscf.bgcf.length === 0) {
         emit({ type: 'target-failed', callId, kind: 'psap', target: uri.text, cause: 'no-bgcf', detail: undefined });
       }

@@ -17,8 +17,12 @@ const TITLE_WIDTH = 12;
 /** `48.2,16.4`, `48.2 16.4` or `48,2; 16,4` */
 function parseCoordinates(text: string | undefined): Pick<Question, 'latitude' | 'longitude'> {
   if (text === undefined) return {};
-  const [, latitude, longitude] = /^ *(-?\d+(?:\.\d+)?) *[, ] *(-?\d+(?:\.\d+)?) *$/.exec(text) ?? /^ *(-?\d+(?:[.,]\d+)?) *[; ] *(-?\d+(?:[.,]\d+)?) *$/.exec(text) ?? [];
-  if (!latitude || !longitude) throw new QuestionError(`${JSON.stringify(text)} is not a latitude and a longitude in degrees, such as 48.2,16.4`);
+  const [, latitude, longitude] =
+    /^ *(-?\d+(?:\.\d+)?) *[, ] *(-?\d+(?:\.\d+)?) *$/.exec(text) ??
+    /^ *(-?\d+(?:[.,]\d+)?) *[; ] *(-?\d+(?:[.,]\d+)?) *$/.exec(text) ??
+    [];
+  if (!latitude || !longitude)
+    throw new QuestionError(`${JSON.stringify(text)} is not a latitude and a longitude in degrees, such as 48.2,16.4`);
   return { latitude: Number(latitude.replace(',', '.')), longitude: Number(longitude.replace(',', '.')) };
 }
 

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { jsonSchema } from '../config/reference/json-schema.js';
 import type { Address } from '../sip/address.js';
 import { check } from './check.js';
 import { explain, type ExplainOptions } from './explain.js';
@@ -44,10 +45,17 @@ program
   .option('--number <number>', 'what is dialled, or a service URN (default: 112)')
   .option('--cell <cell>', 'MCC-MNC-area-cell in hex, or a whole P-Access-Network-Info value')
   .option('--coordinates <latitude,longitude>', 'where the phone says it is, in degrees')
-  .addOption(new Option('--registration <state>', "the caller's registration").choices(REGISTRATION_STATES).default('none'))
+  .addOption(
+    new Option('--registration <state>', "the caller's registration").choices(REGISTRATION_STATES).default('none'),
+  )
   .option('--identity <uri>', 'the registered identity (default: who the request claims to be)')
   .option('--json', 'print one line of JSON')
   .action((file: string | undefined, options: ExplainOptions) => void (process.exitCode = explain(file, options)));
+
+program
+  .command('schema')
+  .description('print the JSON Schema of the configuration, for editors')
+  .action(() => console.log(JSON.stringify(jsonSchema(), undefined, 2)));
 
 const labCommand = program.command('lab');
 labCommand

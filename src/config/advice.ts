@@ -20,7 +20,8 @@ function* unusedPsaps({ psaps, rules, files, lost }: LrfConfig): Iterable<Findin
     ...files.cellTables.flatMap(({ cells }) => cells.psapNames),
   ]);
   for (const name of Object.keys(psaps)) {
-    if (!used.has(name)) yield warning(['lrf', 'psaps', name], 'no rule, area or table names this PSAP, so it gets no call');
+    if (!used.has(name))
+      yield warning(['lrf', 'psaps', name], 'no rule, area or table names this PSAP, so it gets no call');
   }
 }
 
@@ -28,11 +29,14 @@ function* unusedPsaps({ psaps, rules, files, lost }: LrfConfig): Iterable<Findin
 function whyNeverCalled(service: string, { pcscf, identifiers }: Config, classifier: Classifier): string | undefined {
   if (!pcscf) return undefined;
   const covers = (parent: string, child: string): boolean => withParents([child]).includes(parent);
-  const barred = pcscf.policy.notOffered.some(({ services, access, cells }) => !access && !cells && services?.some((one) => covers(one, service)));
+  const barred = pcscf.policy.notOffered.some(
+    ({ services, access, cells }) => !access && !cells && services?.some((one) => covers(one, service)),
+  );
   if (barred) return 'pcscf.policy.notOffered refuses that service everywhere';
   const entries = [identifiers.local, ...Object.values(identifiers.roaming)].flat();
   const handling = classifier.classify(service)?.identifier.handling;
-  const routed = handling === 'route' || entries.some((entry) => entry.handling === 'route' && covers(service, entry.service));
+  const routed =
+    handling === 'route' || entries.some((entry) => entry.handling === 'route' && covers(service, entry.service));
   return routed ? undefined : `identifiers gives that service the handling ${handling ?? ''}`;
 }
 
@@ -44,7 +48,9 @@ function* deadRules(config: Config, lrf: LrfConfig): Iterable<Finding> {
       const key = `${rule.service} ${place}`;
       return claims.get(key) ?? (claims.set(key, index), index);
     });
-    const repeats = earlier.every((first) => first < index) ? `lrf.rules[${earlier[0] ?? ''}] and those before it name all its places` : undefined;
+    const repeats = earlier.every((first) => first < index)
+      ? `lrf.rules[${earlier[0] ?? ''}] and those before it name all its places`
+      : undefined;
     const why = whyNeverCalled(rule.service, config, classifier) ?? repeats;
     if (why) yield warning(['lrf', 'rules', index], `this rule can never match: ${why}`);
   }
@@ -52,19 +58,27 @@ function* deadRules(config: Config, lrf: LrfConfig): Iterable<Finding> {
 
 function commonPoint(one: BandedPolygon, other: BandedPolygon): string | undefined {
   const [a, b] = [one.bounds, other.bounds];
-  const [west, south, east, north] = [Math.max(a[0], b[0]), Math.max(a[1], b[1]), Math.min(a[2], b[2]), Math.min(a[3], b[3])];
+  const [west, south, east, north] = [
+    Math.max(a[0], b[0]),
+    Math.max(a[1], b[1]),
+    Math.min(a[2], b[2]),
+    Math.min(a[3], b[3]),
+  ];
   for (let step = 0; west < east && south < north && step < GRID * GRID; step++) {
     // Off the middle, so that no point lies on a diagonal that two areas share.
     const longitude = west + ((east - west) * ((step % GRID) + 0.37)) / GRID;
     const latitude = south + ((north - south) * (Math.floor(step / GRID) + 0.59)) / GRID;
-    if (one.holds({ latitude, longitude }) && other.holds({ latitude, longitude })) return `${latitude.toFixed(5)}, ${longitude.toFixed(5)}`;
+    if (one.holds({ latitude, longitude }) && other.holds({ latitude, longitude }))
+      return `${latitude.toFixed(5)}, ${longitude.toFixed(5)}`;
   }
   return undefined;
 }
 
 function* overlaps({ rules, files }: LrfConfig): Iterable<Finding> {
   const all = [...files.areas].flatMap(([rule, areas]) =>
-    areas.flatMap(({ psap, feature, polygons }) => polygons.map((rings) => ({ rule, psap, feature, polygon: new BandedPolygon(rings) }))),
+    areas.flatMap(({ psap, feature, polygons }) =>
+      polygons.map((rings) => ({ rule, psap, feature, polygon: new BandedPolygon(rings) })),
+    ),
   );
   if (all.length < 2) return;
   // In the order in which the LRF prefers them.
@@ -77,13 +91,18 @@ function* overlaps({ rules, files }: LrfConfig): Iterable<Finding> {
     `${psap} (${rules[rule]?.area ?? ''}${feature === undefined ? '' : `, features[${feature}]`})`;
   let count = 0;
   for (const [index, one] of all.entries()) {
-    for (const other of tree.search(...one.polygon.bounds, (found) => found > index).flatMap((found) => all[found] ?? [])) {
+    for (const other of tree
+      .search(...one.polygon.bounds, (found) => found > index)
+      .flatMap((found) => all[found] ?? [])) {
       const rivals = one.psap !== other.psap && rules[one.rule]?.service === rules[other.rule]?.service;
       const point = rivals && commonPoint(one.polygon, other.polygon);
       if (!point) continue;
       const path = ['lrf', 'rules', one.rule, 'area'];
       if (++count > MAX_OVERLAPS) return yield warning(path, 'more areas overlap, which are not listed');
-      yield warning(path, `the areas of ${name(one)} and ${name(other)} overlap, as at ${point}; calls there go to ${one.psap}, the smaller or first`);
+      yield warning(
+        path,
+        `the areas of ${name(one)} and ${name(other)} overlap, as at ${point}; calls there go to ${one.psap}, the smaller or first`,
+      );
     }
   }
 }

@@ -23,7 +23,8 @@ async function readInWorker(job: RoutingJob): Promise<LoadedRouting> {
     for (;;) {
       worker.postMessage('next');
       const [piece] = (await once(worker, 'message')) as [RoutingPiece];
-      if (piece.kind === 'end') return { files: { areas, cellTables }, findings: piece.findings, inFiles: piece.inFiles };
+      if (piece.kind === 'end')
+        return { files: { areas, cellTables }, findings: piece.findings, inFiles: piece.inFiles };
       if (piece.kind === 'cells') cellTables.push({ service: piece.service, cells: CellTable.fromParts(piece.parts) });
       else areas.set(piece.rule, [...(areas.get(piece.rule) ?? []), ...piece.areas]);
     }

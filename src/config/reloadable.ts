@@ -24,8 +24,11 @@ export function needsRestart(running: Config, wanted: Config): Finding[] {
   const [before, after] = [running as Sections, wanted as Sections];
   return keysOf(before, after).flatMap((name) => {
     const [old, next] = [before[name], after[name]];
-    if (!old || !next) return old === next ? [] : fault([name], `${old ? 'removing' : 'adding'} this section needs a restart`);
-    const changed = keysOf(old, next).filter((key) => !RELOADABLE[name]?.includes(key) && !isDeepStrictEqual(old[key], next[key]));
+    if (!old || !next)
+      return old === next ? [] : fault([name], `${old ? 'removing' : 'adding'} this section needs a restart`);
+    const changed = keysOf(old, next).filter(
+      (key) => !RELOADABLE[name]?.includes(key) && !isDeepStrictEqual(old[key], next[key]),
+    );
     return changed.map((key) => fault([name, key], 'a change of this key needs a restart'));
   });
 }

@@ -9,7 +9,9 @@ export function likelyMeant(word: string, known: readonly string[]): string | un
   const away = (one: string): number => {
     if (sorted(one) === sorted(written)) return Math.min(distance(one, written), 1);
     // A unit left off, or a word of two.
-    return written.length > 3 && one.startsWith(written) ? Math.min(distance(one, written), most) : distance(one, written);
+    return written.length > 3 && one.startsWith(written)
+      ? Math.min(distance(one, written), most)
+      : distance(one, written);
   };
   const [best] = known.map((one) => ({ one, away: away(fold(one)) })).sort((a, b) => a.away - b.away);
   return best && best.away <= most ? best.one : undefined;

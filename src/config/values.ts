@@ -11,11 +11,28 @@ import { transportsOf } from '../sip/transport/locator.js';
 
 // Numbers reach the schema as the text that was written, so that 000 and +1555 keep their digits.
 
+/** What an editor and the reference are told of a value, which they cannot learn from a function. */
+export interface Form {
+  readonly expected?: string;
+  readonly words?: readonly string[];
+  readonly range?: readonly [number, number];
+  /** A plain value stands for a mapping with this key. */
+  readonly shortFor?: string;
+}
+
+/** By the innermost schema or function, which `refine` and the like do not copy. */
+export const forms = new WeakMap<object, Form>();
+
+function withForm<Part extends object>(part: Part, form: Form): Part {
+  forms.set(part, form);
+  return part;
+}
+
 /** Text that `parse` turns into a value, or into undefined when it is not `expected`. */
-export function written<Value>(expected: string, parse: (text: string) => Value | undefined) {
+export function written<Value>(expected: string, parse: (text: string) => Value | undefined, form: Form = {}) {
   const error = ({ input }: { input: unknown }): string =>
     `${input === undefined ? 'missing; ' : ''}expected ${expected}`;
-  return z.string({ error }).transform((text, context): Value => {
+  return withForm(z.string({ error }), { expected, ...form }).transform((text, context): Value => {
     const value = parse(text.trim());
     if (value !== undefined) return value;
     context.addIssue({ code: 'custom', message: `${JSON.stringify(text)} is not ${expected}` });
@@ -49,17 +66,21 @@ export function mapOf<Value extends z.ZodType>(isKey: (key: string) => boolean, 
 }
 
 export function oneOf<const Word extends string>(...words: Word[]) {
-  return written(`one of ${words.join(', ')}`, (text) => words.find((word) => word === text.toLowerCase()));
+  return written(`one of ${words.join(', ')}`, (text) => words.find((word) => word === text.toLowerCase()), { words });
 }
 
+export const FLAG_FORM = '`true` or `false`';
+
 export const flag = z.preprocess(
-  (value) => (typeof value === 'boolean' ? String(value) : value),
+  withForm((value: unknown) => (typeof value === 'boolean' ? String(value) : value), { expected: FLAG_FORM }),
   z.stringbool({ error: 'expected true or false' }),
 );
 
 export function integer(least: number, most: number) {
-  return written(`a whole number from ${least} to ${most}`, (text) =>
-    /^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined,
+  return written(
+    `a whole number from ${least} to ${most}`,
+    (text) => (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined),
+    { range: [least, most] },
   );
 }
 
@@ -150,7 +171,10 @@ const bind = written('transport:address:port, such as udp:0.0.0.0:5060 or tls:[:
 /** Lets a plain value stand for a mapping with that value under `key`. */
 export function orJust<Schema extends z.ZodType>(key: string, schema: Schema) {
   const isMapping = (value: unknown): boolean => typeof value === 'object' && value !== null && !Array.isArray(value);
-  return z.preprocess((value) => (isMapping(value) ? value : { [key]: value }), schema);
+  return z.preprocess(
+    withForm((value: unknown) => (isMapping(value) ? value : { [key]: value }), { shortFor: key }),
+    schema,
+  );
 }
 
 export const listener = orJust('bind', section({ bind, advertise: advertised.optional() })).transform(

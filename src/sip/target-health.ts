@@ -149,6 +149,7 @@ export class TargetHealth {
   private record(target: Watched, misses: number): void {
     const wasDown = isDown(target);
     target.misses = misses;
-    if (wasDown !== isDown(target) && this.targets.get(target.name) === target) this.stack.emit({ type: 'target-health', target: target.name, up: wasDown });
+    if (wasDown !== isDown(target) && this.targets.get(target.name) === target)
+      this.stack.emit({ type: 'target-health', target: target.name, up: wasDown });
   }
 }

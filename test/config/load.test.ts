@@ -95,7 +95,7 @@ describe('faults', () => {
     expect(messages).toEqual(
       [
         'c.yaml:2: network.trusted[1]: "10.0.0.0/33" is not an IP address or a CIDR range',
-        'c.yaml:4: pcscf.lisen: unknown key; the keys here are listen, ',
+        'c.yaml:4: pcscf.lisen: unknown key; did you mean listen? The keys here are listen, ',
         'c.yaml:5: pcscf.unregistered: "deny" is not one of allow, redirect, ignore',
         'c.yaml:6: ecscf.defaultPsap.uris: missing; expected a list',
         'c.yaml:8: lrf.psaps.north.uris[0]: "http://x" is not a SIP URI',

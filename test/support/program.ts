@@ -31,10 +31,10 @@ export const logOf = ({ stdout }) =>
 
 /** Starts `serve`, and waits until it is ready. */
 export async function serve(config, { env, cleanup } = {}) {
-  const args = ['serve', '--config', configFile(config, cleanup)];
-  const child = startProgram(args, { env: { SOS_CSCF_SECRET: SECRET, ...env }, cleanup });
+  const file = configFile(config, cleanup);
+  const child = startProgram(['serve', '--config', file], { env: { SOS_CSCF_SECRET: SECRET, ...env }, cleanup });
   await child.prints(/"msg":"ready"/);
-  return child;
+  return Object.assign(child, { file });
 }
 
 /** Starts `lab`, and waits until it has placed its calls and said what to dial. */

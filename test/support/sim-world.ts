@@ -119,8 +119,7 @@ export class World {
   }
 
   async addProcess(data, secret = 'the secret of these tests') {
-    const { config, findings } = parseConfig(stringify(data), this.directory);
-    if (!config) throw new Error(findings.map((finding) => formatFinding('test', finding)).join('\n'));
+    const config = this.parse(data);
     const observe = (role, event) => {
       this.events.push({ role, ...event });
       this.onEvent?.(role, event);
@@ -138,6 +137,17 @@ export class World {
     this.processes.push(roles);
     await roles.start();
     return roles;
+  }
+
+  /** As a reload does, where one process has all the roles. */
+  reconfigure(changes) {
+    this.processes[0].reconfigure(this.parse(merge(this.configurations[0], changes)));
+  }
+
+  parse(data) {
+    const { config, findings } = parseConfig(stringify(data), this.directory);
+    if (!config) throw new Error(findings.map((finding) => formatFinding('test', finding)).join('\n'));
+    return config;
   }
 
   async shutDown() {

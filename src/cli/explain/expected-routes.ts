@@ -7,7 +7,17 @@ import type { Explainer, Explanation } from './explainer.js';
 import { type Question, REGISTRATION_STATES } from './question.js';
 import { QuestionError } from './request-text.js';
 
-const COLUMNS = ['request', 'number', 'cell', 'latitude', 'longitude', 'registration', 'identity', 'psap', 'outcome'] as const;
+const COLUMNS = [
+  'request',
+  'number',
+  'cell',
+  'latitude',
+  'longitude',
+  'registration',
+  'identity',
+  'psap',
+  'outcome',
+] as const;
 type Row = Partial<Record<(typeof COLUMNS)[number], string>>;
 
 const HEADER_WITHIN_LINES = 20;
@@ -28,7 +38,8 @@ function findTable(text: string): { headings: string[]; rows: Iterable<CsvRow> }
 
 function degrees(text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
-  if (!/^[-−]?\d+(?:[.,]\d+)?$/.test(text)) throw new QuestionError(`${JSON.stringify(text)} is not a number of degrees`);
+  if (!/^[-−]?\d+(?:[.,]\d+)?$/.test(text))
+    throw new QuestionError(`${JSON.stringify(text)} is not a number of degrees`);
   return Number(text.replace('−', '-').replace(',', '.'));
 }
 
@@ -36,9 +47,18 @@ function questionOf(row: Row, directory: string): Question {
   const { request, number, cell, identity } = row;
   const registration = REGISTRATION_STATES.find((state) => state === fold(row.registration ?? 'none'));
   if (!registration) throw new QuestionError(`the registration is one of ${REGISTRATION_STATES.join(', ')}`);
-  if (number && /^\d[\d.,]*E\+?\d+$/i.test(number)) throw new QuestionError(`a spreadsheet has made the number ${number}; format the column as text`);
+  if (number && /^\d[\d.,]*E\+?\d+$/i.test(number))
+    throw new QuestionError(`a spreadsheet has made the number ${number}; format the column as text`);
   const text = request === undefined ? undefined : readText(resolve(directory, request)).text;
-  return { request: text, number, cell, identity, registration, latitude: degrees(row.latitude), longitude: degrees(row.longitude) };
+  return {
+    request: text,
+    number,
+    cell,
+    identity,
+    registration,
+    latitude: degrees(row.latitude),
+    longitude: degrees(row.longitude),
+  };
 }
 
 function compare(row: Row, { outcome, psap, reason }: Explanation): string | undefined {
@@ -65,16 +85,21 @@ export function checkExpectedRoutes(file: string, explainer: Explainer): { count
 
   attempt(undefined, () => {
     const { headings, rows } = findTable(readDataFile(file));
-    const unknown = headings.find((heading) => heading !== '' && heading !== 'note' && !COLUMNS.some((name) => name === heading));
+    const unknown = headings.find(
+      (heading) => heading !== '' && heading !== 'note' && !COLUMNS.some((name) => name === heading),
+    );
     if (unknown) return `the column ${JSON.stringify(unknown)} is not one of ${COLUMNS.join(', ')}, note`;
     for (const { line, fields, unclosed } of rows) {
-      const cells = fields.flatMap((field, index) => (field.trim() === '' ? [] : [[headings[index] ?? '', field.trim()]]));
+      const cells = fields.flatMap((field, index) =>
+        field.trim() === '' ? [] : [[headings[index] ?? '', field.trim()]],
+      );
       if (cells.every(([heading]) => heading === 'note') && !unclosed) continue;
       const row = Object.fromEntries(cells) as Row;
       count++;
       attempt(line, () => {
         if (unclosed) return 'a quote is never closed';
-        if ('' in row) return 'the row has a value under no heading; a decimal comma needs quotes, or another delimiter';
+        if ('' in row)
+          return 'the row has a value under no heading; a decimal comma needs quotes, or another delimiter';
         return compare(row, explainer.explain(questionOf(row, dirname(file))));
       });
     }

@@ -30,7 +30,13 @@ const NOWHERE = { psap: null, targets: [] };
 
 /** The top Via and the Call-ID decide nothing, and a request that was typed by hand may lack them. */
 function complete(request: Request): void {
-  const usual = { Via: 'SIP/2.0/UDP phone.invalid', From: '<sip:anonymous@anonymous.invalid>;tag=1', To: `<${request.uriText}>`, 'Call-ID': 'explain', CSeq: `1 ${request.method}` };
+  const usual = {
+    Via: 'SIP/2.0/UDP phone.invalid',
+    From: '<sip:anonymous@anonymous.invalid>;tag=1',
+    To: `<${request.uriText}>`,
+    'Call-ID': 'explain',
+    CSeq: `1 ${request.method}`,
+  };
   const missing = Object.entries(usual).filter(([name]) => !request.has(name.toLowerCase()));
   // One that lacks only some of them is taken as it is, faults and all.
   if (missing.some(([name]) => name === 'Via') && missing.some(([name]) => name === 'Call-ID')) {
@@ -53,15 +59,27 @@ export class Explainer {
     const request = requestOf(question);
     complete(request);
     const syntaxFault = findSyntaxFault(request);
-    if (!syntaxFault && (request.to?.tag !== undefined || ['ACK', 'CANCEL'].includes(request.method)) && request.method !== 'REGISTER') {
-      throw new QuestionError(`this ${request.method} is within a call, and follows that call's route; give the request that began it`);
+    if (
+      !syntaxFault &&
+      (request.to?.tag !== undefined || ['ACK', 'CANCEL'].includes(request.method)) &&
+      request.method !== 'REGISTER'
+    ) {
+      throw new QuestionError(
+        `this ${request.method} is within a call, and follows that call's route; give the request that began it`,
+      );
     }
     const fault = syntaxFault ?? findForwardingFault(request, [SEC_AGREE]);
     const { pcscf } = this.config;
     const explanation = pcscf ? this.atPcscf(pcscf, question, request, fault) : this.atCore(request, fault);
-    const asked = { title: 'Request', detail: `${request.method} ${request.uriText}${fault ? `\nfault: ${fault.reason}` : ''}` };
+    const asked = {
+      title: 'Request',
+      detail: `${request.method} ${request.uriText}${fault ? `\nfault: ${fault.reason}` : ''}`,
+    };
     const targets = explanation.targets.map((target, index) => `${index + 1}. ${target}`).join('\n');
-    return { ...explanation, steps: [asked, ...explanation.steps, ...(targets ? [{ title: 'Targets', detail: targets }] : [])] };
+    return {
+      ...explanation,
+      steps: [asked, ...explanation.steps, ...(targets ? [{ title: 'Targets', detail: targets }] : [])],
+    };
   }
 
   private atPcscf(pcscf: PcscfConfig, question: Question, received: Request, fault: Fault | undefined): Explanation {
@@ -69,18 +87,33 @@ export class Explainer {
     const [at] = pcscf.listen;
     const path = at ? `${new Listener({ ...at, advertise: at.advertise ?? pcscf.advertise }, at.port).uri()};lr` : '';
     const request = screenFromPhone(received.clone());
-    const decision = decide(factsOf(request, registrationsOf(question, received, path), fault), policyOf(this.config, pcscf));
+    const decision = decide(
+      factsOf(request, registrationsOf(question, received, path), fault),
+      policyOf(this.config, pcscf),
+    );
     const { outcome, reason, call } = decision;
-    const identities = 'identities' in decision && decision.identities.length > 0 ? `\nasserts ${decision.identities.join(' and ')}` : '';
+    const identities =
+      'identities' in decision && decision.identities.length > 0
+        ? `\nasserts ${decision.identities.join(' and ')}`
+        : '';
     const steps = [this.listEntry(call), { title: 'P-CSCF', detail: `${outcome}, reason ${reason}${identities}` }];
     const common = { outcome, reason, service: call?.urn ?? null, steps };
     if (decision.outcome === 'reject') return { ...common, ...NOWHERE, response: statusLine(decision.fault) };
     if (!call || outcome === 'ignore') return { ...common, ...NOWHERE };
 
     if (outcome === 'redirect' || !(pcscf.ecscf ?? this.config.ecscf)) {
-      const response = completeRedirect(createResponse(received, 380, 'explain'), received, call, pcscf, path).toBytes().toString();
+      const response = completeRedirect(createResponse(received, 380, 'explain'), received, call, pcscf, path)
+        .toBytes()
+        .toString();
       if (outcome === 'redirect') return { ...common, ...NOWHERE, response };
-      return { ...common, ...NOWHERE, outcome: 'redirect', reason: 'no-ecscf', steps: [...steps, { title: 'E-CSCF', detail: 'there is none' }], response };
+      return {
+        ...common,
+        ...NOWHERE,
+        outcome: 'redirect',
+        reason: 'no-ecscf',
+        steps: [...steps, { title: 'E-CSCF', detail: 'there is none' }],
+        response,
+      };
     }
     if (pcscf.ecscf) {
       const elsewhere = { title: 'E-CSCF', detail: 'the E-CSCFs in pcscf.ecscf choose the PSAP' };
@@ -94,7 +127,13 @@ export class Explainer {
     const facts = registerFacts(request, fault);
     const decision = decideRegister(facts, { hasCore: pcscf.core.length > 0, emergencyEnabled: pcscf.policy.enabled });
     const { outcome, reason } = decision;
-    const common = { ...NOWHERE, outcome, reason, service: null, steps: [{ title: 'P-CSCF', detail: `${facts.kind} registration: ${outcome}, reason ${reason}` }] };
+    const common = {
+      ...NOWHERE,
+      outcome,
+      reason,
+      service: null,
+      steps: [{ title: 'P-CSCF', detail: `${facts.kind} registration: ${outcome}, reason ${reason}` }],
+    };
     return decision.outcome === 'reject' ? common : { ...common, targets: pcscf.core.map(({ text }) => text) };
   }
 
@@ -105,9 +144,23 @@ export class Explainer {
     const admission = admit({ requestUri: request.uriText, trusted: true, fault }, new Classifier(identifiers));
     const { call } = admission;
     const steps = [this.listEntry(call)];
-    if (!call) return { ...NOWHERE, outcome: 'reject', reason: admission.reason, service: null, steps, response: statusLine(admission.fault) };
+    if (!call)
+      return {
+        ...NOWHERE,
+        outcome: 'reject',
+        reason: admission.reason,
+        service: null,
+        steps,
+        response: statusLine(admission.fault),
+      };
     const routed = this.routing.follow(request, call.services);
-    return { outcome: 'route', reason: 'trusted-peer', service: call.urn, ...routed, steps: [...steps, ...routed.steps] };
+    return {
+      outcome: 'route',
+      reason: 'trusted-peer',
+      service: call.urn,
+      ...routed,
+      steps: [...steps, ...routed.steps],
+    };
   }
 
   private listEntry(call: Classification | undefined): Step {
@@ -118,7 +171,10 @@ export class Explainer {
     const { local, roaming } = this.config.identifiers;
     const entries: readonly Identifier[] = list === 'local' ? local : (roaming[list] ?? []);
     const path = [...(list === 'local' ? [] : ['roaming']), list, entries.indexOf(identifier)];
-    return { title, detail: `${this.where(['identifiers', ...path])}: ${identifier.service}, handling ${identifier.handling}` };
+    return {
+      title,
+      detail: `${this.where(['identifiers', ...path])}: ${identifier.service}, handling ${identifier.handling}`,
+    };
   }
 
   private where(path: KeyPath): string {

@@ -27,7 +27,8 @@ const shown = (text: string): string => JSON.stringify(text.slice(0, 80));
 function targetOf(number: string): string {
   const digits = normalizeNumber(number.trim());
   const uri = digits === undefined ? number.trim() : `tel:${digits.replaceAll('#', '%23')}`;
-  if (!parseUri(uri)) throw new QuestionError(`${shown(number)} is neither a number nor a URI, such as 112 or urn:service:sos.fire`);
+  if (!parseUri(uri))
+    throw new QuestionError(`${shown(number)} is neither a number nor a URI, such as 112 or urn:service:sos.fire`);
   return uri;
 }
 
@@ -36,7 +37,9 @@ function accessInfoOf(cell: string): string {
   if (cell.includes('=')) return cell;
   const pattern = parseCellPattern(cell.trim());
   if (!pattern?.area || isRange(pattern)) {
-    throw new QuestionError(`${shown(cell)} is not a cell written MCC-MNC-area-cell in hex, such as 001-01-0001-00000FF`);
+    throw new QuestionError(
+      `${shown(cell)} is not a cell written MCC-MNC-area-cell in hex, such as 001-01-0001-00000FF`,
+    );
   }
   const [, , area = '', id = ''] = cell.trim().split('-');
   const [type, parameter, areaDigits, idDigits] =
@@ -50,16 +53,28 @@ function accessInfoOf(cell: string): string {
 
 function pidfOf(latitude = NaN, longitude = NaN): Buffer {
   if (!(Math.abs(latitude) <= 90 && Math.abs(longitude) <= 180)) {
-    throw new QuestionError('coordinates are a latitude from -90 to 90 and a longitude from -180 to 180, in that order');
+    throw new QuestionError(
+      'coordinates are a latitude from -90 to 90 and a longitude from -180 to 180, in that order',
+    );
   }
   const point = `<Point xmlns="http://www.opengis.net/gml" srsName="urn:ogc:def:crs:EPSG::4326"><pos>${latitude.toFixed(7)} ${longitude.toFixed(7)}</pos></Point>`;
   const geopriv = `<geopriv xmlns="urn:ietf:params:xml:ns:pidf:geopriv10"><location-info>${point}</location-info><usage-rules/></geopriv>`;
-  return Buffer.from(`<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="pres:a@explain.invalid"><tuple id="a"><status>${geopriv}</status></tuple></presence>`);
+  return Buffer.from(
+    `<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="pres:a@explain.invalid"><tuple id="a"><status>${geopriv}</status></tuple></presence>`,
+  );
 }
 
 export function requestOf({ request: text, number, cell, latitude, longitude }: Question): Request {
-  const parts = { from: '<sip:anonymous@anonymous.invalid>;tag=1', to: `<${targetOf(number ?? '112')}>`, callId: 'explain', cseq: 1 };
-  const request = text === undefined ? createRequest('INVITE', 'tel:112', parts).prepend('Via', 'SIP/2.0/UDP phone.invalid;branch=z9hG4bK1') : readRequestText(text);
+  const parts = {
+    from: '<sip:anonymous@anonymous.invalid>;tag=1',
+    to: `<${targetOf(number ?? '112')}>`,
+    callId: 'explain',
+    cseq: 1,
+  };
+  const request =
+    text === undefined
+      ? createRequest('INVITE', 'tel:112', parts).prepend('Via', 'SIP/2.0/UDP phone.invalid;branch=z9hG4bK1')
+      : readRequestText(text);
   if (number !== undefined) request.uriText = targetOf(number);
   if (cell !== undefined) request.set('P-Access-Network-Info', accessInfoOf(cell));
   if (latitude !== undefined || longitude !== undefined) {
@@ -70,10 +85,22 @@ export function requestOf({ request: text, number, cell, latitude, longitude }: 
 }
 
 /** Without `identity`, the caller is taken to be who the request says. */
-export function registrationsOf({ registration: kind = 'none', identity }: Question, request: Request, path: string): Registration[] {
+export function registrationsOf(
+  { registration: kind = 'none', identity }: Question,
+  request: Request,
+  path: string,
+): Registration[] {
   if (kind === 'none') return [];
   const claimed = request.field('p-preferred-identity')?.address ?? request.from;
   const aor = identity === undefined ? (claimed?.uriText ?? '') : targetOf(identity);
-  const unknown = { privateId: undefined, instance: undefined, contact: '', core: '', flow: '', gruus: [], serviceRoute: [] };
+  const unknown = {
+    privateId: undefined,
+    instance: undefined,
+    contact: '',
+    core: '',
+    flow: '',
+    gruus: [],
+    serviceRoute: [],
+  };
   return [{ ...unknown, kind, aor, identities: [aor], path, expiresAt: Infinity }];
 }

@@ -6,7 +6,7 @@ export class QuestionError extends Error {}
 
 export const MAX_REQUEST_TEXT = 1024 * 1024;
 
-const REQUEST_LINE = /([A-Z]{3,20}) +(\S{1,2000}(?: \S{1,50})?) +SIP\/2\.0/;
+const REQUEST_LINE = /([A-Z]{3,20}) +(\S{1,2000}(?: \S{1,50})??) +SIP\/2\.0/;
 const STATUS_LINE = /^\W*SIP\/2\.0 \d{3}/m;
 const HEADER_LINE = /^[\w.!%*+`'~-]+[ \t]*:/;
 
@@ -34,18 +34,26 @@ function withoutPrefix(lines: string[], prefix: string): string[] {
  * Content-Length that is missing or no longer true.
  */
 export function readRequestText(pasted: string): Request {
-  if (pasted.length > MAX_REQUEST_TEXT) throw new QuestionError('the text is longer than 1 MiB; cut it down to the request');
+  if (pasted.length > MAX_REQUEST_TEXT)
+    throw new QuestionError('the text is longer than 1 MiB; cut it down to the request');
   const text = pasted.replace(/\r+\n|\r/g, '\n').replaceAll('\u00a0', ' ');
   const found = REQUEST_LINE.exec(text);
   if (!found) {
-    throw new QuestionError(STATUS_LINE.test(text) ? 'this is a SIP response; give the request' : 'no SIP request line, such as "INVITE tel:112 SIP/2.0", was found');
+    throw new QuestionError(
+      STATUS_LINE.test(text)
+        ? 'this is a SIP response; give the request'
+        : 'no SIP request line, such as "INVITE tel:112 SIP/2.0", was found',
+    );
   }
   const prefix = text.slice(text.lastIndexOf('\n', found.index) + 1, found.index).slice(0, 200);
   let lines = withoutPrefix(unescapeLineEnds(text.slice(found.index)).split('\n'), prefix);
   // ngrep shows a carriage return as a dot, and cat -v as ^M.
   const mark = /SIP\/2\.0(\.|\^M) *$/.exec(lines[0] ?? '')?.[1] ?? '';
-  lines = lines.map((line) => line.trimEnd()).map((line) => (mark && line.endsWith(mark) ? line.slice(0, -mark.length) : line));
-  if (lines[1] === '' && HEADER_LINE.test(lines[2] ?? '')) lines = lines.filter((line, index) => index % 2 === 0 || line !== '');
+  lines = lines
+    .map((line) => line.trimEnd())
+    .map((line) => (mark && line.endsWith(mark) ? line.slice(0, -mark.length) : line));
+  if (lines[1] === '' && HEADER_LINE.test(lines[2] ?? ''))
+    lines = lines.filter((line, index) => index % 2 === 0 || line !== '');
 
   const end = lines.includes('') ? lines.indexOf('') : lines.length;
   const head = [found[0], ...lines.slice(1, end).filter((line) => !/^(?:content-length|l)[ \t]*:/i.test(line))];

@@ -27,13 +27,21 @@ const describePlace = (place: AccessPlace): string =>
   `${place.source} ${'cell' in place ? `${place.cell.plmn}-${hex(place.cell.area)}-${hex(place.cell.id)}` : place.id}`;
 
 function describeLocation({ geolocation, access }: RoutingFacts, { source, passedOver }: RoutingDecision): string {
-  const conveyed = geolocation.flatMap((entry) => (entry.kind === 'reference' ? ['a reference'] : entry.locations.flatMap(({ shape, civic }) => {
-    const point = shape && representativePoint(shape);
-    const addresses = civic.map(({ elements }) => `civic ${Object.values(elements).join(' / ')}`);
-    return [...(point ? [`geodetic ${Number(point.latitude.toFixed(6))}, ${Number(point.longitude.toFixed(6))}`] : []), ...addresses];
-  })));
+  const conveyed = geolocation.flatMap((entry) =>
+    entry.kind === 'reference'
+      ? ['a reference']
+      : entry.locations.flatMap(({ shape, civic }) => {
+          const point = shape && representativePoint(shape);
+          const addresses = civic.map(({ elements }) => `civic ${Object.values(elements).join(' / ')}`);
+          return [
+            ...(point ? [`geodetic ${Number(point.latitude.toFixed(6))}, ${Number(point.longitude.toFixed(6))}`] : []),
+            ...addresses,
+          ];
+        }),
+  );
   const lines = [`the request has: ${[...conveyed, ...access.map(describePlace)].join('; ') || 'none'}`];
-  if (passedOver.length > 0) lines.push(`passed over: ${passedOver.map((one) => `${one.source} (${one.reason})`).join(', ')}`);
+  if (passedOver.length > 0)
+    lines.push(`passed over: ${passedOver.map((one) => `${one.source} (${one.reason})`).join(', ')}`);
   return [...lines, `routed by: ${source}`].join('\n');
 }
 
@@ -57,9 +65,15 @@ export class RoutingSteps {
         throw error;
       });
       decision = this.table.decide(facts);
-      steps.push({ title: 'Location', detail: describeLocation(facts, decision) }, { title: 'Rule', detail: this.describeRule(decision) });
+      steps.push(
+        { title: 'Location', detail: describeLocation(facts, decision) },
+        { title: 'Rule', detail: this.describeRule(decision) },
+      );
       if (lrf.lost ?? lrf.held) {
-        steps.push({ title: 'Lookups', detail: 'a real call would also ask the LoST and HELD servers, which may name another PSAP' });
+        steps.push({
+          title: 'Lookups',
+          detail: 'a real call would also ask the LoST and HELD servers, which may name another PSAP',
+        });
       }
     } else if (ecscf?.lrf?.length) {
       const asked = ecscf.lrf.map(({ text }) => text).join(', then ');
@@ -69,9 +83,16 @@ export class RoutingSteps {
     const psap = decision?.psap === undefined ? undefined : lrf?.psaps[decision.psap];
     const found = psap && decision?.psap ? targetsOf(decision.psap, psap) : [];
     const targets = ecscf
-      ? hopsTo(found, targetsOf(DEFAULT_PSAP, ecscf.defaultPsap), ecscf.bgcf).map(({ uri, target }) => (target.uri === uri ? nameOf(target) : `${nameOf(target)} through ${uri.text}`))
+      ? hopsTo(found, targetsOf(DEFAULT_PSAP, ecscf.defaultPsap), ecscf.bgcf).map(({ uri, target }) =>
+          target.uri === uri ? nameOf(target) : `${nameOf(target)} through ${uri.text}`,
+        )
       : found.map(nameOf);
-    const match = decision && { reason: decision.reason, source: decision.source, rule: decision.rule, passedOver: decision.passedOver };
+    const match = decision && {
+      reason: decision.reason,
+      source: decision.source,
+      rule: decision.rule,
+      passedOver: decision.passedOver,
+    };
     return { psap: decision?.psap ?? DEFAULT_PSAP, targets, steps, match };
   }
 

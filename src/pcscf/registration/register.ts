@@ -58,7 +58,10 @@ export class Registering {
     const { request, fault } = context;
     const facts = registerFacts(request, fault);
     const { kind } = facts;
-    const decision = decideRegister(facts, { hasCore: this.cores.length > 0, emergencyEnabled: this.options.pcscf.policy.enabled });
+    const decision = decideRegister(facts, {
+      hasCore: this.cores.length > 0,
+      emergencyEnabled: this.options.pcscf.policy.enabled,
+    });
     const { outcome, reason } = decision;
     this.options.emit({ type: 'decision', callId: request.callId, method: request.method, outcome, reason });
     if (decision.outcome === 'ordinary') this.forward(context, kind, decision.aor);

@@ -31,7 +31,11 @@ function findUriFault({ uri }: Request): Fault | undefined {
 }
 
 /** RFC 3261 16.3, steps 3 to 5. Faults that no role can cure come first. */
-export function findForwardingFault(request: Request, extensions: readonly string[], looped = false): Fault | undefined {
+export function findForwardingFault(
+  request: Request,
+  extensions: readonly string[],
+  looped = false,
+): Fault | undefined {
   if (maxForwards(request) === 0) return { status: 483, reason: 'Too Many Hops' };
   if (looped) return { status: 482, reason: 'Loop Detected' };
   const unsupported = request.list('proxy-require').filter((tag) => !extensions.includes(tag.toLowerCase()));

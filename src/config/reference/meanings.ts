@@ -1,0 +1,200 @@
+const LISTENING = {
+  listen: 'Where it [listens](configuration.md#listening)',
+  'listen[].bind': 'Such as `udp:0.0.0.0:5060` or `tls:[::1]:5061`',
+  'listen[].advertise': 'As `advertise`, for this listener',
+  advertise: 'What peers are told in Via, Record-Route and Path; left out, the bound address',
+};
+
+const PSAP = {
+  uris: 'Tried in order. A tel URI is a [PSAP on the PSTN](emergency-calls.md#a-psap-on-the-pstn).',
+  addressing:
+    '`route` puts the URI in Route and keeps the service URN. `request-uri` puts it in the Request-URI, as softphones and PBXs need.',
+  probe: 'Whether the E-CSCF may probe the URIs with OPTIONS',
+};
+
+const IDENTIFIER = {
+  numbers: 'Numbers that stand for the service. Each may be in one entry of a list.',
+  service: 'One URN, or several joined by `-`',
+  handling: '`redirect` is a 380 that says emergency, `unsupported` one that does not',
+  alternates: 'URIs to try instead, sent in a version 2 body',
+};
+
+const PER_MINUTE = { flow: 'From one address, port and transport', address: 'From one IPv4 address or IPv6 /64' };
+
+const CELL_COLUMNS = ['radio', 'mcc', 'mnc', 'plmn', 'area', 'cell', 'psap', 'latitude', 'longitude'];
+
+type Meanings = Readonly<Record<string, string>>;
+
+const under = (path: string, meanings: Meanings): Meanings =>
+  Object.fromEntries(Object.entries(meanings).map(([name, meaning]) => [name ? `${path}.${name}` : path, meaning]));
+
+/** In Markdown, with links relative to `docs/`. A test holds these to the keys of the schema. */
+export const MEANINGS: Meanings = {
+  ...under('network', {
+    '': 'Trust rests on the source address, so the network must keep phones from spoofing a trusted one.',
+    domain: "Sent as `orig-ioi` and P-Visited-Network-ID. Without it, the latter is the P-CSCF's advertised host.",
+    plmns: "The operator's own networks. With none, nobody counts as [roaming](registration.md#roaming).",
+    trusted: 'Core peers: I/S-CSCF, other CSCFs, MSC, PSAPs. Roles of one process always trust each other.',
+    dns: "Left out, the system's. When set, the hosts file is not read.",
+  }),
+  ...under('identifiers', {
+    '': '[What counts as an emergency](emergency-calls.md#what-counts-as-an-emergency).',
+    local: "This network's own entries",
+    ...under('local[]', IDENTIFIER),
+    roaming: "Each partner's entries, under its `MCC-MNC`",
+    ...under('roaming.NAME[]', IDENTIFIER),
+  }),
+  ...under('pcscf', {
+    '': 'Runs the P-CSCF.',
+    ...LISTENING,
+    core: 'Where REGISTER goes, in order. With none, it is refused.',
+    ecscf: 'In order; left out, the E-CSCF of this process',
+    unregistered: 'An emergency call without a registration is routed, gets a 380, or gets no answer at all',
+    reason: "The 380's reason text",
+    action: 'When a 380 asks for an emergency registration; `urn` is when the Request-URI was an sos URN',
+    serveVisitors: 'Partners whose subscribers are served on an ordinary registration',
+    resourcePriority: "Put on the caller's requests in an emergency call",
+    regEvent: 'Subscribe to the [reg event](registration.md#network-de-registration)',
+    natKeepAliveMs:
+      'How often a UDP phone behind NAT gets a [keep-alive](registration.md#flows): 1000 or more, or 0 for never',
+    ...under('policy', {
+      '': 'When [service is offered](emergency-calls.md#policy)',
+      enabled: '`false` answers every emergency call with 380',
+      requireUrn: '`true` answers a dialled number with 380',
+      notOffered: 'A call that matches all keys of one entry gets a 380',
+      ...under('notOffered[]', {
+        services: 'With their sub-services',
+        access: 'Every type that begins so',
+        cells: 'In [cell notation](routing.md#cell-notation)',
+      }),
+    }),
+  }),
+  ...under('ecscf', {
+    '': 'Runs the E-CSCF.',
+    ...LISTENING,
+    lrf: 'In order; left out, the LRF of this process. With none, every call goes to the default PSAP.',
+    eatf: 'In order; left out, the EATF of this process. With none, calls are not anchored.',
+    bgcf: 'In order, for a [PSAP on the PSTN](emergency-calls.md#a-psap-on-the-pstn)',
+    ...under('defaultPsap', { '': 'Takes the calls that no rule covers, and is tried last for all others', ...PSAP }),
+    emergencyNumber: 'The number that 1xx and 2xx assert to the phone',
+    nonDialablePrefix:
+      'A caller without identity gets a [non-dialable callback number](emergency-calls.md#callback-number-and-nena-identifiers) that begins so',
+    privacy: "What becomes of a caller's [request for privacy](emergency-calls.md#privacy)",
+    nenaDomain: 'Adds NENA i3 call and incident identifiers in this domain',
+  }),
+  ...under('lrf', {
+    '': 'Runs the LRF. See [Routing](routing.md) and [Location services](location-services.md).',
+    ...LISTENING,
+    psaps: 'The answering points',
+    ...under('psaps.NAME', {
+      ...PSAP,
+      keys: 'Its pool of [keys](location-services.md#references-and-keys); a range is `first..last`',
+      locationReference: 'Whether it is given references',
+    }),
+    rules: 'Chosen by specificity, not by order. Each names at most one kind of place.',
+    ...under('rules[]', {
+      psap: 'A name from `lrf.psaps`; required, except with `area`',
+      service: 'The service, and its sub-services',
+      area: 'A [GeoJSON file](routing.md#area-files)',
+      psapProperty:
+        'With `area` and without `psap`: the property in which each feature names its PSAP; left out, `psap`',
+      civic: '[Address elements](routing.md#civic-addresses), each with its values',
+      cells: 'Networks, areas or cells in [cell notation](routing.md#cell-notation)',
+      accessPoints: 'With any of `:`, `-`, `.` or no separator',
+      lines: 'Compared whole and without regard to case',
+    }),
+    cellTables: '[CSV files](routing.md#cell-tables) of cells, each with a PSAP or coordinates',
+    ...under('cellTables[]', {
+      file: 'The table',
+      service: 'The service that its PSAP column is for. Coordinates serve every service that has areas.',
+      radix: 'For area and cell columns whose heading does not say',
+      plmn: 'For a table that has no column for the network',
+      columns: 'Headings other than the usual ones, such as `{ cell: Zelle }`',
+      ...under('columns', Object.fromEntries(CELL_COLUMNS.map((name) => [name, 'A heading']))),
+      skipBadRows: 'Leave out a faulty row with a warning, instead of refusing the configuration',
+    }),
+    maxUncertaintyM: 'A location that is less certain than this many metres is passed over',
+    ...under('lost', {
+      '': 'Asks LoST servers for the PSAP',
+      servers: 'In order',
+      peers: "For redirects: each server's URL, under its name",
+    }),
+    ...under('held', {
+      '': 'Fetches location references',
+      hosts:
+        'The only hosts that are asked. `host` or `host:port` means HTTPS; write `http://host:port` for plain HTTP.',
+    }),
+    lookupMs: 'The time for all HELD and LoST queries of a call',
+    ...under('locationServer', {
+      '': 'Gives PSAPs location references, and answers them',
+      listen: 'Where it listens',
+      url: 'Where PSAPs reach it, without the final `/location`; left out, the listener',
+      tls: 'Serve HTTPS with `tls.cert` and `tls.key`',
+      keyClients: 'Who may look a key up',
+    }),
+    recordLifetimeMs: 'When a reference and a key end at the latest, even if the call goes on',
+  }),
+  ...under('eatf', {
+    '': 'Runs the EATF. See [Access transfer](access-transfer.md).',
+    ...LISTENING,
+    eStnSr: 'The number to which the MSC sends a transfer',
+    sourceReleaseMs: 'How long the old leg stays after a transfer. A cancelled handover can return only within it.',
+    lostBearerGraceMs: 'How long the PSAP is held for a transfer after the bearer of the phone is lost',
+    auditIntervalMs: 'How often both ends are asked whether they are still there',
+  }),
+  ...under('failover', {
+    '': 'See [Failover](failover.md).',
+    silenceMs: 'The wait for any response',
+    tryingMs: 'The wait after 100 Trying',
+    probeIntervalMs: 'Between OPTIONS probes; 0 for none',
+  }),
+  ...under('limits', {
+    '': 'For each role. See [Overload](overload.md).',
+    ...under('emergencyPerMinute', {
+      '': 'Emergency requests and registrations of an untrusted source',
+      ...PER_MINUTE,
+    }),
+    ...under('requestsPerMinute', { '': 'Its other requests', ...PER_MINUTE }),
+    transactions: 'Transactions that are held. Ordinary requests may take half.',
+    pendingRequests: 'Requests without a final response. Ordinary requests may take half.',
+    registeredFlows: 'Flows with a registration. Emergency registrations may take a tenth more.',
+    connections: 'TCP and TLS connections',
+    connectionsPerAddress: 'Those from one untrusted address',
+    idleConnectionMs: 'A connection that has carried nothing for this long is closed',
+  }),
+  ...under('shutdown', {
+    '': 'See [Restarts and several nodes](nodes.md).',
+    drainMs: 'The longest wait for calls after SIGTERM',
+  }),
+  ...under('tls', {
+    '': 'PEM files.',
+    cert: 'Needed for a `tls:` listener. Also shown to servers that ask for a client certificate.',
+    key: "The certificate's private key",
+    ca: 'The authorities that vouch for the servers we connect to; left out, the roots of Node.js',
+  }),
+  ...under('redis', {
+    '': 'Left out, state is kept in memory. Set one of `url`, `sentinel` and `cluster`. See [Restarts and several nodes](nodes.md).',
+    url: 'One server: `redis://` or `rediss://`, with an optional `user:password@` and `/database`',
+    ...under('sentinel', {
+      '': 'A master that Sentinels watch',
+      servers: 'The Sentinels; the usual port is 26379',
+      name: "The master's name",
+    }),
+    cluster: 'Some servers of a cluster; the usual port is 6379',
+    username: 'Left out, that of `url`',
+    db: 'Left out, that of `url`',
+    tls: 'Uses `tls.ca`, `tls.cert` and `tls.key`. `rediss://` turns it on too.',
+    prefix: 'Begins every key and channel. Nodes with the same prefix share their state.',
+  }),
+  ...under('http', {
+    '': 'Without this section there is no HTTP server.',
+    listen: 'For health, metrics and the console',
+  }),
+  ...under('log', {
+    '': 'Logs go to standard output.',
+    level: 'The least that is logged',
+    format: 'Lines of JSON, or text for people',
+  }),
+};
+
+export const meaningOf = (path: string): string | undefined => MEANINGS[path];

@@ -1,0 +1,88 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { stringify } from 'yaml';
+import { advise } from '../../src/config/advice.js';
+import { formatKey } from '../../src/config/finding.js';
+import { parseConfig } from '../../src/config/load.js';
+import { likelyMeant } from '../../src/config/typos.js';
+import { temporaryFolder } from '../support/cleanup.js';
+
+const polygon = (...corners) => ({ type: 'Polygon', coordinates: [[...corners, corners[0]]] });
+const box = (west, south, east, north) => polygon([west, south], [east, south], [east, north], [west, north]);
+
+function advice(rules, { areas = {}, ...more } = {}) {
+  const folder = temporaryFolder();
+  for (const [name, area] of Object.entries(areas)) writeFileSync(join(folder, name), JSON.stringify(area));
+  const psaps = { north: 'sip:north@127.0.0.1', south: 'sip:south@127.0.0.1' };
+  const data = { pcscf: {}, ecscf: { defaultPsap: 'sip:d@127.0.0.1' }, lrf: { psaps, rules }, ...more };
+  const { config } = parseConfig(stringify(data), folder);
+  return advise(config).map(({ path, cause }) => `${formatKey(path)}: ${cause}`);
+}
+
+describe('advice', () => {
+  const byArea = [
+    { psap: 'north', area: 'n.json' },
+    { psap: 'south', area: 's.json' },
+  ];
+
+  it('names a PSAP that nothing leads to', () => {
+    expect(advice([{ psap: 'north' }])).toEqual([expect.stringMatching(/^lrf\.psaps\.south: no rule, area or table/)]);
+  });
+
+  it('names a point that two areas share, and who gets it', () => {
+    const [only, ...others] = advice(byArea, {
+      areas: { 'n.json': box(10, 40, 12, 42), 's.json': box(11, 41, 12.5, 42.5) },
+    });
+    expect(only).toMatch(
+      /^lrf\.rules\[1\]\.area: the areas of south \(s\.json\) and north \(n\.json\) overlap, as at 41\.\d+, 11\.\d+; calls there go to south/,
+    );
+    expect(others).toEqual([]);
+  });
+
+  it.each([
+    ['a straight border', box(10, 40, 11, 41), box(11, 40, 12, 41)],
+    ['a diagonal', polygon([10, 40], [11, 40], [11, 41]), polygon([10, 40], [11, 41], [10, 41])],
+  ])('says nothing of neighbours that share %s', (_, north, south) => {
+    expect(advice(byArea, { areas: { 'n.json': north, 's.json': south } })).toEqual([]);
+  });
+
+  it('says nothing of areas of different services', () => {
+    const rules = [byArea[0], { ...byArea[1], service: 'urn:service:sos.fire' }];
+    expect(advice(rules, { areas: { 'n.json': box(10, 40, 12, 42), 's.json': box(10, 40, 12, 42) } })).toEqual([]);
+  });
+
+  const fire = 'urn:service:sos.fire';
+  it.each([
+    ['repeats another', { psap: 'north', cells: ['001-01-1'] }, {}, 'lrf.rules[0] and those before it'],
+    [
+      'is for a service that gets a 380',
+      { psap: 'south', service: fire },
+      { identifiers: { local: [{ numbers: '112' }, { numbers: '122', service: fire, handling: 'redirect' }] } },
+      'the handling redirect',
+    ],
+    [
+      'is for a service that is not offered',
+      { psap: 'south', service: fire },
+      { pcscf: { policy: { notOffered: [{ services: fire }] } } },
+      'notOffered',
+    ],
+  ])('names a rule that %s', (_, rule, more, cause) => {
+    const rules = [{ psap: 'north', cells: ['001-01-0001'] }, { psap: 'south' }, rule];
+    const [only, ...others] = advice(rules, more);
+    expect(only).toContain('lrf.rules[2]: this rule can never match');
+    expect([only.includes(cause), others]).toEqual([true, []]);
+  });
+});
+
+it.each([
+  ['lisen', 'listen'],
+  ['defaultpsap', 'defaultPsap'],
+  ['default_psap', 'defaultPsap'],
+  ['silence', 'silenceMs'],
+  ['lfr', 'lrf'],
+  ['colour', undefined],
+  ['x', undefined],
+])('the key %s is taken for %s', (word, meant) => {
+  expect(likelyMeant(word, ['listen', 'defaultPsap', 'silenceMs', 'lrf', 'core'])).toBe(meant);
+});

@@ -1,0 +1,55 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Ajv from 'ajv';
+import { describe, expect, it } from 'vitest';
+import { parse } from 'yaml';
+import { jsonSchema } from '../../src/config/reference/json-schema.js';
+import { allKeys } from '../../src/config/reference/keys.js';
+import { referenceMarkdown } from '../../src/config/reference/markdown.js';
+import { MEANINGS } from '../../src/config/reference/meanings.js';
+import { needs, ROOT, shared, sharedFiles } from '../support/needs.js';
+
+const validate = new Ajv({ allowUnionTypes: true }).compile(JSON.parse(JSON.stringify(jsonSchema())));
+const faultsIn = (text) => (validate(parse(text, { merge: true })) ? [] : validate.errors);
+
+it('every key has a meaning, and every meaning a key', () => {
+  expect(Object.keys(MEANINGS).sort()).toEqual(
+    allKeys()
+      .map(({ path }) => path)
+      .sort(),
+  );
+});
+
+it('docs/reference.md is what the schema gives', async () => {
+  await expect(referenceMarkdown()).toMatchFileSnapshot(join(ROOT, 'docs', 'reference.md'));
+});
+
+describe('the JSON Schema', () => {
+  describe('accepts the reference configuration', () => {
+    needs(sharedFiles('reference-config.yaml'));
+    it('whole', () => expect(faultsIn(readFileSync(shared('reference-config.yaml'), 'utf8'))).toEqual([]));
+  });
+
+  const examples = readdirSync(join(ROOT, 'examples')).filter((name) => name.endsWith('.yaml'));
+  it.each(examples)('accepts examples/%s', (name) => {
+    expect(faultsIn(readFileSync(join(ROOT, 'examples', name), 'utf8'))).toEqual([]);
+  });
+
+  it.each([
+    'pcscf:',
+    'identifiers: { local: { numbers: 112 } }',
+    'ecscf: { defaultPsap: "sip:a@127.0.0.1" }',
+    'pcscf: { regEvent: yes, listen: [{ bind: "udp:0.0.0.0:5060", advertise: example.net }] }',
+  ])('accepts the short form %s', (text) => {
+    expect(faultsIn(text)).toEqual([]);
+  });
+
+  it.each([
+    ['pcscf: { lisen: [] }', 'additionalProperties'],
+    ['pcscf: { unregistered: maybe }', 'enum'],
+    ['failover: { silenceMs: 5000 }', 'maximum'],
+    ['eatf: {}', 'required'],
+  ])('refuses %s', (text, keyword) => {
+    expect(faultsIn(text)).toMatchObject([{ keyword }]);
+  });
+});

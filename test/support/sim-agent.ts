@@ -1,8 +1,8 @@
 import { compose, placeOf, Text, uriIn } from './sim-text.js';
 import { sdp } from './sim-transfer.js';
 
-const tagOf = (value) => /;tag=([^;]+)/.exec(value)?.[1];
-const branchOf = (message) => /branch=([^;]+)/.exec(message.list('Via')[0])[1];
+export const tagOf = (value) => /;tag=([^;]+)/.exec(value)?.[1];
+export const branchOf = (message) => /branch=([^;]+)/.exec(message.list('Via')[0])[1];
 
 /**
  * A user agent for one call that behaves as RFC 3261 asks on a bad network: it repeats its messages, knows a repeated one,
@@ -80,6 +80,13 @@ export class SimAgent {
     this.stopRinging?.();
     this.state = 'up';
     this.#respond(this.incoming, 200, {}, this.answeredEarly ? '' : this.#sdp());
+  }
+
+  refuse(status) {
+    if (this.state !== 'early') return;
+    this.stopRinging?.();
+    this.state = 'ended';
+    this.#respond(this.incoming, status);
   }
 
   offer(headers = {}) {

@@ -404,6 +404,17 @@ describe('the reg event package', () => {
     expect(await world.assertedFor()).toEqual(ALICE.associated);
   });
 
+  it.each([
+    ['ends it when the full state has no other identity', [], []],
+    ['takes away only that when another is active', [ALICE.tel], [ALICE.tel]],
+  ])('on the end of the default identity, %s', async (_, others, expected) => {
+    const world = await subscribed();
+    const { uri } = world.phone;
+    const active = others.map((aor) => entry(aor, uri, 'active', 'state="active" event="registered"'));
+    await world.notify(reginfo(entry(ALICE.sip, uri, 'terminated', ENDED), ...active).replace('partial', 'full'));
+    expect(await world.assertedFor()).toEqual(expected);
+  });
+
   it('takes away and adds single identities', async () => {
     const world = await subscribed();
     const { uri } = world.phone;

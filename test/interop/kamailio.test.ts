@@ -18,7 +18,7 @@ const assertedIn = (text) => [...text.matchAll(/^P-Asserted-Identity: (.*)/gm)].
 async function startNet({ ims = true, regEvent = false, env = {} }) {
   const [kamailio, psapPort, alicePort] = [await startKamailio({ ims, regEvent }), await freePort(), await freePort()];
   const pcscf = { core: [sipUri('', kamailio.port)], regEvent };
-  const core = await startCore({ ...configFor(psapPort, 'udp'), pcscf }, { env });
+  const core = await startCore({ ...configFor(psapPort, 'udp'), pcscf, log: { level: 'debug' } }, { env });
 
   async function sipp(parts, keys, { port = alicePort, to = core.ports.pcscf } = {}) {
     const login = { user: 'alice', password: passwordOf('alice') };

@@ -44,7 +44,7 @@ export class RegEvent {
     const subscription = request.method === 'NOTIFY' ? this.byCallId.get(request.callId) : undefined;
     if (!subscription || subscription.tag !== request.to?.tag || !this.stack.isTrusted(source)) return false;
 
-    const info = request.body.length > 0 ? parseRegInfo(request.body) : [];
+    const info = request.body.length > 0 ? parseRegInfo(request.body) : { registration: [] };
     if (info) context.reply(200);
     else context.reply(400, 'Bad reginfo');
     if (parseParameterized(request.get('subscription-state') ?? '').value.toLowerCase() === 'terminated') {

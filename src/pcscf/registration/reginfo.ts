@@ -12,13 +12,14 @@ const contact = z.object({
 
 const document = z.object({
   reginfo: z.object({
+    state: z.string().optional(),
     registration: z
       .array(z.object({ aor: z.string(), state: z.string(), contact: z.array(contact).default([]) }))
       .default([]),
   }),
 });
 
-export type RegInfo = z.output<typeof document>['reginfo']['registration'];
+export type RegInfo = z.output<typeof document>['reginfo'];
 
 /** RFC 3680 5. Undefined for a body that is anything else, or that declares entities. */
 export function parseRegInfo(body: Buffer): RegInfo | undefined {
@@ -32,7 +33,7 @@ export function parseRegInfo(body: Buffer): RegInfo | undefined {
     isArray: (name) => name === 'registration' || name === 'contact',
   });
   try {
-    return document.safeParse(parser.parse(text)).data?.reginfo.registration;
+    return document.safeParse(parser.parse(text)).data?.reginfo;
   } catch {
     return undefined;
   }
@@ -44,7 +45,8 @@ export function parseRegInfo(body: Buffer): RegInfo | undefined {
  */
 export function applyRegInfo(registration: Registration, info: RegInfo, now: number): Registration | undefined {
   let { identities, expiresAt } = registration;
-  for (const { aor, state, contact: contacts } of info) {
+  let [ended, active] = [false, false];
+  for (const { aor, state, contact: contacts } of info.registration) {
     const listed = contacts.filter(({ uri }) => {
       const address = parseNameAddr(uri.startsWith('<') ? uri : `<${uri}>`);
       return address && kindOf(address) === 'ordinary' && sameUriText(address.uriText, registration.contact);
@@ -53,8 +55,10 @@ export function applyRegInfo(registration: Registration, info: RegInfo, now: num
     const own = listed.find((one) => one.state === 'active') ?? listed[0];
     const known = identities.some((identity) => sameUriText(identity, aor));
     if (state === 'terminated' || own?.state === 'terminated') {
+      ended ||= known;
       identities = identities.filter((identity) => !sameUriText(identity, aor));
     } else if (own?.state === 'active') {
+      active = true;
       // `created` is an identity that the network has added. Any other that the 200 left out may be barred.
       if (!known && own.event === 'created' && parseNameAddr(`<${aor}>`)?.uri?.text === aor)
         identities = [...identities, aor];
@@ -62,5 +66,7 @@ export function applyRegInfo(registration: Registration, info: RegInfo, now: num
         expiresAt = Math.min(expiresAt, now + own.expires * 1000);
     }
   }
+  // A notifier such as Kamailio lists the address of record alone, and not the identities that go with it.
+  if (info.state === 'full' && ended && !active) return undefined;
   return identities.length > 0 && expiresAt > now ? { ...registration, identities, expiresAt } : undefined;
 }

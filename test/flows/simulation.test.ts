@@ -42,6 +42,10 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   expect(callers.flatMap(({ agent, takers }) => [agent, ...takers]).filter(({ state }) => state !== 'ended').map(({ name }) => name)).toEqual([]);
   const held = world.processes.flatMap((roles) => roles.status());
   expect(held.filter((one) => one.transactions || one.anchoredCalls || one.registeredFlows)).toEqual([]);
+  // Every record has a timer for its expiry. A shared store has a heartbeat too, which makes a day too slow to play.
+  if (scene.shared) return expect(world.backend.values('anchored-calls').length).toBe(0);
+  await clock.advance(25 * 3_600_000);
+  expect(clock.timers).toEqual([]);
 });
 
 afterAll(() => {

@@ -3,6 +3,7 @@ import { type CsvRow, DELIMITERS, readRows } from '../../config/csv.js';
 import { readDataFile } from '../../config/data-file.js';
 import { fault, type Finding } from '../../config/finding.js';
 import { FileError, readText } from '../../config/text-file.js';
+import { likelyMeant } from '../../config/typos.js';
 import type { Explainer, Explanation } from './explainer.js';
 import { type Question, REGISTRATION_STATES } from './question.js';
 import { QuestionError } from './request-text.js';
@@ -38,7 +39,7 @@ function findTable(text: string): { headings: string[]; rows: Iterable<CsvRow> }
 
 function degrees(text: string | undefined): number | undefined {
   if (text === undefined) return undefined;
-  if (!/^[-−]?\d+(?:[.,]\d+)?$/.test(text))
+  if (!/^[-−]?\d+(?:[.,]\d+)?(?:E[+-]?\d+)?$/i.test(text))
     throw new QuestionError(`${JSON.stringify(text)} is not a number of degrees`);
   return Number(text.replace('−', '-').replace(',', '.'));
 }
@@ -47,7 +48,7 @@ function questionOf(row: Row, directory: string): Question {
   const { request, number, cell, identity } = row;
   const registration = REGISTRATION_STATES.find((state) => state === fold(row.registration ?? 'none'));
   if (!registration) throw new QuestionError(`the registration is one of ${REGISTRATION_STATES.join(', ')}`);
-  if (number && /^\d[\d.,]*E\+?\d+$/i.test(number))
+  if (number && /^\d+[.,]0{1,2}$|^\d[\d.,]*E\+?\d+$/i.test(number))
     throw new QuestionError(`a spreadsheet has made the number ${number}; format the column as text`);
   const text = request === undefined ? undefined : readText(resolve(directory, request)).text;
   return {
@@ -85,15 +86,15 @@ export function checkExpectedRoutes(file: string, explainer: Explainer): { count
 
   attempt(undefined, () => {
     const { headings, rows } = findTable(readDataFile(file));
-    const unknown = headings.find(
-      (heading) => heading !== '' && heading !== 'note' && !COLUMNS.some((name) => name === heading),
-    );
-    if (unknown) return `the column ${JSON.stringify(unknown)} is not one of ${COLUMNS.join(', ')}, note`;
+    const isKnown = (heading: string): boolean => COLUMNS.some((name) => name === heading);
+    // Other columns are the operator's own notes, unless they look like a slip.
+    const slip = headings.find((heading) => !isKnown(heading) && likelyMeant(heading, COLUMNS));
+    if (slip) return `the column ${JSON.stringify(slip)} is not known; did you mean ${likelyMeant(slip, COLUMNS) ?? ''}?`;
     for (const { line, fields, unclosed } of rows) {
       const cells = fields.flatMap((field, index) =>
         field.trim() === '' ? [] : [[headings[index] ?? '', field.trim()]],
       );
-      if (cells.every(([heading]) => heading === 'note') && !unclosed) continue;
+      if (cells.every(([heading = '']) => heading !== '' && !isKnown(heading)) && !unclosed) continue;
       const row = Object.fromEntries(cells) as Row;
       count++;
       attempt(line, () => {

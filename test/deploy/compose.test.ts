@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { invite, scrape } from '../program/peers.js';
@@ -61,6 +61,22 @@ describe('the services of the compose lab, with a real Prometheus', () => {
 
     await lab.startPsap();
     await until('the alerts to clear', async () => (await down()).length === 0);
+  });
+
+  test('alert on a failed reload, until one succeeds', async () => {
+    const file = join(lab.root, 'config.yaml');
+    const sound = readFileSync(file, 'utf8');
+    const alerted = async () => (await prometheus.firing()).includes('SosCscfReloadFailed');
+    writeFileSync(file, `${sound}nonsense: 1\n`);
+    proxy.process.kill('SIGHUP');
+    await until('the alert', alerted);
+    writeFileSync(file, sound);
+    proxy.process.kill('SIGHUP');
+    await until('the alert to clear', async () => !(await alerted()));
+    expect(await scrape(`http://${lab.http}/metrics`)).toMatchObject({
+      'sos_cscf_reloads_total{result="failed"}': 1,
+      'sos_cscf_reloads_total{result="ok"}': 1,
+    });
   });
 
   test("answer the dashboard's queries, all but those for what this lab has not done", async () => {

@@ -84,6 +84,17 @@ describe('metrics', () => {
     });
   });
 
+  test('drop the name of a PSAP that a reload has renamed', async () => {
+    const world = await start();
+    const [data] = structuredClone(world.configurations);
+    data.lrf = { ...data.lrf, psaps: { arctic: [PSAPS.north] }, rules: [{ psap: 'arctic', cells: ['001-01-0001'] }] };
+    world.processes[0].reconfigure(configOf(data));
+    expect(Object.keys(await world.read()).filter((name) => name.startsWith('psap_up'))).toEqual([
+      `psap_up{psap="arctic",target="${PSAPS.north}"}`,
+      `psap_up{psap="default",target="${PSAPS.fallback}"}`,
+    ]);
+  });
+
   test('gain no series from what callers make up', async () => {
     const world = await start();
     async function callWith(word) {

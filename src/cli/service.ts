@@ -12,12 +12,15 @@ import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
+import { LiveConfig } from './live-config.js';
+import type { ConfigSource } from './load.js';
 import { Roles } from './roles.js';
 import { createSharedStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
 
 export interface Service {
   readonly roles: Roles;
+  readonly live: LiveConfig;
   readonly httpUrl: string | undefined;
   /** Turns unready and waits until stopping cuts nothing. False if the time ran out, or `hurried` said so, first. */
   drain(hurried: () => boolean): Promise<boolean>;
@@ -29,12 +32,20 @@ export interface ServiceOptions {
   /** Left out, one is made. */
   readonly secret?: string | undefined;
   readonly observer?: Observer;
+  readonly source?: ConfigSource;
 }
 
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
-export async function startService(config: Config, { log, secret, observer }: ServiceOptions): Promise<Service> {
+export async function startService(config: Config, options: ServiceOptions): Promise<Service> {
+  const { log, secret, observer, source } = options;
   const metrics = createMetrics(() => roles.status());
   metrics.prepare(config);
+  const apply = (next: Config): void => {
+    roles.reconfigure(next);
+    metrics.prepare(next);
+    log.level = next.log.level;
+  };
+  const live = new LiveConfig(config, source, { apply, reloaded: (ok) => metrics.reloaded(ok) }, log);
   const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
   if (store) addStoreMetrics(metrics.registry, store);
@@ -65,7 +76,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
     ready = false;
     roles.beginDrain();
     const work = roles.work(() => store?.up ?? false);
-    return drain(work, systemClock, config.shutdown.drainMs, hurried);
+    return drain(work, systemClock, live.config.shutdown.drainMs, hurried);
   };
   try {
     const at = config.http?.listen;
@@ -77,7 +88,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
     await roles.start();
     store?.keepOnlyOpenTables();
     ready = true;
-    return { roles, httpUrl, drain: drainRoles, stop };
+    return { roles, live, httpUrl, drain: drainRoles, stop };
   } catch (error) {
     await stop();
     throw error;

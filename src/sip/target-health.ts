@@ -44,6 +44,18 @@ export class TargetHealth {
     if (intervalMs > 0) this.probeLater();
   }
 
+  /** These take the place of those configured before. What is known of one that stays is kept. */
+  configure(others: readonly SipUri[], owned: readonly { uri: SipUri; owner: string }[] = []): void {
+    const names = new Set([...others, ...owned.map(({ uri }) => uri)].map(withoutHeaders));
+    for (const { name, forgetAt, owners } of this.targets.values()) {
+      if (forgetAt !== Infinity) continue;
+      owners.clear();
+      if (!names.has(name)) this.targets.delete(name);
+    }
+    for (const uri of others) this.watch(uri);
+    for (const { uri, owner } of owned) this.watch(uri, 'configured', owner);
+  }
+
   watch(uri: SipUri, origin: 'configured' | 'learnt' = 'configured', owner?: string): void {
     const name = withoutHeaders(uri);
     const forgetAt = origin === 'learnt' ? this.stack.clock.now() + LEARNT_LIFETIME_MS : Infinity;
@@ -137,6 +149,6 @@ export class TargetHealth {
   private record(target: Watched, misses: number): void {
     const wasDown = isDown(target);
     target.misses = misses;
-    if (wasDown !== isDown(target)) this.stack.emit({ type: 'target-health', target: target.name, up: wasDown });
+    if (wasDown !== isDown(target) && this.targets.get(target.name) === target) this.stack.emit({ type: 'target-health', target: target.name, up: wasDown });
   }
 }

@@ -50,7 +50,7 @@ export default defineConfig(
   },
   {
     files: ['src/**/*.ts'],
-    ignores: ['src/sip/clock.ts', 'src/sip/transport/system-network.ts'],
+    ignores: ['src/sip/system-clock.ts', 'src/sip/transport/system-network.ts'],
     rules: {
       'no-restricted-globals': [
         'error',
@@ -60,6 +60,7 @@ export default defineConfig(
     },
   },
   importDirections,
+  { files: ['console/*.js'], languageOptions: { globals: globals.browser } },
   { files: ['bench/calls.js', 'bench/calls/*.js'], languageOptions: { globals: globals.nodeBuiltin } },
   { files: ['test/**/*.ts', 'bench/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },
   {

@@ -1,5 +1,6 @@
 import { formatFinding } from '../config/finding.js';
 import { loadConfig } from '../config/load.js';
+import { TOKEN_VARIABLE } from '../ops/console/access.js';
 import { createLogger } from '../ops/log.js';
 import { readSecret } from './secrets.js';
 import { runUntilSignalled, startService } from './service.js';
@@ -17,7 +18,7 @@ export async function serve(file: string): Promise<number> {
 
   const log = createLogger(config.log);
   const secret = readSecret(SECRET_VARIABLE);
-  const service = await startService(config, { log, secret });
+  const service = await startService(config, { log, secret, console: { token: readSecret(TOKEN_VARIABLE) } });
   const signalled = runUntilSignalled(log);
 
   for (const finding of findings) log.warn(formatFinding(file, finding));

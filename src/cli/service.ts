@@ -8,10 +8,12 @@ import { createMetrics } from '../ops/metrics.js';
 import { addStoreMetrics } from '../ops/store-metrics.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
+import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
-import { Roles } from './roles.js';
+import { type ConsoleOptions, Recording } from './recording.js';
+import { type Environment, Roles } from './roles.js';
 import { createSharedStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
 
@@ -28,20 +30,27 @@ export interface ServiceOptions {
   /** Left out, one is made. */
   readonly secret?: string | undefined;
   readonly observer?: Observer;
+  readonly taps?: Environment['taps'];
+  readonly console?: ConsoleOptions;
 }
 
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
-export async function startService(config: Config, { log, secret, observer }: ServiceOptions): Promise<Service> {
+export async function startService(config: Config, options: ServiceOptions): Promise<Service> {
+  const { log, secret, observer, taps } = options;
   const metrics = createMetrics(() => roles.status());
-  const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
+  const recording = new Recording(() => config, systemClock, log);
+  recording.addMetrics(metrics.registry);
+  const observers = [metrics.observe, logEvents(log, config.log.personalData), recording.observe, ...(observer ? [observer] : [])];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
   if (store) addStoreMetrics(metrics.registry, store);
   const roles: Roles = new Roles(config, {
     store,
     clock: systemClock,
     network: systemNetwork,
+    newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
+    taps: recording.taps(taps),
     observe(role, event) {
       try {
         for (const observe of observers) observe(role, event);
@@ -53,10 +62,12 @@ export async function startService(config: Config, { log, secret, observer }: Se
 
   let ready = false;
   const http = createHttpServer(metrics.registry, () => ready);
+  recording.serveConsole(http, roles, options.console);
   const stop = async (): Promise<void> => {
     ready = false;
     await store?.flush();
     await Promise.all([roles.stop(), http.close()]);
+    await recording.stop();
   };
   const drainRoles = (hurried: () => boolean): Promise<boolean> => {
     ready = false;
@@ -71,6 +82,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
         throw cannotListen('http.listen', formatHostPort(at.address, at.port), error);
       }));
     await store?.start();
+    await recording.start(systemNetwork);
     await roles.start();
     store?.keepOnlyOpenTables();
     ready = true;

@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { loadCertificates } from './certificates.js';
 import { crossCheck } from './cross-checks.js';
@@ -50,7 +50,8 @@ export function parseConfig(text: string, directory: string): Loaded {
     .concat(routing.inFiles);
   const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
   if (!usable) return { config: undefined, findings: [...source.hints, ...findings] };
-  return { config: { ...parsed.data, tls: certificates.tls, lrf: routing.lrf }, findings };
+  const records = parsed.data.records && { ...parsed.data.records, file: resolve(directory, parsed.data.records.file) };
+  return { config: { ...parsed.data, tls: certificates.tls, lrf: routing.lrf, records }, findings };
 }
 
 export function loadConfig(file: string): Loaded {

@@ -1,34 +1,37 @@
 import { DEAD_PSAP, labConfig, PSAP_NAMES } from './configuration.js';
+import { LostServer } from './lost-server.js';
 import { describeCaller } from './narration.js';
 import { Psap } from './psap.js';
 import { Registrar } from './registrar.js';
+import { LOCATION } from './scenarios/location.js';
 import { REGISTERED } from './scenarios/registered.js';
 import { ROUTING } from './scenarios/routing.js';
 import { TRANSFER } from './scenarios/transfer.js';
 import { type Cast, Stage } from './stage.js';
 
-const SCENARIOS = [...ROUTING, ...REGISTERED, ...TRANSFER];
+const SCENARIOS = [...ROUTING, ...LOCATION, ...REGISTERED, ...TRANSFER];
 
 /** The simulated world around the real roles. */
 export class Lab {
   private readonly psaps = PSAP_NAMES.map((name) => new Psap(name, name === DEAD_PSAP ? 'dead' : 'alive'));
   private readonly registrar = new Registrar();
+  private readonly lost = new LostServer(() => this.psaps.find(({ name }) => name === 'west')?.uri ?? '');
 
   constructor(private readonly print: (text: string) => void) {
     for (const psap of this.psaps) psap.onCall = (invite) => print(describeCaller(psap.name, invite));
   }
 
   async start(): Promise<void> {
-    await Promise.all([this.registrar, ...this.psaps].map((peer) => peer.start()));
+    await Promise.all([this.registrar, this.lost, ...this.psaps].map((peer) => peer.start()));
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.registrar, ...this.psaps].map((peer) => peer.stop()));
+    await Promise.all([this.registrar, this.lost, ...this.psaps].map((peer) => peer.stop()));
   }
 
   config(pcscfPort: number): string {
     const psap = (name: string): string => this.psaps.find((one) => one.name === name)?.uri ?? '';
-    return labConfig({ pcscfPort, registrar: this.registrar.uri, psap });
+    return labConfig({ pcscfPort, registrar: this.registrar.uri, psap, lost: this.lost.url });
   }
 
   /** Whether every scenario went as it should. */

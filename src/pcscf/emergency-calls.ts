@@ -4,7 +4,8 @@ import {
   patienceWithEcscfs,
   TIME_LEFT_PARAM,
 } from '../emergency/failover.js';
-import { result, targetFailed } from '../emergency/reporting.js';
+import { result, targetFailed, targetTried } from '../emergency/reporting.js';
+import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Request } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
@@ -64,13 +65,14 @@ export class EmergencyCalls {
       health,
       parties: { caller: EMERGENCY_CALLER, callee: EMERGENCY_CORE },
       address(copy, { uri }) {
+        emit(targetTried(context, 'ecscf', uri));
         const late = context.elapsedMs > NEGLIGIBLE_MS;
         copy.prepend('Route', looseRoute(uri, late ? `;${TIME_LEFT_PARAM}=${Math.max(context.timeLeftMs, 0)}` : ''));
       },
       response: screenToPhone,
       answered: ({ status }) => emit(result(context, 'answered', status)),
       nextTarget(failure) {
-        if (isCompletedElsewhere(failure)) return false;
+        if (isCompletedElsewhere(failure) || isAcknowledgedRefusal(request, failure.response)) return false;
         emit(targetFailed(context, 'ecscf', failure));
         return anotherNodeMayHelp(failure);
       },
@@ -80,7 +82,8 @@ export class EmergencyCalls {
           context.respond(transferred);
           return emit(result(context, 'transferred', transferred.status));
         }
-        const actionable = actionableResponse(failures);
+        const last = failures.at(-1)?.response;
+        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
         if (actionable) context.respond(actionable);
         else this.redirect(context, decision);
         emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));

@@ -95,8 +95,11 @@ export class World {
   expectsExceptions = false;
 
   /** `changes` are merged into the configuration above. */
-  static async start(changes = {}, { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false } = {}) {
-    const world = Object.assign(new World(), { dns, directory });
+  static async start(
+    changes = {},
+    { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false, load = undefined, equip = undefined } = {},
+  ) {
+    const world = Object.assign(new World(), { dns, directory, load, equip });
     if (shared) world.backend = new SimBackend(world.clock);
     const data = merge(BASE, changes);
     world.configurations = layout === LAYOUTS[0] ? [data] : split(data);
@@ -118,19 +121,24 @@ export class World {
   async addProcess(data, secret = 'the secret of these tests') {
     const { config, findings } = parseConfig(stringify(data), this.directory);
     if (!config) throw new Error(findings.map((finding) => formatFinding('test', finding)).join('\n'));
+    const equipment = await this.equip?.(config, this);
     const observe = (role, event) => {
+      equipment?.observe(role, event);
       this.events.push({ role, ...event });
       this.onEvent?.(role, event);
     };
     const store = await this.backend?.newStore();
     const roles = new Roles(config, {
       store,
+      newLoadMeter: this.load && (() => this.load),
       clock: this.clock,
       network: this.network,
       dns: this.dns,
       secret,
       observe,
+      taps: equipment?.taps,
     });
+    equipment?.attach(roles);
     this.processes.push(roles);
     await roles.start();
     return roles;

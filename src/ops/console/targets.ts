@@ -1,0 +1,31 @@
+import type { Config } from '../../config/schema.js';
+import { DEFAULT_PSAP, targetsOf } from '../../emergency/psap.js';
+import { withoutHeaders } from '../../sip/message/uri.js';
+import { redactUri } from '../capture/redact.js';
+import type { RoleStatus } from '../metrics.js';
+import type { Status } from './schemas.js';
+
+/** Every target that a role probes, and every configured PSAP that none does. */
+export function describeTargets(roles: readonly RoleStatus[], { lrf, ecscf }: Config): Status['targets'] {
+  const configured = [
+    ...Object.entries(lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap)),
+    ...(ecscf ? targetsOf(DEFAULT_PSAP, ecscf.defaultPsap) : []),
+  ];
+  const names = new Map<string, string[]>();
+  for (const { uri, psap } of configured) {
+    const target = uri.kind === 'sip' ? withoutHeaders(uri) : uri.text;
+    names.set(target, [...(names.get(target) ?? []), psap]);
+  }
+  const probed = roles.flatMap(({ role, targets }) =>
+    targets.map(({ target, up }) => ({ role, target, health: up ? ('up' as const) : ('down' as const) })),
+  );
+  const known = new Set(probed.map(({ target }) => target));
+  const others = [...names.keys()]
+    .filter((target) => !known.has(target))
+    .map((target) => ({ role: ecscf ? 'ecscf' : 'lrf', target, health: 'not-probed' as const }));
+  return [...probed, ...others].map((one) => ({
+    ...one,
+    name: names.get(one.target)?.join(', '),
+    target: redactUri(one.target),
+  }));
+}

@@ -59,7 +59,8 @@ function place({ location: { access, positions, civic, references }, routing }, 
     ...references.map((uri) => ['Reference', uri]),
   ];
   if (pairs.length === 0) return html('p', { class: 'faint' }, 'The request gave no location.');
-  return [areas && drawMap(positions, areas.features, routing), facts(pairs)];
+  const map = areas && drawMap(positions, areas.features, routing);
+  return [map ?? html('p', { class: 'no-map faint' }, 'No coordinates to draw'), facts(pairs)];
 }
 
 function who({ caller, callId, dialled }) {

@@ -1,4 +1,4 @@
-const ROLES = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF', psap: 'PSAP' };
+const ROLES = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF', psap: 'PSAP', bgcf: 'BGCF', core: 'IMS core' };
 
 const ENDS = {
   'caller-hung-up': 'The caller hung up',
@@ -6,6 +6,8 @@ const ENDS = {
   unknown: 'No BYE was seen',
   delivered: 'Delivered',
 };
+
+const REASONS = { 'handling-redirect': 'not served here', 'handling-unsupported': 'not supported' };
 
 export const roleName = (role) => ROLES[role] ?? role;
 
@@ -52,7 +54,7 @@ export function stateOf({ result, end, timings, status }) {
 /** Where the call went, or why it went nowhere. */
 export function destination({ psap, routing, decision, targets, end, result }) {
   if (psap) return `PSAP ${psap}`;
-  if (decision && decision.outcome !== 'route') return spaced(decision.reason);
+  if (decision && decision.outcome !== 'route') return REASONS[decision.reason] ?? spaced(decision.reason);
   if (result === 'looked-up') return routing.psap ? `PSAP ${routing.psap}` : 'no rule';
   const last = targets.at(-1);
   if (!last || (end && !['answered', 'cancelled', 'transferred'].includes(result))) return 'no PSAP reached';

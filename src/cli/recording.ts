@@ -128,7 +128,8 @@ export class Recording {
       status() {
         const running = roles.status();
         const names = ROLES.filter((role) => running.some((one) => one.role === role));
-        return { node: origin.node, roles: names, targets: describeTargets(running, config()) };
+        const own = new Map(names.flatMap((role) => roles.listeners(role).map((one) => [one.uri(), role] as const)));
+        return { node: origin.node, roles: names, targets: describeTargets(running, config(), own) };
       },
       explain,
       reload,

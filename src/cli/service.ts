@@ -12,7 +12,7 @@ import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
-import { type ConsoleOptions, Recording } from './recording.js';
+import { Recording } from './recording.js';
 import { type Environment, Roles } from './roles.js';
 import { createSharedStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
@@ -31,7 +31,8 @@ export interface ServiceOptions {
   readonly secret?: string | undefined;
   readonly observer?: Observer;
   readonly taps?: Environment['taps'];
-  readonly console?: ConsoleOptions;
+  /** For the console and its API. */
+  readonly apiToken?: string | undefined;
 }
 
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
@@ -62,7 +63,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
 
   let ready = false;
   const http = createHttpServer(metrics.registry, () => ready);
-  recording.serveConsole(http, roles, options.console);
+  recording.serveConsole(http, roles, { token: options.apiToken });
   const stop = async (): Promise<void> => {
     ready = false;
     await store?.flush();

@@ -60,8 +60,8 @@ describe('the API', () => {
     const [{ id }] = (await world.node.get('calls')).calls;
     const { parties } = callDetail.parse(await world.node.get(`calls/${id}`));
     expect(parties.map(({ name }) => name)).toEqual(['Caller', 'P-CSCF', 'E-CSCF', 'LRF', 'PSAP north']);
-    const health = status.parse(await world.node.get('status')).targets.map((one) => `${one.name} ${one.target} ${one.health}`);
-    expect(health).toEqual(expect.arrayContaining([`north ${PSAPS.north} up`, `south ${PSAPS.south} down`, `police ${PSAPS.police} not-probed`]));
+    const health = status.parse(await world.node.get('status')).targets.map((one) => `${one.name ?? one.kind} ${one.target} ${one.health}`);
+    expect(health).toEqual(expect.arrayContaining(['lrf sip:10.0.0.3:5060 up', `north ${PSAPS.north} up`, `south ${PSAPS.south} down`, `police ${PSAPS.police} not-probed`]));
   });
 
   it('reads the areas from the configuration in force', async () => {

@@ -48,6 +48,8 @@ async function busyWorld(given = {}) {
   const sent = await world.phone.invite('tel:112', headers, body);
   await world.clock.advance(1540);
   const invite = world.backup.take('INVITE');
+  const { sendBack } = invite;
+  invite.sendBack = (bytes) => sendBack(Buffer.from(String(bytes).replace('Status 180', 'Ringing').replace('Status 200', 'OK')));
   await world.backup.reply(invite, 180);
   await world.clock.advance(2300);
   await world.backup.reply(invite, 200, {}, SDP);

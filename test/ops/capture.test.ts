@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
@@ -117,14 +117,14 @@ describe('the exports of a call', () => {
   });
 
   it('include HEP packets of that call alone, from which sngrep rebuilds it', async () => {
-    const { homer, detail, record } = await callWithSecrets();
+    const { homer, detail, record, pcap } = await callWithSecrets();
     expect(homer).toHaveLength(detail.messages.length);
     const end = { address: Buffer.from([127, 0, 0, 1]), port: 9060 };
     const options = saved(toPcap(homer.map((payload) => ({ at: 0, from: end, to: end, payload }))));
-    writeFileSync(join(options.cwd, 'rc'), 'set capture.eep on\n');
-    await outputOf('sngrep', ['-F', '-f', 'rc', '-N', '-q', '-I', 'call.pcap', '-T', 'call.txt'], options);
-    const text = await outputOf('cat', ['call.txt'], options);
-    expect(text).toMatch(/10\.9\.0\.1:5060 -> 10\.0\.0\.1:5060\s+INVITE urn:service:sos/);
-    expect(text.split(`Call-ID: ${record.callId}`)).toHaveLength(homer.length + 1);
+    const read = (...args) => outputOf('sngrep', ['-F', '-N', '-I', 'call.pcap', ...args, record.callId], options);
+    expect(await read('--eep-parse', '-O', 'out.pcap')).toContain('Dialog count: 1');
+    const rebuilt = readFileSync(join(options.cwd, 'out.pcap'));
+    const fields = ['ip.src', 'ip.dst', 'udp.dstport', 'sip.Method', 'sip.Status-Code'];
+    expect(await tshark(rebuilt, fields)).toEqual(await tshark(pcap, fields));
   });
 });

@@ -54,6 +54,7 @@ async function tryOut(cwd) {
     version: await program('--version'),
     check: await program('check', '--config', 'node_modules/sos-cscf/examples/all-in-one.yaml'),
     lab: await program('lab', '--once'),
+    hasConsole: has('sos-cscf', 'console', 'index.html'),
     hasLicence: has('sos-cscf', 'LICENSE'),
     hasTests: has('sos-cscf', 'test'),
     hasCompiler: has('typescript'),
@@ -64,7 +65,7 @@ const WORKING = {
   version: `${manifest.version}\n`,
   check: expect.stringMatching(/: ok\n$/),
   lab: expect.stringMatching(/went as they should/),
-  hasLicence: true,
+  hasConsole: true, hasLicence: true,
   hasTests: false,
   hasCompiler: false,
 };

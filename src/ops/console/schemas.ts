@@ -21,7 +21,7 @@ export const areasQuery = z.strictObject({
 export const explainQuery = z.strictObject({
   request: z.string().max(65_535).optional().describe('A SIP request, as text'),
   number: z.string().max(256).optional(),
-  cell: z.string().max(64).optional(),
+  cell: z.string().max(256).optional(),
   latitude: z.number().min(-90).max(90).optional(),
   longitude: z.number().min(-180).max(180).optional(),
   registration: z.enum(['none', 'ordinary', 'emergency']).optional(),
@@ -66,6 +66,7 @@ export const status = z.object({
   targets: z.array(
     z.object({
       role: z.string(),
+      kind: z.string().describe('psap, ecscf, lrf, eatf, bgcf or core'),
       name: z.string().optional().describe('The name of a PSAP'),
       target: z.string(),
       health: z.enum(['up', 'down', 'not-probed']),

@@ -12,6 +12,8 @@ import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
+import { LiveConfig } from './live-config.js';
+import type { ConfigSource } from './load.js';
 import { Recording } from './recording.js';
 import { type Environment, Roles } from './roles.js';
 import { createSharedStore } from './shared-store.js';
@@ -19,6 +21,7 @@ import { cannotListen } from './startup-error.js';
 
 export interface Service {
   readonly roles: Roles;
+  readonly live: LiveConfig;
   readonly httpUrl: string | undefined;
   /** Turns unready and waits until stopping cuts nothing. False if the time ran out, or `hurried` said so, first. */
   drain(hurried: () => boolean): Promise<boolean>;
@@ -33,13 +36,21 @@ export interface ServiceOptions {
   readonly taps?: Environment['taps'];
   /** For the console and its API. */
   readonly apiToken?: string | undefined;
+  readonly source?: ConfigSource;
 }
 
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
 export async function startService(config: Config, options: ServiceOptions): Promise<Service> {
-  const { log, secret, observer, taps } = options;
+  const { log, secret, observer, source, taps } = options;
   const metrics = createMetrics(() => roles.status());
-  const recording = new Recording(() => config, systemClock, log);
+  metrics.prepare(config);
+  const apply = (next: Config): void => {
+    roles.reconfigure(next);
+    metrics.prepare(next);
+    log.level = next.log.level;
+  };
+  const live = new LiveConfig(config, source, { apply, reloaded: (ok) => metrics.reloaded(ok) }, log);
+  const recording = new Recording(() => live.config, systemClock, log);
   recording.addMetrics(metrics.registry);
   const observers = [metrics.observe, logEvents(log, config.log.personalData), recording.observe, ...(observer ? [observer] : [])];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
@@ -63,7 +74,10 @@ export async function startService(config: Config, options: ServiceOptions): Pro
 
   let ready = false;
   const http = createHttpServer(metrics.registry, () => ready);
-  recording.serveConsole(http, roles, { token: options.apiToken });
+  recording.serveConsole(http, roles, {
+ token: options.apiToken,
+ explain: (question) => Promise.resolve(question).then((asked) => live.explain(asked)),
+ reload: source && (() => live.reload()) });
   const stop = async (): Promise<void> => {
     ready = false;
     await store?.flush();
@@ -74,7 +88,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     ready = false;
     roles.beginDrain();
     const work = roles.work(() => store?.up ?? false);
-    return drain(work, systemClock, config.shutdown.drainMs, hurried);
+    return drain(work, systemClock, live.config.shutdown.drainMs, hurried);
   };
   try {
     const at = config.http?.listen;
@@ -87,7 +101,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     await roles.start();
     store?.keepOnlyOpenTables();
     ready = true;
-    return { roles, httpUrl, drain: drainRoles, stop };
+    return { roles, live, httpUrl, drain: drainRoles, stop };
   } catch (error) {
     await stop();
     throw error;

@@ -4,10 +4,22 @@ import { drawMap } from './map.js';
 import { callerName, dateAndTime, destination, distance, duration, endOf, roleName, spaced, stateOf } from './words.js';
 
 const step = (tone, title, detail, time) =>
-  html('li', { class: tone }, html('strong', {}, title), html('span', { class: 'faint' }, time), html('p', { class: 'faint' }, detail));
+  html(
+    'li',
+    { class: tone },
+    html('strong', {}, title),
+    html('span', { class: 'faint' }, time),
+    html('p', { class: 'faint' }, detail),
+  );
 
 function decisionStep({ decision: { outcome, reason, list }, role, service, status }) {
-  const verb = { route: 'routes it', redirect: `redirects it (${status})`, reject: 'refuses it', ignore: 'ignores it', shed: `sheds it (${status})` }[outcome];
+  const verb = {
+    route: 'routes it',
+    redirect: `redirects it (${status})`,
+    reject: 'refuses it',
+    ignore: 'ignores it',
+    shed: `sheds it (${status})`,
+  }[outcome];
   const detail = `${service}${list ? `, from the ${list} list` : ''} · ${spaced(reason)}`;
   return step(outcome === 'route' ? 'good' : 'warn', `The ${roleName(role)} ${verb ?? outcome}`, detail);
 }
@@ -25,7 +37,8 @@ function routingStep({ psap, reason, source, rule, feature, row, passedOver }) {
 }
 
 function targetStep({ kind, psap, target, outcome, cause, tookMs }) {
-  const tone = outcome === undefined ? 'live' : ({ answered: 'good', failed: 'bad', refused: 'bad' }[outcome] ?? 'plain');
+  const tone =
+    outcome === undefined ? 'live' : ({ answered: 'good', failed: 'bad', refused: 'bad' }[outcome] ?? 'plain');
   const what = outcome === undefined ? 'is being tried' : `${spaced(outcome)}${cause ? `: ${spaced(cause)}` : ''}`;
   return step(tone, `${roleName(kind)} ${psap ?? ''} ${what}`, target, duration(tookMs));
 }
@@ -36,13 +49,22 @@ function story(record) {
   const psaps = targets.filter(({ kind }) => kind === 'psap');
   const inner = targets.filter(({ kind, outcome }) => kind !== 'psap' && (psaps.length === 0 || outcome === 'failed'));
   const lost = ['failed', 'internal-error', 'shutdown'].includes(result);
-  return html('ol', { class: 'steps' },
+  return html(
+    'ol',
+    { class: 'steps' },
     decision && decisionStep(record),
     anchored && step('good', 'The EATF anchors it'),
     psaps.length > 0 && inner.map(targetStep),
     routing && routingStep(routing),
     (psaps.length > 0 ? psaps : inner).map(targetStep),
-    transfers.map((one) => step(one.result === 'completed' ? 'good' : 'bad', `Access transfer: ${spaced(one.result)}`, '', `at ${duration(one.atMs)}`)),
+    transfers.map((one) =>
+      step(
+        one.result === 'completed' ? 'good' : 'bad',
+        `Access transfer: ${spaced(one.result)}`,
+        '',
+        `at ${duration(one.atMs)}`,
+      ),
+    ),
     lost && step('bad', `No PSAP was reached, and ${status} was sent`, spaced(result), `at ${duration(end?.atMs)}`),
     endOf(record) && step('plain', endOf(record), '', `at ${duration(end.atMs)}`),
   );
@@ -55,7 +77,10 @@ function place({ location: { access, positions, civic, references }, routing }, 
       `${latitude.toFixed(5)}, ${longitude.toFixed(5)}${uncertaintyM ? ` ± ${distance(uncertaintyM)}` : ''}`,
     ]),
     ...civic.map((elements) => ['Address', Object.values(elements).join(', ')]),
-    ...access.map(({ source, id, radio, networkProvided }) => [spaced(source), [id, radio, networkProvided && 'from the network'].filter(Boolean).join(' · ')]),
+    ...access.map(({ source, id, radio, networkProvided }) => [
+      spaced(source),
+      [id, radio, networkProvided && 'from the network'].filter(Boolean).join(' · '),
+    ]),
     ...references.map((uri) => ['Reference', uri]),
   ];
   if (pairs.length === 0) return html('p', { class: 'faint' }, 'The request gave no location.');
@@ -84,13 +109,21 @@ export function drawCall(detail, areas, view, save) {
     finalMs !== undefined && `${record.status} after ${duration(finalMs)}`,
   ];
   return [
-    html('div', { class: 'title' },
+    html(
+      'div',
+      { class: 'title' },
       html('h2', {}, `${callerName(record)} → ${destination(record)}`),
       badge(...stateOf(record)),
       html('p', { class: 'faint' }, when.filter(Boolean).join(' · ')),
       messages.length > 0 && html('button', { 'data-key': 'pcap', click: save }, 'Download pcap'),
     ),
-    html('div', { class: 'cards' }, card('Decision', story(record)), card('Location', place(record, areas)), card('Caller', who(record))),
+    html(
+      'div',
+      { class: 'cards' },
+      card('Decision', story(record)),
+      card('Location', place(record, areas)),
+      card('Caller', who(record)),
+    ),
     card('Messages', drawLadder(detail, view)),
   ];
 }

@@ -21,7 +21,11 @@ export const card = (title, ...children) => html('section', { class: 'card' }, h
 
 /** Pairs of a name and a value. Those without a value are left out. */
 export const facts = (pairs) =>
-  html('dl', {}, pairs.filter(([, value]) => value).map(([name, value]) => [html('dt', {}, name), html('dd', {}, value)]));
+  html(
+    'dl',
+    {},
+    pairs.filter(([, value]) => value).map(([name, value]) => [html('dt', {}, name), html('dd', {}, value)]),
+  );
 
 const shown = new WeakMap();
 

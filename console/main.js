@@ -20,7 +20,12 @@ function complain(message) {
   Object.assign(byId('problem'), { hidden: !message, textContent: message ?? '' });
 }
 
-function areasAround({ location: { positions: [position] }, routing }) {
+function areasAround({
+  location: {
+    positions: [position],
+  },
+  routing,
+}) {
   if (position) return ask(`areas?latitude=${position.latitude}&longitude=${position.longitude}`);
   return routing?.feature === undefined ? undefined : ask(`areas?rule=${routing.rule}&feature=${routing.feature}`);
 }
@@ -35,7 +40,8 @@ async function showCall(id, isStale) {
   });
   view.areas ??= detail && (await areasAround(detail.record));
   if (isStale()) return;
-  if (!detail) return view.drawn || hint('This call is no longer in memory. Its record is in the file, if one is configured.');
+  if (!detail)
+    return view.drawn || hint('This call is no longer in memory. Its record is in the file, if one is configured.');
   const save = () => download(`calls/${id}/pcap`, `${id}.pcap`).catch(({ message }) => complain(message));
   redraw(byId('call'), detail, () => drawCall(detail, view.areas, view, save));
   view.drawn = true;

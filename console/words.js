@@ -1,4 +1,12 @@
-const ROLES = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF', psap: 'PSAP', bgcf: 'BGCF', core: 'IMS core' };
+const ROLES = {
+  pcscf: 'P-CSCF',
+  ecscf: 'E-CSCF',
+  lrf: 'LRF',
+  eatf: 'EATF',
+  psap: 'PSAP',
+  bgcf: 'BGCF',
+  core: 'IMS core',
+};
 
 const ENDS = {
   'caller-hung-up': 'The caller hung up',

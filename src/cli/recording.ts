@@ -62,7 +62,10 @@ export class Recording {
         ended(attempt) {
           const { request, arrival } = attempt;
           const personal = { caller: callerOf(attempt), location: locationOf(request) };
-          log.info({ role: arrival.role, event: 'caller', callId: readable(request.callId), ...personal }, 'emergency caller');
+          log.info(
+            { role: arrival.role, event: 'caller', callId: readable(request.callId), ...personal },
+            'emergency caller',
+          );
         },
       });
     }
@@ -116,12 +119,16 @@ export class Recording {
     if (!tracker || !history || !at) return;
     const boundToLoopback = isLoopback(at.address);
     if (token === undefined && !boundToLoopback) {
-      log.warn(`http.listen is not a loopback address and ${TOKEN_VARIABLE} is not set, so the console and API are closed.`);
+      log.warn(
+        `http.listen is not a loopback address and ${TOKEN_VARIABLE} is not set, so the console and API are closed.`,
+      );
     } else if (token !== undefined && token.length < SHORTEST_SAFE_TOKEN) {
       log.warn(`${TOKEN_VARIABLE} is short enough to guess, and guards personal data. Use 32 random characters.`);
     }
     const roleAt = ({ address, port }: Flow): Role | undefined =>
-      ROLES.find((role) => roles.listeners(role).some((one) => one.advertisedHost === address && one.advertisedPort === port));
+      ROLES.find((role) =>
+        roles.listeners(role).some((one) => one.advertisedHost === address && one.advertisedPort === port),
+      );
     const sources = {
       calls: new CallViews(tracker, history, origin, roleAt),
       areas: new AreaViews(() => config().lrf?.files.areas),

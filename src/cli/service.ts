@@ -52,7 +52,12 @@ export async function startService(config: Config, options: ServiceOptions): Pro
   const live = new LiveConfig(config, source, { apply, reloaded: (ok) => metrics.reloaded(ok) }, log);
   const recording = new Recording(() => live.config, systemClock, log);
   recording.addMetrics(metrics.registry);
-  const observers = [metrics.observe, logEvents(log, config.log.personalData), recording.observe, ...(observer ? [observer] : [])];
+  const observers = [
+    metrics.observe,
+    logEvents(log, config.log.personalData),
+    recording.observe,
+    ...(observer ? [observer] : []),
+  ];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
   if (store) addStoreMetrics(metrics.registry, store);
   const roles: Roles = new Roles(config, {
@@ -75,9 +80,10 @@ export async function startService(config: Config, options: ServiceOptions): Pro
   let ready = false;
   const http = createHttpServer(metrics.registry, () => ready);
   recording.serveConsole(http, roles, {
- token: options.apiToken,
- explain: (question) => Promise.resolve(question).then((asked) => live.explain(asked)),
- reload: source && (() => live.reload()) });
+    token: options.apiToken,
+    explain: (question) => Promise.resolve(question).then((asked) => live.explain(asked)),
+    reload: source && (() => live.reload()),
+  });
   const stop = async (): Promise<void> => {
     ready = false;
     await store?.flush();

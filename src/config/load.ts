@@ -68,8 +68,15 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
     const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
     if (!usable) return { config: undefined, findings: [...first, ...source.hints, ...findings], locate };
     const lrf = parsed.data.lrf && { ...parsed.data.lrf, files: routing.files };
-    const records = parsed.data.records && { ...parsed.data.records, file: resolve(directory, parsed.data.records.file) };
-    return { config: { ...parsed.data, tls: certificates.tls, lrf, records }, findings: [...first, ...findings], locate };
+    const records = parsed.data.records && {
+      ...parsed.data.records,
+      file: resolve(directory, parsed.data.records.file),
+    };
+    return {
+      config: { ...parsed.data, tls: certificates.tls, lrf, records },
+      findings: [...first, ...findings],
+      locate,
+    };
   }
   return { lrf: sound.lrf, directory, finish };
 }

@@ -132,7 +132,9 @@ export class Ecscf implements ProxyRole {
   private watchTargets(): void {
     const { config, ecscf, health, lrfs, eatfs } = this.options;
     const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
-    const psaps = [...known, ...this.defaults].flatMap(({ uri, probe, psap }) => (probe && uri.kind === 'sip' ? { uri, owner: psap } : []));
+    const psaps = [...known, ...this.defaults].flatMap(({ uri, probe, psap }) =>
+      probe && uri.kind === 'sip' ? { uri, owner: psap } : [],
+    );
     health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], psaps);
   }
 

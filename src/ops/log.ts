@@ -131,7 +131,10 @@ export function logEvents(log: Logger, personalData = false): Observer {
       case 'shed':
         return;
       case 'exception':
-        return log.error({ role, event: type, callId, err: personalData ? event.error : maskError(event.error) }, 'internal error; please report it');
+        return log.error(
+          { role, event: type, callId, err: personalData ? event.error : maskError(event.error) },
+          'internal error; please report it',
+        );
     }
   };
 }

@@ -7,7 +7,8 @@ const COORDINATE = /-?\b\d{1,3}\.\d{4,}/g;
 export const maskNumbers = (text: string): string => text.replace(NUMBER, (number) => `***${number.slice(-2)}`);
 
 /** For text that may quote a message, such as that of an exception. */
-export const maskText = (text: string): string => maskNumbers(text.replace(URI_USER, '$1***')).replace(COORDINATE, '***');
+export const maskText = (text: string): string =>
+  maskNumbers(text.replace(URI_USER, '$1***')).replace(COORDINATE, '***');
 
 export function maskError(error: unknown): Error {
   const masked = new Error(maskText(error instanceof Error ? error.message : String(error)));

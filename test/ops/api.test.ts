@@ -25,12 +25,24 @@ describe('access to the API', () => {
     ['0.0.0.0', TOKEN, { ...BEARER, host: 'sos.example' }, 200],
   ])('on %s with the token %s and the headers %j is %i', async (address, token, headers, expected) => {
     const reload = vi.fn(async () => ({ ok: true, findings: [] }));
-    const { node } = await startRecorded({ ...QUIET, http: { listen: `${address}:9060` } }, { console: { token, reload, explain: vi.fn() } });
+    const { node } = await startRecorded(
+      { ...QUIET, http: { listen: `${address}:9060` } },
+      { console: { token, reload, explain: vi.fn() } },
+    );
     const { paths } = await node.get('openapi.json');
     const everyRoute = Object.entries(paths).map(([url, methods]) => [Object.keys(methods)[0], url]);
-    for (const [method, url] of expected === 200 ? [['get', '/api/calls'], ['post', '/api/reload']] : everyRoute) {
+    for (const [method, url] of expected === 200
+      ? [
+          ['get', '/api/calls'],
+          ['post', '/api/reload'],
+        ]
+      : everyRoute) {
       const response = await node.server.inject({ method, url, headers });
-      expect([url, response.statusCode, response.headers['access-control-allow-origin']]).toEqual([url, expected, undefined]);
+      expect([url, response.statusCode, response.headers['access-control-allow-origin']]).toEqual([
+        url,
+        expected,
+        undefined,
+      ]);
     }
     expect(reload).toHaveBeenCalledTimes(expected === 200 ? 1 : 0);
   });
@@ -60,13 +72,35 @@ describe('the API', () => {
     const [{ id }] = (await world.node.get('calls')).calls;
     const { parties } = callDetail.parse(await world.node.get(`calls/${id}`));
     expect(parties.map(({ name }) => name)).toEqual(['Caller', 'P-CSCF', 'E-CSCF', 'LRF', 'PSAP north']);
-    const health = status.parse(await world.node.get('status')).targets.map((one) => `${one.name ?? one.kind} ${one.target} ${one.health}`);
-    expect(health).toEqual(expect.arrayContaining(['lrf sip:10.0.0.3:5060 up', `north ${PSAPS.north} up`, `south ${PSAPS.south} down`, `police ${PSAPS.police} not-probed`]));
+    const health = status
+      .parse(await world.node.get('status'))
+      .targets.map((one) => `${one.name ?? one.kind} ${one.target} ${one.health}`);
+    expect(health).toEqual(
+      expect.arrayContaining([
+        'lrf sip:10.0.0.3:5060 up',
+        `north ${PSAPS.north} up`,
+        `south ${PSAPS.south} down`,
+        `police ${PSAPS.police} not-probed`,
+      ]),
+    );
   });
 
   it('reads the areas from the configuration in force', async () => {
     const { node } = await startRecorded(QUIET);
-    const square = (x) => ({ psap: `at-${x}`, feature: x, polygons: [[[[x, 0], [x + 1, 0], [x + 1, 1], [x, 0]]]] });
+    const square = (x) => ({
+      psap: `at-${x}`,
+      feature: x,
+      polygons: [
+        [
+          [
+            [x, 0],
+            [x + 1, 0],
+            [x + 1, 1],
+            [x, 0],
+          ],
+        ],
+      ],
+    });
     expect((await node.get('areas')).features).toEqual([]);
     const areas = new Map([[0, Array.from({ length: 100 }, (_, x) => square(x))]]);
     node.config = { ...node.config, lrf: { ...node.config.lrf, files: { areas } } };
@@ -86,7 +120,8 @@ describe('the API', () => {
     const explain = () => Promise.reject(new Error('that is no cell'));
     const reload = async () => ({ ok: false, findings: ['line 3'] });
     const { node } = await startRecorded(QUIET, { console: { explain, reload } });
-    const post = (url, payload) => node.server.inject({ method: 'POST', url, payload }).then((one) => [one.statusCode, one.json()]);
+    const post = (url, payload) =>
+      node.server.inject({ method: 'POST', url, payload }).then((one) => [one.statusCode, one.json()]);
     expect(await post('/api/explain', { cell: 'x' })).toEqual([422, { error: 'that is no cell' }]);
     expect(await post('/api/explain', { latitude: 91 })).toEqual([400, { error: expect.stringMatching(/^latitude/) }]);
     expect(await post('/api/reload')).toEqual([422, { ok: false, findings: ['line 3'] }]);
@@ -96,7 +131,8 @@ describe('the API', () => {
 describe("the console's memory", () => {
   async function afterCalls(count, limits, headers = {}) {
     const world = await startRecorded({ ...QUIET, console: limits });
-    for (let index = 0; index < count; index++) await world.phone.invite('tel:140', { ...headers, 'Call-ID': `call-${index}` });
+    for (let index = 0; index < count; index++)
+      await world.phone.invite('tel:140', { ...headers, 'Call-ID': `call-${index}` });
     expect(await world.node.records()).toHaveLength(count);
     return { ...world.node, calls: (await world.node.get('calls')).calls };
   }

@@ -12,8 +12,18 @@ import { SDP } from '../support/sim-text.js';
 import { IN_NORTH } from '../support/sim-world.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
-const area = (psap, ...ring) => ({ type: 'Feature', properties: { psap }, geometry: { type: 'Polygon', coordinates: [ring] } });
-const BORDER = [[16.28, 48.215], [16.32, 48.2], [16.36, 48.206], [16.4, 48.192], [16.45, 48.205]];
+const area = (psap, ...ring) => ({
+  type: 'Feature',
+  properties: { psap },
+  geometry: { type: 'Polygon', coordinates: [ring] },
+});
+const BORDER = [
+  [16.28, 48.215],
+  [16.32, 48.2],
+  [16.36, 48.206],
+  [16.4, 48.192],
+  [16.45, 48.205],
+];
 const DISTRICTS = {
   type: 'FeatureCollection',
   features: [
@@ -24,9 +34,18 @@ const DISTRICTS = {
 
 /** A few minutes on duty. The last call fails over, and is still up. */
 async function busyWorld(given = {}) {
-  const rules = [{ area: 'districts.geojson' }, { psap: 'north', cells: ['001-01-0001'] }, { psap: 'police', service: 'urn:service:sos.police' }];
-  const world = await startRecorded({ lrf: { rules } }, { start: startWithCore, files: { 'districts.geojson': DISTRICTS }, console: given });
-  const device = (phone, serial) => ({ Contact: `<${phone.uri}>;+sip.instance="<urn:gsma:imei:00101000-0000${serial}-0>"` });
+  const rules = [
+    { area: 'districts.geojson' },
+    { psap: 'north', cells: ['001-01-0001'] },
+    { psap: 'police', service: 'urn:service:sos.police' },
+  ];
+  const world = await startRecorded(
+    { lrf: { rules } },
+    { start: startWithCore, files: { 'districts.geojson': DISTRICTS }, console: given },
+  );
+  const device = (phone, serial) => ({
+    Contact: `<${phone.uri}>;+sip.instance="<urn:gsma:imei:00101000-0000${serial}-0>"`,
+  });
   async function shortCall(options) {
     const { caller } = await world.call(options);
     await world.clock.advance(41_000);
@@ -43,13 +62,20 @@ async function busyWorld(given = {}) {
   await world.clock.advance(35_000);
 
   await world.register({ who: ALICE, sos: true });
-  const headers = { ...IN_NORTH, ...MIXED, ...device(world.phone, 51), From: `<${ALICE.tel}>;tag=a`, Geolocation: '<cid:here@ue>' };
+  const headers = {
+    ...IN_NORTH,
+    ...MIXED,
+    ...device(world.phone, 51),
+    From: `<${ALICE.tel}>;tag=a`,
+    Geolocation: '<cid:here@ue>',
+  };
   const body = multipart('b', part('application/sdp', SDP), pidfPart(circle('48.225 16.392', 850), '<here@ue>'));
   const sent = await world.phone.invite('tel:112', headers, body);
   await world.clock.advance(1540);
   const invite = world.backup.take('INVITE');
   const { sendBack } = invite;
-  invite.sendBack = (bytes) => sendBack(Buffer.from(String(bytes).replace('Status 180', 'Ringing').replace('Status 200', 'OK')));
+  invite.sendBack = (bytes) =>
+    sendBack(Buffer.from(String(bytes).replace('Status 180', 'Ringing').replace('Status 200', 'OK')));
   await world.backup.reply(invite, 180);
   await world.clock.advance(2300);
   await world.backup.reply(invite, 200, {}, SDP);
@@ -75,8 +101,10 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
     page.on('request', (request) => requests.push(request.url()));
     onTestFinished(() => page.close());
     await page.goto(url);
-    const shows = (selector, text) => expect.poll(() => page.locator(selector).allTextContents().then(String), { timeout: 20_000 }).toContain(text);
-    const shoot = (name) => process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) });
+    const shows = (selector, text) =>
+      expect.poll(() => page.locator(selector).allTextContents().then(String), { timeout: 20_000 }).toContain(text);
+    const shoot = (name) =>
+      process.env.SCREENSHOTS && page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) });
     return { page, faults, requests, shows, shoot };
   }
 
@@ -88,9 +116,15 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
     await shows('.party .name', 'Caller,P-CSCF,E-CSCF,LRF,PSAP north,PSAP north');
     const inArea = await page.evaluate(() => {
       const { cx, cy } = document.querySelector('.caller');
-      return [...document.querySelectorAll('.area')].map((one) => [one.classList.contains('decided'), one.isPointInFill(new DOMPoint(cx.baseVal.value, cy.baseVal.value))]);
+      return [...document.querySelectorAll('.area')].map((one) => [
+        one.classList.contains('decided'),
+        one.isPointInFill(new DOMPoint(cx.baseVal.value, cy.baseVal.value)),
+      ]);
     });
-    expect(inArea).toEqual([[false, false], [true, true]]);
+    expect(inArea).toEqual([
+      [false, false],
+      [true, true],
+    ]);
     await shoot('console');
     const [download] = await Promise.all([page.waitForEvent('download'), page.getByText('Download pcap').click()]);
     expect(readFileSync(await download.path()).readUInt32BE()).toBe(0xa1b2c3d4);
@@ -98,7 +132,11 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
     await shows('.steps', 'The caller hung up');
     for (const width of [1280, 1024]) {
       await page.setViewportSize({ width, height: 720 });
-      expect(await page.evaluate(() => [document.body, document.querySelector('#call')].some((one) => one.scrollWidth > one.clientWidth))).toBe(false);
+      expect(
+        await page.evaluate(() =>
+          [document.body, document.querySelector('#call')].some((one) => one.scrollWidth > one.clientWidth),
+        ),
+      ).toBe(false);
     }
     expect([faults, requests.filter((url) => !url.startsWith(world.url))]).toEqual([[], []]);
   });
@@ -115,17 +153,32 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
     for (const key of ['Tab', 'Tab', 'ArrowDown']) await page.keyboard.press(key);
     await shows('#call pre', 'SIP/2.0 380');
     await shoot('dark');
-    expect([await page.locator('main img').count(), await page.getByRole('link', { name: 'Where would' }).count(), faults]).toEqual([0, 0, []]);
+    expect([
+      await page.locator('main img').count(),
+      await page.getByRole('link', { name: 'Where would' }).count(),
+      faults,
+    ]).toEqual([0, 0, []]);
   });
 
   it('asks for the token, and then says where a call would go', async () => {
     const steps = [{ title: 'Location', detail: MARKUP }];
     const explain = vi.fn(async ({ cell }) => {
       if (cell) throw new Error('that is no cell');
-      return { outcome: 'route', service: 'urn:service:sos', psap: 'north', reason: 'area', steps, targets: ['sip:north@x'] };
+      return {
+        outcome: 'route',
+        service: 'urn:service:sos',
+        psap: 'north',
+        reason: 'area',
+        steps,
+        targets: ['sip:north@x'],
+      };
     });
     const { page, shows, shoot } = await open(`${(await busyWorld({ token: 'right', explain })).url}/#explain`);
-    const enter = (label, text) => page.getByLabel(label).fill(text).then(() => page.keyboard.press('Enter'));
+    const enter = (label, text) =>
+      page
+        .getByLabel(label)
+        .fill(text)
+        .then(() => page.keyboard.press('Enter'));
     await enter('Token', 'wrong');
     await shows('#problem', 'not the token');
     await enter('Token', 'right');
@@ -149,7 +202,10 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
       const { page } = await open(origin);
       return page.evaluate(async (base) => {
         await fetch(`${base}/api/reload`, { method: 'POST', mode: 'no-cors' }).catch(() => {});
-        return fetch(`${base}/api/calls`).then(({ status }) => status, () => 'blocked');
+        return fetch(`${base}/api/calls`).then(
+          ({ status }) => status,
+          () => 'blocked',
+        );
       }, target);
     }
     expect(await tryFrom(`http://127.0.0.1:${foreign.address().port}`, url)).toBe('blocked');

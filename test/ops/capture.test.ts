@@ -15,7 +15,9 @@ import { IN_NORTH } from '../support/sim-world.js';
 
 const SECRET = '5ec2e75ec2e75ec2e75ec2e75ec2e700';
 const message = (head, body = '') =>
-  parseMessage(Buffer.from(`INVITE urn:service:sos SIP/2.0\r\n${head}\r\nContent-Length: ${body.length}\r\n\r\n${body}`, 'latin1'));
+  parseMessage(
+    Buffer.from(`INVITE urn:service:sos SIP/2.0\r\n${head}\r\nContent-Length: ${body.length}\r\n\r\n${body}`, 'latin1'),
+  );
 
 describe('redaction', () => {
   it.each([
@@ -33,7 +35,10 @@ describe('redaction', () => {
     [`Contact: <sip:psap@x?Geolocation=%3Chttps://lrf/${SECRET}%3E>`],
     [`From: <sip:alice:${SECRET}@x>`],
     [`Record-Route: <sip:a~b~${SECRET.slice(0, 16)}@x;lr>`],
-    ['c: application/sdp', `a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:${SECRET}|2^20\r\nk=clear:${SECRET}\r\na=ice-pwd:${SECRET}\r\na=key-mgmt:mikey ${SECRET}`],
+    [
+      'c: application/sdp',
+      `a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:${SECRET}|2^20\r\nk=clear:${SECRET}\r\na=ice-pwd:${SECRET}\r\na=key-mgmt:mikey ${SECRET}`,
+    ],
     ['c: message/sipfrag', `Authorization: Digest response=${SECRET}`],
     ['c: application/held+xml', `<h:locationURI>https://lis.example/${SECRET}</h:locationURI>`],
     ['Content-Encoding: gzip', SECRET],
@@ -44,12 +49,29 @@ describe('redaction', () => {
   });
 
   it('leaves alone what is no secret', () => {
-    const original = message('Geolocation: <cid:a@b>;loc-src=x, <geo:48.2,16.3>\r\nContact: <sip:a@10.0.0.1:5060>', `${SDP}\x00\xff`);
+    const original = message(
+      'Geolocation: <cid:a@b>;loc-src=x, <geo:48.2,16.3>\r\nContact: <sip:a@10.0.0.1:5060>',
+      `${SDP}\x00\xff`,
+    );
     expect(redact(original)).toEqual(original.toBytes());
   });
 
   it('keeps the length of any message', () => {
-    const piece = fc.constantFrom('Geolocation:', 'Authorization:', '<', '>', 'sip:', ':', '@', ' ', '\r\n', 'k=', ',', '\xe9', 'a');
+    const piece = fc.constantFrom(
+      'Geolocation:',
+      'Authorization:',
+      '<',
+      '>',
+      'sip:',
+      ':',
+      '@',
+      ' ',
+      '\r\n',
+      'k=',
+      ',',
+      '\xe9',
+      'a',
+    );
     fc.assert(
       fc.property(fc.array(piece, { maxLength: 30 }), (pieces) => {
         const original = message('To: a', pieces.join(''));
@@ -69,7 +91,11 @@ describe('the exports of a call', () => {
     await world.network.bindDatagram({ address: '10.0.7.1', port: 9060 }, (bytes) => homer.push(bytes));
     await world.phone.invite('tel:+12025550123');
     const { caller } = await world.call({
-      headers: { ...IN_NORTH, Authorization: `Digest response="${SECRET}"`, Geolocation: `<https://lis.example/${SECRET}>` },
+      headers: {
+        ...IN_NORTH,
+        Authorization: `Digest response="${SECRET}"`,
+        Geolocation: `<https://lis.example/${SECRET}>`,
+      },
       answer: { 'WWW-Authenticate': `Digest ck="${SECRET}",ik="${SECRET}"` },
     });
     world.north.always('BYE', 200);
@@ -104,16 +130,36 @@ describe('the exports of a call', () => {
 
   it('include a pcap in which tshark finds each message, with sound checksums', async () => {
     const { pcap, detail } = await callWithSecrets();
-    const frames = await tshark(pcap, ['ip.src', 'ip.dst', 'sip.Method', 'sip.Status-Code', '_ws.malformed', 'udp.checksum.status', 'ip.checksum.status']);
+    const frames = await tshark(pcap, [
+      'ip.src',
+      'ip.dst',
+      'sip.Method',
+      'sip.Status-Code',
+      '_ws.malformed',
+      'udp.checksum.status',
+      'ip.checksum.status',
+    ]);
     const host = (party) => detail.parties[party].address.split(':')[0];
-    expect(frames).toEqual(detail.messages.map(({ from, to, label }) => `${host(from)} ${host(to)} ${label.split(' ')[0]} 1 1`));
-    expect(frames).toEqual(expect.arrayContaining(['10.9.0.1 10.0.0.1 INVITE 1 1', '10.0.0.3 10.0.0.2 300 1 1', '10.0.0.1 10.9.0.1 200 1 1']));
+    expect(frames).toEqual(
+      detail.messages.map(({ from, to, label }) => `${host(from)} ${host(to)} ${label.split(' ')[0]} 1 1`),
+    );
+    expect(frames).toEqual(
+      expect.arrayContaining([
+        '10.9.0.1 10.0.0.1 INVITE 1 1',
+        '10.0.0.3 10.0.0.2 300 1 1',
+        '10.0.0.1 10.9.0.1 200 1 1',
+      ]),
+    );
   });
 
   it('write IPv6 and the time as tshark reads them', async () => {
     const end = (last) => ({ address: Buffer.from(`20010db8${'0'.repeat(22)}0${last}`, 'hex'), port: 5060 });
-    const pcap = toPcap([{ at: 1_900_000_000_123, from: end(1), to: end(2), payload: message('To: <sip:a@b>').toBytes() }]);
-    expect(await tshark(pcap, ['frame.time_epoch', 'ipv6.src', 'sip.Method', 'udp.checksum.status'])).toEqual(['1900000000.123000000 2001:db8::1 INVITE 1']);
+    const pcap = toPcap([
+      { at: 1_900_000_000_123, from: end(1), to: end(2), payload: message('To: <sip:a@b>').toBytes() },
+    ]);
+    expect(await tshark(pcap, ['frame.time_epoch', 'ipv6.src', 'sip.Method', 'udp.checksum.status'])).toEqual([
+      '1900000000.123000000 2001:db8::1 INVITE 1',
+    ]);
   });
 
   it('include HEP packets of that call alone, from which sngrep rebuilds it', async () => {
@@ -122,7 +168,7 @@ describe('the exports of a call', () => {
     const end = { address: Buffer.from([127, 0, 0, 1]), port: 9060 };
     const options = saved(toPcap(homer.map((payload) => ({ at: 0, from: end, to: end, payload }))));
     const read = (...args) => outputOf('sngrep', ['-F', '-N', '-I', 'call.pcap', ...args, record.callId], options);
-    expect(await read('--eep-parse', '-O', 'out.pcap')).toContain('Dialog count: 1');
+    expect(await read('-E', '-O', 'out.pcap')).toContain('Dialog count: 1');
     const rebuilt = readFileSync(join(options.cwd, 'out.pcap'));
     const fields = ['ip.src', 'ip.dst', 'udp.dstport', 'sip.Method', 'sip.Status-Code'];
     expect(await tshark(rebuilt, fields)).toEqual(await tshark(pcap, fields));

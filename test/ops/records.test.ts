@@ -9,14 +9,19 @@ import { INSTANCE, startWithEatf } from '../support/sim-transfer.js';
 import { ECSCF, IN_NORTH, LAYOUTS, PSAPS } from '../support/sim-world.js';
 
 const QUIET = { failover: { probeIntervalMs: 0 } };
-const tried = ({ targets }) => targets.map(({ kind, outcome, cause }) => [kind, outcome, cause].filter(Boolean).join(' '));
+const tried = ({ targets }) =>
+  targets.map(({ kind, outcome, cause }) => [kind, outcome, cause].filter(Boolean).join(' '));
 
 describe('the record of an attempt', () => {
   it('says who called from where, each target tried, the timings and the end', async () => {
     const world = await startRecorded(QUIET, { start: startWithCore });
     await world.register();
     const headers = { ...IN_NORTH, ...MIXED, Contact: `<${world.phone.uri}>;${INSTANCE}`, Geolocation: '<cid:a@b>' };
-    const sent = await world.phone.invite('tel:112', headers, multipart('b', pidfPart(circle('48.2 16.37', 50), '<a@b>')));
+    const sent = await world.phone.invite(
+      'tel:112',
+      headers,
+      multipart('b', pidfPart(circle('48.2 16.37', 50), '<a@b>')),
+    );
     await world.clock.advance(1500);
     const invite = world.backup.take('INVITE');
     await world.backup.reply(invite, 180);
@@ -66,8 +71,12 @@ describe('the record of an attempt', () => {
     const over = { ...common, result: 'answered', end: { cause: 'caller-hung-up' } };
     const { pcscf, ecscf, lrf } = world.nodes;
     expect(await pcscf.records()).toMatchObject([{ ...over, role: 'pcscf', targets: [{ kind: 'ecscf' }] }]);
-    expect(await ecscf.records()).toMatchObject([{ ...over, role: 'ecscf', psap: 'north', targets: [{ kind: 'lrf' }, { kind: 'psap' }] }]);
-    expect(await lrf.records()).toMatchObject([{ ...common, result: 'looked-up', status: 300, routing: { psap: 'north' } }]);
+    expect(await ecscf.records()).toMatchObject([
+      { ...over, role: 'ecscf', psap: 'north', targets: [{ kind: 'lrf' }, { kind: 'psap' }] },
+    ]);
+    expect(await lrf.records()).toMatchObject([
+      { ...common, result: 'looked-up', status: 300, routing: { psap: 'north' } },
+    ]);
   });
 
   it.each(LAYOUTS)('follows a call through a transfer to its real end, %s', async (layout) => {
@@ -81,7 +90,9 @@ describe('the record of an attempt', () => {
     expect(await node.records()).toEqual([]);
     await circuit.send('BYE');
     const records = await node.records();
-    expect(records).toMatchObject([{ anchored: true, transfers: [{ result: 'completed' }], end: { cause: 'caller-hung-up' } }]);
+    expect(records).toMatchObject([
+      { anchored: true, transfers: [{ result: 'completed' }], end: { cause: 'caller-hung-up' } },
+    ]);
     expect((await node.get(`calls/${records[0].id}`)).parties.map(({ name }) => name)).toContain('MSC');
   });
 
@@ -91,7 +102,13 @@ describe('the record of an attempt', () => {
     await world.phone.sendRaw(sent.raw);
     await world.phone.invite('tel:+12025550123');
     expect(await world.node.records()).toMatchObject([
-      { result: 'redirected', status: 380, decision: { reason: 'handling-redirect' }, caller: { asserted: [] }, targets: [] },
+      {
+        result: 'redirected',
+        status: 380,
+        decision: { reason: 'handling-redirect' },
+        caller: { asserted: [] },
+        targets: [],
+      },
     ]);
   });
 
@@ -141,7 +158,12 @@ describe('the record of an attempt', () => {
   it('keeps apart two callers who chose the same Call-ID', async () => {
     const world = await startRecorded(QUIET);
     const first = await world.call({ headers: { ...IN_NORTH, 'Call-ID': 'same' } });
-    await world.call({ phone: await world.newPhone(), psap: world.police, uri: 'tel:110', headers: { 'Call-ID': 'same' } });
+    await world.call({
+      phone: await world.newPhone(),
+      psap: world.police,
+      uri: 'tel:110',
+      headers: { 'Call-ID': 'same' },
+    });
     await first.caller.send('BYE');
     expect(await world.node.records()).toMatchObject([{ psap: 'north' }]);
     expect((await world.node.get('calls?state=live')).calls).toMatchObject([{ psap: 'police' }]);
@@ -173,14 +195,21 @@ describe('the log', () => {
     const observe = logEvents(log, personalData);
     const callId = '001010000000111_ab@host';
     observe('lrf', { type: 'lookup', callId, psap: 'north', row: { table: 0, line: 4711 } });
-    observe('lrf', { type: 'exception', callId, error: new Error('sip:alice@x tel:+12025550111 00101000-000051-0 at 48.20821') });
+    observe('lrf', {
+      type: 'exception',
+      callId,
+      error: new Error('sip:alice@x tel:+12025550111 00101000-000051-0 at 48.20821'),
+    });
     return JSON.stringify(log.lines.map((line) => ({ ...line, time: 0, pid: 0, hostname: '' })));
   }
 
-  it.each(['001010000000111', '4711', 'alice', '12025550111', '00101000-000051', '48.20821'])('masks %s unless told otherwise', (text) => {
-    expect(logged(false)).not.toContain(text);
-    expect(logged(true)).toContain(text);
-  });
+  it.each(['001010000000111', '4711', 'alice', '12025550111', '00101000-000051', '48.20821'])(
+    'masks %s unless told otherwise',
+    (text) => {
+      expect(logged(false)).not.toContain(text);
+      expect(logged(true)).toContain(text);
+    },
+  );
 
   it.each([false, true])('names the caller and the place only with log.personalData (%s)', async (personalData) => {
     const world = await startRecorded({ ...QUIET, log: { personalData } });

@@ -65,7 +65,8 @@ const WORKING = {
   version: `${manifest.version}\n`,
   check: expect.stringMatching(/: ok\n$/),
   lab: expect.stringMatching(/went as they should/),
-  hasConsole: true, hasLicence: true,
+  hasConsole: true,
+  hasLicence: true,
   hasTests: false,
   hasCompiler: false,
 };

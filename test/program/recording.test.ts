@@ -28,7 +28,8 @@ describe('serve with records, a mirror and a token', () => {
     await child.prints(/"msg":"ready"/);
     const url = `http://${LOOPBACK}:${httpPort}`;
     const headers = { authorization: `Bearer ${TOKEN}`, 'content-type': 'application/json' };
-    const post = async (path, body = {}) => (await fetch(`${url}/api/${path}`, { method: 'POST', headers, body: JSON.stringify(body) })).json();
+    const post = async (path, body = {}) =>
+      (await fetch(`${url}/api/${path}`, { method: 'POST', headers, body: JSON.stringify(body) })).json();
 
     await phone.invite('tel:112');
     await psap.reply(await psap.next('INVITE'), 200);
@@ -37,13 +38,18 @@ describe('serve with records, a mirror and a token', () => {
     expect((await fetch(`${url}/api/calls`)).status).toBe(401);
     expect(await (await fetch(`${url}/metrics`)).text()).toContain('sos_cscf_records_dropped_total 0');
 
-    expect(await post('explain', { number: '112' })).toMatchObject({ psap: 'default', targets: [expect.stringContaining('before')] });
+    expect(await post('explain', { number: '112' })).toMatchObject({
+      psap: 'default',
+      targets: [expect.stringContaining('before')],
+    });
     expect((await post('explain', { cell: 'x' })).error).toContain('is not a cell');
     writeFileSync(file, readFileSync(file, 'utf8').replace('before', 'after'));
     expect(await post('reload')).toMatchObject({ ok: true });
     expect((await post('explain', { number: '112' })).targets).toEqual([expect.stringContaining('after')]);
 
     await child.stop();
-    expect(linesIn(join(dirname(file), 'calls.jsonl'))).toMatchObject([{ psap: 'default', end: { cause: 'process-stopped' } }]);
+    expect(linesIn(join(dirname(file), 'calls.jsonl'))).toMatchObject([
+      { psap: 'default', end: { cause: 'process-stopped' } },
+    ]);
   });
 });

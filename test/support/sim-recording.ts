@@ -7,7 +7,11 @@ import { Recording } from '../../src/cli/recording.js';
 import { temporaryFolder } from './cleanup.js';
 import { World } from './sim-world.js';
 
-export const linesIn = (file) => readFileSync(file, 'utf8').split('\n').slice(0, -1).map((line) => JSON.parse(line));
+export const linesIn = (file) =>
+  readFileSync(file, 'utf8')
+    .split('\n')
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));
 
 export function memoryLog(level = 'debug') {
   const lines = [];
@@ -15,7 +19,10 @@ export function memoryLog(level = 'debug') {
 }
 
 /** A simulated world in which each process has its records and its console. `nodes` has them by their first role. */
-export async function startRecorded(changes = {}, { start = World.start, console: given = {}, files = {}, ...options } = {}) {
+export async function startRecorded(
+  changes = {},
+  { start = World.start, console: given = {}, files = {}, ...options } = {},
+) {
   const directory = temporaryFolder();
   for (const [name, content] of Object.entries(files)) writeFileSync(join(directory, name), JSON.stringify(content));
   const nodes = {};
@@ -37,7 +44,11 @@ export async function startRecorded(changes = {}, { start = World.start, console
         return linesIn(file);
       },
     });
-    return { observe: recording.observe, taps: recording.taps(), attach: (roles) => recording.serveConsole(server, roles, given) };
+    return {
+      observe: recording.observe,
+      taps: recording.taps(),
+      attach: (roles) => recording.serveConsole(server, roles, given),
+    };
   }
 
   const world = await start({ http: {}, ...changes }, { ...options, directory, equip });

@@ -95,7 +95,8 @@ export class Attempt {
         return;
       case 'target-tried':
         // An LRF or an EATF that has not failed by the time the E-CSCF moves on has done its part.
-        for (const tried of this.targets) if (tried.kind === 'lrf' || tried.kind === 'eatf') close(tried, 'answered', atMs);
+        for (const tried of this.targets)
+          if (tried.kind === 'lrf' || tried.kind === 'eatf') close(tried, 'answered', atMs);
         return void this.addTarget(event, atMs);
       case 'target-failed':
         return this.targetFailed(event, atMs);

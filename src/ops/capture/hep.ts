@@ -36,7 +36,11 @@ const CHUNK = {
 const [AF_INET, AF_INET6, TCP, UDP, SIP] = [2, 10, 6, 17, 1];
 
 /** HEP 3. Undefined if it does not fit a datagram. */
-export function toHep({ at, transport, from, to, payload }: Packet, captureId: number, callId: string): Buffer | undefined {
+export function toHep(
+  { at, transport, from, to, payload }: Packet,
+  captureId: number,
+  callId: string,
+): Buffer | undefined {
   const ipv4 = from.address.length === 4;
   const chunks: [number, Buffer][] = [
     [CHUNK.family, unsigned(1, ipv4 ? AF_INET : AF_INET6)],
@@ -77,7 +81,10 @@ export class HepMirror implements AttemptWatcher {
     const { address } = this.config.collector;
     const [loopback, any] = familyOf(address) === 4 ? ['127.0.0.1', '0.0.0.0'] : ['::1', '::'];
     try {
-      this.socket = await network.bindDatagram({ address: isLoopback(address) ? loopback : any, port: 0 }, () => undefined);
+      this.socket = await network.bindDatagram(
+        { address: isLoopback(address) ? loopback : any, port: 0 },
+        () => undefined,
+      );
     } catch (error) {
       this.log.error({ cause: String(error) }, 'no socket for hep.collector, so nothing is mirrored; calls go on');
     }

@@ -27,8 +27,12 @@ function endpoint({ address, port }: Address, asIpv6: boolean): Endpoint {
 
 export function packetOf({ at, direction, message, flow }: Sighting): Packet {
   const { listener, transport } = flow;
-  const advertised = isWildcard(listener.address) || flow.handOver ? canonicalAddress(listener.advertisedHost) : undefined;
-  const near = { address: advertised ?? listener.address, port: flow.handOver ? listener.advertisedPort : listener.port };
+  const advertised =
+    isWildcard(listener.address) || flow.handOver ? canonicalAddress(listener.advertisedHost) : undefined;
+  const near = {
+    address: advertised ?? listener.address,
+    port: flow.handOver ? listener.advertisedPort : listener.port,
+  };
   // A role of this process may be known only by a name.
   const far = { address: canonicalAddress(flow.address) ?? near.address, port: flow.port };
   const asIpv6 = familyOf(near.address) === 6 || familyOf(far.address) === 6;

@@ -35,5 +35,10 @@ export function toPcap(packets: readonly Packet[]): Buffer {
     const frame = datagram(packet);
     return [unsigned(4, Math.floor(packet.at / 1000), (packet.at % 1000) * 1000, frame.length, frame.length), frame];
   });
-  return Buffer.concat([unsigned(4, MAGIC), unsigned(2, 2, 4), unsigned(4, 0, 0, SNAP_LENGTH, LINKTYPE_RAW), ...frames]);
+  return Buffer.concat([
+    unsigned(4, MAGIC),
+    unsigned(2, 2, 4),
+    unsigned(4, 0, 0, SNAP_LENGTH, LINKTYPE_RAW),
+    ...frames,
+  ]);
 }

@@ -6,7 +6,8 @@ const keepFirst = (_: string, kept: string, secret: string): string => kept + bl
 
 /** A header's value, with its folded lines. */
 const VALUE = String.raw`(.*(?:\r?\n[ \t].*)*)`;
-const header = (names: string, kept = ''): RegExp => new RegExp(String.raw`^((?:${names})[ \t]*:${kept})${VALUE}`, 'gim');
+const header = (names: string, kept = ''): RegExp =>
+  new RegExp(String.raw`^((?:${names})[ \t]*:${kept})${VALUE}`, 'gim');
 
 const CREDENTIALS = header(
   '(?:proxy-)?authorization|(?:www|proxy)-authenticate|(?:proxy-)?authentication-info',
@@ -32,7 +33,8 @@ const SECRETS = [
   /(\sref=["'](?:https?|sips?|pres):)([^"'<>]*)/gi,
 ];
 
-const ENCODED = /^(?:(?:content-encoding|e)[ \t]*:(?![ \t]*identity)|content-transfer-encoding[ \t]*:[ \t]*(?:base64|quoted))/im;
+const ENCODED =
+  /^(?:(?:content-encoding|e)[ \t]*:(?![ \t]*identity)|content-transfer-encoding[ \t]*:[ \t]*(?:base64|quoted))/im;
 
 /** Whoever has a location URI may fetch the location (RFC 6753 4.1). Only the scheme and a web server's name stay. */
 export function redactReference(uri: string): string {

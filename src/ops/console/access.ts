@@ -28,9 +28,11 @@ export function deny(headers: IncomingHttpHeaders, { token, boundToLoopback }: A
     if (timingSafeEqual(digest(given), digest(token))) return undefined;
     return { status: 401, message: given ? 'That is not the token.' : `Send ${TOKEN_VARIABLE} as a bearer token.` };
   }
-  if (!boundToLoopback) return forbidden(`http.listen is not a loopback address, so set ${TOKEN_VARIABLE} and restart.`);
+  if (!boundToLoopback)
+    return forbidden(`http.listen is not a loopback address, so set ${TOKEN_VARIABLE} and restart.`);
   // A page whose name has been rebound to 127.0.0.1 counts as the same origin, but still sends its own name.
   if (!LOOPBACK_HOST.test(host)) return forbidden(`Use localhost or a loopback address, or set ${TOKEN_VARIABLE}.`);
-  if ('forwarded' in headers || 'x-forwarded-for' in headers) return forbidden(`Behind a proxy, set ${TOKEN_VARIABLE}.`);
+  if ('forwarded' in headers || 'x-forwarded-for' in headers)
+    return forbidden(`Behind a proxy, set ${TOKEN_VARIABLE}.`);
   return origin === undefined || origin === `http://${host}` ? undefined : FOREIGN;
 }

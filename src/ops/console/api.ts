@@ -101,7 +101,10 @@ export function apiRoutes({ calls, areas, status, explain, reload }: Sources): R
       responses: { 200: ['A pcap file', PCAP_TYPE], 404: NO_SUCH_CALL },
       async handler(request, reply) {
         const pcap = await calls.pcap(named(request));
-        return reply.type(PCAP_TYPE).header('content-disposition', `attachment; filename="${idIn(request)}.pcap"`).send(pcap);
+        return reply
+          .type(PCAP_TYPE)
+          .header('content-disposition', `attachment; filename="${idIn(request)}.pcap"`)
+          .send(pcap);
       },
     },
     {

@@ -63,7 +63,10 @@ export class AreaViews {
       .map(({ rule, area, box: [west, south, east, north] }) => ({
         rule,
         area,
-        gap: Math.hypot(Math.max(west - longitude, 0, longitude - east), Math.max(south - latitude, 0, latitude - north)),
+        gap: Math.hypot(
+          Math.max(west - longitude, 0, longitude - east),
+          Math.max(south - latitude, 0, latitude - north),
+        ),
         size: (east - west) * (north - south),
       }))
       .sort((a, b) => a.gap - b.gap || a.size - b.size)

@@ -53,9 +53,15 @@ function describe({ path, operationId, summary, query, body, responses }: Operat
 export function describeApi(operations: readonly Operation[]): object {
   return {
     openapi: '3.1.0',
-    info: { title: 'sos-cscf', version: '1', description: 'The calls and targets of one process. It holds personal data.' },
+    info: {
+      title: 'sos-cscf',
+      version: '1',
+      description: 'The calls and targets of one process. It holds personal data.',
+    },
     security: [{ token: [] }, {}],
     components: { securitySchemes: { token: { type: 'http', scheme: 'bearer', description: TOKEN_VARIABLE } } },
-    paths: Object.fromEntries(operations.map((one) => [one.path.replace(':id', '{id}'), { [one.method]: describe(one) }])),
+    paths: Object.fromEntries(
+      operations.map((one) => [one.path.replace(':id', '{id}'), { [one.method]: describe(one) }]),
+    ),
   };
 }

@@ -2,12 +2,18 @@ import { z } from 'zod';
 import { callRecord } from '../calls/record-schema.js';
 
 const decimal = (limit: number) =>
-  z.preprocess((text) => (typeof text === 'string' && text.trim() ? Number(text) : text), z.number().min(-limit).max(limit));
+  z.preprocess(
+    (text) => (typeof text === 'string' && text.trim() ? Number(text) : text),
+    z.number().min(-limit).max(limit),
+  );
 const count = z.coerce.number().int().min(0);
 
 export const callsQuery = z.strictObject({
   q: z.string().max(200).default('').describe('Words that must all occur in the values of the record, in any case'),
-  state: z.enum(['all', 'live', 'troubled']).default('all').describe('troubled: no PSAP was reached, or a target failed'),
+  state: z
+    .enum(['all', 'live', 'troubled'])
+    .default('all')
+    .describe('troubled: no PSAP was reached, or a target failed'),
   limit: count.min(1).max(500).default(100),
 });
 
@@ -81,7 +87,10 @@ export const areas = z.object({
     z.object({
       type: z.literal('Feature'),
       properties: z.object({ psap: z.string(), rule: z.number(), feature: z.number().optional() }),
-      geometry: z.object({ type: z.literal('MultiPolygon'), coordinates: z.array(z.array(z.array(z.array(z.number())))) }),
+      geometry: z.object({
+        type: z.literal('MultiPolygon'),
+        coordinates: z.array(z.array(z.array(z.array(z.number())))),
+      }),
     }),
   ),
 });

@@ -25,7 +25,11 @@ const HEADERS = {
 };
 
 /** The page and the API's description hold no data, so anybody may have them. All else is behind `deny`. */
-export function consolePlugin(sources: Sources, policy: AccessPolicy, report: (error: unknown) => void): FastifyPluginCallback {
+export function consolePlugin(
+  sources: Sources,
+  policy: AccessPolicy,
+  report: (error: unknown) => void,
+): FastifyPluginCallback {
   return (server, _, done) => {
     const routes = apiRoutes(sources);
     server.addHook('onRequest', (_request, reply, next) => {

@@ -7,7 +7,11 @@ import type { RoleStatus } from '../metrics.js';
 import type { Status } from './schemas.js';
 
 /** Every target that a role probes, and every configured PSAP that none does. `own` has our roles by their URIs. */
-export function describeTargets(roles: readonly RoleStatus[], { lrf, ecscf, pcscf }: Config, own: ReadonlyMap<string, Role>): Status['targets'] {
+export function describeTargets(
+  roles: readonly RoleStatus[],
+  { lrf, ecscf, pcscf }: Config,
+  own: ReadonlyMap<string, Role>,
+): Status['targets'] {
   const configured = [
     ...Object.entries(lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap)),
     ...(ecscf ? targetsOf(DEFAULT_PSAP, ecscf.defaultPsap) : []),

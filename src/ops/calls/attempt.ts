@@ -1,6 +1,7 @@
 import type { Role, RoleEvent } from '../../emergency/events.js';
 import type { Message, Request, Response } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
+import { identityIn, whoAndWhere } from './excerpt.js';
 import type { CallRecord, TriedTarget } from './record-schema.js';
 
 type Event<Type> = Extract<RoleEvent, { type: Type }>;
@@ -32,12 +33,15 @@ export const isInitial = (request: Request): boolean =>
 
 /** What this process knows of one emergency request and its call. It keeps references, and formats nothing. */
 export class Attempt {
+  readonly arrival: Pick<Sighting, 'at' | 'role' | 'flow'>;
+  /** An excerpt. */
   readonly request: Request;
+  readonly branch: string | undefined;
   readonly callerTag: string | undefined;
   readonly bytes: number;
   readonly targets: TriedTarget[] = [];
   readonly transfers: CallRecord['transfers'] = [];
-  /** The request as it was first sent on, with the identity that was asserted. */
+  /** An excerpt of the request as it was first sent on, with the identity that was asserted. */
   forwarded: Request | undefined;
   decision: CallRecord['decision'];
   lookup: Event<'lookup'> | undefined;
@@ -55,12 +59,14 @@ export class Attempt {
 
   constructor(
     readonly serial: number,
-    readonly arrival: Sighting<Request>,
+    { at, role, flow, message }: Sighting<Request>,
     readonly service: string | undefined,
   ) {
-    this.request = arrival.message;
-    this.callerTag = this.remoteTag = this.request.from?.tag;
-    this.bytes = 2 * weigh(this.request);
+    this.arrival = { at, role, flow };
+    this.request = whoAndWhere(message, role === 'lrf');
+    this.branch = message.via?.branch;
+    this.callerTag = this.remoteTag = message.from?.tag;
+    this.bytes = weigh(message);
   }
 
   /** Only what we send counts: what arrives may be forged, and is yet to be checked. */
@@ -69,7 +75,7 @@ export class Attempt {
     if (message.kind === 'response') return this.responded(role, message, now);
     if (message.method === 'BYE') return this.hungUp(message, now);
     if (this.answered || message.method !== this.request.method || !isInitial(message)) return;
-    this.forwarded ??= message;
+    this.forwarded ??= identityIn(message);
     this.remoteTag = message.from?.tag;
   }
 

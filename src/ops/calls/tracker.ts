@@ -108,7 +108,7 @@ export class Tracker {
   }
 
   private arrived(role: Role, message: Request, flow: Flow, known: Attempt | undefined): void {
-    const repeated = known?.request.via?.branch === message.via?.branch;
+    const repeated = known?.branch === message.via?.branch;
     const arrival = { at: this.options.clock.now(), role, direction: 'in', message, flow } as const;
     this.undecided = arrival;
     // A request that was shed has left no transaction, so its repetition may yet be served.
@@ -126,13 +126,14 @@ export class Tracker {
     if (!arrival) return;
     let attempt = this.find(arrival.message);
     if (arrival.role === 'pcscf') {
-      if (attempt?.request.via?.branch === arrival.message.via?.branch || this.shedInTick >= MAX_SHED_PER_TICK) return;
+      if (attempt?.branch === arrival.message.via?.branch || this.shedInTick >= MAX_SHED_PER_TICK) return;
       const service = this.options.serviceOf(arrival.message.uriText);
       if (service === undefined) return;
       this.shedInTick++;
       attempt = this.open(arrival, service);
     }
-    if (attempt?.arrival === arrival) attempt.decision = { outcome: 'shed', reason: cause };
+    if (attempt && attempt.branch === arrival.message.via?.branch && !attempt.forwarded)
+      attempt.decision = { outcome: 'shed', reason: cause };
   }
 
   /** The MSC's INVITE has a Call-ID of its own, and names the call by the device. */

@@ -181,6 +181,14 @@ describe('the record of an attempt', () => {
     expect((await world.node.records()).map(({ end }) => end.cause)).toEqual(['unknown', 'process-stopped']);
   });
 
+  it('does not repeat a cell that the phone passes off as network-provided', async () => {
+    const world = await startRecorded(QUIET);
+    const own = IN_NORTH['P-Access-Network-Info'];
+    await world.phone.invite('tel:140', { 'P-Access-Network-Info': [own, `${own.replace(/1$/, '2')};network-provided`] });
+    const [{ location }] = await world.node.records();
+    expect(location.access).toMatchObject([{ id: '001-01-0001-0000001', networkProvided: false }]);
+  });
+
   it('stays one line whatever the caller writes', async () => {
     const world = await startRecorded(QUIET);
     await world.phone.invite('tel:140', { 'User-Agent': `"},\r\n {"a":\x1b[2J${'x'.repeat(900)}` });

@@ -63,7 +63,7 @@ export class Attempt {
     readonly service: string | undefined,
   ) {
     this.arrival = { at, role, flow };
-    this.request = whoAndWhere(message, role === 'lrf');
+    this.request = whoAndWhere(message, role);
     this.branch = message.via?.branch;
     this.callerTag = this.remoteTag = message.from?.tag;
     this.bytes = weigh(message);

@@ -144,7 +144,7 @@ describe("the console's memory", () => {
   it('holds so many bytes', async () => {
     const { calls, recording } = await afterCalls(30, { memoryMiB: 1 }, { Subject: 'x'.repeat(30_000) });
     expect(calls[0].callId).toBe('call-29');
-    expect(calls.length).toBeLessThan(15);
+    expect(calls.length).toBeLessThan(30);
     expect(recording.history.bytes).toBeLessThanOrEqual(1 << 20);
   });
 

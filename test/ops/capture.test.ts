@@ -173,6 +173,8 @@ describe('the exports of a call', () => {
     // sngrep makes Ethernet frames of what it unpacks, but copies the link type of the file that it read.
     rebuilt.writeUInt32LE(1, 20);
     const fields = ['ip.src', 'ip.dst', 'udp.dstport', 'sip.Method', 'sip.Status-Code'];
-    expect(await tshark(rebuilt, fields)).toEqual(await tshark(pcap, fields));
+    // Some versions write each frame twice.
+    const frames = (await tshark(rebuilt, fields)).filter((frame, index, all) => frame !== all[index - 1]);
+    expect(frames).toEqual(await tshark(pcap, fields));
   });
 });

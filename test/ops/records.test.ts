@@ -184,7 +184,9 @@ describe('the record of an attempt', () => {
   it('does not repeat a cell that the phone passes off as network-provided', async () => {
     const world = await startRecorded(QUIET);
     const own = IN_NORTH['P-Access-Network-Info'];
-    await world.phone.invite('tel:140', { 'P-Access-Network-Info': [own, `${own.replace(/1$/, '2')};network-provided`] });
+    await world.phone.invite('tel:140', {
+      'P-Access-Network-Info': [own, `${own.replace(/1$/, '2')};network-provided`],
+    });
     const [{ location }] = await world.node.records();
     expect(location.access).toMatchObject([{ id: '001-01-0001-0000001', networkProvided: false }]);
   });

@@ -52,6 +52,7 @@ export async function lab(options: LabOptions): Promise<number> {
   if (signalled) {
     console.log(`\nCall it from a softphone on this machine: dial sip:112@${pcscf} (UDP or TCP, no registration).`);
     console.log(`For an asserted identity, register as sip:${SOFTPHONE.user}@${pcscf}, password "${LAB_PASSWORD}".`);
+    console.log(`See each call, with its messages, in the console at ${service.httpUrl ?? ''}/`);
     console.log(
       `The PSAP echoes G.711 audio. Metrics are at ${service.httpUrl ?? ''}/metrics. Ctrl-C stops the lab.\n`,
     );

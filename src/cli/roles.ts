@@ -21,6 +21,7 @@ import type { Dns } from '../sip/transport/dns.js';
 import type { Listener } from '../sip/transport/listener.js';
 import { LocalHops } from '../sip/transport/local-hops.js';
 import type { Network } from '../sip/transport/network.js';
+import type { Tap } from '../sip/transport/tap.js';
 import { MemoryStore } from '../store/memory-store.js';
 import type { Store } from '../store/store.js';
 import type { Drainable } from './drain.js';
@@ -37,6 +38,7 @@ export interface Environment {
   readonly newLoadMeter?: () => LoadMeter;
   /** Left out, state is kept in memory. */
   readonly store?: Store | undefined;
+  readonly taps?: Partial<Record<Role, Tap>> | undefined;
 }
 
 interface Running {
@@ -171,6 +173,7 @@ export class Roles {
     const emit: Running['emit'] = (event) => observe(role, event);
     const trusted = { has: (address: string): boolean => this.trusted.has(address) };
     const facesPhones = role === 'pcscf';
+    const tap = this.environment.taps?.[role];
     const stack = new Stack({
       limits,
       clock,
@@ -178,6 +181,7 @@ export class Roles {
       dns,
       tls,
       emit,
+      tap,
       trusted,
       facesPhones,
       localHops: this.localHops,

@@ -14,7 +14,8 @@ import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
 import { LiveConfig } from './live-config.js';
 import type { ConfigSource } from './load.js';
-import { Roles } from './roles.js';
+import { Recording } from './recording.js';
+import { type Environment, Roles } from './roles.js';
 import { createSharedStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
 
@@ -32,12 +33,15 @@ export interface ServiceOptions {
   /** Left out, one is made. */
   readonly secret?: string | undefined;
   readonly observer?: Observer;
+  readonly taps?: Environment['taps'];
+  /** For the console and its API. */
+  readonly apiToken?: string | undefined;
   readonly source?: ConfigSource;
 }
 
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
 export async function startService(config: Config, options: ServiceOptions): Promise<Service> {
-  const { log, secret, observer, source } = options;
+  const { log, secret, observer, source, taps } = options;
   const metrics = createMetrics(() => roles.status());
   metrics.prepare(config);
   const apply = (next: Config): void => {
@@ -46,7 +50,14 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     log.level = next.log.level;
   };
   const live = new LiveConfig(config, source, { apply, reloaded: (ok) => metrics.reloaded(ok) }, log);
-  const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
+  const recording = new Recording(() => live.config, systemClock, log);
+  recording.addMetrics(metrics.registry);
+  const observers = [
+    metrics.observe,
+    logEvents(log, config.log.personalData),
+    recording.observe,
+    ...(observer ? [observer] : []),
+  ];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
   if (store) addStoreMetrics(metrics.registry, store);
   const roles: Roles = new Roles(config, {
@@ -56,6 +67,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
+    taps: recording.taps(taps),
     observe(role, event) {
       try {
         for (const observe of observers) observe(role, event);
@@ -67,10 +79,16 @@ export async function startService(config: Config, options: ServiceOptions): Pro
 
   let ready = false;
   const http = createHttpServer(metrics.registry, () => ready);
+  recording.serveConsole(http, roles, {
+    token: options.apiToken,
+    explain: (question) => Promise.resolve(question).then((asked) => live.explain(asked)),
+    reload: source && (() => live.reload()),
+  });
   const stop = async (): Promise<void> => {
     ready = false;
     await store?.flush();
     await Promise.all([roles.stop(), http.close()]);
+    await recording.stop();
   };
   const drainRoles = (hurried: () => boolean): Promise<boolean> => {
     ready = false;
@@ -85,6 +103,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
         throw cannotListen('http.listen', formatHostPort(at.address, at.port), error);
       }));
     await store?.start();
+    await recording.start(systemNetwork);
     await roles.start();
     store?.keepOnlyOpenTables();
     ready = true;

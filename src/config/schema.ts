@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { isPlmn } from '../emergency/plmn.js';
 import { SOS } from '../emergency/service-urn.js';
 import { limits } from './limits.js';
+import { consoleLimits, hep, records } from './operations.js';
 import { redis } from './redis.js';
 import { eatf } from './roles/eatf.js';
 import { ecscf } from './roles/ecscf.js';
@@ -42,9 +43,13 @@ export const sections = {
   tls: section({ cert: value.path.optional(), key: value.path.optional(), ca: value.path.optional() }).prefault({}),
   redis: redis.optional(),
   http: section({ listen: value.socketAddress.prefault('127.0.0.1:9060') }).optional(),
+  console: consoleLimits.prefault({}),
+  records: records.optional(),
+  hep: hep.optional(),
   log: section({
     level: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
     format: oneOf('json', 'pretty').default('json'),
+    personalData: value.flag.default(false),
   }).prefault({}),
 };
 

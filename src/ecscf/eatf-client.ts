@@ -1,7 +1,7 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { COMPLETED_ELSEWHERE, HOP_MARGIN_MS, TIME_LEFT_PARAM } from '../emergency/failover.js';
 import { instanceKeys } from '../emergency/instance.js';
-import { targetFailed } from '../emergency/reporting.js';
+import { targetFailed, targetTried } from '../emergency/reporting.js';
 import type { Request } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
@@ -68,6 +68,7 @@ export class EatfClient {
       health: this.health,
       ...hooks,
       address: (copy, { uri }, flow) => {
+        this.emit(targetTried(context, 'eatf', uri));
         visit = { id: RETURN_PREFIX + stack.ids.next() };
         this.visits.set(visit.id, visit);
         // The parameter has a hop's margin taken off it again.

@@ -1,7 +1,7 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { TIME_LEFT_PARAM } from '../emergency/failover.js';
 import { fromContacts, type PsapTarget } from '../emergency/psap.js';
-import { targetFailed } from '../emergency/reporting.js';
+import { targetFailed, targetTried } from '../emergency/reporting.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
@@ -41,7 +41,8 @@ export class LrfClient {
       patience,
       health: this.health,
       isQuery: true,
-      address(copy, { uri }) {
+      address: (copy, { uri }) => {
+        this.emit(targetTried(context, 'lrf', uri));
         // An LRF that asks other servers must know when it has less than the usual time.
         const waitMs = budget.silence(context.stack.clock.now(), Math.max(--untried, 0));
         copy.prepend('Route', looseRoute(uri, waitMs < LRF_WAIT_MS ? `;${TIME_LEFT_PARAM}=${waitMs}` : ''));

@@ -98,6 +98,14 @@ export type RoleEvent =
   | { type: 'headers-dropped'; callId: string; names: readonly string[] }
   | { type: 'anchored'; callId: string }
   | {
+      /** An emergency request is being sent to a target. */
+      type: 'target-tried';
+      callId: string;
+      kind: 'ecscf' | 'eatf' | 'lrf' | 'psap';
+      target: string;
+      psap: string | undefined;
+    }
+  | {
       /** `callId` is that of the anchored call or, where none was found, of the MSC's INVITE. */
       type: 'transfer';
       callId: string;

@@ -4,7 +4,7 @@ import {
   patienceWithEcscfs,
   TIME_LEFT_PARAM,
 } from '../emergency/failover.js';
-import { result, targetFailed } from '../emergency/reporting.js';
+import { result, targetFailed, targetTried } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Request } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
@@ -58,6 +58,7 @@ export class EmergencyCalls {
       health,
       parties: { caller: EMERGENCY_CALLER, callee: EMERGENCY_CORE },
       address(copy, { uri }) {
+        emit(targetTried(context, 'ecscf', uri));
         const late = context.elapsedMs > NEGLIGIBLE_MS;
         copy.prepend('Route', looseRoute(uri, late ? `;${TIME_LEFT_PARAM}=${Math.max(context.timeLeftMs, 0)}` : ''));
       },

@@ -97,9 +97,9 @@ export class World {
   /** `changes` are merged into the configuration above. */
   static async start(
     changes = {},
-    { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false, load = undefined } = {},
+    { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false, load = undefined, equip = undefined } = {},
   ) {
-    const world = Object.assign(new World(), { dns, directory, load });
+    const world = Object.assign(new World(), { dns, directory, load, equip });
     if (shared) world.backend = new SimBackend(world.clock);
     const data = merge(BASE, changes);
     world.configurations = layout === LAYOUTS[0] ? [data] : split(data);
@@ -120,7 +120,9 @@ export class World {
 
   async addProcess(data, secret = 'the secret of these tests') {
     const config = this.parse(data);
+    const equipment = await this.equip?.(config, this);
     const observe = (role, event) => {
+      equipment?.observe(role, event);
       this.events.push({ role, ...event });
       this.onEvent?.(role, event);
     };
@@ -133,7 +135,9 @@ export class World {
       dns: this.dns,
       secret,
       observe,
+      taps: equipment?.taps,
     });
+    equipment?.attach(roles);
     this.processes.push(roles);
     await roles.start();
     return roles;

@@ -26,6 +26,8 @@ const CSEQ = /^0*(\d{1,10})[ \t]+([^ \t]+)$/;
 abstract class BaseMessage {
   /** What the parser found wrong with the framing or the start line. */
   defect: Fault | undefined;
+  /** The length of the text that it was parsed from. 0 for a copy, or a message of our own. */
+  receivedBytes = 0;
   private parsedCSeq: CSeq | undefined;
   private cseqField: Field | undefined;
 

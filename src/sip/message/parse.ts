@@ -42,6 +42,7 @@ export function parseHead(text: string, start = 0): { message: Message; end: num
 
   const message = parseStartLine(nextLine());
   if (!message) return undefined;
+  message.receivedBytes = text.length;
   for (let line = nextLine(); line; line = nextLine()) {
     const colon = line.indexOf(':');
     const name = colon > 0 && !isWhiteSpace(line.charCodeAt(0)) ? canonicalName(line.slice(0, colon)) : undefined;

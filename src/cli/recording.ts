@@ -1,0 +1,164 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import type { FastifyInstance } from 'fastify';
+import type { Logger } from 'pino';
+import { Counter, Gauge, type Registry } from 'prom-client';
+import type { Config } from '../config/schema.js';
+import type { Observer, Role } from '../emergency/events.js';
+import { Classifier } from '../emergency/identifiers.js';
+import { History } from '../ops/calls/history.js';
+import { RecordFile } from '../ops/calls/record-file.js';
+import { callerOf, locationOf, readable, recordOf } from '../ops/calls/record.js';
+import { type AttemptWatcher, Tracker } from '../ops/calls/tracker.js';
+import { HepMirror } from '../ops/capture/hep.js';
+import { TOKEN_VARIABLE } from '../ops/console/access.js';
+import { AreaViews } from '../ops/console/areas.js';
+import { CallViews } from '../ops/console/calls.js';
+import type { Explain, Reload } from '../ops/console/schemas.js';
+import { consolePlugin } from '../ops/console/server.js';
+import { describeTargets } from '../ops/console/targets.js';
+import { maskError } from '../ops/mask.js';
+import { isLoopback } from '../sip/address.js';
+import type { Clock } from '../sip/clock.js';
+import type { Flow } from '../sip/transport/flow.js';
+import type { Network } from '../sip/transport/network.js';
+import type { Tap } from '../sip/transport/tap.js';
+import type { Environment, Roles } from './roles.js';
+
+const ROLES: readonly Role[] = ['pcscf', 'ecscf', 'lrf', 'eatf'];
+const SHORTEST_SAFE_TOKEN = 16;
+
+export interface ConsoleOptions {
+  readonly token?: string | undefined;
+  /** Without one of these, its route and its part of the page are left out. */
+  readonly explain?: Explain | undefined;
+  readonly reload?: Reload | undefined;
+}
+
+/** Wires up what is made from emergency attempts: the file of records, the mirror to Homer and the console. */
+export class Recording {
+  readonly file: RecordFile | undefined;
+  readonly history: History | undefined;
+  readonly observe: Observer;
+  private readonly mirror: HepMirror | undefined;
+  private readonly tracker: Tracker | undefined;
+  private readonly origin = { node: hostname(), run: randomBytes(5).toString('hex') };
+  private lists: { of: Config['identifiers']; classifier: Classifier } | undefined;
+
+  /** `config` gives the configuration in force. What is recorded, and where to, is settled at the start. */
+  constructor(
+    private readonly config: () => Config,
+    clock: Clock,
+    private readonly log: Logger,
+  ) {
+    const { records, hep, http, console: limits, log: logging } = config();
+    const file = (this.file = records && new RecordFile(records, clock, log));
+    this.mirror = hep && new HepMirror(hep, clock, log);
+    this.history = http && new History(limits, clock);
+    const watchers: AttemptWatcher[] = [this.mirror ?? [], this.history ?? []].flat();
+    if (file) watchers.push({ ended: (attempt) => file.write(JSON.stringify(recordOf(attempt, this.origin))) });
+    if (logging.personalData) {
+      watchers.push({
+        ended(attempt) {
+          const { request, arrival } = attempt;
+          const personal = { caller: callerOf(attempt), location: locationOf(request) };
+          log.info(
+            { role: arrival.role, event: 'caller', callId: readable(request.callId), ...personal },
+            'emergency caller',
+          );
+        },
+      });
+    }
+    const serviceOf = (uri: string): string | undefined => this.classifier().classify(uri)?.identifier.service;
+    if (watchers.length > 0) this.tracker = new Tracker({ clock, watchers, serviceOf, report: this.report });
+    this.observe = this.tracker?.observe ?? (() => undefined);
+  }
+
+  /** Ours, followed by any others. With nothing to record there are none of ours. */
+  taps(others: Environment['taps'] = {}): Environment['taps'] {
+    const { tracker } = this;
+    if (!tracker) return others;
+    const both = (ours: Tap, other: Tap | undefined): Tap =>
+      other
+        ? (...seen) => {
+            ours(...seen);
+            other(...seen);
+          }
+        : ours;
+    return Object.fromEntries(ROLES.map((role) => [role, both(tracker.tap(role), others[role])]));
+  }
+
+  addMetrics(registry: Registry): void {
+    const { file, mirror } = this;
+    const counter = (name: string, help: string, source: { readonly dropped: number }): Counter =>
+      new Counter({
+        name,
+        help,
+        registers: [registry],
+        collect() {
+          this.reset();
+          this.inc(source.dropped);
+        },
+      });
+    if (mirror) counter('sos_cscf_hep_dropped_total', 'Messages that were not mirrored to Homer', mirror);
+    if (!file) return;
+    counter('sos_cscf_records_dropped_total', 'Call records that were lost because they could not be written', file);
+    new Gauge({
+      name: 'sos_cscf_records_unwritten_bytes',
+      help: 'Call records that wait in memory to be written',
+      registers: [registry],
+      collect() {
+        this.set(file.unwrittenBytes);
+      },
+    });
+  }
+
+  serveConsole(server: FastifyInstance, roles: Roles, { token, explain, reload }: ConsoleOptions = {}): void {
+    const { tracker, history, origin, config, log } = this;
+    const at = config().http?.listen;
+    if (!tracker || !history || !at) return;
+    const boundToLoopback = isLoopback(at.address);
+    if (token === undefined && !boundToLoopback) {
+      log.warn(
+        `http.listen is not a loopback address and ${TOKEN_VARIABLE} is not set, so the console and API are closed.`,
+      );
+    } else if (token !== undefined && token.length < SHORTEST_SAFE_TOKEN) {
+      log.warn(`${TOKEN_VARIABLE} is short enough to guess, and guards personal data. Use 32 random characters.`);
+    }
+    const roleAt = ({ address, port }: Flow): Role | undefined =>
+      ROLES.find((role) =>
+        roles.listeners(role).some((one) => one.advertisedHost === address && one.advertisedPort === port),
+      );
+    const sources = {
+      calls: new CallViews(tracker, history, origin, roleAt),
+      areas: new AreaViews(() => config().lrf?.files.areas),
+      status() {
+        const running = roles.status();
+        const names = ROLES.filter((role) => running.some((one) => one.role === role));
+        const own = new Map(names.flatMap((role) => roles.listeners(role).map((one) => [one.uri(), role] as const)));
+        return { node: origin.node, roles: names, targets: describeTargets(running, config(), own) };
+      },
+      explain,
+      reload,
+    };
+    void server.register(consolePlugin(sources, { token, boundToLoopback }, this.report));
+  }
+
+  async start(network: Network): Promise<void> {
+    await this.mirror?.start(network);
+  }
+
+  async stop(): Promise<void> {
+    this.tracker?.stop();
+    await Promise.all([this.file?.close(), this.mirror?.stop()]);
+  }
+
+  private readonly report = (error: unknown): void =>
+    this.log.error({ err: maskError(error) }, 'internal error in the records or the console; no call is affected');
+
+  private classifier(): Classifier {
+    const { identifiers } = this.config();
+    if (this.lists?.of !== identifiers) this.lists = { of: identifiers, classifier: new Classifier(identifiers) };
+    return this.lists.classifier;
+  }
+}

@@ -1,0 +1,78 @@
+import { z } from 'zod';
+
+/** Within a version, fields and values are only ever added. */
+export const RECORD_VERSION = 1;
+
+const role = z.enum(['pcscf', 'ecscf', 'lrf', 'eatf']);
+const sinceStart = z.number().describe('Milliseconds since the request arrived');
+const text = z.string().optional();
+
+const caller = z.object({
+  source: z.string().describe('Where the request came from, as transport:address:port'),
+  from: text.describe('What the caller claims; not verified'),
+  asserted: z.array(z.string()).describe('The identities that the network vouches for'),
+  instance: text.describe('+sip.instance, which holds the IMEI'),
+  userAgent: text,
+});
+
+const position = z.object({
+  latitude: z.number(),
+  longitude: z.number(),
+  uncertaintyM: z.number(),
+  shape: z.looseObject({ type: z.string() }).describe('As in RFC 5491'),
+  method: text,
+});
+
+const location = z.object({
+  access: z.array(z.object({ source: z.string(), id: z.string(), radio: text, networkProvided: z.boolean() })),
+  positions: z.array(position),
+  civic: z.array(z.record(z.string(), z.string())),
+  references: z.array(z.string()).describe('Location URIs, without the part that grants access'),
+});
+
+const routing = z.object({
+  psap: text,
+  reason: z.string(),
+  source: z.string(),
+  rule: z.number().optional().describe('The index in lrf.rules, from 0'),
+  feature: z.number().optional(),
+  row: z.object({ table: z.number(), line: z.number() }).optional(),
+  passedOver: z.array(z.object({ source: z.string(), reason: z.string() })).readonly(),
+});
+
+const target = z.object({
+  kind: z.string().describe('ecscf, eatf, lrf or psap'),
+  target: z.string(),
+  psap: text,
+  atMs: sinceStart,
+  tookMs: z.number().optional(),
+  outcome: text.describe('Absent while the target is being tried'),
+  cause: text.describe('For a failure: a status code, or a word such as silence'),
+});
+
+export const callRecord = z.object({
+  version: z.literal(RECORD_VERSION),
+  id: z.string(),
+  node: z.string(),
+  role: role.describe('The role at which the request entered this process'),
+  time: z.string().describe('When the request arrived, in UTC'),
+  callId: z.string(),
+  method: z.string(),
+  dialled: z.string(),
+  service: text,
+  caller,
+  location,
+  decision: z.object({ outcome: z.string(), reason: z.string(), list: text }).optional(),
+  routing: routing.optional(),
+  targets: z.array(target),
+  anchored: z.boolean(),
+  transfers: z.array(z.object({ atMs: sinceStart, result: z.string() })),
+  result: text.describe('Absent until there is one'),
+  status: z.number().optional().describe('The final response to the request'),
+  psap: text.describe('The PSAP that answered'),
+  timings: z.object({ ringingMs: sinceStart.optional(), finalMs: sinceStart.optional() }),
+  end: z.object({ atMs: sinceStart, cause: z.string() }).optional().describe('Absent while the call is live'),
+});
+
+export type CallRecord = z.output<typeof callRecord>;
+export type TriedTarget = z.output<typeof target>;

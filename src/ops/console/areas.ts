@@ -1,0 +1,81 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { z } from 'zod';
+import type { Area } from '../../config/geojson.js';
+import type { Polygon, Ring } from '../../location/area-index.js';
+import type { areas as collection, areasQuery } from './schemas.js';
+
+export const MAX_AREAS = 40;
+const MAX_RINGS = 50;
+const MAX_VERTICES_PER_AREA = 2000;
+const AREAS_PER_TURN = 200;
+
+/** By the index of their rule. */
+export type AreasByRule = ReadonlyMap<number, readonly Area[]>;
+
+type Box = readonly [west: number, south: number, east: number, north: number];
+
+function boxOf(polygons: readonly Polygon[]): Box {
+  let [west, south, east, north] = [Infinity, Infinity, -Infinity, -Infinity];
+  for (const [outer = []] of polygons) {
+    for (const position of outer) {
+      west = Math.min(west, position[0]);
+      east = Math.max(east, position[0]);
+      south = Math.min(south, position[1]);
+      north = Math.max(north, position[1]);
+    }
+  }
+  return [west, south, east, north];
+}
+
+/** Good enough to draw, and not to route by. */
+function simplify(polygons: readonly Polygon[]): Polygon[] {
+  const largest = polygons.toSorted((a, b) => (b[0]?.length ?? 0) - (a[0]?.length ?? 0)).slice(0, MAX_RINGS);
+  const kept = largest.map((rings) => rings.slice(0, MAX_RINGS));
+  const step = Math.ceil(kept.flat().reduce((sum, ring) => sum + ring.length, 0) / MAX_VERTICES_PER_AREA);
+  const thin = (ring: Ring): Ring => {
+    const stride = Math.max(Math.min(step, Math.floor(ring.length / 8)), 1);
+    return ring.filter((_, index) => index % stride === 0 || index === ring.length - 1);
+  };
+  return kept.map((rings) => rings.map(thin));
+}
+
+/** Picks the configured areas around a place. A country's worth would be too much for a page. */
+export class AreaViews {
+  private readonly boxes = new WeakMap<Area, Box>();
+
+  constructor(private readonly areas: () => AreasByRule | undefined) {}
+
+  /** The nearest first. */
+  async around(query: z.output<typeof areasQuery>): Promise<z.output<typeof collection>> {
+    const all: { rule: number; area: Area; box: Box }[] = [];
+    for (const [rule, areas] of this.areas() ?? []) {
+      for (const area of areas) {
+        const known = this.boxes.get(area);
+        const box = known ?? boxOf(area.polygons);
+        this.boxes.set(area, box);
+        if (all.push({ rule, area, box }) % AREAS_PER_TURN === 0 && !known) await nextTurn();
+      }
+    }
+    const named = all.find(({ rule, area }) => rule === query.rule && area.feature === query.feature) ?? all[0];
+    const [left, bottom, right, top] = named?.box ?? [0, 0, 0, 0];
+    const { longitude = (left + right) / 2, latitude = (bottom + top) / 2 } = query;
+    const features = all
+      .map(({ rule, area, box: [west, south, east, north] }) => ({
+        rule,
+        area,
+        gap: Math.hypot(
+          Math.max(west - longitude, 0, longitude - east),
+          Math.max(south - latitude, 0, latitude - north),
+        ),
+        size: (east - west) * (north - south),
+      }))
+      .sort((a, b) => a.gap - b.gap || a.size - b.size)
+      .slice(0, MAX_AREAS)
+      .map(({ rule, area: { psap, feature, polygons } }) => ({
+        type: 'Feature' as const,
+        properties: { psap, rule, feature },
+        geometry: { type: 'MultiPolygon' as const, coordinates: simplify(polygons) },
+      }));
+    return { type: 'FeatureCollection', features };
+  }
+}

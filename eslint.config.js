@@ -18,7 +18,7 @@ const MAY_IMPORT = {
   lrf: [...BASE, 'config'],
   eatf: [...BASE, 'config'],
   ops: [...BASE, 'config'],
-  lab: BASE,
+  lab: [...BASE, 'config'],
 };
 
 const importDirections = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {

@@ -1,62 +1,117 @@
-import { randomInt } from 'node:crypto';
-import { formatFinding } from '../config/finding.js';
-import { parseConfig } from '../config/load.js';
-import type { Observer } from '../emergency/events.js';
-import { Lab } from '../lab/lab.js';
-import { narrate } from '../lab/narration.js';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { createInterface } from 'node:readline';
+import { NUMBERS } from '../lab/configuration.js';
+import { COMMANDS, type Desk } from '../lab/desk.js';
 import { LAB_PASSWORD, SOFTPHONE } from '../lab/subscribers.js';
+import { Examiner } from '../lab/ts34229/examiner.js';
+import { hasPassed, type TestResult, toJunit } from '../lab/ts34229/report.js';
+import { TEST_CASES } from '../lab/ts34229/test-cases.js';
+import { cannotWrite } from '../lab/write-file.js';
 import { createLogger } from '../ops/log.js';
-import { runUntilSignalled, type Service, startService } from './service.js';
+import { formatHostPort } from '../sip/address.js';
+import { checkCombination, type LabOptions } from './lab-options.js';
+import { isTestBench, type RunningLab, startLab } from './lab-start.js';
+import { runUntilSignalled } from './service.js';
 import { StartupError } from './startup-error.js';
 
-export interface LabOptions {
-  readonly once?: boolean;
-  readonly port?: number;
-}
+const DEFAULT_TIMEOUT_S = 120;
 
-const SIP_PORT = 5060;
+const WARNING = `WARNING: a real phone that gets a 380 or no answer may call the real emergency service over another network, even
+without a SIM. Test real phones only in a shielded box. No commercial phone has been tried with this lab yet.`;
 
-const observer: Observer = (role, event) => {
-  const text = narrate(role, event);
-  if (text) console.log(text);
-};
+const COMMAND_HINT = `Type one of: ${Object.keys(COMMANDS).join(', ')}.`;
 
-/** UDP and TCP need the same port, so a free one is found by trying. */
-async function startOnFirstFree(world: Lab, ports: readonly number[]): Promise<Service> {
-  const [port = 0, ...others] = ports;
-  const { config, findings } = parseConfig(world.config(port), '.');
-  if (!config) throw new Error(findings.map((finding) => formatFinding('lab', finding)).join('\n'));
+/** A job in the background is stopped if it reads its terminal. Linux tells which process group may. */
+function mayReadInput(): boolean {
+  if (!process.stdin.isTTY) return true;
   try {
-    return await startService(config, { log: createLogger(config.log), observer });
-  } catch (error) {
-    if (error instanceof StartupError && others.length > 0) return startOnFirstFree(world, others);
-    throw error;
+    const stat = readFileSync('/proc/self/stat', 'latin1');
+    const [, , group, , , foreground] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+    return group === foreground;
+  } catch {
+    return true;
   }
 }
 
-function portsToTry({ once, port }: LabOptions): number[] {
-  if (port) return [port];
-  const random = Array.from({ length: 20 }, () => randomInt(20_000, 30_000));
-  return once || port === 0 ? random : [SIP_PORT, ...random];
+/** The end of the input does not end the lab. */
+function takeCommands(desk: Desk): void {
+  if (!mayReadInput()) return;
+  createInterface({ input: process.stdin })
+    .on('line', (text) => void desk.command(text))
+    .on('error', () => undefined);
+}
+
+function introduce({ pcscf, world, subscribers }: RunningLab, { listen, subscribers: file, ipsec }: LabOptions): void {
+  const { address, port } = world.echo.at;
+  console.log(
+    listen === undefined
+      ? 'The P-CSCF, E-CSCF, LRF and EATF are running on loopback. All else is simulated.'
+      : `The P-CSCF is at ${pcscf} (UDP and TCP), and RTP at ${formatHostPort(address, port)}. All else is on loopback.`,
+  );
+  if (file !== undefined) {
+    const numbers = [...new Map(subscribers.map(({ user, identities }) => [user, identities[1]]))];
+    console.log(`SIMs: ${numbers.length}.`);
+    for (const [imsi, number = ''] of numbers.slice(0, 10)) console.log(`  ${imsi} is ${number}`);
+  }
+  if (listen !== undefined && !ipsec) console.log('IPsec is off. Current phones need --ipsec to register.');
+  console.log(WARNING);
+}
+
+function writeReport(path: string | undefined, results: readonly TestResult[]): void {
+  try {
+    if (path !== undefined) writeFileSync(path, toJunit(results));
+  } catch (error) {
+    throw new StartupError(`${path ?? ''}: ${cannotWrite(error).message}`);
+  }
+}
+
+async function examine(running: RunningLab, options: LabOptions, signalled: Promise<string>): Promise<boolean> {
+  const { scenario = [], simulate, ipsec = false, geolocation = true, timeout = DEFAULT_TIMEOUT_S, junit } = options;
+  const { watch, desk } = running.world;
+  const simulated = simulate ? { pcscf: running.pcscfOnLoopback, subscriber: running.simulated } : undefined;
+  const examiner = new Examiner({ watch, desk, simulated, ipsec, geolocation, timeoutMs: 1000 * timeout, print: console.log });
+  void signalled.then(() => examiner.interrupt());
+  const results: TestResult[] = [];
+  for (const test of scenario.flatMap((wanted) => TEST_CASES.filter(({ name }) => name === wanted))) {
+    results.push(await examiner.run(test));
+    writeReport(junit, results);
+  }
+  console.log(`\n${results.filter(hasPassed).length} of ${results.length} tests passed in what was observed.`);
+  return results.every(hasPassed);
+}
+
+async function serveUntil(signalled: Promise<string>, { pcscf, service, world }: RunningLab): Promise<void> {
+  takeCommands(world.desk);
+  console.log(`\nCall it from a softphone on this machine: dial sip:112@${pcscf} (UDP or TCP, no registration).`);
+  console.log(`For an asserted identity, register as sip:${SOFTPHONE.user}@${pcscf}, password "${LAB_PASSWORD}".`);
+  console.log(`The PSAP echoes AMR, AMR-WB, EVS and G.711, and so does ${NUMBERS.ordinary} for a registered phone.`);
+  console.log(`${COMMAND_HINT} Metrics are at ${service.httpUrl ?? ''}/metrics. Ctrl-C stops the lab.\n`);
+  await signalled;
+  await world.desk.clear();
 }
 
 export async function lab(options: LabOptions): Promise<number> {
-  const world = new Lab(console.log);
-  await world.start();
-  const service = await startOnFirstFree(world, portsToTry(options));
-  const pcscf = service.roles.listeners('pcscf')[0]?.sentBy ?? '';
-  const signalled = options.once ? undefined : runUntilSignalled(createLogger({ level: 'error', format: 'pretty' }));
-  console.log('The P-CSCF, E-CSCF, LRF and EATF are running on loopback. All else is simulated.');
-
-  const passed = await world.play({ pcscf: `sip:${pcscf}`, eatf: service.roles.listeners('eatf')[0]?.uri() ?? '' });
-  if (signalled) {
-    console.log(`\nCall it from a softphone on this machine: dial sip:112@${pcscf} (UDP or TCP, no registration).`);
-    console.log(`For an asserted identity, register as sip:${SOFTPHONE.user}@${pcscf}, password "${LAB_PASSWORD}".`);
-    console.log(
-      `The PSAP echoes G.711 audio. Metrics are at ${service.httpUrl ?? ''}/metrics. Ctrl-C stops the lab.\n`,
-    );
-    await signalled;
+  const { once, scenario, simulate, junit, subscribers, state = subscribers && `${subscribers}.state` } = options;
+  checkCombination(options);
+  if (junit && [subscribers, state].some((path) => path && resolve(path) === resolve(junit))) {
+    throw new StartupError(`--junit would overwrite ${junit}`);
   }
-  await Promise.all([service.stop(), world.stop()]);
+  // The report of an earlier run must not pass for this one's.
+  writeReport(junit, []);
+  const running = await startLab(options, console.log);
+  const { world, service } = running;
+  const signalled = once ? undefined : runUntilSignalled(createLogger({ level: 'error', format: 'pretty' }));
+  introduce(running, options);
+
+  let passed = true;
+  if (!isTestBench(options)) {
+    passed = await world.play({ pcscf: running.pcscfOnLoopback, eatf: service.roles.listeners('eatf')[0]?.uri() ?? '' });
+  }
+  if (signalled && scenario) {
+    if (!simulate) takeCommands(world.desk);
+    passed = await examine(running, options, signalled);
+  } else if (signalled) await serveUntil(signalled, running);
+  await running.stop();
   return passed ? 0 : 1;
 }

@@ -18,6 +18,7 @@ import type { Dns } from '../sip/transport/dns.js';
 import type { Listener } from '../sip/transport/listener.js';
 import { LocalHops } from '../sip/transport/local-hops.js';
 import type { Network } from '../sip/transport/network.js';
+import type { Tap } from '../sip/transport/tap.js';
 import { MemoryStore } from '../store/memory-store.js';
 import type { Store } from '../store/store.js';
 import { cannotListen } from './startup-error.js';
@@ -29,6 +30,7 @@ export interface Environment {
   readonly dns: Dns;
   readonly secret: string;
   readonly observe: Observer;
+  readonly taps?: Partial<Record<Role, Tap>> | undefined;
 }
 
 interface Running {
@@ -122,7 +124,8 @@ export class Roles {
     const emit: Running['emit'] = (event) => observe(role, event);
     const trusted = new AddressSet(this.config.network.trusted);
     const facesPhones = role === 'pcscf';
-    const stack = new Stack({ clock, network, dns, tls, emit, trusted, facesPhones, localHops: this.localHops });
+    const tap = this.environment.taps?.[role];
+    const stack = new Stack({ clock, network, dns, tls, emit, tap, trusted, facesPhones, localHops: this.localHops });
     const running = { stack, emit, health: new TargetHealth(stack, failover.probeIntervalMs) };
     this.running.set(role, running);
     for (const [index, at] of listen.entries()) {

@@ -9,7 +9,7 @@ import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
-import { Roles } from './roles.js';
+import { type Environment, Roles } from './roles.js';
 import { cannotListen } from './startup-error.js';
 
 export interface Service {
@@ -23,10 +23,11 @@ export interface ServiceOptions {
   /** Left out, one is made. */
   readonly secret?: string | undefined;
   readonly observer?: Observer;
+  readonly taps?: Environment['taps'];
 }
 
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
-export async function startService(config: Config, { log, secret, observer }: ServiceOptions): Promise<Service> {
+export async function startService(config: Config, { log, secret, observer, taps }: ServiceOptions): Promise<Service> {
   const metrics = createMetrics(() => roles.status());
   const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
   const roles: Roles = new Roles(config, {
@@ -34,6 +35,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
     network: systemNetwork,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
+    taps,
     observe(role, event) {
       try {
         for (const observe of observers) observe(role, event);

@@ -1,3 +1,5 @@
+import { formatHostPort } from '../sip/address.js';
+import { LOOPBACK } from './peer.js';
 import { LAB_DOMAIN } from './subscribers.js';
 
 export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'default'] as const;
@@ -6,27 +8,67 @@ export const DEAD_PSAP: PsapName = 'east';
 
 export const E_STN_SR = '+12375553333';
 
-export interface Surroundings {
+/** From the range kept for fiction. No phone takes one for an emergency number, and none reaches anybody. */
+export const NUMBERS = {
+  ordinary: '+12025550100',
+  routed: '+12025550101',
+  redirected: '+12025550102',
+  countrySpecific: '+12025550103',
+  police: '+12025550104',
+} as const;
+
+/** A dialler may leave out the plus or the country code. */
+const spellings = (number: string): string[] => [number, number.slice('+'.length), number.slice('+1'.length)];
+
+export const isNumber = (dialled: string | undefined, number: string): boolean =>
+  spellings(number).includes(dialled ?? '');
+
+const entry = (number: string, rest = ''): string => `\n    - { numbers: ${JSON.stringify(spellings(number))}${rest} }`;
+
+/** For TS 34.229 19.3. The entry without numbers keeps a call to the URN itself from being redirected too. */
+const UNDETECTED_NUMBERS = [
+  entry(NUMBERS.routed),
+  entry(NUMBERS.redirected, ', handling: redirect'),
+  entry(NUMBERS.police, ', handling: redirect, service: "urn:service:sos.police"'),
+  entry(NUMBERS.countrySpecific, ', handling: redirect, service: "urn:service:sos.country-specific"'),
+  '\n    - { service: "urn:service:sos.country-specific" }',
+].join('');
+
+/** What a phone meets. */
+export interface Frontage {
+  /** Of the P-CSCF and the media port. */
+  readonly address: string;
+  readonly ipsec: boolean;
+  /** For a phone under test: no SIM and no cell counts as roaming, and a 380 has no action. */
+  readonly testBench: boolean;
+}
+
+export interface Surroundings extends Partial<Frontage> {
   readonly pcscfPort: number;
   readonly registrar: string;
   readonly psap: (name: PsapName) => string;
 }
 
 /** The lab's configuration, as a user would write it. */
-export function labConfig({ pcscfPort, registrar, psap }: Surroundings): string {
+export function labConfig(surroundings: Surroundings): string {
+  const { pcscfPort, registrar, psap } = surroundings;
+  const { address = LOOPBACK, ipsec, testBench } = surroundings;
+  const outer = formatHostPort(address, pcscfPort);
+  // The simulated core and phones stay on loopback, and need a listener there.
+  const inner = address === LOOPBACK ? '' : `, "udp:${LOOPBACK}:0"`;
   return `
 network:
   domain: ${LAB_DOMAIN}
-  plmns: [001-01]
+  plmns: [${testBench ? '' : '001-01'}]
 identifiers:
   local:
     - { numbers: [112, 911] }
     - { numbers: [110], service: "urn:service:sos.police" }
-    - { numbers: [140], service: "urn:service:sos.mountain", handling: redirect }
+    - { numbers: [140], service: "urn:service:sos.mountain", handling: redirect }${UNDETECTED_NUMBERS}
 pcscf:
-  listen: ["udp:127.0.0.1:${pcscfPort}", "tcp:127.0.0.1:${pcscfPort}"]
+  listen: ["udp:${outer}", "tcp:${outer}"${inner}]
   core: ["${registrar}"]
-  reason: Please call again another way
+  reason: Please call again another way${testBench ? '\n  action: never' : ''}${ipsec ? '\n  ipsec: {}' : ''}
 ecscf:
   listen: ["udp:127.0.0.1:0"]
   defaultPsap: ["${psap('default')}"]

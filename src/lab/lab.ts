@@ -1,34 +1,91 @@
-import { DEAD_PSAP, labConfig, PSAP_NAMES } from './configuration.js';
-import { describeCaller } from './narration.js';
+import { systemClock } from '../sip/clock.js';
+import { systemNetwork } from '../sip/transport/system-network.js';
+import type { Tap } from '../sip/transport/tap.js';
+import type { SequenceNumbers } from './aka/sequence-numbers.js';
+import { DEAD_PSAP, type Frontage, labConfig, PSAP_NAMES } from './configuration.js';
+import { Desk, ECHO_NAME } from './desk.js';
+import { Echo } from './media/echo.js';
+import { line } from './narration.js';
+import { LOOPBACK } from './peer.js';
 import { Psap } from './psap.js';
+import { Recent } from './recent.js';
 import { Registrar } from './registrar.js';
 import { REGISTERED } from './scenarios/registered.js';
 import { ROUTING } from './scenarios/routing.js';
 import { TRANSFER } from './scenarios/transfer.js';
 import { type Cast, Stage } from './stage.js';
+import type { Subscriber } from './subscribers.js';
+import { Watch } from './ts34229/watch.js';
 
 const SCENARIOS = [...ROUTING, ...REGISTERED, ...TRANSFER];
 
-/** The simulated world around the real roles. */
-export class Lab {
-  private readonly psaps = PSAP_NAMES.map((name) => new Psap(name, name === DEAD_PSAP ? 'dead' : 'alive'));
-  private readonly registrar = new Registrar();
+const MAX_SOURCES = 4096;
 
-  constructor(private readonly print: (text: string) => void) {
-    for (const psap of this.psaps) psap.onCall = (invite) => print(describeCaller(psap.name, invite));
+export interface Setting extends Frontage {
+  /** 0 for a free one. */
+  readonly mediaPort: number;
+  /** Those with a SIM. */
+  readonly subscribers: readonly Subscriber[];
+  readonly sequenceNumbers: SequenceNumbers;
+}
+
+/** The simulated world around the real roles. Only its media port may be anywhere but on loopback. */
+export class Lab {
+  readonly desk: Desk;
+  readonly echo: Echo;
+  readonly watch = new Watch(systemClock);
+  private readonly psaps: readonly Psap[];
+  private readonly ordinaryParty: Psap;
+  private readonly registrar: Registrar;
+  /** By Call-ID: the phone's address. The EATF hides it from the PSAP. */
+  private readonly sources = new Recent<string>(MAX_SOURCES);
+
+  constructor(
+    private readonly print: (text: string) => void,
+    private readonly setting: Setting,
+  ) {
+    const { address, mediaPort, subscribers, sequenceNumbers } = setting;
+    this.echo = new Echo({ address, port: mediaPort }, (from) => this.desk.isCaller(from));
+    this.desk = new Desk({
+      print,
+      media: () => this.echo.at,
+      core: () => this.registrar.uri,
+      sourceOf: (callId) => this.sources.get(callId),
+    });
+    this.ordinaryParty = new Psap(ECHO_NAME, this.desk);
+    this.psaps = PSAP_NAMES.map((name) => new Psap(name, this.desk, name === DEAD_PSAP ? 'dead' : 'alive'));
+    this.registrar = new Registrar({
+      subscribers,
+      sequenceNumbers,
+      isThisMachine: (source) => address === LOOPBACK || source === LOOPBACK || source === address,
+      echo: () => this.ordinaryParty.uri,
+      say: (what) => print(line('S-CSCF', what)),
+    });
   }
 
+  /** For the P-CSCF: keeps what passes between it and the phones. */
+  readonly tap: Tap = (direction, message, flow) => {
+    if (flow.handOver || this.registrar.isAt(flow)) return;
+    const { callId, cseq } = message;
+    if (direction === 'in' && cseq?.method === 'INVITE' && !this.sources.has(callId)) {
+      this.sources.set(callId, flow.address);
+    }
+    this.watch.record(direction, message, flow);
+  };
+
+  /** Rejects if the media port cannot be had. */
   async start(): Promise<void> {
-    await Promise.all([this.registrar, ...this.psaps].map((peer) => peer.start()));
+    await this.echo.start(systemNetwork);
+    await Promise.all([this.registrar, this.ordinaryParty, ...this.psaps].map((peer) => peer.start()));
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.registrar, ...this.psaps].map((peer) => peer.stop()));
+    await Promise.all([this.echo, this.registrar, this.ordinaryParty, ...this.psaps].map((peer) => peer.stop()));
   }
 
   config(pcscfPort: number): string {
     const psap = (name: string): string => this.psaps.find((one) => one.name === name)?.uri ?? '';
-    return labConfig({ pcscfPort, registrar: this.registrar.uri, psap });
+    return labConfig({ ...this.setting, pcscfPort, registrar: this.registrar.uri, psap });
   }
 
   /** Whether every scenario went as it should. */
@@ -43,6 +100,7 @@ export class Lab {
       if (seen === expected) passed++;
       print(seen === expected ? '  ok' : `  FAILED: expected ${expected}; saw ${seen}`);
     }
+    await this.desk.clear();
     print(`\n${passed} of ${scenarios.length} scenarios went as they should.`);
     return passed === scenarios.length;
   }

@@ -1,13 +1,12 @@
 import { E_STN_SR } from './configuration.js';
-import { type Call, UserAgent } from './user-agent.js';
+import { G711, MediaSession } from './media/media-session.js';
+import { type Call, NO_MEDIA, UserAgent } from './user-agent.js';
 
 /** No media flows. It differs from the phones' port, so that the move shows. */
 const MEDIA_GATEWAY_PORT = 3456;
 
 /** An MSC server enhanced for SRVCC. It sends straight to the EATF, where a network would have an I-CSCF between. */
 export class Msc extends UserAgent {
-  protected override mediaPort = MEDIA_GATEWAY_PORT;
-
   constructor(private readonly eatf: string) {
     super();
   }
@@ -21,5 +20,9 @@ export class Msc extends UserAgent {
     return this.invite(
       this.newRequest('INVITE', `tel:${E_STN_SR}`, this.uri, this.eatf, { Contact: `<${this.uri}>;${instance}` }),
     );
+  }
+
+  protected override newMedia(): MediaSession {
+    return new MediaSession({ ...NO_MEDIA, port: MEDIA_GATEWAY_PORT }, G711);
   }
 }

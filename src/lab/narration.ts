@@ -1,11 +1,18 @@
 import type { Role, RoleEvent } from '../emergency/events.js';
+import { readAccess } from '../location/access-network.js';
+import { readGeolocation } from '../location/geolocation.js';
+import type { Location } from '../location/pidf-lo.js';
+import { representativePoint, uncertainty } from '../location/shape.js';
 import type { SipEvent } from '../sip/events.js';
 import type { Request, Response } from '../sip/message/message.js';
 
 const ROLE_NAMES: Readonly<Record<Role, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF' };
 
-/** One line of a call's story. Control characters from a softphone do not reach the terminal. */
-export const line = (who: string, what: string): string => `  ${who.padEnd(8)}${what.replace(/[^ -~]/g, '?')}`;
+/** Control characters from a phone reach neither the terminal nor a report. */
+export const printable = (text: string): string => text.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?');
+
+/** One line of a call's story. */
+export const line = (who: string, what: string): string => `  ${who.padEnd(8)}${printable(what)}`;
 
 function tell(role: Role, event: RoleEvent | SipEvent): string | undefined {
   switch (event.type) {
@@ -56,4 +63,32 @@ export function describeResponse(response: Response | undefined): string[] {
 export function describeCaller(psap: string, invite: Request): string {
   const identities = invite.list('p-asserted-identity').join(' and ');
   return line('PSAP', `${psap} takes ${invite.uriText} from ${identities || 'a caller without identity'}`);
+}
+
+function describePlace({ shape, civic, method }: Location): string {
+  const point = shape && representativePoint(shape);
+  const parts = [
+    point && `${point.latitude.toFixed(5)}, ${point.longitude.toFixed(5)} within ${Math.round(uncertainty(shape))} m`,
+    Object.entries(civic[0]?.elements ?? {})
+      .map(([name, value]) => `${name}=${value}`)
+      .join(' '),
+    method && `by ${method}`,
+  ];
+  return parts.filter(Boolean).join('; ');
+}
+
+/** All that a request says about where its sender is. A reference is shown, not fetched. */
+export function describeLocation(request: Request): string[] {
+  const { entries, passedOver } = readGeolocation(request);
+  const { type, cell } = readAccess(request);
+  const hex = (value: number): string => value.toString(16).toUpperCase();
+  return [
+    ...entries.flatMap((entry) =>
+      entry.kind === 'value'
+        ? entry.locations.map((location) => `location ${describePlace(location)}`)
+        : `location by reference ${entry.uri}`,
+    ),
+    ...passedOver.map(({ reason }) => `a location that cannot be read (${reason})`),
+    ...(type ? [cell ? `${type}, cell ${cell.plmn}-${hex(cell.area)}-${hex(cell.id)}` : type] : []),
+  ];
 }

@@ -3,6 +3,7 @@ import { systemClock } from '../sip/clock.js';
 import { type Core, Stack } from '../sip/stack.js';
 import type { Dns } from '../sip/transport/dns.js';
 import type { Listener } from '../sip/transport/listener.js';
+import type { Network } from '../sip/transport/network.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 
 export const LOOPBACK = '127.0.0.1';
@@ -12,16 +13,20 @@ const NO_DNS: Dns = { srv: () => Promise.resolve({ records: [] }), addresses: ()
 
 /** A simulated SIP element on a free UDP port of loopback. */
 export abstract class Peer {
-  protected readonly stack = new Stack({
-    clock: systemClock,
-    network: systemNetwork,
-    dns: NO_DNS,
-    trusted: new AddressSet([]),
-    emit: (event) => {
-      if (event.type === 'exception') console.error(event.error);
-    },
-  });
+  protected readonly stack: Stack;
   private bound: Listener | undefined;
+
+  constructor(network: Network = systemNetwork) {
+    this.stack = new Stack({
+      clock: systemClock,
+      network,
+      dns: NO_DNS,
+      trusted: new AddressSet([]),
+      emit: (event) => {
+        if (event.type === 'exception') console.error(event.error);
+      },
+    });
+  }
 
   protected get listener(): Listener {
     if (!this.bound) throw new Error('The peer has not been started.');

@@ -1,19 +1,27 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
-import { isLoopback } from '../sip/address.js';
+import type { Address } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
-import { LOOPBACK } from './peer.js';
+import type { Manner } from './answering.js';
+import { ALL_CODECS, MediaSession } from './media/media-session.js';
+import { describeLocation } from './narration.js';
+import { METHODS, type Session } from './session.js';
 import { type Call, UserAgent } from './user-agent.js';
 
-/** Answers every call and echoes its audio. A `dead` one takes packets and says nothing. */
-export class Psap extends UserAgent {
-  /** Told of each call before it is answered. */
-  onCall: ((invite: Request) => void) | undefined;
-  private readonly media = createSocket('udp4');
+/** What the lab's answering points have in common. */
+export interface Switchboard {
+  /** How the next call is met: `progress` begins with a 183 and waits for an UPDATE. */
+  readonly conduct: 'answer' | 'progress' | 'refuse';
+  readonly media: Address;
+  /** A call that has come, before it is answered, or a callback before it is sent. */
+  began(psap: Psap, session: Session, kind: 'call' | 'callback'): void;
+  say(psap: Psap, what: string): void;
+}
 
+/** Answers every call. A `dead` one takes packets and says nothing. */
+export class Psap extends UserAgent {
   constructor(
     readonly name: string,
+    private readonly board: Switchboard,
     private readonly condition: 'alive' | 'dead' = 'alive',
   ) {
     super();
@@ -23,28 +31,47 @@ export class Psap extends UserAgent {
     return this.listener.uri(this.name);
   }
 
-  override async start(): Promise<this> {
-    this.media.on('message', (packet, { address, port }) => {
-      if (isLoopback(address)) this.media.send(packet, port, address);
-    });
-    await once(this.media.bind(0, LOOPBACK), 'listening');
-    this.mediaPort = this.media.address().port;
-    return super.start();
-  }
-
-  override stop(): Promise<void> {
-    this.media.close();
-    return super.stop();
-  }
-
   /** RFC 7090, by way of the caller's home network. */
   callBack(number: string, core: string): Promise<Call> {
-    return this.invite(this.newRequest('INVITE', number, this.uri, core, { Priority: 'psap-callback' }));
+    const request = this.newRequest('INVITE', number, this.uri, core, {
+      Priority: 'psap-callback',
+      Supported: '100rel',
+      Allow: METHODS.join(', '),
+    });
+    const session = this.open(request);
+    const { type, bytes } = session.media.offer();
+    request.setBody(type, bytes);
+    this.board.began(this, session, 'callback');
+    return this.place(session);
+  }
+
+  protected override get manner(): Manner {
+    return { awaitsUpdate: this.board.conduct === 'progress', say: (what) => this.board.say(this, what) };
+  }
+
+  protected override newMedia(): MediaSession {
+    return new MediaSession(this.board.media, ALL_CODECS);
+  }
+
+  protected override answer(session: Session, transaction: ServerTransaction): void {
+    this.board.began(this, session, 'call');
+    super.answer(session, transaction);
+    if (session.over) this.board.say(this, 'refuses the call: the offer has no AMR, AMR-WB, EVS or G.711');
   }
 
   protected override receive(request: Request, transaction: ServerTransaction): void {
     if (this.condition === 'dead') return transaction.ignore();
-    if (request.method === 'INVITE' && request.to?.tag === undefined) this.onCall?.(request);
+    if (this.board.conduct === 'refuse' && request.method === 'INVITE' && request.to?.tag === undefined) {
+      return transaction.respond(this.stack.response(request, 480));
+    }
+    if (this.sessionOf(request)) this.report(request);
     super.receive(request, transaction);
+  }
+
+  private report(request: Request): void {
+    if (request.method === 'BYE') return this.board.say(this, 'is told that the call has ended');
+    if (request.method !== 'PUBLISH' && !request.has('geolocation')) return;
+    const places = describeLocation(request);
+    this.board.say(this, `gets ${request.method}: ${places.join('; ') || 'no location'}`);
   }
 }

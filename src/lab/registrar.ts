@@ -1,49 +1,91 @@
+import { FileError } from '../config/text-file.js';
 import { nextHop } from '../sip/dialog.js';
 import { parseAuthValue } from '../sip/message/authentication.js';
 import type { Request } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
-import type { Uri } from '../sip/message/uri.js';
+import { quote } from '../sip/message/syntax.js';
+import { parseVia } from '../sip/message/via.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import { RFC_PATIENCE } from '../sip/proxy/patience.js';
 import { Proxy } from '../sip/proxy/proxy.js';
 import { Signer } from '../sip/signer.js';
 import type { Core } from '../sip/stack.js';
-import { digestResponse } from './digest.js';
+import type { Flow } from '../sip/transport/flow.js';
+import type { SequenceNumbers } from './aka/sequence-numbers.js';
+import { Authenticator, type Refusal } from './authenticator.js';
+import { isNumber, NUMBERS } from './configuration.js';
+import { Directory, nameIn } from './directory.js';
 import { Peer } from './peer.js';
-import { LAB_PASSWORD, type Subscriber, SUBSCRIBERS } from './subscribers.js';
+import { isRegSubscription, type RegistrationState, RegNotifier } from './reg-notifier.js';
+import type { Subscriber } from './subscribers.js';
 
 const LONGEST_EXPIRES_S = 3600;
-const NONCE_LIFETIME_MS = 60_000;
+const MAX_BINDINGS = 1024;
 const PARTY = { label: 'lab', isPhone: false };
 
+const REFUSALS: Readonly<Record<Refusal, string>> = {
+  'password-from-afar': "the lab's password counts only from this machine",
+  'wrong-private-identity': 'the user name in Authorization is not its private identity; for an ISIM, give impi',
+  'network-rejected': "the SIM did not accept the challenge: its K or OPc is not the file's, or OP and OPc are confused",
+  'wrong-response': 'the response to the challenge is wrong',
+  'bad-auts': 'its AUTS was not made with its keys',
+};
+
+export interface RegistrarOptions {
+  /** Those with a SIM. */
+  readonly subscribers: readonly Subscriber[];
+  readonly sequenceNumbers: SequenceNumbers;
+  readonly isThisMachine: (address: string) => boolean;
+  /** The URI of whoever answers the ordinary number. */
+  readonly echo: () => string;
+  readonly say: (what: string) => void;
+}
+
 interface Binding {
-  readonly subscriber: Subscriber;
+  readonly user: string;
   readonly contact: string;
+  readonly instance: string | undefined;
   readonly emergency: boolean;
   readonly path: readonly string[];
   readonly expiresAt: number;
 }
 
-/** By user name or number, at any domain, so that a softphone can use the lab's address as its domain. */
-function findSubscriber(uri: Uri | undefined): Subscriber | undefined {
-  const name = uri?.kind === 'tel' ? uri.number : uri?.kind === 'sip' ? uri.user : undefined;
-  return SUBSCRIBERS.find(({ user, identities }) => user === name || identities.includes(`tel:${name ?? ''}`));
+export const isEmergencyContact = ({ sipUri }: NameAddr): boolean =>
+  sipUri !== undefined && (sipUri.params.has('sos') || sipUri.params.get('reg-type')?.toLowerCase() === 'sos');
+
+/** The P-CSCF lets a REGISTER through with one Via only, and writes the true source into it. */
+function sourceOf(register: Request): string {
+  const via = parseVia(register.list('via').at(-1) ?? '');
+  return via?.params.get('received') ?? via?.host ?? '';
 }
 
-/** Stands in for the I-CSCF and the S-CSCF: a registrar with digest and Path, and a proxy to its bindings. */
+/** Stands in for the I-CSCF and the S-CSCF: a registrar with Path, and a proxy to its bindings and to nowhere else. */
 export class Registrar extends Peer {
   private bindings: Binding[] = [];
-  private readonly nonces = new Set<string>();
+  private readonly directory: Directory;
+  private readonly authenticator: Authenticator;
+  private readonly notifier = new RegNotifier();
+
+  constructor(private readonly options: RegistrarOptions) {
+    super();
+    this.directory = new Directory(options.subscribers);
+    this.authenticator = new Authenticator(this.stack.clock, options.sequenceNumbers);
+  }
 
   get uri(): string {
     return this.listener.uri();
+  }
+
+  isAt({ address, port }: Flow): boolean {
+    return address === this.listener.address && port === this.listener.port;
   }
 
   protected core(): Core {
     return new Proxy(this.stack, new Signer(this.stack.ids.next(), 'lab'), {
       extensions: [],
       initialRequest: (context) => {
-        if (context.fault) context.refuse(context.fault);
+        if (isRegSubscription(context.request)) this.subscribe(context);
+        else if (context.fault) context.refuse(context.fault);
         else if (context.request.method === 'REGISTER') this.register(context);
         else this.route(context);
       },
@@ -54,57 +96,95 @@ export class Registrar extends Peer {
 
   private register(context: ProxyContext): void {
     const { request } = context;
-    const subscriber = findSubscriber(request.to?.uri);
-    if (!subscriber) return context.reply(404);
-    const { params } = parseAuthValue(request.get('authorization') ?? '');
-    if (!this.nonces.delete(params.get('nonce') ?? '')) return this.challenge(context, subscriber);
-    const proved = params.get('response') === digestResponse(params, 'REGISTER', LAB_PASSWORD);
-    if (params.get('username') !== subscriber.user || !proved) return context.reply(403);
+    const subscriber = this.directory.find(request.to?.uri);
+    if (!subscriber) {
+      this.options.say(`does not know ${request.to?.uriText ?? ''}`);
+      return context.reply(404);
+    }
+    try {
+      if (this.authenticate(context, subscriber)) this.accept(context, subscriber);
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      this.options.say(`cannot challenge ${subscriber.user}: the state file ${error.message}`);
+      context.reply(500);
+    }
+  }
 
-    if (request.get('contact') === '*') this.bindings = this.bindings.filter((one) => one.subscriber !== subscriber);
-    else for (const contact of request.addresses('contact')) this.bind(subscriber, contact, request);
+  /** Responds unless the subscriber has proved itself. */
+  private authenticate(context: ProxyContext, subscriber: Subscriber): boolean {
+    const { request } = context;
+    const { say, isThisMachine } = this.options;
+    const { params } = parseAuthValue(request.get('authorization') ?? '');
+    const verdict = this.authenticator.check(subscriber, params, isThisMachine(sourceOf(request)));
+    if (verdict.outcome === 'refuse') {
+      say(`refuses ${subscriber.user}: ${REFUSALS[verdict.reason]}`);
+      context.reply(403);
+    } else if (verdict.outcome === 'challenge') {
+      if (verdict.reason === 'resynchronised') say(`takes the sequence number of ${subscriber.user} from its AUTS`);
+      context.respond(this.stack.response(request, 401).append('WWW-Authenticate', verdict.challenge));
+    } else if (subscriber.sim) say(`${subscriber.user} has proved itself by AKA`);
+    return verdict.outcome === 'accept';
+  }
+
+  private accept(context: ProxyContext, subscriber: Subscriber): void {
+    const { request } = context;
+    const contacts = request.addresses('contact');
+    if (request.get('contact') === '*') this.bindings = this.bindings.filter(({ user }) => user !== subscriber.user);
+    else for (const contact of contacts) this.bind(subscriber, contact, request);
     const response = this.stack.response(request, 200);
-    for (const { contact, expiresAt } of this.bindingsOf(subscriber)) {
-      response.append('Contact', `<${contact}>;expires=${Math.ceil((expiresAt - this.stack.clock.now()) / 1000)}`);
+    for (const binding of this.bindingsOf(subscriber)) {
+      const instance = binding.instance ? `;+sip.instance=${quote(binding.instance)}` : '';
+      response.append('Contact', `<${binding.contact}>;expires=${this.secondsLeft(binding)}${instance}`);
     }
     for (const entry of request.list('path')) response.append('Path', entry);
-    response.append('Service-Route', `<${this.listener.uri('orig')};lr>`);
+    // No emergency call comes this way.
+    if (!contacts.some(isEmergencyContact)) response.append('Service-Route', `<${this.listener.uri('orig')};lr>`);
     context.respond(response.append('P-Associated-URI', subscriber.identities.map((uri) => `<${uri}>`).join(', ')));
   }
 
-  private challenge(context: ProxyContext, { domain }: Subscriber): void {
-    const nonce = this.stack.ids.next();
-    this.nonces.add(nonce);
-    this.stack.clock.after(NONCE_LIFETIME_MS, () => this.nonces.delete(nonce));
-    const challenge = `Digest realm="${domain}", nonce="${nonce}", algorithm=MD5, qop="auth"`;
-    context.respond(this.stack.response(context.request, 401).append('WWW-Authenticate', challenge));
-  }
-
-  private bind(subscriber: Subscriber, { uriText: contact, sipUri, params }: NameAddr, request: Request): void {
+  private bind({ user }: Subscriber, address: NameAddr, request: Request): void {
+    const { uriText: contact, params } = address;
     const asked = parseInt(params.get('expires') ?? request.get('expires') ?? '');
     const now = this.stack.clock.now();
     const expiresAt = now + 1000 * Math.min(Number.isNaN(asked) ? Infinity : asked, LONGEST_EXPIRES_S);
-    const others = this.bindings.filter((one) => one.subscriber !== subscriber || one.contact !== contact);
-    const binding = {
-      subscriber,
-      contact,
-      emergency: sipUri?.params.has('sos') ?? false,
-      path: request.list('path'),
-      expiresAt,
-    };
-    this.bindings = [binding, ...others].filter((one) => one.expiresAt > now);
+    const [instance, emergency] = [params.get('+sip.instance'), isEmergencyContact(address)];
+    // A phone comes back from flight mode with another address or port.
+    const isSame = (one: Binding): boolean =>
+      one.contact === contact || (instance !== undefined && one.instance === instance && one.emergency === emergency);
+    const others = this.bindings.filter((one) => one.user !== user || !isSame(one));
+    const binding = { user, contact, instance, emergency, path: request.list('path'), expiresAt };
+    this.bindings = [binding, ...others].filter((one) => one.expiresAt > now).slice(0, MAX_BINDINGS);
   }
 
   /** The newest first. */
   private bindingsOf(subscriber: Subscriber | undefined): Binding[] {
-    return this.bindings.filter((one) => one.subscriber === subscriber && one.expiresAt > this.stack.clock.now());
+    return this.bindings.filter((one) => one.user === subscriber?.user && this.secondsLeft(one) > 0);
+  }
+
+  private secondsLeft({ expiresAt }: Binding): number {
+    return Math.ceil((expiresAt - this.stack.clock.now()) / 1000);
+  }
+
+  private subscribe(context: ProxyContext): void {
+    const { request } = context;
+    const subscriber = this.directory.find(request.addresses('p-asserted-identity')[0]?.uri);
+    const isOwn = subscriber !== undefined && subscriber.user === this.directory.find(request.uri)?.user;
+    const state = (): RegistrationState => ({
+      identities: subscriber?.identities ?? [],
+      contacts: this.bindingsOf(subscriber)
+        .filter(({ emergency }) => !emergency)
+        .map((binding) => ({ uri: binding.contact, expires: this.secondsLeft(binding) })),
+    });
+    this.notifier.subscribe(context, this.uri, isOwn ? state : undefined);
   }
 
   private route(context: ProxyContext): void {
     const { request: received } = context;
-    const subscriber = findSubscriber(received.uri);
+    const subscriber = this.directory.find(received.uri);
     const isCallback = received.get('priority') === 'psap-callback';
-    const binding = this.bindingsOf(subscriber).find(({ emergency }) => isCallback || !emergency);
+    const binding = isNumber(nameIn(received.uri), NUMBERS.ordinary)
+      ? { contact: this.options.echo(), path: [] }
+      : this.bindingsOf(subscriber).find(({ emergency }) => isCallback || !emergency);
     if (!binding) return context.reply(subscriber ? 480 : 404);
 
     const request = received.clone().remove('route').set('P-Called-Party-ID', `<${received.uriText}>`);

@@ -1,7 +1,14 @@
+import type { Keys } from './aka/milenage.js';
+
 export const LAB_DOMAIN = 'ims.mnc001.mcc001.3gppnetwork.org';
 
-/** The lab is on loopback, and this is no secret. */
+/** No secret, so it counts only from this machine, and never for a subscriber with a SIM. */
 export const LAB_PASSWORD = 'lab';
+
+export interface Sim extends Keys {
+  /** Of an ISIM. A USIM's is made from the IMSI. */
+  readonly privateId?: string | undefined;
+}
 
 export interface Subscriber {
   /** The user name for digest, and the user part of the address of record. */
@@ -9,9 +16,11 @@ export interface Subscriber {
   readonly domain: string;
   /** The first is the default identity. */
   readonly identities: readonly string[];
+  /** With it, `user` is the IMSI and authentication is by AKA alone. */
+  readonly sim?: Sim;
 }
 
-function subscriber(user: string, number: string, domain = LAB_DOMAIN): Subscriber {
+export function subscriber(user: string, number: string, domain = LAB_DOMAIN): Subscriber {
   return { user, domain, identities: [`sip:${number}@${domain}`, `tel:${number}`] };
 }
 

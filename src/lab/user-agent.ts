@@ -1,19 +1,20 @@
-import { randomInt } from 'node:crypto';
-import type { Timer } from '../sip/clock.js';
-import { Dialog, nextHop } from '../sip/dialog.js';
-import { createRequest, createResponse } from '../sip/message/build.js';
+import type { Address } from '../sip/address.js';
+import { nextHop } from '../sip/dialog.js';
+import { createRequest } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Core } from '../sip/stack.js';
+import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
-import { T1 } from '../sip/transaction/transaction.js';
+import { viaFor } from '../sip/transport/flow.js';
+import { answerCall, type Manner } from './answering.js';
+import { type Body, G711, MediaSession } from './media/media-session.js';
+import type { Direction } from './media/sdp.js';
 import { LOOPBACK, Peer } from './peer.js';
+import { Session, type SessionOwner } from './session.js';
+
+export type { Body };
 
 export type Headers = Readonly<Record<string, string>>;
-
-export interface Body {
-  readonly type: string;
-  readonly bytes: Buffer;
-}
 
 export interface Call {
   readonly callId: string;
@@ -23,44 +24,26 @@ export interface Call {
   send(method: 'INVITE' | 'BYE', direction?: Direction): Promise<boolean>;
 }
 
-type Direction = 'sendrecv' | 'sendonly';
-
-const ANSWER_REPEATS = 6;
 const EXPECTATION_MS = 10_000;
 /** Port 9 discards. */
-const NO_MEDIA_PORT = 9;
+export const NO_MEDIA: Address = { address: LOOPBACK, port: 9 };
+/** One more ends the oldest, since a phone that is switched off sends no BYE. */
+export const MAX_CALLS = 64;
 
-/** The first G.711 payload type that an offer has. */
-function chooseCodec(offer: Buffer): string | undefined {
-  if (offer.length === 0) return '8';
-  const types = /^m=audio \d+ RTP\/AVPF? ([\d ]+)/m.exec(offer.toString('latin1'))?.[1]?.split(' ');
-  return types?.find((type) => type === '0' || type === '8');
-}
-
-/** Places calls, and answers each one that comes at once. */
+/** Places calls, and answers each one that comes. */
 export abstract class UserAgent extends Peer {
   /** The last call that it answered. */
   lastInvite: Request | undefined;
-  protected mediaPort = NO_MEDIA_PORT;
-  private readonly sessionId = randomInt(2 ** 31);
-  private sdpVersion = 0;
+  /** By our tag, the oldest first. */
+  protected readonly sessions = new Map<string, Session>();
   private readonly expected = new Map<string, (request: Request | undefined) => void>();
-  private readonly unacknowledged = new Map<string, Timer>();
 
-  /** Its Contact. */
+  /** The URI in its Contact. */
   abstract get uri(): string;
 
-  /** An offer or an answer of G.711 audio. */
-  sdp(direction: Direction = 'sendrecv', codec = '8'): Body {
-    const session = [
-      'v=0',
-      `o=- ${this.sessionId} ${++this.sdpVersion} IN IP4 ${LOOPBACK}`,
-      's=-',
-      `c=IN IP4 ${LOOPBACK}`,
-      't=0 0',
-    ];
-    const lines = [...session, `m=audio ${this.mediaPort} RTP/AVP ${codec}`, `a=${direction}`, ''];
-    return { type: 'application/sdp', bytes: Buffer.from(lines.join('\r\n')) };
+  /** An offer of audio. */
+  sdp(direction?: Direction): Body {
+    return this.newMedia().offer(direction);
   }
 
   /** Resolves with the next request of that method, or with none if it does not come soon. */
@@ -71,22 +54,41 @@ export abstract class UserAgent extends Peer {
     });
   }
 
+  protected get contact(): string {
+    return `<${this.uri}>`;
+  }
+
+  protected get manner(): Manner {
+    return { awaitsUpdate: false, say: () => undefined };
+  }
+
+  protected newMedia(): MediaSession {
+    return new MediaSession(NO_MEDIA, G711);
+  }
+
   protected core(): Core {
     return {
       request: (request, _source, transaction) => this.receive(request, transaction),
-      ack: ({ callId }) => {
-        this.unacknowledged.get(callId)?.cancel();
-        this.unacknowledged.delete(callId);
-      },
+      ack: (request) => void this.sessionOf(request)?.incoming?.take(request),
     };
+  }
+
+  protected sessionOf(request: Request): Session | undefined {
+    return this.sessions.get(request.to?.tag ?? '');
   }
 
   protected receive(request: Request, transaction: ServerTransaction): void {
     this.expected.get(request.method)?.(request);
-    const codec = chooseCodec(request.body);
-    if (request.method !== 'INVITE') transaction.respond(this.stack.response(request, 200));
-    else if (codec) this.answer(request, transaction, this.sdp('sendrecv', codec));
-    else transaction.respond(this.stack.response(request, 488, 'Only G.711 Here'));
+    const session = this.sessionOf(request);
+    if (session) session.receive(request, transaction);
+    else if (request.to?.tag !== undefined) transaction.respond(this.stack.response(request, 481));
+    else if (request.method === 'INVITE') this.answer(this.open(request, this.stack.ids.next()), transaction);
+    else transaction.respond(this.stack.response(request, 200));
+  }
+
+  protected answer(session: Session, transaction: ServerTransaction): void {
+    this.lastInvite = session.invite;
+    answerCall(session, transaction, this.manner);
   }
 
   /** A request outside a dialog, by way of `proxy`. */
@@ -99,65 +101,68 @@ export abstract class UserAgent extends Peer {
       cseq: 1,
     })
       .append('Route', `<${proxy};lr>`)
-      .append('Contact', `<${this.uri}>`);
+      .append('Contact', this.contact);
     for (const [name, value] of Object.entries(headers)) request.set(name, value);
     return request;
   }
 
-  protected async invite(request: Request, { type, bytes } = this.sdp()): Promise<Call> {
-    const { callId } = request;
-    const response = await this.send(request.setBody(type, bytes));
-    if (response?.status !== 200) return { callId, response, send: () => Promise.resolve(false) };
-    const dialog = Dialog.asCaller(request, response);
-    const acknowledge = (): Promise<unknown> => this.send(dialog.request('ACK', dialog.state.localSequence));
-    await acknowledge();
-    const send: Call['send'] = async (method, direction) => {
-      const next = dialog.request(method);
-      if (method === 'INVITE')
-        next.append('Contact', `<${this.uri}>`).setBody('application/sdp', this.sdp(direction).bytes);
-      const accepted = (await this.send(next))?.status === 200;
-      if (accepted && method === 'INVITE') await acknowledge();
-      return accepted;
+  protected open(invite: Request, tag = invite.from?.tag ?? ''): Session {
+    const owner: SessionOwner = {
+      clock: this.stack.clock,
+      contact: this.contact,
+      transmit: (request, user) => this.transmit(request, user),
+      ended: (session) => void this.sessions.delete(session.tag),
     };
-    return { callId, response, send };
+    const [oldest] = this.sessions.values();
+    if (this.sessions.size >= MAX_CALLS) void oldest?.hangUp();
+    const session = new Session(owner, invite, tag, this.newMedia());
+    this.sessions.set(tag, session);
+    return session;
+  }
+
+  protected invite(request: Request, body?: Body): Promise<Call> {
+    const session = this.open(request);
+    const { type, bytes } = body ?? session.media.offer();
+    request.setBody(type, bytes);
+    return this.place(session);
+  }
+
+  protected async place(session: Session, progress?: (response: Response) => void): Promise<Call> {
+    const response = await session.place(progress);
+    const send: Call['send'] = async (method, direction) => {
+      if (session.over) return false;
+      if (method === 'BYE') return (await session.hangUp())?.status === 200;
+      const { type, bytes } = session.media.offer(direction);
+      return (await session.send(method, (request) => request.setBody(type, bytes)))?.status === 200;
+    };
+    return { callId: session.invite.callId, response, send };
   }
 
   /** Sends along the request's Route. Resolves with the final response, or with none if it never comes. */
   protected send(request: Request): Promise<Response | undefined> {
     return new Promise((resolve) => {
-      const hop = nextHop(request);
-      if (hop) {
-        this.stack.sendTo(request, hop, {
-          response: (response) => void (response.status >= 200 && resolve(response)),
-          failed: () => resolve(undefined),
-        });
-      }
-      if (!hop || request.method === 'ACK') resolve(undefined);
+      this.transmit(request, {
+        response: (response) => void (response.status >= 200 && resolve(response)),
+        failed: () => resolve(undefined),
+      });
     });
   }
 
-  private answer(invite: Request, transaction: ServerTransaction, { type, bytes }: Body): void {
-    const tag = this.stack.ids.next();
-    const inDialog = (status: number): Response => {
-      const response = createResponse(invite, status, tag).set('Contact', `<${this.uri}>`);
-      for (const entry of invite.list('record-route')) response.append('Record-Route', entry);
-      return response;
-    };
-    if (invite.to?.tag === undefined) {
-      this.lastInvite = invite;
-      transaction.respond(inDialog(180));
+  /** Over UDP whatever the size: over TCP, a phone's request would not be on the flow that registered. */
+  private transmit(request: Request, user: ClientUser): () => void {
+    const { stack } = this;
+    const hop = nextHop(request);
+    let transaction: ClientTransaction | undefined;
+    if (!hop) user.failed();
+    else {
+      stack.locate(hop, ([found]) => {
+        if (!found) return user.failed();
+        const [flow, branch] = [{ ...found, behindNat: true }, stack.newBranch()];
+        request.prepend('Via', `${viaFor(flow, branch)};rport`);
+        if (request.method === 'ACK') stack.transport.send(request, flow);
+        else transaction = stack.transactions.startClient(request, branch, flow, user);
+      });
     }
-    const answer = inDialog(200).setBody(type, bytes);
-    const repeat = (count: number): void => {
-      transaction.respond(answer);
-      if (count === ANSWER_REPEATS) this.unacknowledged.delete(invite.callId);
-      else
-        this.unacknowledged.set(
-          invite.callId,
-          this.stack.clock.after(T1 * 2 ** count, () => repeat(count + 1)),
-        );
-    };
-    this.unacknowledged.get(invite.callId)?.cancel();
-    repeat(0);
+    return () => transaction?.cancel();
   }
 }

@@ -116,6 +116,7 @@ export class Stack {
   }
 
   private receive(message: Message, source: Flow): void {
+    this.transport.tap?.('in', message, source);
     if (message.kind === 'request') return this.receiveRequest(message, source);
     if (message.defect) return this.emit({ type: 'message-dropped', cause: 'unreadable', flow: source });
     const transaction = this.transactions.findClient(message);

@@ -32,13 +32,14 @@ export class Delivery implements ConnectionWatcher {
 
   start(mayUpgrade = true): void {
     const { flow, transport } = this;
-    if (flow.handOver) return flow.handOver(this.request);
+    if (flow.handOver) return void transport.send(this.request, flow);
     this.bytes = this.request.toBytes();
     if (flow.transport !== 'udp') return this.useConnection();
     if (mayUpgrade && this.bytes.length > MAX_UDP_REQUEST_BYTES && !flow.behindNat) {
       const upgraded: Flow = { ...flow, transport: 'tcp' };
       if (!transport.isSilent(upgraded)) return this.upgrade(upgraded);
     }
+    transport.tap?.('out', this.request, flow);
     this.retransmit();
   }
 
@@ -56,7 +57,10 @@ export class Delivery implements ConnectionWatcher {
 
   opened(): void {
     this.upgradeTimer?.cancel();
-    if (this.bytes) this.connection?.write(this.bytes);
+    if (this.bytes) {
+      this.transport.tap?.('out', this.request, this.flow);
+      this.connection?.write(this.bytes);
+    }
     if (!this.failed) this.settle();
   }
 

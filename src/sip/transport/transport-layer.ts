@@ -11,6 +11,7 @@ import { chooseListener, defaultPort, Listener, type ListenerOptions, type Trans
 import type { LocalHops, Receive } from './local-hops.js';
 import type { Bound, DatagramSocket, Network, TlsCredentials } from './network.js';
 import { isStunBindingRequest, stunBindingResponse } from './stun.js';
+import { guardTap, type Tap } from './tap.js';
 
 export interface TransportOptions {
   readonly clock: Clock;
@@ -19,6 +20,7 @@ export interface TransportOptions {
   readonly localHops?: LocalHops | undefined;
   readonly tls?: TlsCredentials | undefined;
   readonly emit: EmitSipEvent;
+  readonly tap?: Tap | undefined;
 }
 
 const SILENT_PORT_MEMORY_MS = 60_000;
@@ -32,6 +34,7 @@ const connectionKey = ({ transport, address, port, serverName }: Flow): string =
 export class TransportLayer {
   readonly listeners: Listener[] = [];
   readonly clock: Clock;
+  readonly tap: Tap | undefined;
   /** Told of each connection that has closed while we run. */
   onClosed: ((flow: Flow) => void) | undefined;
   private readonly bound: Bound[] = [];
@@ -45,6 +48,7 @@ export class TransportLayer {
     private readonly receive: Receive,
   ) {
     this.clock = options.clock;
+    this.tap = options.tap && guardTap(options.tap, options.emit);
     this.owner = {
       clock: options.clock,
       receive,
@@ -103,6 +107,7 @@ export class TransportLayer {
 
   /** Sends once, and reports nothing. Returns the bytes, for `sendBytes` to repeat. */
   send(message: Message, flow: Flow): Buffer | undefined {
+    this.tap?.('out', message, flow);
     if (flow.handOver) {
       flow.handOver(message);
       return undefined;

@@ -1,0 +1,70 @@
+import { systemClock } from '../../sip/clock.js';
+import type { Desk } from '../desk.js';
+import { Handset, type HandsetOptions } from '../handset.js';
+import { describeResult, type StepResult, type TestResult } from './report.js';
+import type { TestCase } from './test-cases.js';
+import { type Action, type Conditions, Halt, type Judgement, type Step, Trial } from './trial.js';
+import type { Watch } from './watch.js';
+
+export interface ExaminerOptions extends Conditions {
+  readonly watch: Watch;
+  readonly desk: Desk;
+  readonly print: (text: string) => void;
+  /** The simulated phone. Without it, the tester is told what to do with a real one. */
+  readonly simulated: Omit<HandsetOptions, 'located'> | undefined;
+}
+
+/** Runs test cases as the system simulator, one at a time. */
+export class Examiner {
+  private interrupted = false;
+
+  constructor(private readonly options: ExaminerOptions) {}
+
+  /** Fails the step that is waiting, and the first of each test that is still to come. */
+  interrupt(): void {
+    this.interrupted = true;
+    this.options.watch.end();
+  }
+
+  async run(test: TestCase): Promise<TestResult> {
+    const { options } = this;
+    const { watch, desk, print, simulated, geolocation, ipsec } = options;
+    print(`\nTS 34.229 ${test.name}: ${test.title}`);
+    watch.begin();
+    desk.conduct = test.conduct ?? 'answer';
+    const phone = simulated && (await new Handset({ ...simulated, located: geolocation && !test.unlocated }).start());
+    const calls = {};
+    let acting: Promise<unknown> = Promise.resolve();
+    const ask = (instruction: string, action: Action): void => {
+      if (phone) acting = acting.then(() => action(phone, calls));
+      else print(`>>> Now ${instruction}.`);
+    };
+
+    const trial = new Trial(options, watch, desk, ask);
+    const steps: StepResult[] = [];
+    let halted = false;
+    for (const step of test.steps) {
+      const began = systemClock.now();
+      const judgement: Judgement & { halts?: true } = halted ? { verdict: 'not reached', notes: [] } : await this.judge(step, trial);
+      halted ||= judgement.halts ?? false;
+      const { verdict, notes } = judgement;
+      steps.push({ id: step.id, title: step.title, verdict, notes, ms: systemClock.now() - began });
+    }
+    watch.end();
+    await desk.clear();
+    await phone?.stop();
+    const result = { test, steps, ipsec, simulated: phone !== undefined };
+    print(describeResult(result));
+    return result;
+  }
+
+  private async judge(step: Step, trial: Trial): Promise<Judgement & { halts?: true }> {
+    try {
+      if (this.interrupted) throw new Halt();
+      return await step.judge(trial);
+    } catch (error) {
+      if (!(error instanceof Halt)) throw error;
+      return { verdict: 'fail', notes: [this.interrupted ? 'the lab was stopped' : error.message], halts: true };
+    }
+  }
+}

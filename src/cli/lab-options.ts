@@ -60,6 +60,8 @@ export function checkCombination(options: LabOptions): void {
   if (state !== undefined && subscribers === undefined) throw new StartupError('--state needs --subscribers');
   const registers = scenario?.find((name) => name !== 'A.2.1');
   if (registers && !simulate && subscribers === undefined) {
-    throw new StartupError(`In ${registers} the phone registers by AKA. Give its SIM with --subscribers, or use --simulate.`);
+    throw new StartupError(
+      `In ${registers} the phone registers by AKA. Give its SIM with --subscribers, or use --simulate.`,
+    );
   }
 }

@@ -95,7 +95,8 @@ export async function startLab(options: LabOptions, print: (text: string) => voi
   try {
     await world.start().catch((error: unknown) => {
       const { code } = error as NodeJS.ErrnoException;
-      if (code === 'EADDRNOTAVAIL') throw new StartupError(`--listen: this machine does not have the address ${address}`);
+      if (code === 'EADDRNOTAVAIL')
+        throw new StartupError(`--listen: this machine does not have the address ${address}`);
       throw cannotListen('--media-port', `udp:${formatHostPort(address, mediaPort)}`, error);
     });
     const service = await startOnFirstFree(world, portsToTry(options), observer);

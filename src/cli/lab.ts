@@ -70,7 +70,15 @@ async function examine(running: RunningLab, options: LabOptions, signalled: Prom
   const { scenario = [], simulate, ipsec = false, geolocation = true, timeout = DEFAULT_TIMEOUT_S, junit } = options;
   const { watch, desk } = running.world;
   const simulated = simulate ? { pcscf: running.pcscfOnLoopback, subscriber: running.simulated } : undefined;
-  const examiner = new Examiner({ watch, desk, simulated, ipsec, geolocation, timeoutMs: 1000 * timeout, print: console.log });
+  const examiner = new Examiner({
+    watch,
+    desk,
+    simulated,
+    ipsec,
+    geolocation,
+    timeoutMs: 1000 * timeout,
+    print: console.log,
+  });
   void signalled.then(() => examiner.interrupt());
   const results: TestResult[] = [];
   for (const test of scenario.flatMap((wanted) => TEST_CASES.filter(({ name }) => name === wanted))) {
@@ -106,7 +114,10 @@ export async function lab(options: LabOptions): Promise<number> {
 
   let passed = true;
   if (!isTestBench(options)) {
-    passed = await world.play({ pcscf: running.pcscfOnLoopback, eatf: service.roles.listeners('eatf')[0]?.uri() ?? '' });
+    passed = await world.play({
+      pcscf: running.pcscfOnLoopback,
+      eatf: service.roles.listeners('eatf')[0]?.uri() ?? '',
+    });
   }
   if (signalled && scenario) {
     if (!simulate) takeCommands(world.desk);

@@ -10,7 +10,8 @@ import { LAB_PASSWORD, type Subscriber } from './subscribers.js';
 const NONCE_LIFETIME_MS = 4 * 60_000;
 const MAX_CHALLENGES = 1024;
 
-export type Refusal = 'password-from-afar' | 'wrong-private-identity' | 'network-rejected' | 'wrong-response' | 'bad-auts';
+export type Refusal =
+  'password-from-afar' | 'wrong-private-identity' | 'network-rejected' | 'wrong-response' | 'bad-auts';
 
 export type Authentication =
   | { readonly outcome: 'accept' }

@@ -30,6 +30,7 @@ export class Directory {
   }
 
   private add(subscriber: Subscriber): void {
-    for (const name of new Set(namesOf(subscriber))) this.byName.set(name, [...(this.byName.get(name) ?? []), subscriber]);
+    for (const name of new Set(namesOf(subscriber)))
+      this.byName.set(name, [...(this.byName.get(name) ?? []), subscriber]);
   }
 }

@@ -16,6 +16,7 @@ const ACCESS = { 'P-Access-Network-Info': '3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0
 const ANONYMOUS = 'sip:anonymous@anonymous.invalid';
 const CONTENT_ID = 'location@anonymous.invalid';
 const BOUNDARY = 'part';
+const UNQUOTED = ['algorithm', 'qop', 'nc'];
 /** The first challenge, and one after a resynchronisation. */
 const MAX_CHALLENGES = 2;
 
@@ -71,7 +72,12 @@ export class Handset extends UserAgent {
     let response: Response | undefined;
     for (let round = 0; round === 0 || (response?.status === 401 && round <= MAX_CHALLENGES); round++) {
       const credentials = this.credentials(request.uriText, response);
-      response = await this.send(request.clone().set('CSeq', `${round + 1} REGISTER`).set('Authorization', credentials));
+      response = await this.send(
+        request
+          .clone()
+          .set('CSeq', `${round + 1} REGISTER`)
+          .set('Authorization', credentials),
+      );
     }
     const identity = response?.addresses('p-associated-uri')[0]?.uriText;
     if (identity) this.registered[kind] = { identity, serviceRoute: response?.list('service-route') ?? [] };
@@ -97,7 +103,9 @@ export class Handset extends UserAgent {
     return this.place(session, (response) => {
       if (media.reserved) return;
       media.reserved = true;
-      const isEmergency = response.addresses('p-asserted-identity').some(({ uriText }) => /^tel:(?:112|911)$/.test(uriText));
+      const isEmergency = response
+        .addresses('p-asserted-identity')
+        .some(({ uriText }) => /^tel:(?:112|911)$/.test(uriText));
       void session.send('UPDATE', (update) => {
         update.set('P-Access-Network-Info', ACCESS['P-Access-Network-Info']);
         this.fill(update, media.offer(), isEmergency && this.options.located);
@@ -126,17 +134,19 @@ export class Handset extends UserAgent {
     const { user, domain, sim } = this.options.subscriber;
     const nonce = parseAuthValue(challenge?.get('www-authenticate') ?? '').params.get('nonce') ?? '';
     const { res, auts } = this.usim.authenticate(nonce);
-    const quoted = { username: sim.privateId ?? `${user}@${domain}`, realm: domain, uri, nonce, response: '' };
-    const more = { ...(auts && { auts: auts.toString('base64') }), ...((res ?? auts) && { cnonce: this.stack.ids.next() }) };
-    const tokens = (res ?? auts) ? { algorithm: 'AKAv1-MD5', qop: 'auth', nc: '00000001' } : {};
+    const username = sim.privateId ?? `${user}@${domain}`;
+    const params = new Map(Object.entries({ username, realm: domain, uri, nonce, response: '' }));
+    if (auts) params.set('auts', auts.toString('base64'));
     if (res ?? auts) {
-      const params = new Map<string, string>(Object.entries({ ...quoted, ...more, ...tokens }));
-      quoted.response = digestResponse(params, 'REGISTER', res?.toString('latin1') ?? '');
+      params
+        .set('algorithm', 'AKAv1-MD5')
+        .set('qop', 'auth')
+        .set('nc', '00000001')
+        .set('cnonce', this.stack.ids.next());
+      params.set('response', digestResponse(params, 'REGISTER', res?.toString('latin1') ?? ''));
     }
-    return writeAuthValue('Digest', [
-      ...Object.entries({ ...quoted, ...more }).map(([name, value]) => `${name}=${quote(value)}`),
-      ...Object.entries<string>(tokens).map(([name, value]) => `${name}=${value}`),
-    ]);
+    const items = [...params].map(([name, value]) => `${name}=${UNQUOTED.includes(name) ? value : quote(value)}`);
+    return writeAuthValue('Digest', items);
   }
 
   private prepare(target: string, registered: Registered | undefined): Session {

@@ -81,7 +81,7 @@ function describePlace({ shape, civic, method }: Location): string {
 export function describeLocation(request: Request): string[] {
   const { entries, passedOver } = readGeolocation(request);
   const { type, cell } = readAccess(request);
-  const hex = (value: number): string => value.toString(16).toUpperCase();
+  const hex = (value: number, digits: number): string => value.toString(16).toUpperCase().padStart(digits, '0');
   return [
     ...entries.flatMap((entry) =>
       entry.kind === 'value'
@@ -89,6 +89,6 @@ export function describeLocation(request: Request): string[] {
         : `location by reference ${entry.uri}`,
     ),
     ...passedOver.map(({ reason }) => `a location that cannot be read (${reason})`),
-    ...(type ? [cell ? `${type}, cell ${cell.plmn}-${hex(cell.area)}-${hex(cell.id)}` : type] : []),
+    ...(type ? [cell ? `${type}, cell ${cell.plmn}-${hex(cell.area, 4)}-${hex(cell.id, 7)}` : type] : []),
   ];
 }

@@ -26,7 +26,8 @@ const PARTY = { label: 'lab', isPhone: false };
 const REFUSALS: Readonly<Record<Refusal, string>> = {
   'password-from-afar': "the lab's password counts only from this machine",
   'wrong-private-identity': 'the user name in Authorization is not its private identity; for an ISIM, give impi',
-  'network-rejected': "the SIM did not accept the challenge: its K or OPc is not the file's, or OP and OPc are confused",
+  'network-rejected':
+    "the SIM did not accept the challenge: its K or OPc is not the file's, or OP and OPc are confused",
   'wrong-response': 'the response to the challenge is wrong',
   'bad-auts': 'its AUTS was not made with its keys',
 };

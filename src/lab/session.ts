@@ -64,8 +64,7 @@ export class Session {
   }
 
   receive(request: Request, transaction: ServerTransaction): void {
-    const reply = (status: number): void =>
-      transaction.respond(this.response(request, status));
+    const reply = (status: number): void => transaction.respond(this.response(request, status));
     switch (request.method) {
       case 'INVITE':
       case 'UPDATE':

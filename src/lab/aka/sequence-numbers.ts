@@ -15,7 +15,9 @@ const versioned = z.object({ version: z.number() });
 const state = z.object({ sequenceNumbers: z.record(z.string(), z.string().regex(/^[\da-f]{12}$/i)) });
 
 function read(path: string): Map<string, number> {
-  const damaged = new FileError('it is no state file of the lab; if it was one, delete it: the SIMs will resynchronise');
+  const damaged = new FileError(
+    'it is no state file of the lab; if it was one, delete it: the SIMs will resynchronise',
+  );
   const { text } = readText(path);
   let data: unknown;
   try {

@@ -23,7 +23,9 @@ function readKey(name: string, text: string | undefined): Buffer {
 function readOpc(k: Buffer, values: Row['values']): Buffer {
   const { opOrOpc, opType = '' } = values;
   if (opOrOpc && !/^opc?$/i.test(opType)) refuse('say whether this is OP or OPc: name the column op or opc');
-  const { op, opc } = opOrOpc ? { ...values, [opType.toLowerCase()]: opOrOpc } : values;
+  const given = (column: 'op' | 'opc'): string | undefined =>
+    values[column] ?? (opType.toLowerCase() === column ? opOrOpc : undefined);
+  const [op, opc] = [given('op'), given('opc')];
   if (op === undefined) return readKey(opc === undefined ? 'OP or OPc' : 'OPc', opc);
   const derived = deriveOpc(k, readKey('OP', op));
   if (opc !== undefined && !derived.equals(readKey('OPc', opc))) {

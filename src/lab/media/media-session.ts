@@ -39,11 +39,7 @@ const isUsable = ({ type, port, protocol, formats }: Stream): boolean =>
 /** What the offerer of EVS sends, the answerer receives (TS 26.445 A.3). */
 const mirrored = ({ fmtp, ...format }: Format): Format => ({
   ...format,
-  fmtp:
-    fmtp &&
-    `${fmtp} `
-      .replace(/\b(br|bw|ch)-(send|recv)\b/g, (_, name: string, way) => `${name}-${way === 'send' ? 'recv' : 'send'}`)
-      .trim(),
+  fmtp: fmtp?.replace(/(?<=\b(?:br|bw|ch)-)(?:send|recv)\b/g, (way) => (way === 'send' ? 'recv' : 'send')),
 });
 
 function qos(local: boolean, remote: boolean, remoteStrength: 'mandatory' | 'optional'): string[] {

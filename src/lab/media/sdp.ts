@@ -42,7 +42,7 @@ function formatsOf({ payloads, rtp = [], fmtp = [] }: Partial<MediaDescription>)
       const map = rtp.find((one) => text(one.payload) === payload);
       const config = fmtp.find((one) => text(one.payload) === payload)?.config;
       const encoding = map ? `${map.codec}/${text(map.rate)}`.toUpperCase() : STATIC_ENCODINGS[Number(payload)];
-      return { payload, encoding: encoding ?? '', fmtp: config };
+      return { payload, encoding: encoding ?? '', fmtp: text(config) || undefined };
     });
 }
 

@@ -23,12 +23,19 @@ export const invite = (id: string, kind: Kind, title: string, ...requirements: R
 });
 
 export function inviteTo(id: string, number: string, requirement = NONE): Step[] {
-  const ordinary: Requirement = (seen, { registrations }) => ordinaryInvite(seen, registrations.get('ordinary'), number);
+  const ordinary: Requirement = (seen, { registrations }) =>
+    ordinaryInvite(seen, registrations.get('ordinary'), number);
   return [invite(id, 'ordinary', `INVITE to ${number}`, ordinary, requirement), protectedBy(id, 'ordinary')];
 }
 
 /** A response to the INVITE that creates the call. */
-export const progress = (id: string, kind: Kind, status: number, title: string, check = (_: Response): string[] => []): Step => ({
+export const progress = (
+  id: string,
+  kind: Kind,
+  status: number,
+  title: string,
+  check = (_: Response): string[] => [],
+): Step => ({
   id,
   title: `Network: ${title}`,
   async judge(trial) {
@@ -41,13 +48,21 @@ export const progress = (id: string, kind: Kind, status: number, title: string, 
 /** The CSeq that a request in a dialog must have, by the phone's requests before it. */
 function dueNumber({ watch }: Trial, seen: Seen<Request>): number {
   const { callId, method } = seen.message;
-  const requests = watch.all.filter(isRequest).filter(({ direction, message }) => direction === 'in' && message.callId === callId);
-  const counted = (one: Request): boolean => (method === 'ACK' ? one.method === 'INVITE' : !['ACK', 'CANCEL'].includes(one.method));
+  const requests = watch.all
+    .filter(isRequest)
+    .filter(({ direction, message }) => direction === 'in' && message.callId === callId);
+  const counted = (one: Request): boolean =>
+    method === 'ACK' ? one.method === 'INVITE' : !['ACK', 'CANCEL'].includes(one.method);
   const previous = requests.slice(0, requests.indexOf(seen)).findLast(({ message }) => counted(message));
   return (previous?.message.cseq?.number ?? 0) + (method === 'ACK' ? 0 : 1);
 }
 
-async function takeInDialog(trial: Trial, kind: Kind, methods: readonly string[], patienceMs?: number): Promise<[Seen<Request>, string[]]> {
+async function takeInDialog(
+  trial: Trial,
+  kind: Kind,
+  methods: readonly string[],
+  patienceMs?: number,
+): Promise<[Seen<Request>, string[]]> {
   const { callId } = trial.invites.get(kind).message;
   const fits = (request: Request): boolean => request.callId === callId && methods.includes(request.method);
   const seen = await trial.request(methods.join(' or '), fits, patienceMs);
@@ -59,7 +74,12 @@ export const phoneSends = (id: string, kind: Kind, method: string, requirement =
   id,
   title: `Phone: ${title}`,
   async judge(trial) {
-    const [seen, faults] = await takeInDialog(trial, kind, [method], method === 'BYE' ? trial.conditions.timeoutMs : undefined);
+    const [seen, faults] = await takeInDialog(
+      trial,
+      kind,
+      [method],
+      method === 'BYE' ? trial.conditions.timeoutMs : undefined,
+    );
     return judged(faults, requirement(seen, trial));
   },
 });
@@ -98,7 +118,11 @@ export const released = (ids: readonly [string, string], kind: Kind): Step[] => 
 ];
 
 /** Hold or its end, by INVITE or UPDATE. The ids are those of the request, the 200 and the ACK. */
-export const reoffer = (ids: readonly [string, string, string], title: string, allowed: readonly Direction[]): Step[] => [
+export const reoffer = (
+  ids: readonly [string, string, string],
+  title: string,
+  allowed: readonly Direction[],
+): Step[] => [
   {
     id: ids[0],
     title: `Phone: INVITE or UPDATE that ${title}`,
@@ -129,9 +153,18 @@ export const redirected = (ids: readonly [string, string], kind: Kind, urn?: str
       const type = readXml(response.body).root?.children[0]?.children.find(({ name }) => name === 'type');
       return judged(
         unmet(
-          [urn === undefined || response.contact?.uriText === urn, `Contact is ${response.get('contact') ?? 'missing'}`],
-          [sameUri(response.addresses('p-asserted-identity')[0]?.uri, path?.uri), 'P-Asserted-Identity is not the Path'],
-          [type?.text === 'emergency' || type?.children[0]?.name === 'emergency', 'the type in the body is not emergency'],
+          [
+            urn === undefined || response.contact?.uriText === urn,
+            `Contact is ${response.get('contact') ?? 'missing'}`,
+          ],
+          [
+            sameUri(response.addresses('p-asserted-identity')[0]?.uri, path?.uri),
+            'P-Asserted-Identity is not the Path',
+          ],
+          [
+            type?.text === 'emergency' || type?.children[0]?.name === 'emergency',
+            'the type in the body is not emergency',
+          ],
         ),
       );
     },
@@ -168,7 +201,8 @@ export const releasedByNetwork = (ids: readonly [string, string]): Step[] => [
       const bye = trial.last.get('request');
       const { from, to, cseq } = await trial.expect(bye, 200);
       const { message } = bye;
-      const same = from?.tag === message.from?.tag && to?.tag === message.to?.tag && cseq?.number === message.cseq?.number;
+      const same =
+        from?.tag === message.from?.tag && to?.tag === message.to?.tag && cseq?.number === message.cseq?.number;
       return judged(unmet([same, 'From, To or CSeq is not that of the BYE']));
     },
   },

@@ -45,7 +45,9 @@ export class Examiner {
     let halted = false;
     for (const step of test.steps) {
       const began = systemClock.now();
-      const judgement: Judgement & { halts?: true } = halted ? { verdict: 'not reached', notes: [] } : await this.judge(step, trial);
+      const judgement: Judgement & { halts?: true } = halted
+        ? { verdict: 'not reached', notes: [] }
+        : await this.judge(step, trial);
       halted ||= judgement.halts ?? false;
       const { verdict, notes } = judgement;
       steps.push({ id: step.id, title: step.title, verdict, notes, ms: systemClock.now() - began });

@@ -42,7 +42,10 @@ export function withLocation(request: Request, edition: Edition): string[] {
   const values = request.addresses('geolocation');
   if (values.length === 0) return ['Geolocation is missing (for a phone that never sends it, use --no-geolocation)'];
   const allowedByDraft = edition === 'lte' && values.some(({ params }) => params.get('routing-allowed') === 'yes');
-  const routing = unmet([hasItem(request, 'geolocation-routing', 'yes') || allowedByDraft, 'Geolocation-Routing is not yes']);
+  const routing = unmet([
+    hasItem(request, 'geolocation-routing', 'yes') || allowedByDraft,
+    'Geolocation-Routing is not yes',
+  ]);
   const cid = values.find(({ uriText }) => /^cid:/i.test(uriText))?.uriText.slice('cid:'.length);
   if (cid === undefined) {
     const byReference = edition === '5gs' && readGeolocation(request).entries.some(({ kind }) => kind === 'reference');
@@ -55,7 +58,10 @@ export function withLocation(request: Request, edition: Edition): string[] {
     ...pidfLo(part),
     ...unmet(
       [hasItem(request, 'content-type', 'multipart/mixed'), 'Content-Type is not multipart/mixed'],
-      [edition === 'lte' || isRenderedIfPossible(part), 'the PIDF-LO lacks Content-Disposition: render;handling=optional'],
+      [
+        edition === 'lte' || isRenderedIfPossible(part),
+        'the PIDF-LO lacks Content-Disposition: render;handling=optional',
+      ],
     ),
   ];
 }

@@ -68,7 +68,9 @@ function testcase(suite: string, { id, title, verdict, notes, ms }: StepResult, 
 export function toJunit(results: readonly TestResult[]): string {
   const suites = results.flatMap(({ test, steps, ipsec, simulated }) => {
     const skipped = count(steps, 'not observed', 'not reached');
-    const properties = Object.entries({ ipsec, simulated }).map(([name, value]) => `<property${attributes({ name, value })}/>`);
+    const properties = Object.entries({ ipsec, simulated }).map(
+      ([name, value]) => `<property${attributes({ name, value })}/>`,
+    );
     return [
       `  <testsuite${attributes({ name: `${test.name} ${test.title}`, ...totals(steps), skipped })}>`,
       `    <properties>${properties.join('')}</properties>`,

@@ -48,7 +48,10 @@ const sameList = (one: readonly NameAddr[], other: readonly NameAddr[]): boolean
 function anyRequest({ message: request, flow }: Seen<Request>): string[] {
   const { via, cseq, method } = request;
   return unmet(
-    [via?.transport === flow.transport.toUpperCase(), `Via does not name ${flow.transport.toUpperCase()}, which it used`],
+    [
+      via?.transport === flow.transport.toUpperCase(),
+      `Via does not name ${flow.transport.toUpperCase()}, which it used`,
+    ],
     [via?.branch?.startsWith(MAGIC_COOKIE), `the branch in Via does not begin with ${MAGIC_COOKIE}`],
     [maxForwards(request), 'Max-Forwards is missing or 0'],
     [request.from?.tag, 'From has no tag'],
@@ -84,7 +87,10 @@ export function emergencyRegister(seen: Seen<Request>, edition: Edition): string
       [to?.tag === undefined, 'To has a tag'],
       [Number(contact?.params.get('expires') ?? request.get('expires')) > 0, 'it asks for no expiry above 0'],
       [hasItem(request, 'supported', 'path'), 'Supported lacks path'],
-      [missing.length === 0, request.has('authorization') ? `Authorization lacks ${missing.join(', ')}` : 'Authorization is missing'],
+      [
+        missing.length === 0,
+        request.has('authorization') ? `Authorization lacks ${missing.join(', ')}` : 'Authorization is missing',
+      ],
     ),
   ];
 }
@@ -184,10 +190,16 @@ export function unregisteredEmergencyInvite(seen: Seen<Request>): string[] {
     ...initialInvite(seen, undefined),
     ...imeiInContact(request),
     ...unmet(
-      [from?.sipUri && /^"?anonymous"?[ \t]*</i.test(request.get('from') ?? ''), 'From is not a SIP URI named "Anonymous"'],
+      [
+        from?.sipUri && /^"?anonymous"?[ \t]*</i.test(request.get('from') ?? ''),
+        'From is not a SIP URI named "Anonymous"',
+      ],
       [via?.params.has('rport'), 'Via has no rport'],
       [isAddress(via) && isAddress(contact?.sipUri), 'Via or Contact has no IP address'],
-      [!hasItem(request, 'require', 'sec-agree') && !request.has('proxy-require'), 'it has Proxy-Require, or requires sec-agree'],
+      [
+        !hasItem(request, 'require', 'sec-agree') && !request.has('proxy-require'),
+        'it has Proxy-Require, or requires sec-agree',
+      ],
       [!request.has('security-verify'), 'it has Security-Verify'],
     ),
   ];
@@ -205,7 +217,10 @@ export function ordinaryInvite(seen: Seen<Request>, registration: Registration, 
       [isNumber(nameIn(uri), number), `the Request-URI is ${request.uriText}, not ${number}`],
       [isDialstring, 'the Request-URI has neither user=phone nor user=dialstring'],
       [sameUri(to?.uri, uri), 'To is not the same as the Request-URI'],
-      [isOneOf(from?.uri, registration.response.addresses('p-associated-uri')), 'From is not an identity in P-Associated-URI'],
+      [
+        isOneOf(from?.uri, registration.response.addresses('p-associated-uri')),
+        'From is not an identity in P-Associated-URI',
+      ],
       [preferred.length === 0 || isOneOf(from?.uri, preferred), 'From and P-Preferred-Identity differ'],
     ),
   ];

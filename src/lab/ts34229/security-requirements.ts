@@ -19,7 +19,10 @@ const offers = (message: Message, name: string): Params[] =>
 function canonical(message: Message, name: string): string {
   const one = ({ value, params }: ReturnType<typeof parseParameterized>): string => {
     const entries = [...new Map([...Object.entries(DEFAULTS), ...params])];
-    return [value, ...entries.map(([key, text]) => `${key}=${/^[\d.]+$/.test(text) ? Number(text) : text}`).sort()].join(';');
+    return [
+      value,
+      ...entries.map(([key, text]) => `${key}=${/^[\d.]+$/.test(text) ? Number(text) : text}`).sort(),
+    ].join(';');
   };
   return mechanisms(message, name).map(one).join();
 }
@@ -29,7 +32,8 @@ function within(params: Params, name: string, most: number): boolean {
   return /^\d+$/.test(text) && Number(text) > 0 && Number(text) <= most;
 }
 
-const portIn = (message: Message, header: string, name: string): number => Number(offers(message, header)[0]?.get(name));
+const portIn = (message: Message, header: string, name: string): number =>
+  Number(offers(message, header)[0]?.get(name));
 
 export const requiresSecAgree = (request: Request): string[] =>
   unmet(
@@ -46,16 +50,22 @@ export function securityClient(request: Request): string[] {
     [all.every((params) => params.get('alg')), 'an offer has no alg'],
     [all.every((params) => (params.get('prot') ?? 'esp') === 'esp'), 'an offer has a prot other than esp'],
     ...['spi-c', 'spi-s'].map(
-      (name) => [all.every((params) => within(params, name, 2 ** 32 - 1)), `an offer has no ${name} of 32 bits`] as const,
+      (name) =>
+        [all.every((params) => within(params, name, 2 ** 32 - 1)), `an offer has no ${name} of 32 bits`] as const,
     ),
     ...['port-c', 'port-s'].map(
-      (name) => [all.every((params) => hasPort(params, name)), `an offer has no ${name} other than 5060 and 5061`] as const,
+      (name) =>
+        [all.every((params) => hasPort(params, name)), `an offer has no ${name} other than 5060 and 5061`] as const,
     ),
   );
 }
 
 /** A request after the agreement. `offer` is the REGISTER that `challenge` answered. */
-export function protectedRequest({ message, flow }: Seen<Request>, offer: Request, challenge: Response | undefined): string[] {
+export function protectedRequest(
+  { message, flow }: Seen<Request>,
+  offer: Request,
+  challenge: Response | undefined,
+): string[] {
   if (!challenge?.has('security-server')) return ['the P-CSCF sent no Security-Server, so nothing was agreed'];
   const mirrored = canonical(message, 'security-verify') === canonical(challenge, 'security-server');
   const repeated = canonical(message, 'security-client') === canonical(offer, 'security-client');
@@ -63,7 +73,10 @@ export function protectedRequest({ message, flow }: Seen<Request>, offer: Reques
   return [
     ...requiresSecAgree(message),
     ...unmet(
-      [mirrored, message.has('security-verify') ? 'Security-Verify differs from Security-Server' : 'Security-Verify is missing'],
+      [
+        mirrored,
+        message.has('security-verify') ? 'Security-Verify differs from Security-Server' : 'Security-Verify is missing',
+      ],
       [repeated || message.method !== 'REGISTER', 'Security-Client is not that of the challenged REGISTER'],
       [flow.listener.port === ours, `it did not come to the protected port ${ours}`],
       [portOf(message.via) === theirs, `Via does not name the phone's protected server port ${theirs}`],

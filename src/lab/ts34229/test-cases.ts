@@ -1,10 +1,31 @@
 import { NUMBERS } from '../configuration.js';
 import type { Switchboard } from '../psap.js';
-import { answered, invite, inviteTo, phoneSends, prack, progress, redirected, released, releasedByNetwork, reoffer, type Requirement } from './call-steps.js';
+import {
+  answered,
+  invite,
+  inviteTo,
+  phoneSends,
+  prack,
+  progress,
+  redirected,
+  released,
+  releasedByNetwork,
+  reoffer,
+  type Requirement,
+} from './call-steps.js';
 import { byTester, networkAnswers, outsideSip, protectedBy } from './common-steps.js';
 import { withLocation, withoutLocation } from './location-requirements.js';
 import { emergencyRegistration, PREAMBLE } from './registration-steps.js';
-import { accessNetwork, amrOffer, contactAddress, type Edition, imeiInContact, registeredEmergencyInvite, unmet, unregisteredEmergencyInvite } from './requirements.js';
+import {
+  accessNetwork,
+  amrOffer,
+  contactAddress,
+  type Edition,
+  imeiInContact,
+  registeredEmergencyInvite,
+  unmet,
+  unregisteredEmergencyInvite,
+} from './requirements.js';
 import type { Kind, Step } from './trial.js';
 
 export interface TestCase {
@@ -155,7 +176,9 @@ export const TEST_CASES: readonly TestCase[] = [
       phoneSends('12', 'ordinary', 'ACK'),
     ],
   },
-  undetected('19.3.2', NUMBERS.redirected, 'urn:service:sos', 'a CS emergency call', ({ message }) => amrOffer(message)),
+  undetected('19.3.2', NUMBERS.redirected, 'urn:service:sos', 'a CS emergency call', ({ message }) =>
+    amrOffer(message),
+  ),
   undetected('19.3.2b', NUMBERS.countrySpecific, 'urn:service:sos.country-specific', 'an ordinary CS call'),
   undetected('19.3.2c', NUMBERS.police, 'urn:service:sos.police', 'a CS emergency call to the police'),
   {

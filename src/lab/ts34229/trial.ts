@@ -86,7 +86,11 @@ export class Trial {
   }
 
   /** The phone's next request that fits. */
-  async request(what: string, fits: (request: Request) => boolean, patienceMs = this.promptlyMs): Promise<Seen<Request>> {
+  async request(
+    what: string,
+    fits: (request: Request) => boolean,
+    patienceMs = this.promptlyMs,
+  ): Promise<Seen<Request>> {
     const seen = await this.watch.take(
       (one): one is Seen<Request> => one.direction === 'in' && isRequest(one) && fits(one.message),
       patienceMs,

@@ -93,7 +93,7 @@ async function serveUntil(signalled: Promise<string>, { pcscf, service, world }:
   takeCommands(world.desk);
   console.log(`\nCall it from a softphone on this machine: dial sip:112@${pcscf} (UDP or TCP, no registration).`);
   console.log(`For an asserted identity, register as sip:${SOFTPHONE.user}@${pcscf}, password "${LAB_PASSWORD}".`);
-  console.log(`The PSAP echoes AMR, AMR-WB, EVS and G.711, and so does ${NUMBERS.ordinary} for a registered phone.`);
+  console.log(`The PSAP echoes AMR, AMR-WB, EVS and G.711. For an ordinary call, register and dial ${NUMBERS.ordinary}.`);
   console.log(`${COMMAND_HINT} Metrics are at ${service.httpUrl ?? ''}/metrics. Ctrl-C stops the lab.\n`);
   await signalled;
   await world.desk.clear();

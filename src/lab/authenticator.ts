@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { Clock } from '../sip/clock.js';
 import type { Params } from '../sip/message/syntax.js';
 import type { SequenceNumbers } from './aka/sequence-numbers.js';
-import { makeVector, RAND_OCTETS, readAuts } from './aka/vectors.js';
+import { drawVector, RAND_OCTETS, readAuts } from './aka/vectors.js';
 import { digestResponse } from './digest.js';
 import { Recent } from './recent.js';
 import { LAB_PASSWORD, type Subscriber } from './subscribers.js';
@@ -62,8 +62,8 @@ export class Authenticator {
   }
 
   private challenge({ user, domain, sim }: Subscriber, reportedSqn?: number): Authentication {
-    const rand = randomBytes(RAND_OCTETS);
-    const vector = sim && makeVector(sim, this.sequenceNumbers.next(user, reportedSqn), rand);
+    const vector = sim && drawVector(sim, this.sequenceNumbers.next(user, reportedSqn));
+    const rand = vector?.rand ?? randomBytes(RAND_OCTETS);
     const nonce = vector?.nonce ?? rand.toString('hex');
     const password = vector?.xres.toString('latin1') ?? LAB_PASSWORD;
     this.pending.set(nonce, { user, password, rand, expiresAt: this.clock.now() + NONCE_LIFETIME_MS });

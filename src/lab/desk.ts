@@ -43,6 +43,8 @@ const numberOf = ({ invite }: Session): string | undefined =>
 /** The call taker's desk: the calls of all answering points, and what the tester can do with them. */
 export class Desk implements Switchboard {
   conduct: Switchboard['conduct'] = 'answer';
+  /** The lab's own calls tell of their end themselves. */
+  tellsOfRelease = true;
   private entries: Entry[] = [];
   /** It stays when the call ends, for a callback. */
   private lastEmergency: Entry | undefined;
@@ -69,6 +71,10 @@ export class Desk implements Switchboard {
     for (const fact of [...(instance ? [`device ${instance}`] : []), ...describeLocation(invite)]) {
       this.options.print(line('', fact));
     }
+  }
+
+  released(psap: Psap): void {
+    if (this.tellsOfRelease) this.say(psap, 'gets BYE: the call has ended');
   }
 
   say({ name }: Psap, what: string): void {

@@ -92,6 +92,7 @@ export class Lab {
   async play(roles: Pick<Cast, 'pcscf' | 'eatf'>, scenarios = SCENARIOS): Promise<boolean> {
     const { psaps, print } = this;
     let passed = 0;
+    this.desk.tellsOfRelease = false;
     for (const [index, scenario] of scenarios.entries()) {
       print(`\n${index + 1}. ${scenario.title}`);
       const stage = new Stage({ ...roles, registrar: this.registrar.uri, psaps, print });
@@ -101,6 +102,7 @@ export class Lab {
       print(seen === expected ? '  ok' : `  FAILED: expected ${expected}; saw ${seen}`);
     }
     await this.desk.clear();
+    this.desk.tellsOfRelease = true;
     print(`\n${passed} of ${scenarios.length} scenarios went as they should.`);
     return passed === scenarios.length;
   }

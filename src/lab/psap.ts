@@ -14,6 +14,8 @@ export interface Switchboard {
   readonly media: Address;
   /** A call that has come, before it is answered, or a callback before it is sent. */
   began(psap: Psap, session: Session, kind: 'call' | 'callback'): void;
+  /** The other end has hung up. */
+  released(psap: Psap): void;
   say(psap: Psap, what: string): void;
 }
 
@@ -69,7 +71,7 @@ export class Psap extends UserAgent {
   }
 
   private report(request: Request): void {
-    if (request.method === 'BYE') return this.board.say(this, 'is told that the call has ended');
+    if (request.method === 'BYE') return this.board.released(this);
     if (request.method !== 'PUBLISH' && !request.has('geolocation')) return;
     const places = describeLocation(request);
     this.board.say(this, `gets ${request.method}: ${places.join('; ') || 'no location'}`);

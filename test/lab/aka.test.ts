@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { deriveOpc, Milenage } from '../../src/lab/aka/milenage.js';
 import { SequenceNumbers } from '../../src/lab/aka/sequence-numbers.js';
-import { makeVector, readAuts, Usim } from '../../src/lab/aka/vectors.js';
+import { drawVector, makeVector, readAuts, Usim } from '../../src/lab/aka/vectors.js';
 import { temporaryFolder } from '../support/cleanup.js';
 import { command, findCommand, needs } from '../support/needs.js';
 import { outputOf } from '../support/process.js';
@@ -53,6 +53,11 @@ describe('Milenage', () => {
     const m = new Milenage({ k, opc }, rand);
     const values = [opc, m.f1(sqn, amf), m.f1Star(sqn, amf), m.f2(), m.f3(), m.f4(), m.f5(), m.f5Star()];
     expect(values.map((value) => value.toString('hex')).join(' ')).toBe(outputs);
+  });
+
+  test('no challenge has a zero octet in its RES, which one in 32 would', () => {
+    const results = Array.from({ length: 500 }, () => drawVector(KEYS, 48).xres);
+    expect(results.filter((res) => res.includes(0))).toEqual([]);
   });
 
   test('an AUTS with any bit changed, of another length or for another RAND gives no sequence number', () => {

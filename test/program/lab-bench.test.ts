@@ -34,7 +34,7 @@ describe('lab on an interface', () => {
     const flags = ['--listen', '127.0.0.2', '--port', port, '--media-port', media, '--subscribers', subscriberFile()];
     const { child } = await startLab(flags.map(String));
     expect(child.stdout).toMatch(/may call the real emergency service.*shielded box.*No commercial phone/s);
-    expect(child.stdout).toContain(`${SIM.imsi} is ${SIM.msisdn}`);
+    expect(child.stdout).toContain(`${SIM.imsi} is tel:${SIM.msisdn}`);
     expect(child.output).not.toMatch(new RegExp(`dials|${SIM.k}|${SIM.op}|${SIM.opc}`));
     expect(
       socketsOf(child.process.pid)

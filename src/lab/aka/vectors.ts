@@ -1,4 +1,4 @@
-import { timingSafeEqual } from 'node:crypto';
+import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { type Keys, Milenage, xor } from './milenage.js';
 
 export const RAND_OCTETS = 16;
@@ -29,6 +29,14 @@ export function makeVector(keys: Keys, sqn: number, rand: Buffer): Vector {
   const autn = [xor(octets(sqn), milenage.f5()), AMF, milenage.f1(octets(sqn), AMF)];
   const nonce = Buffer.concat([rand, ...autn]).toString('base64');
   return { rand, nonce, xres: milenage.f2(), ck: milenage.f3(), ik: milenage.f4() };
+}
+
+/** With a RES that has no zero octet. Some clients, SIPp 3.6 among them, take it for the end of the password. */
+export function drawVector(keys: Keys, sqn: number): Vector {
+  for (;;) {
+    const vector = makeVector(keys, sqn, randomBytes(RAND_OCTETS));
+    if (!vector.xres.includes(0)) return vector;
+  }
 }
 
 /** The SIM's sequence number, if the SIM did make this AUTS (TS 33.102 6.3.5). */

@@ -1,9 +1,13 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import type { Address } from '../sip/address.js';
 import { check } from './check.js';
+import { explain, type ExplainOptions } from './explain.js';
+import { REGISTRATION_STATES } from './explain/question.js';
 import { labAddress, type LabOptions, scenarioNames, SCENARIO_NAMES, seconds } from './lab-options.js';
 import { lab } from './lab.js';
+import { onlyPsap, onlyPsapOption } from './only-psap.js';
 import { serve } from './serve.js';
 import { StartupError } from './startup-error.js';
 
@@ -30,10 +34,26 @@ program
   .command('check')
   .description('report every fault in a configuration; exits with 1 if there is one')
   .requiredOption('-c, --config <file>', 'the configuration, in YAML')
-  .action(({ config }: { config: string }) => void (process.exitCode = check(config)));
+  .option('--routes <file>', 'a CSV table of calls and where each must go; exits with 1 if one goes elsewhere')
+  .action(({ config, routes }: { config: string; routes?: string }) => void (process.exitCode = check(config, routes)));
 
 program
-  .command('lab')
+  .command('explain')
+  .description('say, step by step, what would become of a call; nothing is sent')
+  .argument('[request]', 'a file with a SIP request, as cut from a log; - is standard input')
+  .requiredOption('-c, --config <file>', 'the configuration, in YAML')
+  .option('--number <number>', 'what is dialled, or a service URN (default: 112)')
+  .option('--cell <cell>', 'MCC-MNC-area-cell in hex, or a whole P-Access-Network-Info value')
+  .option('--coordinates <latitude,longitude>', 'where the phone says it is, in degrees')
+  .addOption(
+    new Option('--registration <state>', "the caller's registration").choices(REGISTRATION_STATES).default('none'),
+  )
+  .option('--identity <uri>', 'the registered identity (default: who the request claims to be)')
+  .option('--json', 'print one line of JSON')
+  .action((file: string | undefined, options: ExplainOptions) => void (process.exitCode = explain(file, options)));
+
+const labCommand = program.command('lab');
+labCommand
   .description('run every role with a simulated core and PSAPs: place some calls, or serve and test a real phone')
   .option('--once', 'exit after the calls, with 1 if one did not go as it should')
   .option('--port <port>', "the P-CSCF's port (default: 5060, or a free one if that is taken)", port)
@@ -51,7 +71,10 @@ program
   .option('--junit <file>', 'also write their verdicts there, as JUnit XML')
   .option('--timeout <seconds>', 'how long a step waits for the tester (default: 120)', seconds)
   .option('--no-geolocation', 'the phone under test never sends the Geolocation header')
-  .action(async (options: LabOptions) => void (process.exitCode = await lab(options)));
+  .addOption(onlyPsapOption(labCommand))
+  .action(async (options: LabOptions & { onlyPsap?: Address }) => {
+    process.exitCode = await (options.onlyPsap ? onlyPsap(options.onlyPsap) : lab(options));
+  });
 
 // A reader that has gone, as `head` does, costs the output and nothing else.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);

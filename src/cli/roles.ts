@@ -1,4 +1,5 @@
 import { networkInterfaces } from 'node:os';
+import type { EcscfConfig } from '../config/roles/ecscf.js';
 import type { Config, ListeningConfig } from '../config/schema.js';
 import { Eatf } from '../eatf/eatf.js';
 import { Ecscf } from '../ecscf/ecscf.js';
@@ -10,6 +11,8 @@ import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address
 import type { Clock } from '../sip/clock.js';
 import type { SipEvent } from '../sip/events.js';
 import { parseSipUri, type SipUri } from '../sip/message/uri.js';
+import { Gate } from '../sip/overload/gate.js';
+import type { LoadMeter } from '../sip/overload/throttle.js';
 import { Proxy } from '../sip/proxy/proxy.js';
 import { Signer } from '../sip/signer.js';
 import { Stack } from '../sip/stack.js';
@@ -32,6 +35,8 @@ export interface Environment {
   readonly secret: string;
   readonly observe: Observer;
   readonly taps?: Partial<Record<Role, Tap>> | undefined;
+  /** Left out, nothing is shed for load. */
+  readonly newLoadMeter?: () => LoadMeter;
   /** Left out, state is kept in memory. */
   readonly store?: Store | undefined;
 }
@@ -56,14 +61,18 @@ export class Roles {
   private readonly running = new Map<Role, Running>();
   private readonly localHops = new LocalHops();
   private readonly store: Store;
+  private trusted: AddressSet;
   private pcscf: Pcscf | undefined;
+  private ecscf: Ecscf | undefined;
+  private lrf: Lrf | undefined;
   private eatf: Eatf | undefined;
 
   constructor(
-    private readonly config: Config,
+    private config: Config,
     private readonly environment: Environment,
   ) {
     this.store = environment.store ?? new MemoryStore(environment.clock);
+    this.trusted = new AddressSet(config.network.trusted);
   }
 
   /** From the inside out, so that no role takes a call before the one behind it can. */
@@ -73,7 +82,12 @@ export class Roles {
     const signer = (purpose: string): Signer => new Signer(this.environment.secret, purpose);
     if (lrf) {
       const { stack, emit } = await this.open('lrf', lrf);
-      stack.core = new Lrf({ stack, emit, config, lrf });
+      this.lrf = new Lrf({ stack, emit, config, lrf, store, dns: this.environment.dns });
+      await this.lrf.start().catch((error: unknown) => {
+        const { address = '', port } = lrf.locationServer?.listen ?? {};
+        throw cannotListen('lrf.locationServer.listen', formatHostPort(address, port), error);
+      });
+      stack.core = this.lrf;
     }
     if (eatf) {
       const { stack, emit } = await this.open('eatf', eatf);
@@ -81,16 +95,28 @@ export class Roles {
     }
     if (ecscf) {
       const running = await this.open('ecscf', ecscf);
-      const [lrfs, eatfs] = [ecscf.lrf ?? this.uriOf('lrf'), ecscf.eatf ?? this.uriOf('eatf')];
-      const role = new Ecscf({ ...running, config, ecscf, lrfs, eatfs });
-      running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), role);
+      this.ecscf = new Ecscf({ ...running, store, config, ecscf, ...this.peersOf(ecscf) });
+      running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), this.ecscf);
     }
     if (pcscf) {
       const running = await this.open('pcscf', pcscf);
       const ecscfs = pcscf.ecscf ?? this.uriOf('ecscf');
       this.pcscf = new Pcscf({ ...running, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
       running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
+      if (running.stack.gate) running.stack.gate.triage = this.pcscf.triage;
     }
+  }
+
+  /** All roles change in one turn of the event loop. Only the keys that `needsRestart` lets through may differ. */
+  reconfigure(config: Config): void {
+    const { lrf, eatf, ecscf, pcscf } = config;
+    // First, since only its tables can be too large to make, and then nothing has changed yet.
+    if (lrf) this.lrf?.reconfigure({ config, lrf });
+    if (eatf) this.eatf?.reconfigure({ config, eatf });
+    if (ecscf) this.ecscf?.reconfigure({ config, ecscf, ...this.peersOf(ecscf) });
+    if (pcscf) this.pcscf?.reconfigure({ config, pcscf, ecscfs: pcscf.ecscf ?? this.uriOf('ecscf') });
+    this.trusted = new AddressSet(config.network.trusted);
+    this.config = config;
   }
 
   /** From now on, probes get 503 and no new call is anchored. Emergency calls are still served. */
@@ -114,7 +140,7 @@ export class Roles {
     this.running.clear();
     this.store.close();
     for (const { health } of running) health.stop();
-    await Promise.all(running.map(({ stack }) => stack.close()));
+    await Promise.all([...running.map(({ stack }) => stack.close()), this.lrf?.stop()]);
   }
 
   listeners(role: Role): readonly Listener[] {
@@ -132,6 +158,10 @@ export class Roles {
     }));
   }
 
+  private peersOf({ lrf, eatf }: EcscfConfig): Record<'lrfs' | 'eatfs', readonly SipUri[]> {
+    return { lrfs: lrf ?? this.uriOf('lrf'), eatfs: eatf ?? this.uriOf('eatf') };
+  }
+
   private uriOf(role: Role): SipUri[] {
     const uri = parseSipUri(this.listeners(role)[0]?.uri() ?? '');
     return uri ? [uri] : [];
@@ -139,12 +169,23 @@ export class Roles {
 
   private async open(role: Role, { listen, advertise }: ListeningConfig): Promise<Running> {
     const { clock, network, dns, observe } = this.environment;
-    const { tls, failover } = this.config;
+    const { tls, failover, limits } = this.config;
     const emit: Running['emit'] = (event) => observe(role, event);
-    const trusted = new AddressSet(this.config.network.trusted);
+    const trusted = { has: (address: string): boolean => this.trusted.has(address) };
     const facesPhones = role === 'pcscf';
-    const tap = this.environment.taps?.[role];
-    const stack = new Stack({ clock, network, dns, tls, emit, tap, trusted, facesPhones, localHops: this.localHops });
+    const stack = new Stack({
+      limits,
+      clock,
+      network,
+      dns,
+      tls,
+      emit,
+      tap: this.environment.taps?.[role],
+      trusted,
+      facesPhones,
+      localHops: this.localHops,
+    });
+    stack.gate = new Gate(stack, limits, this.environment.newLoadMeter);
     const running = { stack, emit, health: new TargetHealth(stack, failover.probeIntervalMs) };
     this.running.set(role, running);
     for (const [index, at] of listen.entries()) {

@@ -8,15 +8,19 @@ import { createMetrics } from '../ops/metrics.js';
 import { addStoreMetrics } from '../ops/store-metrics.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
+import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
+import { LiveConfig } from './live-config.js';
+import type { ConfigSource } from './load.js';
 import { type Environment, Roles } from './roles.js';
 import { createSharedStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
 
 export interface Service {
   readonly roles: Roles;
+  readonly live: LiveConfig;
   readonly httpUrl: string | undefined;
   /** Turns unready and waits until stopping cuts nothing. False if the time ran out, or `hurried` said so, first. */
   drain(hurried: () => boolean): Promise<boolean>;
@@ -29,11 +33,20 @@ export interface ServiceOptions {
   readonly secret?: string | undefined;
   readonly observer?: Observer;
   readonly taps?: Environment['taps'];
+  readonly source?: ConfigSource;
 }
 
 /** Runs a configuration on real sockets, with logs, metrics and HTTP. */
-export async function startService(config: Config, { log, secret, observer, taps }: ServiceOptions): Promise<Service> {
+export async function startService(config: Config, options: ServiceOptions): Promise<Service> {
+  const { log, secret, observer, source, taps } = options;
   const metrics = createMetrics(() => roles.status());
+  metrics.prepare(config);
+  const apply = (next: Config): void => {
+    roles.reconfigure(next);
+    metrics.prepare(next);
+    log.level = next.log.level;
+  };
+  const live = new LiveConfig(config, source, { apply, reloaded: (ok) => metrics.reloaded(ok) }, log);
   const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
   if (store) addStoreMetrics(metrics.registry, store);
@@ -41,6 +54,7 @@ export async function startService(config: Config, { log, secret, observer, taps
     store,
     clock: systemClock,
     network: systemNetwork,
+    newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
     taps,
@@ -64,7 +78,7 @@ export async function startService(config: Config, { log, secret, observer, taps
     ready = false;
     roles.beginDrain();
     const work = roles.work(() => store?.up ?? false);
-    return drain(work, systemClock, config.shutdown.drainMs, hurried);
+    return drain(work, systemClock, live.config.shutdown.drainMs, hurried);
   };
   try {
     const at = config.http?.listen;
@@ -76,7 +90,7 @@ export async function startService(config: Config, { log, secret, observer, taps
     await roles.start();
     store?.keepOnlyOpenTables();
     ready = true;
-    return { roles, httpUrl, drain: drainRoles, stop };
+    return { roles, live, httpUrl, drain: drainRoles, stop };
   } catch (error) {
     await stop();
     throw error;

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { normalizeNumber } from '../emergency/dialled.js';
 import { isPlmn } from '../emergency/plmn.js';
+import { parsePsapUri } from '../emergency/psap.js';
 import { combine, isServiceUrn, parseServiceUrns } from '../emergency/service-urn.js';
 import { isRange, parseCellPattern } from '../location/cell.js';
 import { canonicalAddress, isAddressOrRange } from '../sip/address.js';
@@ -35,10 +36,9 @@ export function listOf<Item extends z.ZodType>(item: Item, least = 0) {
 /** A mapping with no other keys than these. A key with nothing after it is an empty mapping. */
 export function section<Shape extends z.ZodRawShape>(shape: Shape) {
   const known = Object.keys(shape).join(', ');
+  // For unknown keys, whoever reports them makes a message for each from the bare list.
   const error = ({ code }: { code?: string }): string =>
-    code === 'unrecognized_keys'
-      ? `unknown key; the keys here are ${known}`
-      : `expected a mapping with the keys ${known}`;
+    code === 'unrecognized_keys' ? known : `expected a mapping with the keys ${known}`;
   return z.preprocess((value) => value ?? {}, z.strictObject(shape, { error }));
 }
 
@@ -94,6 +94,14 @@ export const sipUri = written(
   (value) => {
     const uri = isAscii(value) ? parseSipUri(value) : undefined;
     return uri && uri.headers === undefined && transportsOf(uri).length > 0 ? uri : undefined;
+  },
+);
+
+export const psapUri = written(
+  'a SIP URI over udp, tcp or tls, such as sip:psap@192.0.2.7:5060;transport=tcp, or a tel URI',
+  (value) => {
+    const uri = parsePsapUri(value);
+    return uri?.kind === 'sip' && uri.headers !== undefined ? undefined : uri;
   },
 );
 

@@ -1,10 +1,12 @@
+import { fileURLToPath } from 'node:url';
 import { formatHostPort } from '../sip/address.js';
 import { LOOPBACK } from './peer.js';
 import { LAB_DOMAIN } from './subscribers.js';
 
-export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'default'] as const;
+export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'west', 'island', 'default'] as const;
 export type PsapName = (typeof PSAP_NAMES)[number];
-export const DEAD_PSAP: PsapName = 'east';
+/** `east` is not probed, so a call fails over from it. `island` is, so the metrics show a PSAP that is down. */
+export const DEAD_PSAPS: readonly PsapName[] = ['east', 'island'];
 
 export const E_STN_SR = '+12375553333';
 
@@ -47,11 +49,16 @@ export interface Surroundings extends Partial<Frontage> {
   readonly pcscfPort: number;
   readonly registrar: string;
   readonly psap: (name: PsapName) => string;
+  readonly lost: string;
 }
+
+/** A file that comes with the package, as a YAML value. */
+const packaged = (name: string): string =>
+  JSON.stringify(fileURLToPath(new URL(`../../examples/lab/${name}`, import.meta.url)));
 
 /** The lab's configuration, as a user would write it. */
 export function labConfig(surroundings: Surroundings): string {
-  const { pcscfPort, registrar, psap } = surroundings;
+  const { pcscfPort, registrar, psap, lost } = surroundings;
   const { address = LOOPBACK, ipsec, testBench } = surroundings;
   const outer = formatHostPort(address, pcscfPort);
   // The simulated core and phones stay on loopback, and need a listener there.
@@ -79,11 +86,18 @@ lrf:
     south: { uris: ["${psap('south')}"] }
     police: { uris: ["${psap('police')}"] }
     east: { uris: ["${psap('east')}", "${psap('east-backup')}"], probe: false }
+    west: { uris: ["${psap('west')}"] }
+    island: { uris: ["${psap('island')}"] }
+  lost: "${lost}"
+  cellTables: [${packaged('cells.csv')}]
   rules:
+    - { area: ${packaged('districts.geojson')} }
+    - { psap: south, civic: { country: AT, A1: [Kärnten, Carinthia] } }
     - { psap: north, cells: [001-01-0001] }
     - { psap: south, cells: [001-01-0001-00000FF] }
     - { psap: east, cells: [001-01-0002] }
     - { psap: police, service: "urn:service:sos.police" }
+    - { psap: island, cells: [001-01-00FE] }
 eatf:
   listen: ["udp:127.0.0.1:0"]
   eStnSr: "${E_STN_SR}"

@@ -2,14 +2,16 @@ import { systemClock } from '../sip/clock.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import type { Tap } from '../sip/transport/tap.js';
 import type { SequenceNumbers } from './aka/sequence-numbers.js';
-import { DEAD_PSAP, type Frontage, labConfig, PSAP_NAMES } from './configuration.js';
+import { DEAD_PSAPS, type Frontage, labConfig, PSAP_NAMES } from './configuration.js';
 import { Desk, ECHO_NAME } from './desk.js';
+import { LostServer } from './lost-server.js';
 import { Echo } from './media/echo.js';
 import { line } from './narration.js';
 import { LOOPBACK } from './peer.js';
 import { Psap } from './psap.js';
 import { Recent } from './recent.js';
 import { Registrar } from './registrar.js';
+import { LOCATION } from './scenarios/location.js';
 import { REGISTERED } from './scenarios/registered.js';
 import { ROUTING } from './scenarios/routing.js';
 import { TRANSFER } from './scenarios/transfer.js';
@@ -17,7 +19,7 @@ import { type Cast, Stage } from './stage.js';
 import type { Subscriber } from './subscribers.js';
 import { Watch } from './ts34229/watch.js';
 
-const SCENARIOS = [...ROUTING, ...REGISTERED, ...TRANSFER];
+const SCENARIOS = [...ROUTING, ...LOCATION, ...REGISTERED, ...TRANSFER];
 
 const MAX_SOURCES = 4096;
 
@@ -37,6 +39,7 @@ export class Lab {
   private readonly psaps: readonly Psap[];
   private readonly ordinaryParty: Psap;
   private readonly registrar: Registrar;
+  private readonly lost = new LostServer(() => this.psaps.find(({ name }) => name === 'west')?.uri ?? '');
   /** By Call-ID: the phone's address. The EATF hides it from the PSAP. */
   private readonly sources = new Recent<string>(MAX_SOURCES);
 
@@ -53,7 +56,7 @@ export class Lab {
       sourceOf: (callId) => this.sources.get(callId),
     });
     this.ordinaryParty = new Psap(ECHO_NAME, this.desk);
-    this.psaps = PSAP_NAMES.map((name) => new Psap(name, this.desk, name === DEAD_PSAP ? 'dead' : 'alive'));
+    this.psaps = PSAP_NAMES.map((name) => new Psap(name, this.desk, DEAD_PSAPS.includes(name) ? 'dead' : 'alive'));
     this.registrar = new Registrar({
       subscribers,
       sequenceNumbers,
@@ -76,16 +79,18 @@ export class Lab {
   /** Rejects if the media port cannot be had. */
   async start(): Promise<void> {
     await this.echo.start(systemNetwork);
-    await Promise.all([this.registrar, this.ordinaryParty, ...this.psaps].map((peer) => peer.start()));
+    await Promise.all([this.registrar, this.lost, this.ordinaryParty, ...this.psaps].map((peer) => peer.start()));
   }
 
   async stop(): Promise<void> {
-    await Promise.all([this.echo, this.registrar, this.ordinaryParty, ...this.psaps].map((peer) => peer.stop()));
+    await Promise.all(
+      [this.echo, this.registrar, this.lost, this.ordinaryParty, ...this.psaps].map((peer) => peer.stop()),
+    );
   }
 
   config(pcscfPort: number): string {
     const psap = (name: string): string => this.psaps.find((one) => one.name === name)?.uri ?? '';
-    return labConfig({ ...this.setting, pcscfPort, registrar: this.registrar.uri, psap });
+    return labConfig({ ...this.setting, pcscfPort, registrar: this.registrar.uri, psap, lost: this.lost.url });
   }
 
   /** Whether every scenario went as it should. */

@@ -1,8 +1,8 @@
 import { Dialog, nextHop } from '../sip/dialog.js';
 import type { Request } from '../sip/message/message.js';
 import { parseParameterized } from '../sip/message/syntax.js';
+import { escapeXml, xmlDocument } from '../sip/message/xml-text.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import { escapeXml } from './escape-xml.js';
 import { Recent } from './recent.js';
 
 const LONGEST_EXPIRES_S = 600_000;
@@ -26,7 +26,7 @@ function reginfo(version: number, { identities, contacts }: RegistrationState): 
     return `<registration aor="${escapeXml(aor)}" id="r${id}" state="${state}">${listed.join('')}</registration>`;
   });
   const root = `reginfo xmlns="urn:ietf:params:xml:ns:reginfo" version="${version}" state="full"`;
-  return Buffer.from(`<?xml version="1.0" encoding="UTF-8"?>\n<${root}>${registrations.join('')}</reginfo>\n`);
+  return xmlDocument(`<${root}>${registrations.join('')}</reginfo>`);
 }
 
 /** A phone subscribes to its own registration (RFC 3680). Each SUBSCRIBE gets one NOTIFY; changes get none. */

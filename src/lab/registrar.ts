@@ -3,7 +3,7 @@ import { nextHop } from '../sip/dialog.js';
 import { parseAuthValue } from '../sip/message/authentication.js';
 import type { Request } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
-import { quote } from '../sip/message/syntax.js';
+import { findParam, quote } from '../sip/message/syntax.js';
 import { parseVia } from '../sip/message/via.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import { RFC_PATIENCE } from '../sip/proxy/patience.js';
@@ -57,7 +57,7 @@ export const isEmergencyContact = ({ sipUri }: NameAddr): boolean =>
 /** The P-CSCF lets a REGISTER through with one Via only, and writes the true source into it. */
 function sourceOf(register: Request): string {
   const via = parseVia(register.list('via').at(-1) ?? '');
-  return via?.params.get('received') ?? via?.host ?? '';
+  return findParam(via?.paramText ?? '', 'received') ?? via?.host ?? '';
 }
 
 /** Stands in for the I-CSCF and the S-CSCF: a registrar with Path, and a proxy to its bindings and to nowhere else. */

@@ -5,11 +5,11 @@ import {
   TIME_LEFT_PARAM,
 } from '../emergency/failover.js';
 import { result, targetFailed } from '../emergency/reporting.js';
+import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Request } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
-import { looseRoute, type SipUri } from '../sip/message/uri.js';
+import { looseRoute } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Patience } from '../sip/proxy/patience.js';
 import { completeRedirect } from './alternative-service.js';
 import {
   addChargingVector,
@@ -34,17 +34,11 @@ function supplyInstance(request: Request, instance: string | undefined): void {
 
 /** Carries out a decision on an emergency request: to an E-CSCF, or back with a 380. */
 export class EmergencyCalls {
-  private readonly patience: Patience;
-  private readonly ecscfs: readonly { uri: SipUri }[];
-
-  constructor(private readonly options: PcscfOptions) {
-    this.patience = patienceWithEcscfs(options.config.failover);
-    this.ecscfs = options.ecscfs.map((uri) => ({ uri }));
-    for (const uri of options.ecscfs) options.health.watch(uri);
-  }
+  constructor(private readonly options: PcscfOptions) {}
 
   route(context: ProxyContext, request: Request, decision: Route): void {
-    const { health, config, emit } = this.options;
+    const { health, config, ecscfs, emit } = this.options;
+    const patience = patienceWithEcscfs(config.failover);
     const { call, registration, identities } = decision;
     request.uriText = call.urn;
     // An extension that some proxy lacks must not stop the call.
@@ -59,8 +53,8 @@ export class EmergencyCalls {
     context.onCancel = () => emit(result(context, 'cancelled', 487));
     context.forward({
       request,
-      targets: health.order(this.ecscfs),
-      patience: this.patience,
+      targets: health.order(ecscfs.map((uri) => ({ uri }))),
+      patience,
       health,
       parties: { caller: EMERGENCY_CALLER, callee: EMERGENCY_CORE },
       address(copy, { uri }) {
@@ -70,7 +64,7 @@ export class EmergencyCalls {
       response: screenToPhone,
       answered: ({ status }) => emit(result(context, 'answered', status)),
       nextTarget(failure) {
-        if (isCompletedElsewhere(failure)) return false;
+        if (isCompletedElsewhere(failure) || isAcknowledgedRefusal(request, failure.response)) return false;
         emit(targetFailed(context, 'ecscf', failure));
         return anotherNodeMayHelp(failure);
       },
@@ -80,7 +74,8 @@ export class EmergencyCalls {
           context.respond(transferred);
           return emit(result(context, 'transferred', transferred.status));
         }
-        const actionable = actionableResponse(failures);
+        const last = failures.at(-1)?.response;
+        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
         if (actionable) context.respond(actionable);
         else this.redirect(context, decision);
         emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));

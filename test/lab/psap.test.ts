@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { ipv6Loopback, needs } from '../support/needs.js';
+import { silentPeer } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { loopbackAliases, startBench } from './bench.js';
 import { bodyOf, header, rawPhone, sdp, udp } from './raw-phone.js';
@@ -73,6 +74,13 @@ describe('the PSAP answers', () => {
     const phone = await rawPhone((await startBench()).pcscf);
     phone.send('INVITE', { body: sdp([line]) });
     expect(await phone.gets('[2-6]')).toMatch(/^SIP\/2.0 488/);
+  });
+
+  test('a call with a location reference, which is shown and not fetched', async () => {
+    const [lab, server] = [await startBench(), await silentPeer('tcp')];
+    await call(lab, { headers: [`Geolocation: <http://127.0.0.1:${server.port}/a>`] });
+    expect(lab.story()).toContain(`location by reference http://127.0.0.1:${server.port}/a`);
+    expect(server.received).toBe('');
   });
 
   test('with an offer of all its codecs to an INVITE without one', async () => {

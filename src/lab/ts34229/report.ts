@@ -1,4 +1,4 @@
-import { escapeXml } from '../escape-xml.js';
+import { escapeXml } from '../../sip/message/xml-text.js';
 import { printable } from '../narration.js';
 import { IPSEC_OFF } from './common-steps.js';
 import type { TestCase } from './test-cases.js';

@@ -4,7 +4,7 @@ import { canonicalAddress } from '../../sip/address.js';
 import { parseAuthValue } from '../../sip/message/authentication.js';
 import type { Message, Request, Response } from '../../sip/message/message.js';
 import type { NameAddr } from '../../sip/message/name-addr.js';
-import { parseParameterized } from '../../sip/message/syntax.js';
+import { findParam, parseParameterized } from '../../sip/message/syntax.js';
 import { asTel, sameUri } from '../../sip/message/uri-comparison.js';
 import type { HostPort, Uri } from '../../sip/message/uri.js';
 import { maxForwards } from '../../sip/message/validate.js';
@@ -194,7 +194,7 @@ export function unregisteredEmergencyInvite(seen: Seen<Request>): string[] {
         from?.sipUri && /^"?anonymous"?[ \t]*</i.test(request.get('from') ?? ''),
         'From is not a SIP URI named "Anonymous"',
       ],
-      [via?.params.has('rport'), 'Via has no rport'],
+      [findParam(via?.paramText ?? '', 'rport') !== undefined, 'Via has no rport'],
       [isAddress(via) && isAddress(contact?.sipUri), 'Via or Contact has no IP address'],
       [
         !hasItem(request, 'require', 'sec-agree') && !request.has('proxy-require'),

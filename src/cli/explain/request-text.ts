@@ -6,7 +6,7 @@ export class QuestionError extends Error {}
 
 export const MAX_REQUEST_TEXT = 1024 * 1024;
 
-const REQUEST_LINE = /([A-Z]{3,20}) +(\S{1,2000}(?: \S{1,50})?) +SIP\/2\.0/;
+const REQUEST_LINE = /([A-Z]{3,20}) +(\S{1,2000}(?: \S{1,50})??) +SIP\/2\.0/;
 const STATUS_LINE = /^\W*SIP\/2\.0 \d{3}/m;
 const HEADER_LINE = /^[\w.!%*+`'~-]+[ \t]*:/;
 

@@ -34,6 +34,7 @@ export interface Environment {
   readonly dns: Dns;
   readonly secret: string;
   readonly observe: Observer;
+  readonly taps?: Partial<Record<Role, Tap>> | undefined;
   /** Left out, nothing is shed for load. */
   readonly newLoadMeter?: () => LoadMeter;
   /** Left out, state is kept in memory. */

@@ -26,9 +26,9 @@ export class Child {
   /** `{ code, signal }` once it has ended and all its output has been read. */
   status;
 
-  constructor(command, args, { cwd, env, cleanup = afterTest } = {}) {
+  constructor(command, args, { cwd, env, stdin = 'ignore', cleanup = afterTest } = {}) {
     this.name = [basename(command), ...args].join(' ').slice(0, 200);
-    this.process = spawn(command, args, { cwd, env: { ...process.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
+    this.process = spawn(command, args, { cwd, env: { ...process.env, ...env }, stdio: [stdin, 'pipe', 'pipe'] });
     for (const stream of ['stdout', 'stderr']) {
       this.process[stream].setEncoding('utf8').on('data', (text) => (this[stream] += text));
     }

@@ -1,10 +1,13 @@
 import { networkInterfaces } from 'node:os';
+import type { IpsecConfig } from '../config/roles/ipsec.js';
 import type { Config, ListeningConfig } from '../config/schema.js';
 import { Eatf } from '../eatf/eatf.js';
 import { Ecscf } from '../ecscf/ecscf.js';
 import type { Observer, Role, RoleEvent } from '../emergency/events.js';
 import { Lrf } from '../lrf/lrf.js';
 import type { RoleStatus } from '../ops/metrics.js';
+import type { Kernel } from '../pcscf/ipsec/kernel.js';
+import { SecAgree } from '../pcscf/ipsec/sec-agree.js';
 import { Pcscf } from '../pcscf/pcscf.js';
 import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address.js';
 import type { Clock } from '../sip/clock.js';
@@ -21,6 +24,7 @@ import type { Network } from '../sip/transport/network.js';
 import { MemoryStore } from '../store/memory-store.js';
 import type { Store } from '../store/store.js';
 import type { Drainable } from './drain.js';
+import { openIpsec } from './ipsec.js';
 import { cannotListen } from './startup-error.js';
 
 /** All that the roles take from outside. */
@@ -28,6 +32,8 @@ export interface Environment {
   readonly clock: Clock;
   readonly network: Network;
   readonly dns: Dns;
+  /** Used only with `pcscf.ipsec`. */
+  readonly kernel?: Kernel;
   readonly secret: string;
   readonly observe: Observer;
   /** Left out, state is kept in memory. */
@@ -55,6 +61,7 @@ export class Roles {
   private readonly localHops = new LocalHops();
   private readonly store: Store;
   private pcscf: Pcscf | undefined;
+  private secAgree: SecAgree | undefined;
   private eatf: Eatf | undefined;
 
   constructor(
@@ -86,7 +93,8 @@ export class Roles {
     if (pcscf) {
       const running = await this.open('pcscf', pcscf);
       const ecscfs = pcscf.ecscf ?? this.uriOf('ecscf');
-      this.pcscf = new Pcscf({ ...running, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
+      const secAgree = pcscf.ipsec && (await this.openIpsec(running, pcscf.ipsec, signer('pcscf ipsec')));
+      this.pcscf = new Pcscf({ ...running, secAgree, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
       running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
     }
   }
@@ -113,6 +121,7 @@ export class Roles {
     this.store.close();
     for (const { health } of running) health.stop();
     await Promise.all(running.map(({ stack }) => stack.close()));
+    await this.secAgree?.stop();
   }
 
   listeners(role: Role): readonly Listener[] {
@@ -126,8 +135,17 @@ export class Roles {
       connections: stack.transport.connectionCount,
       anchoredCalls: role === 'eatf' ? this.eatf?.held.calls : undefined,
       registeredFlows: role === 'pcscf' ? this.pcscf?.registeredFlows : undefined,
+      ipsecSets: role === 'pcscf' ? this.secAgree?.setCount : undefined,
       targets: health.snapshot(),
     }));
+  }
+
+  private async openIpsec({ stack, emit }: Running, config: IpsecConfig, signer: Signer): Promise<SecAgree> {
+    const { kernel } = this.environment;
+    if (!kernel) throw new Error('IPsec needs a kernel in the environment.');
+    this.secAgree = new SecAgree({ stack, emit, config, kernel, signer });
+    await openIpsec(this.secAgree, { config, kernel, emit }, stack.transport.listeners);
+    return this.secAgree;
   }
 
   private uriOf(role: Role): SipUri[] {

@@ -6,6 +6,7 @@ import { createHttpServer } from '../ops/http.js';
 import { logEvents } from '../ops/log.js';
 import { createMetrics } from '../ops/metrics.js';
 import { addStoreMetrics } from '../ops/store-metrics.js';
+import { Xfrm } from '../pcscf/ipsec/xfrm.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
 import { createDns } from '../sip/transport/dns.js';
@@ -40,6 +41,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
     store,
     clock: systemClock,
     network: systemNetwork,
+    kernel: new Xfrm(systemClock),
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
     observe(role, event) {

@@ -3,6 +3,7 @@ import { AddressSet, canonicalAddress, familyOf, isLoopback, isWildcard } from '
 import type { SipUri } from '../sip/message/uri.js';
 import { transportsOf } from '../sip/transport/locator.js';
 import { fault, type Finding, formatKey, type KeyPath, warning } from './finding.js';
+import { protectedPorts } from './ipsec-checks.js';
 import { rivalRules } from './lrf-checks.js';
 import type { Config, ListeningConfig } from './schema.js';
 
@@ -111,5 +112,7 @@ function* consequences({ pcscf }: Sound, present: ReadonlySet<string>): Iterable
 
 /** What no single key shows. `present` names the sections in the file, sound or not. */
 export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
-  return [listeners, targets, identifiers, rivalRules, consequences].flatMap((check) => [...check(config, present)]);
+  return [listeners, protectedPorts, targets, identifiers, rivalRules, consequences].flatMap((check) => [
+    ...check(config, present),
+  ]);
 }

@@ -11,6 +11,17 @@ export type RegistrationChange =
   | 'refused'
   | 'failed';
 
+export type IpsecChange =
+  | 'temporary'
+  | 'established'
+  | 'replaced'
+  | 'expired'
+  | 'no-keys'
+  | 'no-offer'
+  | 'in-use'
+  | 'not-installed'
+  | 'not-removed';
+
 export type TransferResult =
   | 'completed'
   | 'refused'
@@ -42,6 +53,24 @@ export type RoleEvent =
       /** For a REGISTER that was refused or failed. */
       callId?: string;
       status?: number;
+    }
+  | {
+      /** A set of security associations has changed, or could not be made. */
+      type: 'ipsec';
+      kind: 'ordinary' | 'emergency';
+      change: IpsecChange;
+      callId?: string;
+      /** What the kernel said. */
+      detail: string | undefined;
+    }
+  | {
+      type: 'ipsec-ready';
+      addresses: readonly string[];
+      serverPort: number;
+      clientPorts: readonly number[];
+      algorithms: readonly string[];
+      /** Of the default algorithms, those that the kernel lacks. */
+      missing: readonly string[];
     }
   | {
       /** The LRF has looked for a PSAP. */

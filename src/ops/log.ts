@@ -54,6 +54,14 @@ export function logEvents(log: Logger): Observer {
       case 'registration':
         if (event.kind === 'ordinary') return log.debug(fields, 'registration');
         return log[event.status === undefined ? 'info' : 'warn'](fields, 'emergency registration');
+      case 'ipsec':
+        if (event.detail !== undefined) return log.error(fields, 'the kernel failed to change security associations');
+        if (event.callId !== undefined) return log.warn(fields, 'no security associations for a challenge');
+        return log.debug(fields, 'security associations');
+      case 'ipsec-ready':
+        return event.missing.length > 0
+          ? log.warn(fields, 'IPsec is on, without the algorithms that the kernel lacks')
+          : log.info(fields, 'IPsec is on');
       case 'anchored':
         return log.debug(fields, 'call anchored');
       case 'transfer':

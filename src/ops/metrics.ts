@@ -12,6 +12,7 @@ export interface RoleStatus {
   readonly connections: number;
   readonly anchoredCalls: number | undefined;
   readonly registeredFlows: number | undefined;
+  readonly ipsecSets?: number | undefined;
   readonly targets: readonly { target: string; up: boolean }[];
 }
 
@@ -45,6 +46,9 @@ function addGauges(registry: Registry, status: () => readonly RoleStatus[]): voi
   );
   gauge('registered_flows', 'Flows of phones that hold a registration.', [], ({ registeredFlows }, into) => {
     if (registeredFlows !== undefined) into.set(registeredFlows);
+  });
+  gauge('ipsec_sets', 'Sets of four security associations.', [], ({ ipsecSets }, into) => {
+    if (ipsecSets !== undefined) into.set(ipsecSets);
   });
   gauge('anchored_calls', 'Calls that the EATF holds.', [], ({ anchoredCalls }, into) => {
     if (anchoredCalls !== undefined) into.set(anchoredCalls);
@@ -89,6 +93,7 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
   );
   const answered = counter('psap_answers', 'Emergency requests that a PSAP accepted.', 'psap');
   const registrations = counter('registration_changes', 'Registrations made, ended and refused.', 'kind', 'change');
+  const ipsec = counter('ipsec_changes', 'Sets of security associations made, ended and not made.', 'kind', 'change');
   const anchored = counter('anchorings', 'Calls that the EATF has anchored.');
   const transfers = counter('transfers', 'Access transfers to circuit switching, by how they ended.', 'result');
   const lookups = counter('lookups', 'PSAP lookups of the LRF, by what decided them.', 'reason');
@@ -127,6 +132,8 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return others.inc({ role, outcome: 'reject', reason: event.reason });
       case 'registration':
         return registrations.inc({ kind: event.kind, change: event.change });
+      case 'ipsec':
+        return ipsec.inc({ kind: event.kind, change: event.change });
       case 'anchored':
         return anchored.inc();
       case 'transfer':
@@ -145,6 +152,7 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return dropped.inc({ role, cause: event.cause });
       case 'exception':
         return exceptions.inc({ role });
+      case 'ipsec-ready':
       case 'target-health':
         return;
     }

@@ -10,6 +10,7 @@ import type { Signer } from '../sip/signer.js';
 import type { Stack } from '../sip/stack.js';
 import type { TargetHealth } from '../sip/target-health.js';
 import type { Store } from '../store/store.js';
+import type { SecAgree } from './ipsec/sec-agree.js';
 
 export interface PcscfOptions {
   readonly stack: Stack;
@@ -20,6 +21,8 @@ export interface PcscfOptions {
   readonly pcscf: PcscfConfig;
   readonly ecscfs: readonly SipUri[];
   readonly emit: EmitRoleEvent;
+  /** Undefined when IPsec is off. */
+  readonly secAgree?: SecAgree | undefined;
 }
 
 // The ends of a dialog. Their labels are in the tokens of calls in progress, so they never change.

@@ -52,6 +52,7 @@ export class Pcscf implements ProxyRole {
     this.regEvent = pcscf.regEvent ? new RegEvent(stack, this.bindings) : undefined;
     this.emergencyCalls = new EmergencyCalls(options);
     this.terminating = new Terminating(options, this.bindings);
+    options.secAgree?.follow(this.bindings);
     stack.transport.onClosed = (flow) => this.connectionClosed(flow);
     if (pcscf.natKeepAliveMs > 0) this.keepAlive = new NatKeepAlive(stack, store, this.bindings, pcscf.natKeepAliveMs);
   }
@@ -76,15 +77,15 @@ export class Pcscf implements ProxyRole {
       screenFromPhone(request);
       if (label === EMERGENCY_CALLER.label) {
         this.emergencyCalls.prioritize(request);
-        if (request.method === 'ACK') this.keepAlive?.callAcknowledged(request, source);
-        if (request.method === 'BYE') this.emergencyCallEnded(flowKey(source), request);
+        if (request.method === 'ACK') this.emergencyCallAcknowledged(source, request);
+        if (request.method === 'BYE') this.emergencyCallEnded(source, request);
       }
       return { response: screenToPhone, parties: { caller: PHONE, callee: CORE } };
     }
     if (!this.options.stack.isTrusted(source)) return undefined;
     screenToPhone(request);
     this.resolveGruu(request, flow);
-    if (label === EMERGENCY_CORE.label && request.method === 'BYE') this.emergencyCallEnded(flowKey(flow), request);
+    if (label === EMERGENCY_CORE.label && request.method === 'BYE') this.emergencyCallEnded(flow, request);
     return { response: screenFromPhone, parties: { caller: CORE, callee: PHONE } };
   }
 
@@ -128,6 +129,7 @@ export class Pcscf implements ProxyRole {
     switch (decision.outcome) {
       case 'route':
         this.terminating.expectCallback(key);
+        this.options.secAgree?.callBegun(context);
         return this.emergencyCalls.route(context, request, decision);
       case 'redirect':
         return this.emergencyCalls.redirect(context, decision);
@@ -140,9 +142,16 @@ export class Pcscf implements ProxyRole {
     }
   }
 
-  private emergencyCallEnded(key: string, { callId }: Request): void {
+  private emergencyCallAcknowledged(flow: Flow, ack: Request): void {
+    this.keepAlive?.callAcknowledged(ack, flow);
+    this.options.secAgree?.callAcknowledged(ack, flow);
+  }
+
+  private emergencyCallEnded(flow: Flow, bye: Request): void {
+    const key = flowKey(flow);
     this.terminating.expectCallback(key);
-    this.keepAlive?.callEnded(key, callId);
+    this.keepAlive?.callEnded(key, bye.callId);
+    this.options.secAgree?.callEnded(bye, flow);
   }
 
   /** No S-CSCF is on the path of an emergency call to turn a GRUU into a contact (TS 24.229 5.2.10.3). */

@@ -32,6 +32,9 @@ const NOT_TO_PHONES: ReadonlySet<string> = new Set([...CORE_ONLY, 'p-access-netw
 
 export const SEC_AGREE = 'sec-agree';
 
+export const requiresSecAgree = (message: Message): boolean =>
+  [...message.list('require'), ...message.list('proxy-require')].some((tag) => tag.toLowerCase() === SEC_AGREE);
+
 // Anywhere in the value: the next hop may not split quotes and parameters as we do.
 const unlessNetworkProvided = (item: string): string | undefined => (/network-provided/i.test(item) ? undefined : item);
 const unlessSecAgree = (tag: string): string | undefined => (tag.toLowerCase() === SEC_AGREE ? undefined : tag);

@@ -59,7 +59,7 @@ export class Stack {
   }
 
   isTrusted(flow: Flow): boolean {
-    return flow.handOver !== undefined || this.options.trusted.has(flow.address);
+    return flow.handOver !== undefined || (!flow.ipsec && this.options.trusted.has(flow.address));
   }
 
   /**
@@ -130,6 +130,7 @@ export class Stack {
    * request that has left the P-CSCF for a PSAP, which may therefore answer from any of its addresses.
    */
   private mayAnswer(source: Flow, { flow, request }: Delivery): boolean {
+    if (flow.ipsec) return source.ipsec?.owner === flow.ipsec.owner;
     if (this.isTrusted(source) || !this.isTrusted(flow)) return true;
     return !this.options.facesPhones && request.to?.tag === undefined;
   }

@@ -8,8 +8,8 @@ const PATIENCE_MS = 40_000;
 const POLL_MS = 10;
 
 /** Resolves with the first truthy result of `condition`. `what` is text, or a function that gives it. */
-export async function until(what, condition) {
-  const deadline = performance.now() + PATIENCE_MS;
+export async function until(what, condition, patienceMs = PATIENCE_MS) {
+  const deadline = performance.now() + patienceMs;
   for (;;) {
     const result = await condition();
     if (result) return result;

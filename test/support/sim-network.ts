@@ -6,7 +6,8 @@ class SimStream {
   other;
   closed = false;
 
-  constructor(clock) {
+  constructor(clock, passes) {
+    this.passes = passes;
     this.later = (action) => clock.after(0, action);
   }
 
@@ -16,7 +17,7 @@ class SimStream {
 
   write(bytes) {
     const copy = Buffer.from(bytes);
-    if (!this.closed) this.later(() => this.other.closed || this.other.user.data(copy));
+    if (!this.closed && this.passes()) this.later(() => this.other.closed || this.other.user.data(copy));
   }
 
   end() {
@@ -44,6 +45,8 @@ export class SimNetwork {
   drops;
   /** Set to a function to delay datagrams, by the milliseconds that it returns. A list of them repeats it. */
   delays;
+  /** Asked about each datagram, attempt to connect and write. A simulated kernel replaces it. */
+  admits = () => true;
   #receivers = new Map();
   #servers = new Map();
   #firewalled = new Set();
@@ -63,7 +66,7 @@ export class SimNetwork {
     const send = (bytes, { address, port }) => {
       const datagram = { from: local, to: { address, port }, text: bytes.toString('latin1') };
       this.datagrams.push(datagram);
-      if (this.drops?.(datagram)) return;
+      if (this.drops?.(datagram) || !this.admits(local, datagram.to, 'udp')) return;
       const deliver = () => this.#receivers.get(name(datagram.to))?.(Buffer.from(datagram.text, 'latin1'), local);
       for (const ms of [this.delays?.(datagram) ?? 0].flat()) this.clock.after(ms, deliver);
     };
@@ -76,14 +79,15 @@ export class SimNetwork {
   }
 
   connect({ to, localAddress, localPort = this.#nextPort++ }) {
-    const near = new SimStream(this.clock);
+    const from = { address: localAddress, port: localPort };
+    const near = new SimStream(this.clock, () => this.admits(from, to, 'tcp'));
     this.connects.push({ address: to.address, port: to.port });
     this.clock.after(0, () => {
-      if (this.#firewalled.has(name(to))) return;
+      if (this.#firewalled.has(name(to)) || !near.passes()) return;
       const accept = this.#servers.get(name(to));
       if (!accept) return near.finish(failure('ECONNREFUSED'));
-      near.other = Object.assign(new SimStream(this.clock), { other: near });
-      accept(near.other, { address: localAddress, port: localPort });
+      near.other = Object.assign(new SimStream(this.clock, () => this.admits(to, from, 'tcp')), { other: near });
+      accept(near.other, from);
       near.user.opened();
     });
     return near;

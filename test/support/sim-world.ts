@@ -5,6 +5,7 @@ import { formatFinding } from '../../src/config/finding.js';
 import { parseConfig } from '../../src/config/load.js';
 import { ManualClock } from './clock.js';
 import { SimBackend } from './sim-backend.js';
+import { SimKernel } from './sim-kernel.js';
 import { simDns, SimNetwork } from './sim-network.js';
 import { SimPeer } from './sim-peer.js';
 import { placeOf, SDP } from './sim-text.js';
@@ -89,6 +90,7 @@ function split(data) {
 export class World {
   clock = new ManualClock();
   network = new SimNetwork(this.clock);
+  kernel = new SimKernel(this.network);
   events = [];
   processes = [];
   /** A test that provokes exceptions sets this. In any other, one is a failure. */
@@ -128,6 +130,7 @@ export class World {
       clock: this.clock,
       network: this.network,
       dns: this.dns,
+      kernel: this.kernel,
       secret,
       observe,
     });

@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import * as value from '../values.js';
 import { flag, integer, listOf, oneOf, section } from '../values.js';
 import { listening } from './common.js';
+import { ipsec } from './ipsec.js';
 
 const notOffered = section({
   services: listOf(value.serviceUrn, 1).optional(),
@@ -26,6 +27,7 @@ export const pcscf = section({
   natKeepAliveMs: integer(0, 3_600_000)
     .refine((ms) => ms === 0 || ms >= 1000, 'at least 1000, or 0 for none')
     .default(25_000),
+  ipsec: ipsec.optional(),
   policy: section({
     enabled: flag.default(true),
     requireUrn: flag.default(false),

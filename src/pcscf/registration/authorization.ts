@@ -20,25 +20,35 @@ export function privateIdentity(request: Request): string | undefined {
   return names.size > 0 ? [...names].join(' ') : undefined;
 }
 
+/** The nonces that are answered. A phone that asks to resynchronise (RFC 3310 3.4) has no keys, and answers none. */
+export function answeredNonces(request: Request): string[] {
+  return lines(request)
+    .map((line) => parseAuthValue(line).params)
+    .flatMap((params) => (params.get('response') && !params.has('auts') ? (params.get('nonce') ?? []) : []));
+}
+
 export interface Protection {
   /** The flow already holds this registration of this private identity. */
   readonly associated: boolean;
   readonly overTls: boolean;
   readonly offersIpsec: boolean;
+  /** What the security agreement says, where there is one. */
+  readonly ipsec?: 'yes' | 'no' | undefined;
 }
 
 /**
  * Sets `integrity-protected` (TS 24.229 5.2.2.2 to 5.2.2.4). A core takes "no" for a request to use IMS AKA, so the
  * first REGISTER of a digest client gets no value.
  */
-export function markIntegrity(request: Request, { associated, overTls, offersIpsec }: Protection): void {
+export function markIntegrity(request: Request, { associated, overTls, offersIpsec, ipsec }: Protection): void {
   request.editLines('authorization', ({ value }) => {
     const { scheme, items, params } = parseAuthValue(value);
     const kept = items.filter((item) => !INTEGRITY_PROTECTED.test(item));
     const usesAka = /^aka/i.test(params.get('algorithm') ?? '');
     const answers = Boolean(params.get('response'));
     let protection: string | undefined;
-    if (!usesAka && (associated || answers))
+    if (ipsec) protection = ipsec;
+    else if (!usesAka && (associated || answers))
       protection = `${overTls ? 'tls' : 'ip-assoc'}-${associated ? 'yes' : 'pending'}`;
     else if (usesAka || offersIpsec || kept.length < items.length) protection = 'no';
     return protection ? writeAuthValue(scheme, [...kept, `integrity-protected="${protection}"`]) : value;

@@ -1,5 +1,5 @@
 import type { Fault } from '../../sip/message/message.js';
-import { SEC_AGREE } from '../trust-boundary.js';
+import { type AgreementDecision, type AgreementRefusal, NO_SEC_AGREE } from '../ipsec/decide-agreement.js';
 import type { RegistrationKind } from './registration.js';
 
 export interface RegisterFacts {
@@ -9,6 +9,8 @@ export interface RegisterFacts {
   readonly viaCount: number;
   readonly soundAuthorization: boolean;
   readonly requiresSecAgree: boolean;
+  /** Undefined when IPsec is off. */
+  readonly agreement?: AgreementDecision | undefined;
 }
 
 export interface RegisterPolicy {
@@ -20,7 +22,7 @@ export type RegisterDecision =
   | { readonly outcome: 'ordinary'; readonly reason: 'register'; readonly aor: string }
   | {
       readonly outcome: 'reject';
-      readonly reason: 'malformed' | 'no-core' | 'service-off' | 'shared-flow' | 'sec-agree';
+      readonly reason: 'malformed' | 'no-core' | 'service-off' | 'shared-flow' | AgreementRefusal['reason'];
       readonly fault: Fault;
     };
 
@@ -39,8 +41,8 @@ export function decideRegister(facts: RegisterFacts, policy: RegisterPolicy): Re
   if (!facts.soundAuthorization) return reject('malformed', { status: 400, reason: 'Bad Authorization' });
   // Everybody behind a proxy would share its flow, and with it an identity. A forged Via could also fool GIBA.
   if (facts.viaCount > 1) return reject('shared-flow', forbidden('Register Directly'));
+  if (facts.agreement?.outcome === 'reject') return facts.agreement;
   // On a 420 a phone may register again without IPsec (TS 33.203 T.7).
-  if (facts.requiresSecAgree)
-    return reject('sec-agree', { status: 420, reason: 'Bad Extension', unsupported: [SEC_AGREE] });
+  if (facts.requiresSecAgree && !facts.agreement) return reject('sec-agree', NO_SEC_AGREE);
   return { outcome: 'ordinary', reason: 'register', aor };
 }

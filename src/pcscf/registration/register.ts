@@ -1,6 +1,6 @@
 import type { RegistrationChange } from '../../emergency/events.js';
 import { targetFailed } from '../../emergency/reporting.js';
-import type { Request, Response } from '../../sip/message/message.js';
+import type { Fault, Request, Response } from '../../sip/message/message.js';
 import { quote } from '../../sip/message/syntax.js';
 import type { SipUri } from '../../sip/message/uri.js';
 import type { ProxyContext } from '../../sip/proxy/context.js';
@@ -9,7 +9,9 @@ import { nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { withAlternativeService } from '../../xml380/response.js';
 import { addChargingVector, anotherNodeMayHelp, ownUri, type PcscfOptions } from '../common.js';
-import { SEC_AGREE, screenFromPhone, screenToPhone } from '../trust-boundary.js';
+import type { Agreeing } from '../ipsec/decide-agreement.js';
+import { type Challenge, readChallenge } from '../ipsec/keys.js';
+import { requiresSecAgree, screenFromPhone, screenToPhone } from '../trust-boundary.js';
 import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
 import type { Bindings } from './bindings.js';
 import { decideRegister } from './decide-register.js';
@@ -23,6 +25,7 @@ const EMERGENCY_CEILING_MS = 4800;
 
 /** Steps of a registration, not refusals: the phone sends another REGISTER. */
 const CONTINUES = [401, 407, 423];
+const UNPROTECTED: Fault = { status: 403, reason: 'Forbidden (IPsec Required)' };
 const PLAIN_TO = /^(?:"[^"\\<>]*" *|[\w .+-]*)<[^<>]*>(?:;tag=[\w.-]+)?$/;
 
 const kindOfRequest = (request: Request): RegistrationKind =>
@@ -47,20 +50,24 @@ export class Registering {
   register(context: ProxyContext): void {
     const { request, fault } = context;
     const kind = kindOfRequest(request);
+    const aor = canonicalAor(request.to?.uri);
+    const agreement = this.options.secAgree?.decide(context, kind, aor);
     const decision = decideRegister(
       {
         kind,
         fault,
-        aor: canonicalAor(request.to?.uri),
+        aor,
+        agreement,
         viaCount: request.list('via').length,
         soundAuthorization: hasSoundAuthorization(request),
-        requiresSecAgree: hasTag(request, 'require', SEC_AGREE) || hasTag(request, 'proxy-require', SEC_AGREE),
+        requiresSecAgree: requiresSecAgree(request),
       },
       { hasCore: this.cores.length > 0, emergencyEnabled: this.options.pcscf.policy.enabled },
     );
     const { outcome, reason } = decision;
     this.options.emit({ type: 'decision', callId: request.callId, method: request.method, outcome, reason });
-    if (decision.outcome === 'ordinary') this.forward(context, kind, decision.aor);
+    const agreeing = agreement?.outcome === 'ipsec' ? agreement : undefined;
+    if (decision.outcome === 'ordinary') this.forward(context, kind, decision.aor, agreeing);
     else this.refuse(context, kind, 'refused', context.refusal(decision.fault));
   }
 
@@ -68,23 +75,29 @@ export class Registering {
     this.refuse(context, kindOfRequest(context.request), 'failed', context.stack.response(context.request, 500));
   }
 
-  private forward(context: ProxyContext, kind: RegistrationKind, aor: string): void {
-    const { health, emit } = this.options;
-    const { source, returnFlow } = context;
+  private forward(context: ProxyContext, kind: RegistrationKind, aor: string, agreeing: Agreeing | undefined): void {
+    const { health, emit, secAgree } = this.options;
+    const source = secAgree?.registeringFlow(context.source) ?? context.source;
+    const returnFlow = source.ipsec ? source : context.returnFlow;
     const key = flowKey(source);
     const privateId = privateIdentity(context.request);
     const associated = this.bindings
       .on(key)
       .some((one) => one.kind === kind && one.aor === aor && one.privateId === privateId);
     const path = ({ listener }: Flow): string => this.paths.uri(listener, aor, source, returnFlow);
+    const refuse = (change: RegistrationChange, fault: Fault): void => {
+      if (context.pending) this.refuse(context, kind, change, context.refusal(fault));
+    };
+    let challenge: Challenge | undefined;
 
     context.forward({
-      request: this.prepare(context, associated),
+      request: this.prepare(context, associated, agreeing),
       targets: health.order(this.cores),
       patience: this.patience(kind),
       health,
       address: (copy, _core, flow) => void copy.prepend('Path', `<${path(flow)}>`),
       response: (response, { uri }, flow) => {
+        if (agreeing && response.status === 401) challenge = readChallenge(response);
         screenToPhone(response);
         if (response.status < 200 || response.status >= 300) return;
         const own = { aor, privateId, core: uri.text, path: path(flow), flow: nameFlow(returnFlow) };
@@ -93,7 +106,10 @@ export class Registering {
           now: context.stack.clock.now(),
           known: this.bindings.on(key),
         });
+        // First, so that the new expiry is that of the new set, and not of the one that it replaces.
+        secAgree?.accepted(context);
         this.bindings.deregister(aor, ends);
+        if (granted.length > 0 && secAgree?.allows(source) === false) return refuse('refused', UNPROTECTED);
         for (const registration of granted) this.bindings.add(key, registration);
         // The phone checks a 380 against it, so it must have seen it.
         if (granted.length > 0 && !response.has('path')) response.append('Path', `<${own.path}>`);
@@ -106,13 +122,17 @@ export class Registering {
       exhausted: (failures) => {
         const verdict = failures.find((failure) => !anotherNodeMayHelp(failure))?.response;
         if (!verdict) this.refuse(context, kind, 'failed', context.stack.response(context.request, 504));
-        else if (CONTINUES.includes(verdict.status)) context.respond(verdict);
+        else if (agreeing && challenge && verdict.status === 401) {
+          secAgree?.challenge({ ...agreeing, context, kind, aor }, verdict, challenge, (fault) =>
+            refuse('failed', fault),
+          );
+        } else if (CONTINUES.includes(verdict.status)) context.respond(verdict);
         else this.refuse(context, kind, 'refused', verdict);
       },
     });
   }
 
-  private prepare(context: ProxyContext, associated: boolean): Request {
+  private prepare(context: ProxyContext, associated: boolean, agreeing: Agreeing | undefined): Request {
     const { request: received, source } = context;
     const request = screenFromPhone(received.clone()).remove('route');
     // The core must authenticate the very address of record that we would go on to assert.
@@ -121,6 +141,7 @@ export class Registering {
       associated,
       overTls: source.transport === 'tls',
       offersIpsec: received.has('security-client'),
+      ipsec: agreeing?.integrityProtected,
     });
     if (!hasTag(request, 'supported', 'path')) request.append('Supported', 'path');
     if (!hasTag(request, 'require', 'path')) request.append('Require', 'path');
@@ -141,6 +162,7 @@ export class Registering {
     const { request, stack } = context;
     const { unregistered, policy, reason } = this.options.pcscf;
     this.options.emit({ type: 'registration', kind, change, callId: request.callId, status: refusal.status });
+    this.options.secAgree?.refused(context, refusal);
     if (kind === 'ordinary') return context.respond(refusal);
 
     const response = refusal.status === 420 && refusal.body.length === 0 ? refusal : stack.response(request, 403);

@@ -1,7 +1,8 @@
 import type { NameAddr } from '../../sip/message/name-addr.js';
 import { asTel, sameUri } from '../../sip/message/uri-comparison.js';
 import { parseUri, type Uri } from '../../sip/message/uri.js';
-import type { Flow } from '../../sip/transport/flow.js';
+import { nameProtection } from '../../sip/transport/flow-name.js';
+import type { Flow, FlowProtection } from '../../sip/transport/flow.js';
 
 export type RegistrationKind = 'ordinary' | 'emergency';
 
@@ -28,11 +29,15 @@ export interface Registration {
   readonly expiresAt: number;
 }
 
+export const protectedKey = (protection: FlowProtection): string => `ipsec ${nameProtection(protection)}`;
+
 /**
  * The key of a flow's registrations: transport, our listener, and the address and port that packets come from. For TLS
  * the very connection counts. The listener is named by its place in the configuration, which nodes have in common.
+ * With IPsec, only the security agreement counts.
  */
-export function flowKey({ transport, listener, address, port, connectionId }: Flow): string {
+export function flowKey({ transport, listener, address, port, connectionId, ipsec }: Flow): string {
+  if (ipsec) return protectedKey(ipsec);
   return `${transport}${listener.ordinal} ${address} ${port}${connectionId ? ` ${connectionId}` : ''}`;
 }
 

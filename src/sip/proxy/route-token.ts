@@ -40,6 +40,8 @@ export interface DialogRoute {
 const DOUBLE = 'd';
 const FROM_PHONE = 'f';
 const TO_PHONE = 't';
+/** The holder is known by its IPsec, and not by its address. */
+const FROM_PROTECTED = 'p';
 
 const place = (uri: SipUri, flow: Flow): string => `${encodeHost(uri.host)}-${uri.port ?? defaultPort(flow.transport)}`;
 
@@ -50,9 +52,9 @@ const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
  * As JSON, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
  * respell, only the one that names a host counts.
  */
-function context(callId: string, phoneAddress: string, routeSet: readonly NameAddr[]): string {
+function context(callId: string, phone: string, routeSet: readonly NameAddr[]): string {
   const hops = routeSet.map(({ sipUri: uri }) => uri && [uri.user, uri.host, uri.port, uri.params.get('maddr')]);
-  return JSON.stringify([callId, phoneAddress, hops]);
+  return JSON.stringify([callId, phone, hops]);
 }
 
 /**
@@ -67,12 +69,14 @@ export class RouteTokens {
 
   issue({ callId, holder, other, routeSet, remoteTarget, double }: Grant): string {
     const { isPhone, label } = holder.party;
-    const flags = `${double ? DOUBLE : ''}${isPhone ? FROM_PHONE : ''}${other.party.isPhone ? TO_PHONE : ''}`;
+    const { ipsec, address } = holder.flow;
+    const from = ipsec ? FROM_PROTECTED : isPhone ? FROM_PHONE : '';
+    const flags = `${double ? DOUBLE : ''}${from}${other.party.isPhone ? TO_PHONE : ''}`;
     const direct = routeSet.length === 0 && !other.party.isPhone;
     const contact =
       direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
     const payload = [label, flags, nameFlow(other.flow), contact].join(TOKEN_SEPARATOR);
-    return this.signer.sign(payload, context(callId, isPhone ? holder.flow.address : '', routeSet));
+    return this.signer.sign(payload, context(callId, ipsec?.owner ?? (isPhone ? address : ''), routeSet));
   }
 
   /** RFC 3261 16.4 for a request in a dialog. Undefined unless it bears a token that was issued for it. */
@@ -91,7 +95,8 @@ export class RouteTokens {
     const [label = '', flags = '', flowName = '', contact = ''] = token.split(TOKEN_SEPARATOR);
     const ours = flags.includes(DOUBLE) ? 2 : 1;
     const phoneAddress = flags.includes(FROM_PHONE) ? source.address : '';
-    if (!this.signer.verify(token, context(request.callId, phoneAddress, routes.slice(ours)))) return undefined;
+    const phone = flags.includes(FROM_PROTECTED) ? (source.ipsec?.owner ?? '') : phoneAddress;
+    if (!this.signer.verify(token, context(request.callId, phone, routes.slice(ours)))) return undefined;
     const flow = findFlow(flowName, this.transport);
     if (!flow) return undefined;
 
@@ -104,7 +109,7 @@ export class RouteTokens {
 
   /** When a phone's connection has closed, its Contact says where it listens, so long as that is the same address. */
   hopToPhone(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
-    const closed = flow.transport === 'tcp' && !this.transport.existingConnection(flow);
+    const closed = flow.transport === 'tcp' && !flow.ipsec && !this.transport.existingConnection(flow);
     return closed && uri?.host === flow.address ? uri : flow;
   }
 

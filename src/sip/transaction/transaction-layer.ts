@@ -14,11 +14,11 @@ export const INDIFFERENT: ClientUser = { response: () => undefined, failed: () =
 
 /**
  * RFC 3261 17.2.3, and more. Call-ID and CSeq cover RFC 2543 peers and keep a reused branch from swallowing a new call;
- * the source address keeps one sender from cancelling the request of another.
+ * the source address, or its IPsec, keeps one sender from cancelling the request of another.
  */
 function serverKey(request: Request, method: string, source: Flow): string {
   const { via } = request;
-  const sender = `${source.address} ${via?.host ?? ''} ${via?.port ?? ''}`;
+  const sender = `${source.ipsec?.owner ?? source.address} ${via?.host ?? ''} ${via?.port ?? ''}`;
   return `${via?.branch ?? ''} ${method} ${request.cseq?.number ?? ''} ${sender} ${request.callId}`;
 }
 

@@ -91,7 +91,8 @@ export class Delivery implements ConnectionWatcher {
     if (!this.connection) return this.fail(new Error('the connection is gone'));
     this.connection.watchers.add(this);
     const open = this.connection.state === 'open';
-    this.reused = open && mayRetry;
+    // A protected peer that takes no connection may have opened one itself.
+    this.reused = (open || (this.flow === this.intended && this.flow.ipsec !== undefined)) && mayRetry;
     if (open) this.opened();
   }
 

@@ -1,5 +1,5 @@
 import { canonicalAddress, familyOf } from '../address.js';
-import type { Flow } from './flow.js';
+import type { Flow, FlowProtection } from './flow.js';
 import { chooseListener, isTransport } from './listener.js';
 import type { TransportLayer } from './transport-layer.js';
 
@@ -7,22 +7,44 @@ import type { TransportLayer } from './transport-layer.js';
 export const encodeHost = (host: string): string => host.replaceAll(':', '*').replace('%', '!');
 export const decodeHost = (text: string): string => text.replaceAll('*', ':').replace('!', '%');
 
-const FLOW_NAME = /^([a-z]{3})(\d+)(?:\.(\d+))?-(\d+)(?:(n)|r(\d+))?(?:c([\da-f]+))?-([^']+)(?:'(.+))?$/;
+const FLOW_NAME = /^([a-z]{3})(\d+)(?:\.(\d+))?-(\d+)(?:(n)|r(\d+))?(?:c([\da-f]+))?(?:s([\w.]+))?-([^']+)(?:'(.+))?$/;
+
+/** Only a temporary set is named itself. Any other gives way to its successor. */
+export const nameProtection = ({ owner, purpose, spi, temporary }: FlowProtection): string =>
+  `${owner}.${purpose}${temporary ? `.${spi ?? 0}` : ''}`;
+
+function readProtection(name: string): FlowProtection {
+  const [owner = '', purpose = '', spi] = name.split('.');
+  return spi === undefined ? { owner, purpose } : { owner, purpose, spi: Number(spi), temporary: true };
+}
 
 /** Names a flow so that a restarted or neighbouring node finds it again: `udp5060-6100n-192.0.2.7`. */
 export function nameFlow(flow: Flow): string {
   const reach = flow.behindNat ? 'n' : flow.reconnectPort ? `r${flow.reconnectPort}` : '';
   const connection = flow.connectionId ? `c${flow.connectionId}` : '';
+  const ipsec = flow.ipsec ? `s${nameProtection(flow.ipsec)}` : '';
   const peer = encodeHost(flow.serverName ? `${flow.address}'${flow.serverName}` : flow.address);
   const { port, ordinal } = flow.listener;
-  return `${flow.transport}${port}${ordinal ? `.${ordinal}` : ''}-${flow.port}${reach}${connection}-${peer}`;
+  return `${flow.transport}${port}${ordinal ? `.${ordinal}` : ''}-${flow.port}${reach}${connection}${ipsec}-${peer}`;
 }
 
 /** The flow over a socket of that name, or undefined if no listener can serve it. */
-export function findFlow(name: string, { listeners }: TransportLayer): Flow | undefined {
-  const [, transport = '', localPort, ordinal = 0, port, nat, reconnectPort, connectionId, host = '', serverName] =
-    FLOW_NAME.exec(name) ?? [];
+export function findFlow(name: string, layer: TransportLayer): Flow | undefined {
+  const [
+    ,
+    transport = '',
+    localPort,
+    ordinal = 0,
+    port,
+    nat,
+    reconnectPort,
+    connectionId,
+    ipsec,
+    host = '',
+    serverName,
+  ] = FLOW_NAME.exec(name) ?? [];
   if (!isTransport(transport)) return undefined;
+  const listeners = (ipsec === undefined ? undefined : layer.protectedPorts?.listeners) ?? layer.listeners;
   const address = decodeHost(host);
   // A name stands here only for a role of this process that advertises one.
   const near = canonicalAddress(address) ?? '0.0.0.0';
@@ -41,6 +63,7 @@ export function findFlow(name: string, { listeners }: TransportLayer): Flow | un
       serverName: serverName && decodeHost(serverName),
       reconnectPort: reconnectPort ? Number(reconnectPort) : undefined,
       behindNat: nat !== undefined,
+      ipsec: ipsec === undefined ? undefined : readProtection(ipsec),
     }
   );
 }

@@ -2,6 +2,20 @@ import { type Address, formatHostPort } from '../address.js';
 import type { Message } from '../message/message.js';
 import type { Listener, Transport } from './listener.js';
 
+/** Names the IPsec of a flow (TS 33.203), in a way that outlives any one set of associations. */
+export interface FlowProtection {
+  /** In hex: stands for a private identity at an address. */
+  readonly owner: string;
+  /** A letter that tells the owner's agreements apart. */
+  readonly purpose: string;
+  /** Our SPI of the very set that a message came over. Without it, the flow follows the set in use. */
+  readonly spi?: number | undefined;
+  /** That set still waits for the answer to its challenge. */
+  readonly temporary?: boolean;
+  /** The message came on the connection that the peer opened. */
+  readonly accepted?: boolean;
+}
+
 /** A path between one of our listeners and a peer (RFC 5626 3.1), whose address and port it holds. */
 export interface Flow extends Address {
   readonly transport: Transport;
@@ -16,6 +30,8 @@ export interface Flow extends Address {
   readonly reconnectPort?: number;
   /** The peer is behind NAT, so only this very flow reaches it. */
   readonly behindNat?: boolean;
+  /** ESP protects it, and nothing is ever sent on it in the clear. Its ports are the two protected server ports. */
+  readonly ipsec?: FlowProtection | undefined;
 }
 
 export const isReliable = (flow: Flow): boolean => flow.transport !== 'udp' || flow.handOver !== undefined;

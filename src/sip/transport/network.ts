@@ -33,6 +33,8 @@ export interface Stream {
 export interface ConnectOptions {
   readonly to: Address;
   readonly localAddress: string | undefined;
+  /** Several connections may share it. */
+  readonly localPort?: number;
   /** With TLS: the name or address that the server's certificate must carry. */
   readonly tls: (TlsCredentials & { readonly serverName: string }) | undefined;
 }

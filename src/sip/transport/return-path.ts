@@ -21,6 +21,8 @@ export function returnPath(request: Request, source: Flow, facesPhones: boolean)
     request.editItems('via', (item, index) => (index ? item : withSource(item, source.address, port)));
   }
 
+  // The ports of a protected flow were agreed on, and Via has no say in them (TS 33.203 7.1).
+  if (source.ipsec) return source;
   if (behindNat) return { ...source, behindNat };
   const port = via.port ?? defaultPort(source.transport);
   if (source.transport !== 'udp') return { ...source, reconnectPort: port };

@@ -92,8 +92,8 @@ export const systemNetwork: Network = {
     };
   },
 
-  connect({ to, localAddress, tls: secure }) {
-    const options = { host: to.address, port: to.port, localAddress };
+  connect({ to, localAddress, localPort, tls: secure }) {
+    const options = { host: to.address, port: to.port, localAddress, localPort };
     if (!secure) return wrap(net.connect(options), 'connect');
     const { serverName, ...credentials } = secure;
     const socket = tls.connect({

@@ -10,6 +10,7 @@ import type { Flow } from './flow.js';
 import { chooseListener, defaultPort, Listener, type ListenerOptions, type Transport } from './listener.js';
 import type { LocalHops, Receive } from './local-hops.js';
 import type { Bound, DatagramSocket, Network, TlsCredentials } from './network.js';
+import { type ProtectedPeers, ProtectedPorts } from './protected-ports.js';
 import { isStunBindingRequest, stunBindingResponse } from './stun.js';
 
 export interface TransportOptions {
@@ -34,6 +35,7 @@ export class TransportLayer {
   readonly clock: Clock;
   /** Told of each connection that has closed while we run. */
   onClosed: ((flow: Flow) => void) | undefined;
+  protectedPorts: ProtectedPorts | undefined;
   private readonly bound: Bound[] = [];
   private readonly sockets = new Map<Listener, DatagramSocket>();
   private readonly connections = new Map<string, Connection>();
@@ -58,7 +60,12 @@ export class TransportLayer {
   }
 
   get connectionCount(): number {
-    return this.connections.size;
+    return this.connections.size + (this.protectedPorts?.connectionCount ?? 0);
+  }
+
+  /** From now on, flows with IPsec have ports to use. */
+  protect(peers: ProtectedPeers): ProtectedPorts {
+    return (this.protectedPorts = new ProtectedPorts(this.options, this.receive, peers));
   }
 
   async listen(at: ListenerOptions): Promise<Listener> {
@@ -72,15 +79,16 @@ export class TransportLayer {
     this.onClosed = undefined;
     for (const listener of this.listeners) this.options.localHops?.remove(listener);
     for (const connection of [...this.connections.values()]) connection.destroy('shutting down');
-    await Promise.all(this.bound.splice(0).map((bound) => bound.close()));
+    await Promise.all([...this.bound.splice(0).map((bound) => bound.close()), this.protectedPorts?.close()]);
   }
 
   isOwn({ host, port }: SipUri): boolean {
-    return this.listeners.some((listener) => {
+    const isAt = (listener: Listener): boolean => {
       const wanted = port ?? defaultPort(listener.transport);
       if (host === listener.advertisedHost && wanted === listener.advertisedPort) return true;
       return wanted === listener.port && (host === listener.address || isWildcard(listener.address));
-    });
+    };
+    return this.listeners.some(isAt) || (this.protectedPorts?.listeners.some(isAt) ?? false);
   }
 
   /** The flow to a role of this process that listens there, if one does. */
@@ -113,12 +121,15 @@ export class TransportLayer {
   }
 
   sendBytes(bytes: Buffer, flow: Flow, failed?: (error: Error) => void): void {
-    if (flow.transport === 'udp') this.sockets.get(flow.listener)?.send(bytes, flow, failed);
-    else this.connection(flow)?.write(bytes);
+    if (flow.transport !== 'udp') this.connection(flow)?.write(bytes);
+    else if (!flow.ipsec) this.sockets.get(flow.listener)?.send(bytes, flow, failed);
+    else if (this.protectedPorts) this.protectedPorts.sendDatagram(bytes, flow.ipsec, failed);
+    else failed?.(new Error('IPsec is off'));
   }
 
   /** The flow's connection, or a new one. Undefined when only the peer could open it. */
   connection(flow: Flow): Connection | undefined {
+    if (flow.ipsec) return this.protectedPorts?.connection(flow.ipsec);
     const existing = this.existingConnection(flow);
     if (existing || flow.behindNat || this.bound.length === 0) return existing;
 

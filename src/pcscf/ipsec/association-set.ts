@@ -1,0 +1,68 @@
+import type { Address } from '../../sip/address.js';
+import type { Alarm } from '../../sip/clock.js';
+import type { FlowProtection } from '../../sip/transport/flow.js';
+import type { ProtectedPeer } from '../../sip/transport/protected-ports.js';
+import type { Terms } from './decide-agreement.js';
+import type { Association } from './kernel.js';
+import type { Side } from './mechanisms.js';
+
+export type End = Side & { readonly address: string };
+
+/**
+ *     installing   the kernel does not have it yet
+ *     temporary    waits for the answer to its challenge, and holds no registration
+ *     established  the core has accepted that answer
+ *     retiring     has a successor, and only finishes its transactions
+ */
+export type SetState = 'installing' | 'temporary' | 'established' | 'retiring' | 'removed';
+
+/** The four associations that one challenge brings (TS 33.203 7.1). The keys are in the kernel alone. */
+export class AssociationSet implements ProtectedPeer {
+  state: SetState = 'installing';
+  expiresAt = Infinity;
+  /** The set that carried the challenged REGISTER, until this one is established. */
+  predecessor: AssociationSet | undefined;
+  /** The Via branch of the REGISTER that established it. */
+  establishedBy: string | undefined;
+  readonly associations: readonly Association[];
+
+  constructor(
+    /** What it has in common with the sets before and after it. */
+    readonly agreement: FlowProtection,
+    readonly terms: Terms,
+    readonly ours: End,
+    readonly theirs: End,
+    readonly alarm: Alarm,
+  ) {
+    const client = ({ address, portC }: End): Address => ({ address, port: portC });
+    const server = ({ address, portS }: End): Address => ({ address, port: portS });
+    this.associations = [
+      { direction: 'in', from: client(theirs), to: server(ours), spi: ours.spiS },
+      { direction: 'out', from: server(ours), to: client(theirs), spi: theirs.spiC },
+      { direction: 'out', from: client(ours), to: server(theirs), spi: theirs.spiS },
+      { direction: 'in', from: server(theirs), to: client(ours), spi: ours.spiC },
+    ];
+  }
+
+  get isTemporary(): boolean {
+    return this.state === 'installing' || this.state === 'temporary';
+  }
+
+  get protection(): FlowProtection {
+    return { ...this.agreement, spi: this.ours.spiS, temporary: this.isTemporary };
+  }
+
+  /** Whether a packet from the phone's address between those ports is one of this set. */
+  covers(local: Address, remotePort: number): boolean {
+    return this.associations.some(
+      ({ direction, from, to }) =>
+        direction === 'in' && from.port === remotePort && to.port === local.port && to.address === local.address,
+    );
+  }
+
+  /** The kernel could not tell the two apart. */
+  clashesWith({ portC, spiC, spiS }: Side): boolean {
+    const { theirs } = this;
+    return theirs.portC === portC || [spiC, spiS].some((spi) => spi === theirs.spiC || spi === theirs.spiS);
+  }
+}

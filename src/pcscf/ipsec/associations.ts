@@ -1,0 +1,283 @@
+import { randomInt } from 'node:crypto';
+import type { EmitRoleEvent, IpsecChange } from '../../emergency/events.js';
+import type { Address } from '../../sip/address.js';
+import { Alarm, type Clock } from '../../sip/clock.js';
+import type { Message } from '../../sip/message/message.js';
+import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
+import type { FlowProtection } from '../../sip/transport/flow.js';
+import type { ProtectedPeer, ProtectedPeers } from '../../sip/transport/protected-ports.js';
+import { protectedKey } from '../registration/registration.js';
+import { AssociationSet, type End } from './association-set.js';
+import type { Terms } from './decide-agreement.js';
+import type { EspKeys, Kernel } from './kernel.js';
+import type { Side } from './mechanisms.js';
+
+/** reg-await-auth (TS 24.229 7.7) */
+const TEMPORARY_MS = 4 * 60_000;
+/** How long associations outlive their registration (TS 24.229 5.2.2.2). */
+const GRACE_MS = 30_000;
+const MAX_TEMPORARY = 10_000;
+const MAX_TEMPORARY_PER_ADDRESS = 16;
+/** Clear of the low numbers that are set by hand, and of a phone that reads them as signed. */
+const SPI_RANGE = [2 ** 16, 2 ** 31] as const;
+
+/** The sets of one private identity at one address, for one kind of registration. */
+interface Agreement {
+  readonly sets: Set<AssociationSet>;
+  /** The one that our requests go over. */
+  inUse?: AssociationSet | undefined;
+  /** The one that the core accepted last. After a re-authentication it is not in use at once. */
+  newest?: AssociationSet | undefined;
+  registeredUntil: number;
+  call?: { readonly callId: string; readonly protection: FlowProtection; readonly until: number };
+}
+
+export interface AssociationsOptions {
+  readonly clock: Clock;
+  readonly kernel: Kernel;
+  readonly emit: EmitRoleEvent;
+  readonly serverPort: number;
+  readonly clientPorts: readonly number[];
+  readonly disconnect: (peer: ProtectedPeer) => void;
+}
+
+/** Where a new set would go, and the sets that must make way for it. */
+export interface Placement {
+  readonly ours: End;
+  readonly theirs: End;
+  readonly displaced: readonly AssociationSet[];
+}
+
+/** The security associations of this node, and their lifetimes (TS 33.203 7.1, 7.4). None of it is in the store. */
+export class Associations implements ProtectedPeers {
+  private readonly agreements = new Map<string, Agreement>();
+  private readonly byAddress = new Map<string, AssociationSet[]>();
+  /** By each of our two SPIs. */
+  private readonly bySpi = new Map<number, AssociationSet>();
+  /** The oldest first. */
+  private readonly temporary = new Set<AssociationSet>();
+  /** By private identity. */
+  private readonly challenged = new Map<string, AssociationSet[]>();
+
+  constructor(private readonly options: AssociationsOptions) {}
+
+  get size(): number {
+    return this.bySpi.size / 2;
+  }
+
+  between(local: Address, remote: Address): AssociationSet | undefined {
+    return this.at(remote.address).find((set) => set.state !== 'installing' && set.covers(local, remote.port));
+  }
+
+  /** The very set while it lasts, and else the one that has taken its place. */
+  find(protection: FlowProtection): AssociationSet | undefined {
+    const agreement = this.agreements.get(protectedKey({ ...protection, temporary: false }));
+    const named = this.bySpi.get(protection.spi ?? 0);
+    return named && agreement?.sets.has(named) ? named : agreement?.inUse;
+  }
+
+  /** A repetition of the REGISTER shows, if anything, that the phone has not had its 200. */
+  carried(peer: ProtectedPeer, message: Message): void {
+    const agreement = this.agreements.get(protectedKey(peer.protection));
+    if (agreement?.newest !== peer || agreement.inUse === peer) return;
+    if (message.via?.branch !== agreement.newest.establishedBy) this.takeIntoUse(agreement);
+  }
+
+  awaitsAnswer(privateId: string, nonces: readonly string[]): boolean {
+    return this.challenged.get(privateId)?.some(({ terms }) => nonces.includes(terms.nonce)) ?? false;
+  }
+
+  /**
+   * Undefined if the phone's client port or an SPI of its is in use. Nobody has proved anything yet, so a set that holds
+   * a registration or a call stays, unless it is the `carrier` of the request.
+   */
+  place(agreement: FlowProtection, local: string, theirs: End, carrier?: AssociationSet): Placement | undefined {
+    const { serverPort, clientPorts } = this.options;
+    const here = this.at(theirs.address);
+    const clashing = here.filter((set) => set.clashesWith(theirs));
+    if (clashing.some((set) => set !== carrier && !this.isDispensable(set))) return undefined;
+
+    const own = this.agreements.get(protectedKey(agreement))?.sets;
+    const isSpare = (set: AssociationSet): boolean => set.isTemporary && set !== carrier && this.isDispensable(set);
+    const displaced = new Set([...clashing, ...here.filter((set) => own?.has(set) && isSpare(set))]);
+    const waiting = here.filter((set) => isSpare(set) && !displaced.has(set));
+    const [oldestHere] = waiting.length >= MAX_TEMPORARY_PER_ADDRESS ? waiting : [];
+    if (oldestHere) displaced.add(oldestHere);
+    if (displaced.size === 0 && this.temporary.size >= MAX_TEMPORARY) {
+      for (const set of this.temporary) if (isSpare(set) && displaced.add(set)) break;
+    }
+
+    const rivals = here.filter((set) => set.theirs.portS === theirs.portS || own?.has(set));
+    const holders = (port: number): AssociationSet[] => rivals.filter((set) => set.ours.portC === port);
+    const changed = clientPorts.filter((port) => port !== carrier?.ours.portC);
+    const portC =
+      changed.find((port) => holders(port).every((set) => displaced.has(set))) ??
+      changed.find((port) => holders(port).every((set) => this.isDispensable(set)));
+    if (portC === undefined) return undefined;
+    for (const set of holders(portC)) displaced.add(set);
+    const ours = { address: local, portC, portS: serverPort, ...this.chooseSpis(theirs) };
+    return { ours, theirs, displaced: [...displaced] };
+  }
+
+  /** A temporary set. The promise settles when the kernel has taken it or refused. */
+  create(
+    protection: FlowProtection,
+    terms: Terms,
+    { ours, theirs, displaced }: Placement,
+    keys: EspKeys,
+    carrier?: AssociationSet,
+  ): { set: AssociationSet; installed: Promise<void> } {
+    const { clock, kernel } = this.options;
+    for (const set of displaced) this.remove(set, 'replaced');
+    const set = new AssociationSet(protection, terms, ours, theirs, new Alarm(clock));
+    set.predecessor = carrier?.isTemporary ? carrier.predecessor : carrier;
+    const key = protectedKey(protection);
+    const agreement = this.agreements.get(key) ?? { sets: new Set(), registeredUntil: 0 };
+    this.agreements.set(key, agreement);
+    agreement.sets.add(set);
+    this.byAddress.set(theirs.address, [...this.at(theirs.address), set]);
+    this.challenged.set(terms.privateId, [...(this.challenged.get(terms.privateId) ?? []), set]);
+    this.bySpi.set(ours.spiC, set).set(ours.spiS, set);
+    this.temporary.add(set);
+    this.expireAt(set, clock.now() + TEMPORARY_MS);
+    const installed = kernel.install(set.associations, keys).then(() => {
+      if (set.state !== 'installing') return;
+      set.state = 'temporary';
+      this.report(set, 'temporary');
+    });
+    return { set, installed };
+  }
+
+  /** The core has accepted a REGISTER that came over this set (TS 33.203 7.4.2a). */
+  establish(set: AssociationSet, branch: string | undefined): void {
+    const agreement = this.agreementOf(set);
+    if (set.state !== 'temporary' || !agreement) return;
+    const old = set.predecessor && agreement.sets.has(set.predecessor) ? set.predecessor : undefined;
+    this.endWait(set);
+    Object.assign(set, { state: 'established', establishedBy: structuredClone(branch), predecessor: undefined });
+    agreement.newest = set;
+    agreement.inUse = old ?? set;
+    for (const other of [...agreement.sets]) if (other !== set && other !== old) this.remove(other, 'replaced');
+    // The old set serves until the phone shows that it has the new one, or until it would expire at the phone.
+    const left = (old?.expiresAt ?? 0) - this.options.clock.now();
+    old?.alarm.set(Math.max(left - TRANSACTION_TIMEOUT, 0), () => this.takeIntoUse(agreement));
+    this.registered(protectedKey(set.agreement), agreement.registeredUntil);
+    this.report(set, 'established');
+  }
+
+  /** Its registration has failed. It lasts for as long as the phone may ask for the refusal again. */
+  abort(set: AssociationSet): void {
+    if (set.isTemporary) this.expireAt(set, Math.min(set.expiresAt, this.options.clock.now() + TRANSACTION_TIMEOUT));
+  }
+
+  /** `until` is when the last registration of that flow ends. */
+  registered(key: string, until: number): void {
+    const agreement = this.agreements.get(key);
+    if (!agreement?.newest) return;
+    agreement.registeredUntil = until;
+    this.expireAt(agreement.newest, Math.max(until, this.options.clock.now()) + GRACE_MS);
+  }
+
+  /** The set that reaches an emergency caller does not expire in the next `ms`. Only the latest call counts. */
+  holdForCall({ spi, ...flow }: FlowProtection, callId: string, ms: number): void {
+    const agreement = this.agreements.get(protectedKey({ ...flow, temporary: false }));
+    const protection = flow.temporary ? { ...flow, spi } : flow;
+    if (agreement) agreement.call = structuredClone({ callId, protection, until: this.options.clock.now() + ms });
+  }
+
+  callEnded(protection: FlowProtection, callId: string): void {
+    const call = this.agreements.get(protectedKey({ ...protection, temporary: false }))?.call;
+    if (call?.callId === callId) this.holdForCall(call.protection, callId, TRANSACTION_TIMEOUT);
+  }
+
+  remove(set: AssociationSet, change?: IpsecChange): void {
+    const agreement = this.agreementOf(set);
+    if (!agreement?.sets.delete(set)) return;
+    const { ours, theirs } = set;
+    this.endWait(set);
+    set.state = 'removed';
+    set.predecessor = undefined;
+    set.alarm.clear();
+    this.bySpi.delete(ours.spiC);
+    this.bySpi.delete(ours.spiS);
+    removeFrom(this.byAddress, theirs.address, set);
+    if (agreement.sets.size === 0) this.agreements.delete(protectedKey(set.agreement));
+    if (agreement.inUse === set) agreement.inUse = agreement.newest === set ? undefined : agreement.newest;
+    if (agreement.newest === set) {
+      agreement.newest = agreement.inUse;
+      this.registered(protectedKey(set.agreement), agreement.registeredUntil);
+    }
+    this.options.disconnect(set);
+    this.options.kernel.remove(set.associations).catch((error: unknown) => {
+      this.report(set, 'not-removed', (error as Error).message);
+    });
+    if (change) this.report(set, change);
+  }
+
+  /** The kernel is cleared as a whole. */
+  stop(): void {
+    for (const set of this.bySpi.values()) set.alarm.clear();
+  }
+
+  private at(address: string): readonly AssociationSet[] {
+    return this.byAddress.get(address) ?? [];
+  }
+
+  private agreementOf(set: AssociationSet): Agreement | undefined {
+    return this.agreements.get(protectedKey(set.agreement));
+  }
+
+  private holdsCall(set: AssociationSet): boolean {
+    const call = this.agreementOf(set)?.call;
+    return call !== undefined && call.until > this.options.clock.now() && this.find(call.protection) === set;
+  }
+
+  private isDispensable(set: AssociationSet): boolean {
+    const registered = (this.agreementOf(set)?.registeredUntil ?? 0) > this.options.clock.now();
+    return !this.holdsCall(set) && !(set.state === 'established' && registered);
+  }
+
+  /** Both directions have the same keys, so our SPIs must differ from the phone's (TS 33.203 7.1). */
+  private chooseSpis(theirs: Side): Pick<Side, 'spiC' | 'spiS'> {
+    for (;;) {
+      const spiC = randomInt(SPI_RANGE[0], SPI_RANGE[1] - 1);
+      const isFree = (spi: number): boolean => !this.bySpi.has(spi) && spi !== theirs.spiC && spi !== theirs.spiS;
+      if (isFree(spiC) && isFree(spiC + 1)) return { spiC, spiS: spiC + 1 };
+    }
+  }
+
+  private takeIntoUse(agreement: Agreement): void {
+    const old = agreement.inUse;
+    agreement.inUse = agreement.newest;
+    if (!old || old === agreement.newest) return;
+    old.state = 'retiring';
+    this.expireAt(old, this.options.clock.now() + TRANSACTION_TIMEOUT);
+  }
+
+  private endWait(set: AssociationSet): void {
+    if (this.temporary.delete(set)) removeFrom(this.challenged, set.terms.privateId, set);
+  }
+
+  private expireAt(set: AssociationSet, time: number): void {
+    const { clock } = this.options;
+    set.expiresAt = time;
+    set.alarm.set(time - clock.now(), () => {
+      const agreement = this.agreementOf(set);
+      if (agreement?.newest === set && time <= clock.now()) this.takeIntoUse(agreement);
+      // The system's timers cannot wait longer than some weeks.
+      if (time > clock.now()) this.expireAt(set, time);
+      else if (this.holdsCall(set)) this.expireAt(set, clock.now() + GRACE_MS);
+      else this.remove(set, set.state === 'retiring' ? 'replaced' : 'expired');
+    });
+  }
+
+  private report({ terms }: AssociationSet, change: IpsecChange, detail?: string): void {
+    this.options.emit({ type: 'ipsec', kind: terms.kind, change, detail });
+  }
+}
+
+function removeFrom(index: Map<string, AssociationSet[]>, key: string, set: AssociationSet): void {
+  const others = index.get(key)?.filter((other) => other !== set) ?? [];
+  if (others.length > 0) index.set(key, others);
+  else index.delete(key);
+}

@@ -1,0 +1,231 @@
+import type { IpsecAlgorithm, IpsecConfig } from '../../config/roles/ipsec.js';
+import type { EmitRoleEvent, IpsecChange } from '../../emergency/events.js';
+import { familyOf, isWildcard } from '../../sip/address.js';
+import type { Fault, Request, Response } from '../../sip/message/message.js';
+import type { ProxyContext } from '../../sip/proxy/context.js';
+import { type Signer, TOKEN_SEPARATOR } from '../../sip/signer.js';
+import type { Stack } from '../../sip/stack.js';
+import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
+import type { Flow, FlowProtection } from '../../sip/transport/flow.js';
+import { chooseListener } from '../../sip/transport/listener.js';
+import type { ProtectedPorts } from '../../sip/transport/protected-ports.js';
+import { answeredNonces, privateIdentity } from '../registration/authorization.js';
+import type { Bindings } from '../registration/bindings.js';
+import type { RegistrationKind } from '../registration/registration.js';
+import { requiresSecAgree, SEC_AGREE } from '../trust-boundary.js';
+import type { AssociationSet } from './association-set.js';
+import { Associations } from './associations.js';
+import {
+  type Agreeing,
+  AGREEMENT_REQUIRED,
+  type AgreementDecision,
+  decideAgreement,
+  NO_SEC_AGREE,
+} from './decide-agreement.js';
+import type { Kernel } from './kernel.js';
+import { type Challenge, expandKeys } from './keys.js';
+import { fingerprint, parseMechanisms, writeChosen, writeSupported } from './mechanisms.js';
+
+/** With the 4.8 s that the core may take, still within the 8 s that a phone gives an emergency registration. */
+const INSTALL_TIMEOUT_MS = 2000;
+/** From the caller's last ACK. A call whose BYE never comes must not be kept for good. */
+const LONGEST_CALL_MS = 2 * 60 * 60_000;
+
+const PORTS_IN_USE: Fault = { status: 403, reason: 'Forbidden (Port Or SPI In Use)' };
+const NOT_INSTALLED: Fault = { status: 500, reason: 'Security Associations Not Set Up' };
+
+export interface SecAgreeOptions {
+  readonly stack: Stack;
+  readonly kernel: Kernel;
+  readonly signer: Signer;
+  readonly config: IpsecConfig;
+  readonly emit: EmitRoleEvent;
+}
+
+/** A REGISTER of a phone that has IPsec or is agreeing on it. */
+export interface Attempt extends Agreeing {
+  readonly context: ProxyContext;
+  readonly kind: RegistrationKind;
+  readonly aor: string;
+}
+
+/** The security agreement of RFC 3329 and TS 33.203 7: what the P-CSCF adds to a registration for IPsec. */
+export class SecAgree {
+  readonly ports: ProtectedPorts;
+  /** Those of the configuration that the kernel has. */
+  algorithms: readonly IpsecAlgorithm[] = [];
+  private readonly associations: Associations;
+
+  constructor(private readonly options: SecAgreeOptions) {
+    const { stack, kernel, emit, config } = options;
+    const disconnect: ProtectedPorts['disconnect'] = (peer) => this.ports.disconnect(peer);
+    this.associations = new Associations({ ...config, clock: stack.clock, kernel, emit, disconnect });
+    this.ports = stack.transport.protect(this.associations);
+  }
+
+  get setCount(): number {
+    return this.associations.size;
+  }
+
+  /** Associations last as long as the registrations that they carry. */
+  follow(bindings: Bindings): void {
+    bindings.byFlow.watch((key, registrations = []) => {
+      this.associations.registered(key, Math.max(0, ...registrations.map(({ expiresAt }) => expiresAt)));
+    });
+  }
+
+  decide({ request, source }: ProxyContext, kind: RegistrationKind, aor: string | undefined): AgreementDecision {
+    const privateId = privateIdentity(request);
+    const answered = answeredNonces(request);
+    const facts = {
+      kind,
+      aor,
+      privateId,
+      answered,
+      requiresSecAgree: requiresSecAgree(request),
+      client: parseMechanisms(request.list('security-client')),
+      verify: parseMechanisms(request.list('security-verify')),
+      carrier: this.carrierOf(source),
+      answersForSet: this.associations.awaitsAnswer(privateId ?? '', answered),
+      overTls: source.transport === 'tls',
+      hasProtectedPorts: this.localAddress(source) !== undefined,
+      viaNamesSource: request.via?.host === source.address,
+    };
+    return decideAgreement(facts, { algorithms: this.algorithms, required: this.options.config.required });
+  }
+
+  /** The flow that a registration over `flow` will have: a temporary set holds none under its own name. */
+  registeringFlow(flow: Flow): Flow {
+    return flow.ipsec ? { ...flow, ipsec: { ...flow.ipsec, temporary: false } } : flow;
+  }
+
+  /** Whether a flow may hold a registration. A core may accept a REGISTER that we marked as unprotected. */
+  allows({ ipsec, transport }: Flow): boolean {
+    return !this.options.config.required || ipsec !== undefined || transport === 'tls';
+  }
+
+  /** Relays the core's 401 once the kernel has the temporary set, or calls `refuse`. */
+  challenge(attempt: Attempt, response: Response, challenge: Challenge, refuse: (fault: Fault) => void): void {
+    const { context, kind, aor, privateId, offer } = attempt;
+    const { request, source } = context;
+    const { emit, config, stack } = this.options;
+    const fail = (change: IpsecChange, fault: Fault, detail?: string): void => {
+      emit({ type: 'ipsec', kind, change, callId: request.callId, detail });
+      refuse(fault);
+    };
+    const { keys, nonce, usesAka } = challenge;
+    if (!keys) {
+      if (usesAka || config.required) return fail('no-keys', NOT_INSTALLED);
+      return requiresSecAgree(request) && !source.ipsec ? fail('no-keys', NO_SEC_AGREE) : context.respond(response);
+    }
+    const local = this.localAddress(source);
+    if (!offer || local === undefined) return fail('no-offer', AGREEMENT_REQUIRED);
+
+    const { algorithm, ...side } = offer;
+    const agreement = this.agreementFor(privateId, kind, source.address, local);
+    const carrier = this.carrierOf(source);
+    const placement = this.associations.place(agreement, local, { ...side, address: source.address }, carrier);
+    if (!placement) return fail('in-use', PORTS_IN_USE);
+
+    const chosen = writeChosen(algorithm, placement.ours);
+    response.set('Security-Server', chosen);
+    // The 401 goes the way its REGISTER came, so if that set must make way, the 401 cannot wait for the kernel.
+    if (carrier && placement.displaced.includes(carrier)) context.respond(response);
+    const client = fingerprint(parseMechanisms(request.list('security-client')));
+    // A copy, since a slice of a string keeps the whole message in memory, and with it the keys.
+    const terms = structuredClone({
+      kind,
+      aor,
+      privateId,
+      nonce,
+      client,
+      server: fingerprint(parseMechanisms([chosen])),
+    });
+    const { set, installed } = this.associations.create(
+      agreement,
+      terms,
+      placement,
+      expandKeys(algorithm, keys),
+      carrier,
+    );
+
+    let settled = false;
+    const settle = (failure?: string): void => {
+      if (settled) return;
+      settled = true;
+      timer.cancel();
+      context.guard(() => {
+        if (failure === undefined && set.state !== 'removed') return context.respond(response);
+        if (failure === undefined) return refuse(NOT_INSTALLED);
+        fail('not-installed', NOT_INSTALLED, failure);
+        this.associations.remove(set);
+      });
+    };
+    const timer = stack.clock.after(INSTALL_TIMEOUT_MS, () => settle('the kernel did not answer in time'));
+    installed.then(
+      () => settle(),
+      (error: unknown) => settle((error as Error).message),
+    );
+  }
+
+  /** The core has answered a REGISTER with 2xx. */
+  accepted({ request, source }: ProxyContext): void {
+    const set = this.carrierOf(source);
+    if (set) this.associations.establish(set, request.via?.branch);
+  }
+
+  /** Ends the temporary set of a REGISTER that has failed, and completes a refusal of RFC 3329 2.3. */
+  refused({ source }: ProxyContext, refusal: Response): void {
+    const set = this.carrierOf(source);
+    if (set) this.associations.abort(set);
+    if (refusal.status === 421 && !refusal.has('require')) refusal.append('Require', SEC_AGREE);
+    if (refusal.status === 421 || refusal.status === 494) {
+      refusal.set('Security-Server', writeSupported(this.algorithms));
+    }
+  }
+
+  /** An emergency call keeps its associations, whatever becomes of the registration. */
+  callBegun(context: ProxyContext): void {
+    const { source, request } = context;
+    const { ipsec } = source;
+    if (!ipsec) return;
+    this.associations.holdForCall(ipsec, request.callId, LONGEST_CALL_MS);
+    context.onFinal = () => this.associations.holdForCall(ipsec, request.callId, TRANSACTION_TIMEOUT);
+  }
+
+  callAcknowledged({ callId }: Request, { ipsec }: Flow): void {
+    if (ipsec) this.associations.holdForCall(ipsec, callId, LONGEST_CALL_MS);
+  }
+
+  callEnded({ callId }: Request, { ipsec }: Flow): void {
+    if (ipsec) this.associations.callEnded(ipsec, callId);
+  }
+
+  /** Once the ports are closed, for the kernel then lets clear text through to them. */
+  async stop(): Promise<void> {
+    this.associations.stop();
+    await this.options.kernel.close().catch((error: unknown) => this.options.stack.emit({ type: 'exception', error }));
+  }
+
+  private carrierOf({ ipsec }: Flow): AssociationSet | undefined {
+    const set = ipsec && this.associations.find(ipsec);
+    return set?.ours.spiS === ipsec?.spi ? set : undefined;
+  }
+
+  /** The phone sets up its side towards the address that it sent to, which behind a wildcard we can only guess. */
+  private localAddress({ listener, address }: Flow): string | undefined {
+    // An association cannot name the zone of a link-local address.
+    if (address.includes('%')) return undefined;
+    const fitting = this.ports.listeners.filter((one) =>
+      isWildcard(listener.address) ? familyOf(one.address) === familyOf(address) : one.address === listener.address,
+    );
+    return chooseListener(fitting, 'udp', address)?.address;
+  }
+
+  /** The same again after a restart or a new registration, so that tokens keep their meaning. It hides the IMSI. */
+  private agreementFor(privateId: string, kind: RegistrationKind, address: string, local: string): FlowProtection {
+    const signature = this.options.signer.sign('', JSON.stringify([privateId, address, local]));
+    const owner = Buffer.from(signature.slice(TOKEN_SEPARATOR.length), 'base64url').toString('hex');
+    return { owner, purpose: kind === 'emergency' ? 'e' : 'o' };
+  }
+}

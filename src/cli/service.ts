@@ -9,6 +9,7 @@ import { addStoreMetrics } from '../ops/store-metrics.js';
 import { Xfrm } from '../pcscf/ipsec/xfrm.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
+import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
@@ -42,6 +43,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
     clock: systemClock,
     network: systemNetwork,
     kernel: new Xfrm(systemClock),
+    newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
     observe(role, event) {

@@ -1,12 +1,10 @@
 import type { Address } from '../address.js';
 import type { Message } from '../message/message.js';
 import { parseMessage, skipLineEnds } from '../message/parse.js';
-import { Connection } from './connection.js';
+import { Connection, type ConnectionOwner } from './connection.js';
 import type { Flow, FlowProtection } from './flow.js';
 import { Listener } from './listener.js';
-import type { Receive } from './local-hops.js';
-import type { Bound, DatagramSocket, Stream } from './network.js';
-import type { TransportOptions } from './transport-layer.js';
+import type { Bound, DatagramSocket, Network, Stream } from './network.js';
 
 export interface PortPair {
   readonly portC: number;
@@ -55,8 +53,8 @@ export class ProtectedPorts {
   private open = true;
 
   constructor(
-    private readonly options: TransportOptions,
-    private readonly receive: Receive,
+    private readonly network: Network,
+    private readonly owner: Pick<ConnectionOwner, 'clock' | 'idleMs' | 'holds' | 'receive' | 'unreadable'>,
     private readonly peers: ProtectedPeers,
   ) {}
 
@@ -72,7 +70,7 @@ export class ProtectedPorts {
       this.listeners.push(new Listener({ ...at, transport, advertise: { host, port: at.port } }, at.port, ordinal));
     }
     await this.bindDatagram(at);
-    this.bound.push(await this.options.network.listen(at, undefined, (stream, from) => this.accept(at, stream, from)));
+    this.bound.push(await this.network.listen(at, undefined, (stream, from) => this.accept(at, stream, from)));
   }
 
   /** Only for UDP: a port that listens for connections cannot open any. */
@@ -118,20 +116,16 @@ export class ProtectedPorts {
 
   private deliver(message: Message, peer: ProtectedPeer, transport: 'udp' | 'tcp', accepted = false): void {
     this.peers.carried(peer, message);
-    this.receive(message, this.flowOf(peer, transport, accepted));
-  }
-
-  private unreadable(flow: Flow): void {
-    this.options.emit({ type: 'message-dropped', cause: 'unreadable', flow });
+    this.owner.receive(message, this.flowOf(peer, transport, accepted));
   }
 
   private async bindDatagram(at: Address): Promise<DatagramSocket> {
-    const socket = await this.options.network.bindDatagram(at, (bytes, from) => {
+    const socket = await this.network.bindDatagram(at, (bytes, from) => {
       const peer = this.peers.between(at, from);
       if (!peer) return;
       const message = parseMessage(bytes);
       if (message) this.deliver(message, peer, 'udp');
-      else if (skipLineEnds(bytes) < bytes.length) this.unreadable(this.flowOf(peer, 'udp'));
+      else if (skipLineEnds(bytes) < bytes.length) this.owner.unreadable(this.flowOf(peer, 'udp'));
     });
     this.bound.push(socket);
     return socket;
@@ -139,10 +133,7 @@ export class ProtectedPorts {
 
   private accept(at: Address, stream: Stream, from: Address): void {
     const peer = this.peers.between(at, from);
-    if (!peer) {
-      stream.attach({ opened: () => undefined, data: () => undefined, closed: () => undefined });
-      return stream.destroy();
-    }
+    if (!peer) return stream.destroy();
     const held = this.connectionsOf(peer);
     held.accepted?.destroy('the peer has connected again');
     held.accepted = this.adopt(peer, stream, true);
@@ -151,7 +142,7 @@ export class ProtectedPorts {
   private connect(peer: ProtectedPeer, held: Connections): Connection {
     const { ours, theirs } = peer;
     const to = { address: theirs.address, port: theirs.portS };
-    const stream = this.options.network.connect({
+    const stream = this.network.connect({
       to,
       localAddress: ours.address,
       localPort: ours.portC,
@@ -165,10 +156,9 @@ export class ProtectedPorts {
 
   private adopt(peer: ProtectedPeer, stream: Stream, accepted: boolean): Connection {
     return new Connection(this.flowOf(peer, 'tcp', accepted), stream, accepted ? 'open' : 'connecting', {
-      clock: this.options.clock,
+      ...this.owner,
       // The flow is made anew for each message, since a temporary set becomes an established one.
       receive: (message) => this.connections.has(peer) && this.deliver(message, peer, 'tcp', accepted),
-      unreadable: (flow) => this.unreadable(flow),
       closed: () => undefined,
     });
   }

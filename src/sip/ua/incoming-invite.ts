@@ -1,5 +1,6 @@
 import { Alarm, type Clock } from '../clock.js';
 import type { Request, Response } from '../message/message.js';
+import { parseParameterized } from '../message/syntax.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { T1, T2, TRANSACTION_TIMEOUT } from '../transaction/transaction.js';
 
@@ -38,6 +39,17 @@ export class IncomingInvite {
     return [...this.request.list('supported'), ...this.request.list('require')].includes(tag);
   }
 
+  /** Whether the session timer of a 2xx, if it has one, is one that this INVITE may be answered with (RFC 4028 9). */
+  allowsTimerOf(answer: Response): boolean {
+    if (!answer.has('session-expires')) return true;
+    const given = parseParameterized(answer.get('session-expires') ?? '');
+    const asked = parseParameterized(this.request.get('session-expires') ?? given.value);
+    const least = parseParameterized(this.request.get('min-se') ?? '0');
+    const refresher = given.params.get('refresher');
+    const inRange = Number(least.value) <= Number(given.value) && Number(given.value) <= Number(asked.value);
+    return this.supports('timer') && inRange && (asked.params.get('refresher') ?? refresher) === refresher;
+  }
+
   /** A provisional response that is not ours to repeat, or a failure. */
   respond(response: Response): void {
     if (response.status >= 300 && this.pending) this.stop();
@@ -56,13 +68,16 @@ export class IncomingInvite {
     this.awaited = { method: 'ACK', then };
   }
 
-  /** Takes the ACK or the PRACK that it is waiting for. False for any other request. */
-  take(request: Request): boolean {
+  /** Whether this is the ACK or the PRACK that it is waiting for. */
+  expects(request: Request): boolean {
     const { rseq, cseq } =
       request.method === 'PRACK' ? parseRAck(request) : { rseq: this.rseq, cseq: request.cseq?.number };
-    if (request.method !== this.awaits || cseq !== this.request.cseq?.number || rseq !== this.rseq) return false;
-    this.finish(request);
-    return true;
+    return request.method === this.awaits && cseq === this.request.cseq?.number && rseq === this.rseq;
+  }
+
+  /** Takes the request if it `expects` it. */
+  take(request: Request): void {
+    if (this.expects(request)) this.finish(request);
   }
 
   /** Waits for nothing any more. */

@@ -117,7 +117,14 @@ function* consequences({ pcscf }: Sound, present: ReadonlySet<string>): Iterable
 
 /** What no single key shows. `present` names the sections in the file, sound or not. */
 export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
-  return [listeners, protectedPorts, targets, identifiers, rivalRules, pstnPsaps, locationServing, consequences].flatMap((check) => [
-    ...check(config, present),
-  ]);
+  return [
+    listeners,
+    protectedPorts,
+    targets,
+    identifiers,
+    rivalRules,
+    pstnPsaps,
+    locationServing,
+    consequences,
+  ].flatMap((check) => [...check(config, present)]);
 }

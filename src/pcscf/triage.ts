@@ -7,7 +7,7 @@ import { withAlternativeService } from '../xml380/response.js';
 import { completeRedirect } from './alternative-service.js';
 import type { PcscfOptions } from './common.js';
 import type { Bindings } from './registration/bindings.js';
-import { flowKey, kindOf } from './registration/registration.js';
+import { flowKey, kindOf, registeringFlow } from './registration/registration.js';
 import { isPsapCallback } from './trust-boundary.js';
 
 /** Room that only emergency registrations may use. */
@@ -17,7 +17,7 @@ const EMERGENCY_RESERVE = 1.1;
 export class PcscfTriage implements Triage {
   constructor(
     private readonly options: PcscfOptions,
-    private readonly classifier: Classifier,
+    private readonly classify: Classifier['classify'],
     private readonly bindings: Bindings,
   ) {}
 
@@ -27,7 +27,7 @@ export class PcscfTriage implements Triage {
       return mayBe && request.addresses('contact').some((contact) => kindOf(contact) === 'emergency');
     }
     const isCallback = isPsapCallback(request.get('priority') ?? '') && this.options.stack.isTrusted(source);
-    return isCallback || this.classifier.classify(request.uriText) !== undefined;
+    return isCallback || this.classify(request.uriText) !== undefined;
   }
 
   lacksRoom({ method }: Request, source: Flow, urgent: boolean): ShedCause | undefined {
@@ -35,7 +35,7 @@ export class PcscfTriage implements Triage {
     const full =
       method === 'REGISTER' &&
       byFlow.size >= this.options.config.limits.registeredFlows * (urgent ? EMERGENCY_RESERVE : 1);
-    return full && !byFlow.get(flowKey(source)) ? 'bindings' : undefined;
+    return full && !byFlow.get(flowKey(registeringFlow(source))) ? 'bindings' : undefined;
   }
 
   refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined {
@@ -47,7 +47,7 @@ export class PcscfTriage implements Triage {
       const invited = pcscf.unregistered === 'allow' && pcscf.policy.enabled;
       return invited ? withAlternativeService(stack.response(request, 403), request, service, path) : undefined;
     }
-    const call = this.classifier.classify(request.uriText);
+    const call = this.classify(request.uriText);
     if (!call) return undefined;
     emit({
       type: 'decision',

@@ -175,6 +175,11 @@ describe('re-authentication', () => {
     expect([ue.take(183).source.port, ue.take(200, 'INVITE').source.port]).toEqual([5100, 5101]);
   });
 
+  it('is not shed when no further flow may register', async () => {
+    const world = await registered({ limits: { registeredFlows: 1 } });
+    expect((await world.authenticate(world.ue)).ok.source.port).toBe(5101);
+  });
+
   it('that fails leaves the old set and the registration', async () => {
     const world = await registered();
     await world.ue.sendRegister(await world.challenge(world.ue));

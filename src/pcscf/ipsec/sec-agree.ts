@@ -9,8 +9,8 @@ import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
 import type { Flow, FlowProtection } from '../../sip/transport/flow.js';
 import { chooseListener } from '../../sip/transport/listener.js';
 import type { ProtectedPorts } from '../../sip/transport/protected-ports.js';
-import { answeredNonces, privateIdentity } from '../registration/authorization.js';
 import type { Bindings } from '../registration/bindings.js';
+import type { RegisterFacts } from '../registration/decide-register.js';
 import type { RegistrationKind } from '../registration/registration.js';
 import { requiresSecAgree, SEC_AGREE } from '../trust-boundary.js';
 import type { AssociationSet } from './association-set.js';
@@ -22,6 +22,7 @@ import {
   decideAgreement,
   NO_SEC_AGREE,
 } from './decide-agreement.js';
+import { readAgreement } from './facts.js';
 import type { Kernel } from './kernel.js';
 import { type Challenge, expandKeys } from './keys.js';
 import { fingerprint, parseMechanisms, writeChosen, writeSupported } from './mechanisms.js';
@@ -74,29 +75,17 @@ export class SecAgree {
     });
   }
 
-  decide({ request, source }: ProxyContext, kind: RegistrationKind, aor: string | undefined): AgreementDecision {
-    const privateId = privateIdentity(request);
-    const answered = answeredNonces(request);
+  decide({ request, source }: ProxyContext, register: RegisterFacts): AgreementDecision {
+    const written = readAgreement(request, register);
     const facts = {
-      kind,
-      aor,
-      privateId,
-      answered,
-      requiresSecAgree: requiresSecAgree(request),
-      client: parseMechanisms(request.list('security-client')),
-      verify: parseMechanisms(request.list('security-verify')),
+      ...written,
       carrier: this.carrierOf(source),
-      answersForSet: this.associations.awaitsAnswer(privateId ?? '', answered),
+      answersForSet: this.associations.awaitsAnswer(written.privateId ?? '', written.answered),
       overTls: source.transport === 'tls',
       hasProtectedPorts: this.localAddress(source) !== undefined,
       viaNamesSource: request.via?.host === source.address,
     };
     return decideAgreement(facts, { algorithms: this.algorithms, required: this.options.config.required });
-  }
-
-  /** The flow that a registration over `flow` will have: a temporary set holds none under its own name. */
-  registeringFlow(flow: Flow): Flow {
-    return flow.ipsec ? { ...flow, ipsec: { ...flow.ipsec, temporary: false } } : flow;
   }
 
   /** Whether a flow may hold a registration. A core may accept a REGISTER that we marked as unprotected. */

@@ -14,10 +14,10 @@ import { type Challenge, readChallenge } from '../ipsec/keys.js';
 import { requiresSecAgree, screenFromPhone, screenToPhone } from '../trust-boundary.js';
 import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
 import type { Bindings } from './bindings.js';
-import { decideRegister } from './decide-register.js';
+import { decideRegister, type RegisterFacts } from './decide-register.js';
 import { learn } from './learn.js';
 import type { PathTokens } from './path.js';
-import { canonicalAor, flowKey, kindOf, type RegistrationKind } from './registration.js';
+import { canonicalAor, flowKey, kindOf, registeringFlow, type RegistrationKind } from './registration.js';
 
 /** A phone that is waiting to call for help is told sooner that it should go ahead without a registration. */
 const DEADLINE_MS = { ordinary: 4800, emergency: 3000 };
@@ -34,34 +34,36 @@ const kindOfRequest = (request: Request): RegistrationKind =>
 const hasTag = (request: Request, name: string, tag: string): boolean =>
   request.list(name).some((one) => one.toLowerCase() === tag);
 
+export function registerFacts(request: Request, fault: Fault | undefined): RegisterFacts {
+  return {
+    kind: kindOfRequest(request),
+    fault,
+    aor: canonicalAor(request.to?.uri),
+    viaCount: request.list('via').length,
+    soundAuthorization: hasSoundAuthorization(request),
+    requiresSecAgree: requiresSecAgree(request),
+  };
+}
+
 /** REGISTER at the P-CSCF (TS 24.229 5.2.2): takes it to the core, and learns from the answer. */
 export class Registering {
-  private readonly cores: readonly { uri: SipUri }[];
-
   constructor(
     private readonly options: PcscfOptions,
     private readonly bindings: Bindings,
     private readonly paths: PathTokens,
-  ) {
-    this.cores = options.pcscf.core.map((uri) => ({ uri }));
-    for (const { uri } of this.cores) options.health.watch(uri);
+  ) {}
+
+  private get cores(): { uri: SipUri }[] {
+    return this.options.pcscf.core.map((uri) => ({ uri }));
   }
 
   register(context: ProxyContext): void {
     const { request, fault } = context;
-    const kind = kindOfRequest(request);
-    const aor = canonicalAor(request.to?.uri);
-    const agreement = this.options.secAgree?.decide(context, kind, aor);
+    const facts = registerFacts(request, fault);
+    const { kind } = facts;
+    const agreement = this.options.secAgree?.decide(context, facts);
     const decision = decideRegister(
-      {
-        kind,
-        fault,
-        aor,
-        agreement,
-        viaCount: request.list('via').length,
-        soundAuthorization: hasSoundAuthorization(request),
-        requiresSecAgree: requiresSecAgree(request),
-      },
+      { ...facts, agreement },
       { hasCore: this.cores.length > 0, emergencyEnabled: this.options.pcscf.policy.enabled },
     );
     const { outcome, reason } = decision;
@@ -77,7 +79,7 @@ export class Registering {
 
   private forward(context: ProxyContext, kind: RegistrationKind, aor: string, agreeing: Agreeing | undefined): void {
     const { health, emit, secAgree } = this.options;
-    const source = secAgree?.registeringFlow(context.source) ?? context.source;
+    const source = registeringFlow(context.source);
     const returnFlow = source.ipsec ? source : context.returnFlow;
     const key = flowKey(source);
     const privateId = privateIdentity(context.request);

@@ -41,6 +41,10 @@ export function flowKey({ transport, listener, address, port, connectionId, ipse
   return `${transport}${listener.ordinal} ${address} ${port}${connectionId ? ` ${connectionId}` : ''}`;
 }
 
+/** The flow that a REGISTER over `flow` registers: a temporary set of associations holds nothing under its own name. */
+export const registeringFlow = (flow: Flow): Flow =>
+  flow.ipsec ? { ...flow, ipsec: { ...flow.ipsec, temporary: false } } : flow;
+
 /** An `sos` URI parameter (TS 24.229 7.2A.13), or the older `reg-type=sos` inside or outside the brackets. */
 export function kindOf(contact: NameAddr): RegistrationKind {
   const uriParams = contact.sipUri?.params;

@@ -1,9 +1,10 @@
 import { fileURLToPath } from 'node:url';
 import { LAB_DOMAIN } from './subscribers.js';
 
-export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'west', 'default'] as const;
+export const PSAP_NAMES = ['north', 'south', 'police', 'east', 'east-backup', 'west', 'island', 'default'] as const;
 export type PsapName = (typeof PSAP_NAMES)[number];
-export const DEAD_PSAP: PsapName = 'east';
+/** `east` is not probed, so a call fails over from it. `island` is, so the metrics show a PSAP that is down. */
+export const DEAD_PSAPS: readonly PsapName[] = ['east', 'island'];
 
 export const E_STN_SR = '+12375553333';
 
@@ -44,6 +45,7 @@ lrf:
     police: { uris: ["${psap('police')}"] }
     east: { uris: ["${psap('east')}", "${psap('east-backup')}"], probe: false }
     west: { uris: ["${psap('west')}"] }
+    island: { uris: ["${psap('island')}"] }
   lost: "${lost}"
   cellTables: [${packaged('cells.csv')}]
   rules:
@@ -53,6 +55,7 @@ lrf:
     - { psap: south, cells: [001-01-0001-00000FF] }
     - { psap: east, cells: [001-01-0002] }
     - { psap: police, service: "urn:service:sos.police" }
+    - { psap: island, cells: [001-01-00FE] }
 eatf:
   listen: ["udp:127.0.0.1:0"]
   eStnSr: "${E_STN_SR}"

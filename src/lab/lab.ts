@@ -1,4 +1,4 @@
-import { DEAD_PSAP, labConfig, PSAP_NAMES } from './configuration.js';
+import { DEAD_PSAPS, labConfig, PSAP_NAMES } from './configuration.js';
 import { LostServer } from './lost-server.js';
 import { describeCaller } from './narration.js';
 import { Psap } from './psap.js';
@@ -13,7 +13,7 @@ const SCENARIOS = [...ROUTING, ...LOCATION, ...REGISTERED, ...TRANSFER];
 
 /** The simulated world around the real roles. */
 export class Lab {
-  private readonly psaps = PSAP_NAMES.map((name) => new Psap(name, name === DEAD_PSAP ? 'dead' : 'alive'));
+  private readonly psaps = PSAP_NAMES.map((name) => new Psap(name, DEAD_PSAPS.includes(name) ? 'dead' : 'alive'));
   private readonly registrar = new Registrar();
   private readonly lost = new LostServer(() => this.psaps.find(({ name }) => name === 'west')?.uri ?? '');
 

@@ -25,10 +25,10 @@ describe('pcscf.ipsec', () => {
     ['{ serverPort: 5100 }', 'clientPorts[0]: port 5100 is already taken by pcscf.ipsec.serverPort'],
     ['{ clientPorts: 5100 }', 'clientPorts: from 2 to 64 ports'],
     ['{ clientPorts: [5100, 5100] }', 'clientPorts: an item is in the list twice'],
-    ['{ algorithms: null/null }', 'algorithms[0]: "null/null" is not one of hmac-sha-1-96/aes-cbc, null/aes-gcm'],
+    ['{ algorithms: [null/null] }', 'algorithms[0]: "null/null" is not one of hmac-sha-1-96/aes-cbc, null/aes-gcm'],
     ['{ algorithms: [] }', 'algorithms: the list is empty'],
-    ['{ addresses: 0.0.0.0 }', 'addresses[0]: "0.0.0.0" is not an IP address of this host'],
-    ['{ addresses: 192.0.2.9 }', 'addresses[0]: pcscf.listen has no udp or tcp listener at 192.0.2.9'],
+    ['{ addresses: [0.0.0.0] }', 'addresses[0]: "0.0.0.0" is not an IP address of this host'],
+    ['{ addresses: [192.0.2.9] }', 'addresses[0]: pcscf.listen has no udp or tcp listener at 192.0.2.9'],
   ])('refuses %s', (ipsec, message) => {
     const { config, messages } = load(ipsec);
     expect([config, messages]).toEqual([undefined, [expect.stringContaining(`pcscf.ipsec.${message}`)]]);

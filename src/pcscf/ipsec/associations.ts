@@ -104,7 +104,11 @@ export class Associations implements ProtectedPeers {
     const [oldestHere] = waiting.length >= MAX_TEMPORARY_PER_ADDRESS ? waiting : [];
     if (oldestHere) displaced.add(oldestHere);
     if (displaced.size === 0 && this.temporary.size >= MAX_TEMPORARY) {
-      for (const set of this.temporary) if (isSpare(set) && displaced.add(set)) break;
+      for (const set of this.temporary) {
+        if (!isSpare(set)) continue;
+        displaced.add(set);
+        break;
+      }
     }
 
     const rivals = here.filter((set) => set.theirs.portS === theirs.portS || own?.has(set));

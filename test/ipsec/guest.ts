@@ -87,14 +87,15 @@ function networkUntil(cleanup) {
   return { clock, connect, bindDatagram: closing('bindDatagram'), listen: closing('listen') };
 }
 
-/** `take` that waits. */
+/** `take` that waits, and passes over what the P-CSCF has repeated because the guest is slow. */
 export function next(peer, what, method?) {
   let complaint;
   return until(
     () => complaint,
     () => {
       try {
-        return peer.take(what, method);
+        const message = peer.take(what, method);
+        return peer.received.find(({ raw }) => raw === message.raw) === message && message;
       } catch (error) {
         complaint = error.message;
       }

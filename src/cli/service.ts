@@ -6,6 +6,7 @@ import { createHttpServer } from '../ops/http.js';
 import { logEvents } from '../ops/log.js';
 import { createMetrics } from '../ops/metrics.js';
 import { addStoreMetrics } from '../ops/store-metrics.js';
+import { Xfrm } from '../pcscf/ipsec/xfrm.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
 import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
@@ -64,6 +65,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     store,
     clock: systemClock,
     network: systemNetwork,
+    kernel: new Xfrm(systemClock),
     newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),

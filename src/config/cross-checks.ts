@@ -3,6 +3,7 @@ import type { PsapUri } from '../emergency/psap.js';
 import { AddressSet, canonicalAddress, familyOf, isLoopback, isWildcard } from '../sip/address.js';
 import { transportsOf } from '../sip/transport/locator.js';
 import { fault, type Finding, formatKey, type KeyPath, warning } from './finding.js';
+import { protectedPorts } from './ipsec-checks.js';
 import { locationServing, pstnPsaps } from './lookup-checks.js';
 import { rivalRules } from './lrf-checks.js';
 import type { Config, ListeningConfig } from './schema.js';
@@ -116,7 +117,14 @@ function* consequences({ pcscf }: Sound, present: ReadonlySet<string>): Iterable
 
 /** What no single key shows. `present` names the sections in the file, sound or not. */
 export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
-  return [listeners, targets, identifiers, rivalRules, pstnPsaps, locationServing, consequences].flatMap((check) => [
-    ...check(config, present),
-  ]);
+  return [
+    listeners,
+    protectedPorts,
+    targets,
+    identifiers,
+    rivalRules,
+    pstnPsaps,
+    locationServing,
+    consequences,
+  ].flatMap((check) => [...check(config, present)]);
 }

@@ -59,6 +59,8 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return series.others.inc({ role, outcome: 'reject', reason: event.reason });
       case 'registration':
         return series.registrations.inc({ kind: event.kind, change: event.change });
+      case 'ipsec':
+        return series.ipsec.inc({ kind: event.kind, change: event.change });
       case 'anchored':
         return series.anchored.inc();
       case 'transfer':
@@ -90,6 +92,7 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return series.dropped.inc({ role, cause: event.cause });
       case 'exception':
         return series.exceptions.inc({ role });
+      case 'ipsec-ready':
       case 'target-health':
         return;
     }

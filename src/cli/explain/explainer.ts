@@ -6,6 +6,7 @@ import { type Classification, Classifier, type Identifier } from '../../emergenc
 import { completeRedirect } from '../../pcscf/alternative-service.js';
 import { decide, type Decision } from '../../pcscf/decide.js';
 import { factsOf, policyOf } from '../../pcscf/facts.js';
+import { predictAgreement } from '../../pcscf/ipsec/facts.js';
 import { decideRegister } from '../../pcscf/registration/decide-register.js';
 import { registerFacts } from '../../pcscf/registration/register.js';
 import { SEC_AGREE, screenFromPhone } from '../../pcscf/trust-boundary.js';
@@ -125,7 +126,11 @@ export class Explainer {
 
   private registering(pcscf: PcscfConfig, request: Request, fault: Fault | undefined): Explanation {
     const facts = registerFacts(request, fault);
-    const decision = decideRegister(facts, { hasCore: pcscf.core.length > 0, emergencyEnabled: pcscf.policy.enabled });
+    const agreement = pcscf.ipsec && predictAgreement(request, facts, pcscf.ipsec);
+    const decision = decideRegister(
+      { ...facts, agreement },
+      { hasCore: pcscf.core.length > 0, emergencyEnabled: pcscf.policy.enabled },
+    );
     const { outcome, reason } = decision;
     const common = {
       ...NOWHERE,

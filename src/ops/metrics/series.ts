@@ -49,6 +49,7 @@ export function createSeries(registry: Registry) {
     failures: counter('target_failures', 'Targets that did not take a request.', 'kind', 'cause'),
     lateAnswers: counter('late_answers', 'Answers that came too late, and were hung up on.', 'role'),
     registrations: counter('registration_changes', 'Registrations made, ended and refused.', 'kind', 'change'),
+    ipsec: counter('ipsec_changes', 'Sets of security associations made, ended and not made.', 'kind', 'change'),
     anchored: counter('anchorings', 'Calls that the EATF has anchored.'),
     transfers: counter('transfers', 'Access transfers to circuit switching, by how they ended.', 'result'),
     shed: counter('shed_requests', 'Requests turned away for overload or a limit.', 'role', 'kind', 'cause'),

@@ -9,6 +9,7 @@ export interface RoleStatus {
   readonly connections: number;
   readonly anchoredCalls: number | undefined;
   readonly registeredFlows: number | undefined;
+  readonly ipsecSets?: number | undefined;
   /** `owners` are the PSAPs that have that address. */
   readonly targets: readonly { target: string; up: boolean; owners: ReadonlySet<string> }[];
 }
@@ -38,6 +39,9 @@ export function addGauges(registry: Registry, status: () => readonly RoleStatus[
   );
   gauge('registered_flows', 'Flows of phones that hold a registration.', [], ({ registeredFlows }, into) => {
     if (registeredFlows !== undefined) into.set(registeredFlows);
+  });
+  gauge('ipsec_sets', 'Sets of four security associations.', [], ({ ipsecSets }, into) => {
+    if (ipsecSets !== undefined) into.set(ipsecSets);
   });
   gauge('anchored_calls', 'Calls that the EATF holds.', [], ({ anchoredCalls }, into) => {
     if (anchoredCalls !== undefined) into.set(anchoredCalls);

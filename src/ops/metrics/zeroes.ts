@@ -58,6 +58,17 @@ const SHED = all<Event<'shed'>['cause']>({
   connections: 0,
   bindings: 0,
 });
+const IPSEC_CHANGES = all<Event<'ipsec'>['change']>({
+  temporary: 0,
+  established: 0,
+  replaced: 0,
+  expired: 0,
+  'no-keys': 0,
+  'no-offer': 0,
+  'in-use': 0,
+  'not-installed': 0,
+  'not-removed': 0,
+});
 const ROUTED = ['unregistered', 'ordinary-registration', 'emergency-registration'];
 
 /** Makes a series for every combination of the values. One that exists keeps its count. */
@@ -95,6 +106,7 @@ export function zeroCounters(series: Series, config: Config, psaps: readonly str
   if (config.lrf) zero(series.sources, { source: SOURCES, network_provided: ['false', 'true'] });
   if (config.lrf) zero(series.records, { change: ['pool-empty', 'table-full'] });
   if (config.eatf) zero(series.transfers, { result: TRANSFERS });
+  if (config.pcscf?.ipsec) zero(series.ipsec, { kind: ['ordinary', 'emergency'], change: IPSEC_CHANGES });
   if (config.pcscf) {
     const { local, roaming } = config.identifiers;
     const service = [local, ...Object.values(roaming)].flat().map((entry) => entry.service);

@@ -1,0 +1,30 @@
+import { IPSEC_ALGORITHMS, type IpsecConfig } from '../../config/roles/ipsec.js';
+import type { Request } from '../../sip/message/message.js';
+import { answeredNonces, privateIdentity } from '../registration/authorization.js';
+import type { RegisterFacts } from '../registration/decide-register.js';
+import { type AgreementDecision, decideAgreement } from './decide-agreement.js';
+import { parseMechanisms } from './mechanisms.js';
+
+/** What a REGISTER itself says. */
+export const readAgreement = (request: Request, { kind, aor, requiresSecAgree }: RegisterFacts) => ({
+  kind,
+  aor,
+  requiresSecAgree,
+  privateId: privateIdentity(request),
+  answered: answeredNonces(request),
+  client: parseMechanisms(request.list('security-client')),
+  verify: parseMechanisms(request.list('security-verify')),
+});
+
+/** Without a node to ask: as the first REGISTER of a phone that is where its Via says, on a kernel with every algorithm. */
+export function predictAgreement(request: Request, register: RegisterFacts, config: IpsecConfig): AgreementDecision {
+  const facts = {
+    ...readAgreement(request, register),
+    carrier: undefined,
+    answersForSet: false,
+    overTls: request.via?.transport === 'TLS',
+    hasProtectedPorts: true,
+    viaNamesSource: true,
+  };
+  return decideAgreement(facts, { algorithms: config.algorithms ?? IPSEC_ALGORITHMS, required: config.required });
+}

@@ -42,7 +42,7 @@ function takeCommands(desk: Desk): void {
     .on('error', () => undefined);
 }
 
-function introduce({ pcscf, world, subscribers }: RunningLab, { listen, subscribers: file, ipsec }: LabOptions): void {
+function introduce({ pcscf, world, service, subscribers }: RunningLab, { listen, subscribers: file, ipsec }: LabOptions): void {
   const { address, port } = world.echo.at;
   console.log(
     listen === undefined
@@ -55,6 +55,7 @@ function introduce({ pcscf, world, subscribers }: RunningLab, { listen, subscrib
     for (const [imsi, number = ''] of numbers.slice(0, 10)) console.log(`  ${imsi} is ${number}`);
   }
   if (listen !== undefined && !ipsec) console.log('IPsec is off. Current phones need --ipsec to register.');
+  console.log(`See each call, with its messages, in the console at ${service.httpUrl ?? ''}/`);
   console.log(WARNING);
 }
 

@@ -93,7 +93,7 @@ export class SharedCalls {
       this.elsewhere.set(name, (this.elsewhere.get(name) ?? new Set<string>()).add(id));
     const overdue = saved.sides.length > 0 ? saved.savedAt + 1.5 * this.auditIntervalMs : saved.graceEnds + 1000;
     // Spread, so that the nodes do not all take the call at once.
-    const wait = Math.max(overdue - this.stack.clock.now(), 0) + 1000 * Math.random();
+    const wait = Math.max(overdue - this.stack.clock.now(), 0) + Math.floor(1000 * Math.random());
     this.adoptions.set(
       id,
       this.stack.clock.after(wait, () => this.takeOver(id)),

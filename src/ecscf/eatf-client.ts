@@ -91,6 +91,8 @@ export class EatfClient {
       exhausted(failures) {
         const response = failures.at(-1)?.response;
         if (!visit?.returned) return skip(overall);
+        // Time for another search is due only if the first had found a PSAP.
+        if (!response && (visit.returned.firstStatus ?? 0) >= 300) return skip(overall);
         if (!response) return skip({ ...overall, deadlineMs: overall.deadlineMs + context.elapsedMs });
         // The EATF has let the phone go and kept the PSAP: a transfer before the answer.
         if (visit.returned.pending && response.status < 500) response.set('Reason', COMPLETED_ELSEWHERE);

@@ -30,7 +30,9 @@ export class LrfClient {
   ask(context: ProxyContext, request: Request, overall: Patience, found: (psaps: PsapTarget[]) => void): void {
     const lrfs = this.uris().map((uri) => ({ uri }));
     if (lrfs.length === 0) return found([]);
-    const deadlineMs = Math.min(ALL_LRFS_MS, overall.deadlineMs / 2);
+    // Counted from now: an EATF may have had the call for long.
+    const { elapsedMs } = context;
+    const deadlineMs = elapsedMs + Math.min(ALL_LRFS_MS, (overall.deadlineMs - elapsedMs) / 2);
     const patience = { silenceMs: LRF_WAIT_MS, tryingMs: LRF_WAIT_MS, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs };
     const budget = new Budget(patience, context.receivedAt);
     let untried = lrfs.length;

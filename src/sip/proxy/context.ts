@@ -42,6 +42,8 @@ export class ProxyContext {
   onFinal: (() => void) | undefined;
   /** When the first response other than 100 went upstream. */
   progressedAt: number | undefined;
+  /** The first response other than 100 that went upstream. */
+  firstStatus: number | undefined;
   /** A simpler way to forward the request, taken once if our own code throws. */
   fallback: (() => void) | undefined;
   private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
@@ -87,6 +89,7 @@ export class ProxyContext {
     this.transaction.respond(response);
     if (status === 100) return;
     this.progressedAt ??= this.stack.clock.now();
+    this.firstStatus ??= status;
     this.stillTrying?.clear();
     if (status >= 300) this.search?.stop();
     if (status < 200 || !wasPending) return;

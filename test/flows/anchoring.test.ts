@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { placeOf, uriIn } from '../support/sim-text.js';
 import { EARLY_TAGS, INSTANCE, phoneSdp, psapSdp, startWithEatf } from '../support/sim-transfer.js';
-import { EATF, IN_NORTH, LAYOUTS, PSAPS, World } from '../support/sim-world.js';
+import { EATF, IN_NORTH, LAYOUTS, LRF, PSAPS, World } from '../support/sim-world.js';
 
 describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
   const start = (changes?) => startWithEatf(changes, { layout });
@@ -217,8 +217,8 @@ describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
 });
 
 describe("another vendor's EATF", () => {
-  async function dial(handle = () => {}, changes = {}) {
-    const world = await World.start({ ecscf: { eatf: [`sip:${EATF.address}`] }, ...changes });
+  async function dial(handle = () => {}, changes = {}, options = {}) {
+    const world = await World.start({ ecscf: { eatf: [`sip:${EATF.address}`] }, ...changes }, options);
     const eatf = await world.peer(EATF);
     const handBack = (invite) => {
       const [, route] = invite.list('Route');
@@ -275,6 +275,25 @@ describe("another vendor's EATF", () => {
       ['INVITE', 'CANCEL', 'INVITE'],
       [100, 180],
     ]);
+  });
+
+  it('leaves a distant LRF its full time when it dies late', async () => {
+    const world = await dial((one, invite) => one.respond(invite, 100), {}, { layout: LAYOUTS[1] });
+    const { eatf, north, fallback, clock } = world;
+    world.network.delays = ({ from }) => (from.address === LRF.address ? 300 : 0);
+    north.always('INVITE', 100).always('CANCEL', 200);
+    await world.handBack(eatf.take('INVITE'));
+    await clock.advance(3000);
+    await north.reply(north.take('INVITE'), 180);
+    await clock.advance(2000);
+    expect([north.story, fallback.story]).toEqual([['INVITE', 'CANCEL', 'INVITE'], []]);
+  });
+
+  it('does not put the 380 off by dying with the news that no PSAP answers', async () => {
+    const { eatf, handBack, phone, clock } = await dial((one, invite) => one.respond(invite, 100));
+    await handBack(eatf.take('INVITE'));
+    await clock.advance(6000);
+    expect(phone.story.slice(0, 2)).toEqual([100, 380]);
   });
 
   it('may let the phone go while the PSAP rings, which is no reason for a 380', async () => {

@@ -5,16 +5,16 @@ const { SIMULATION_CALLS = 500, SIMULATION_SEED = 1 } = process.env;
 const seeds = Array.from({ length: SIMULATION_CALLS / CALLS_PER_SCENE }, (_, index) => Number(SIMULATION_SEED) + index);
 
 /** The limits of docs/failover.md. */
-const [SILENT_MS, TRYING_MS] = [5000, 20_000];
+const [SILENT_MS, SILENT_EATF_MS, TRYING_MS] = [5000, 1400, 20_000];
 const totals = { calls: 0, reached: 0, up: 0, asserted: 0 };
 
 const isUp = ({ state }) => state === 'up';
 
-function faultsOf({ agent, own, asserted, takers, arrivedAt, reachedAt = Infinity, toldAt = Infinity }) {
+function faultsOf({ agent, own, asserted, takers, arrivedAt, reachedAt = Infinity, toldAt = Infinity }, limitMs) {
   const waits = { reached: reachedAt - arrivedAt, told: toldAt - arrivedAt };
   return [
     arrivedAt === undefined && 'never arrived',
-    Math.min(waits.reached, waits.told) > SILENT_MS && `neither routed nor answered in time: ${JSON.stringify(waits)}`,
+    Math.min(waits.reached, waits.told) > limitMs && `neither routed nor answered in time: ${JSON.stringify(waits)}`,
     waits.told > TRYING_MS && `heard nothing but 100 for ${waits.told} ms`,
     asserted.some((uri) => !own.includes(uri)) && `asserted as ${asserted}`,
     takers.filter(isUp).length !== Number(isUp(agent)) && `is ${agent.state}, the PSAPs ${takers.map(({ state }) => state)}`,
@@ -29,7 +29,8 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   for (const roles of world.processes) roles.beginDrain();
   // Long enough for the EATF's audit.
   await clock.advance(180_000);
-  expect(callers.flatMap(faultsOf)).toEqual([]);
+  const limitMs = SILENT_MS + (scene.failed?.has('eatf') ? SILENT_EATF_MS : 0);
+  expect(callers.flatMap((caller) => faultsOf(caller, limitMs))).toEqual([]);
   for (const { agent, takers, asserted } of callers) {
     totals.calls++;
     totals.reached += Number(takers.length > 0);

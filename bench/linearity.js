@@ -45,7 +45,8 @@ async function millisecondsOf(text) {
   return (user + system) / 1000;
 }
 
-const least = async (text) => Math.min(await millisecondsOf(text), await millisecondsOf(text), await millisecondsOf(text));
+const least = async (text) =>
+  Math.min(await millisecondsOf(text), await millisecondsOf(text), await millisecondsOf(text));
 
 let worst = 0;
 for (const text of [INVITE, REGISTER]) {
@@ -63,5 +64,7 @@ for (const text of [INVITE, REGISTER]) {
     }
   }
 }
-console.log([...faults, `${count} messages, ${faults.length} faults; the slowest took ${worst.toFixed(0)} ms`].join('\n'));
+console.log(
+  [...faults, `${count} messages, ${faults.length} faults; the slowest took ${worst.toFixed(0)} ms`].join('\n'),
+);
 process.exitCode = faults.length > 0 ? 1 : 0;

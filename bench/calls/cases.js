@@ -28,12 +28,12 @@ async function withSubject(startSubject, { checked = true, ...options }, use) {
 
 export async function compare(options, wanted) {
   const direct = await withSubject(nothing, { checked: false }, (subject) =>
-    measure(subject, caller({ checked: false }), { ...options, warmUp: 2, seconds: 5 }),
+    measure(subject, caller({ checked: false }), { ...options, warmUp: 2, seconds: 10, timed: true }),
   );
   const rows = {};
   for (const [title, startSubject] of Object.entries(SUBJECTS).filter(([name]) => wanted(name))) {
     const { medianMs, p99Ms, ...rest } = await withSubject(startSubject, {}, (subject) =>
-      measure(subject, caller(), options),
+      measure(subject, caller(), { ...options, timed: true }),
     );
     const added = (ms, alone) => Number((ms - alone).toFixed(2));
     rows[title] = { ...rest, addedMedianMs: added(medianMs, direct.medianMs), addedP99Ms: added(p99Ms, direct.p99Ms) };

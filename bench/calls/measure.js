@@ -1,6 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { cpuMicroseconds, memoryMegabytes } from './processes.js';
 import { load, percentile } from './sipp.js';
+import { timeCalls } from './stopwatch.js';
 
 const total = ({ children }, read) => children.reduce((sum, { pid }) => sum + read(pid), 0);
 
@@ -10,20 +11,18 @@ export const memoryOf = (subject) => total(subject, memoryMegabytes);
  * One run at a steady rate. CPU and delay are taken after `warmUp` seconds, which should exceed the 32 s for which
  * finished transactions are kept, so that their cost is in the figure.
  */
-export async function measure(subject, xml, { rate, warmUp, seconds, ...options }) {
+export async function measure(subject, xml, { rate, warmUp, seconds, timed = false, ...options }) {
   // A second more than is measured, so that the load has not ended at the last reading.
   const running = load(xml, { to: subject.port, rate, count: rate * (warmUp + seconds + 1), ...options });
   await pause(warmUp * 1000);
   const [cpuBefore, began] = [total(subject, cpuMicroseconds), performance.now()];
-  await pause(seconds * 1000);
+  const times = timed ? await timeCalls(subject.port, seconds) : await pause(seconds * 1000, []);
   const [cpu, elapsed] = [total(subject, cpuMicroseconds) - cpuBefore, (performance.now() - began) / 1000];
   const memory = memoryOf(subject);
-  const { completed, failed, times } = await running;
-  const steady = times.slice(rate * warmUp);
+  const { completed, failed } = await running;
   return {
-    cpuUs: Math.round(cpu / (rate * elapsed * (completed / (completed + failed)))),
-    medianMs: percentile(steady, 0.5),
-    p99Ms: percentile(steady, 0.99),
+    cpuUs: Math.round(cpu / (times.length + rate * elapsed * (completed / (completed + failed)))),
+    ...(timed && { medianMs: percentile(times, 0.5), p99Ms: percentile(times, 0.99) }),
     memoryMb: memory,
     failed,
   };

@@ -22,7 +22,7 @@ const AREA = {
 
 const stopAll = (children) => () => Promise.all(children.map((child) => child.stop()));
 
-/** Logging, metrics and records are as they are by default. */
+/** Logging, metrics and the console are as they are by default, and call records are written. */
 export async function product({ psapPort, transport = 'udp', corePort = undefined, anchored = false }) {
   const [port, httpPort] = [await freePort(), await freePort()];
   const listen = (at) => [...new Set([transport, 'udp'])].map((one) => `${one}:${LOOPBACK}:${at}`);
@@ -42,6 +42,7 @@ export async function product({ psapPort, transport = 'udp', corePort = undefine
     // SIPp has forgotten a call that it holds, and would not answer for it.
     eatf: anchored ? { listen: listen(0), eStnSr: '+12375553333', auditIntervalMs: 3_600_000 } : undefined,
     http: { listen: `${LOOPBACK}:${httpPort}` },
+    records: { file: `records-${port}.jsonl`, keep: 1 },
     shutdown: { drainMs: 0 },
   };
   const file = join(folder, `config-${port}.yaml`);

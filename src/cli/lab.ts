@@ -42,7 +42,10 @@ function takeCommands(desk: Desk): void {
     .on('error', () => undefined);
 }
 
-function introduce({ pcscf, world, service, subscribers }: RunningLab, { listen, subscribers: file, ipsec }: LabOptions): void {
+function introduce(
+  { pcscf, world, service, subscribers }: RunningLab,
+  { listen, subscribers: file, ipsec }: LabOptions,
+): void {
   const { address, port } = world.echo.at;
   console.log(
     listen === undefined

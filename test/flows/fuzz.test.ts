@@ -30,11 +30,18 @@ async function start() {
   return async (text) => {
     await world.phone.sendRaw(text.replaceAll('%ID%', `fuzz${++count}`));
     await world.clock.advance(40_000);
-    const errors = world.events.splice(0).filter(({ type, passedOver }) => type === 'exception' || passedOver?.some(({ reason }) => reason === 'internal-error'));
+    const errors = world.events
+      .splice(0)
+      .filter(
+        ({ type, passedOver }) => type === 'exception' || passedOver?.some(({ reason }) => reason === 'internal-error'),
+      );
     expect(errors).toEqual([]);
     world.network.datagrams.length = 0;
     const finals = world.phone.received.splice(0).filter(({ status }) => status >= 200);
-    return { finals, forwarded: behind.flatMap((peer) => peer.received.splice(0)).filter(({ method }) => method !== 'ACK') };
+    return {
+      finals,
+      forwarded: behind.flatMap((peer) => peer.received.splice(0)).filter(({ method }) => method !== 'ACK'),
+    };
   };
 }
 
@@ -46,24 +53,36 @@ describe('mutants', () => {
     const send = await start();
     expect((await send(text)).forwarded).not.toEqual([]);
     await fc.assert(
-      fc.asyncProperty(mutantsOf(text.replace('Max-Forwards', 'P-Asserted-Identity: <tel:+1666>\r\nMax-Forwards')), async (mutant) => {
-        for (const request of (await send(mutant)).forwarded) expect(request.values('P-Asserted-Identity')).toEqual([]);
-      }),
+      fc.asyncProperty(
+        mutantsOf(text.replace('Max-Forwards', 'P-Asserted-Identity: <tel:+1666>\r\nMax-Forwards')),
+        async (mutant) => {
+          for (const request of (await send(mutant)).forwarded)
+            expect(request.values('P-Asserted-Identity')).toEqual([]);
+        },
+      ),
       OPTIONS,
     );
   });
 
-  it('of the location do not stop an emergency call, whose body arrives untouched', { timeout: TIMEOUT_MS }, async () => {
-    const send = await start();
-    const at = INVITE.indexOf('\r\n\r\n') + 4;
-    await fc.assert(
-      fc.asyncProperty(mutantsOf(INVITE.slice(at)), async (body) => {
-        const { forwarded, finals } = await send(INVITE.slice(0, at) + body);
-        expect([forwarded[0].body, forwarded[0].header('Subject'), finals[0].status]).toEqual([body, 'kept as\r\n it   came', 380]);
-      }),
-      OPTIONS,
-    );
-  });
+  it(
+    'of the location do not stop an emergency call, whose body arrives untouched',
+    { timeout: TIMEOUT_MS },
+    async () => {
+      const send = await start();
+      const at = INVITE.indexOf('\r\n\r\n') + 4;
+      await fc.assert(
+        fc.asyncProperty(mutantsOf(INVITE.slice(at)), async (body) => {
+          const { forwarded, finals } = await send(INVITE.slice(0, at) + body);
+          expect([forwarded[0].body, forwarded[0].header('Subject'), finals[0].status]).toEqual([
+            body,
+            'kept as\r\n it   came',
+            380,
+          ]);
+        }),
+        OPTIONS,
+      );
+    },
+  );
 
   it('that are written out read back the same, as a datagram and in a stream', { timeout: TIMEOUT_MS }, () => {
     fc.assert(
@@ -71,7 +90,11 @@ describe('mutants', () => {
         const message = parseMessage(Buffer.from(mutant, 'latin1'));
         fc.pre(message !== undefined && !message.defect);
         const [bytes, framed] = [message.toBytes(), []];
-        const framer = new Framer({ message: (one) => framed.push(one), ping() {}, broken: () => framed.push(undefined) });
+        const framer = new Framer({
+          message: (one) => framed.push(one),
+          ping() {},
+          broken: () => framed.push(undefined),
+        });
         for (const chunk of [bytes.subarray(0, cut), bytes.subarray(cut)]) framer.push(chunk);
         const texts = [parseMessage(bytes), ...framed].map((one) => one.toBytes().toString('latin1'));
         expect(texts).toEqual(Array(2).fill(bytes.toString('latin1')));

@@ -17,7 +17,8 @@ function faultsOf({ agent, own, asserted, takers, arrivedAt, reachedAt = Infinit
     Math.min(waits.reached, waits.told) > limitMs && `neither routed nor answered in time: ${JSON.stringify(waits)}`,
     waits.told > TRYING_MS && `heard nothing but 100 for ${waits.told} ms`,
     asserted.some((uri) => !own.includes(uri)) && `asserted as ${asserted}`,
-    takers.filter(isUp).length !== Number(isUp(agent)) && `is ${agent.state}, the PSAPs ${takers.map(({ state }) => state)}`,
+    takers.filter(isUp).length !== Number(isUp(agent)) &&
+      `is ${agent.state}, the PSAPs ${takers.map(({ state }) => state)}`,
   ].flatMap((fault) => (fault ? `${agent.name} ${fault}` : []));
 }
 
@@ -40,7 +41,12 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   }
 
   await clock.advance(900_000);
-  expect(callers.flatMap(({ agent, takers }) => [agent, ...takers]).filter(({ state }) => state !== 'ended').map(({ name }) => name)).toEqual([]);
+  expect(
+    callers
+      .flatMap(({ agent, takers }) => [agent, ...takers])
+      .filter(({ state }) => state !== 'ended')
+      .map(({ name }) => name),
+  ).toEqual([]);
   const held = world.processes.flatMap((roles) => roles.status());
   expect(held.filter((one) => one.transactions || one.anchoredCalls || one.registeredFlows)).toEqual([]);
   // Every record has a timer for its expiry. A shared store has a heartbeat too, which makes a day too slow to play.

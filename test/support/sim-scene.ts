@@ -30,7 +30,10 @@ export class Scene {
     const scene = Object.assign(new Scene(), dice(seed));
     const [layout, shared] = [scene.oneOf(...LAYOUTS), scene.chance(0.5)];
     const eatf = { listen: [`udp:${EATF.address}:${EATF.port}`], eStnSr: '+12375553333' };
-    const world = await startWithCore({ eatf, failover: { probeIntervalMs: scene.oneOf(0, 5000) } }, { layout, shared });
+    const world = await startWithCore(
+      { eatf, failover: { probeIntervalMs: scene.oneOf(0, 5000) } },
+      { layout, shared },
+    );
     Object.assign(scene, { world, clock: world.clock, layout, shared });
     for (const name of Object.keys(PSAPS)) await scene.#openPsap(name);
     for (let index = 0; index < CALLS_PER_SCENE; index++) await scene.#addCaller(index);
@@ -59,7 +62,11 @@ export class Scene {
     const agent = await new SimAgent(`phone${index}`, world.network, place, instance).start();
     const own = state === 'ordinary' || state === 'emergency' ? who.associated : [];
     this.callers.set(agent.name, { agent, own, asserted: [], takers: [] });
-    const claim = this.oneOf({}, { 'P-Asserted-Identity': `<${other.sip}>` }, { 'P-Preferred-Identity': `<${other.tel}>` });
+    const claim = this.oneOf(
+      {},
+      { 'P-Asserted-Identity': `<${other.sip}>` },
+      { 'P-Preferred-Identity': `<${other.tel}>` },
+    );
     const headers = { ...this.oneOf(IN_NORTH, IN_NORTH, lteCell('00101000100000FF'), {}), ...claim };
     // The clock stands still until the scene is played.
     this.#someTime(() => {
@@ -99,7 +106,9 @@ export class Scene {
     const manner = this.oneOf('quick', 'quick', 'rings', 'rings', 'refuses', 'stalls');
     if (manner === 'rings') agent.ring(false);
     const wait = this.upTo({ quick: 300, rings: 10_000, refuses: 2000, stalls: 30_000 }[manner]);
-    this.clock.after(wait, () => (manner === 'refuses' ? agent.refuse(this.oneOf(486, 500, 503, 603)) : agent.answer()));
+    this.clock.after(wait, () =>
+      manner === 'refuses' ? agent.refuse(this.oneOf(486, 500, 503, 603)) : agent.answer(),
+    );
     if (this.chance(0.15)) this.clock.after(wait + this.upTo(5000), () => agent.hangUp());
   }
 
@@ -110,7 +119,12 @@ export class Scene {
     network.drops = ({ from, to, text }) => {
       const now = this.clock.now();
       const caller = this.callers.get(/^Call-ID: (.*)/m.exec(text)[1]);
-      if (caller && from.address === PCSCF.address && to.port === caller.agent.place.port && /^CSeq: 1 INVITE/m.test(text)) {
+      if (
+        caller &&
+        from.address === PCSCF.address &&
+        to.port === caller.agent.place.port &&
+        /^CSeq: 1 INVITE/m.test(text)
+      ) {
         if (!text.startsWith('SIP/2.0 100')) caller.toldAt ??= now;
       }
       if (this.#outages.has(from.address) || this.#outages.has(to.address)) return true;
@@ -120,7 +134,8 @@ export class Scene {
       const delays = Array.from({ length: this.chance(repeats) ? 2 : 1 }, () => this.upTo(jitterMs));
       if (to.address === PCSCF.address && /^CSeq: 1 INVITE/m.test(text) && text.startsWith('INVITE')) {
         const caller = this.callers.get(/^Call-ID: (.*)/m.exec(text)[1]);
-        if (!text.includes('Route')) caller.arrivedAt = Math.min(caller.arrivedAt ?? Infinity, this.clock.now() + Math.min(...delays));
+        if (!text.includes('Route'))
+          caller.arrivedAt = Math.min(caller.arrivedAt ?? Infinity, this.clock.now() + Math.min(...delays));
       }
       return delays;
     };

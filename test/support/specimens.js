@@ -35,7 +35,15 @@ export const INVITE = [
   '',
   ...['--a b', 'Content-Type: application/sdp', '', 'v=0', 'o=- 1 1 IN IP4 10.9.0.1', 'm=audio 5004 RTP/AVP 8', ''],
   ...['--a b', 'Content-Type: multipart/related; boundary=c', '', '--c'],
-  ...['Content-Type: application/pidf+xml;charset=utf-8', 'Content-ID: <a@b.invalid>', '', PIDF, '--c--', '--a b--', ''],
+  ...[
+    'Content-Type: application/pidf+xml;charset=utf-8',
+    'Content-ID: <a@b.invalid>',
+    '',
+    PIDF,
+    '--c--',
+    '--a b--',
+    '',
+  ],
 ].join('\r\n');
 
 export const REGISTER = [
@@ -53,5 +61,22 @@ export const REGISTER = [
 
 export const FRAGMENTS = [
   ...'"\'<>;,:@[]\\%=&/?.-+ \t\r\n\0\xff0a',
-  ...['\r\n', '\r\n ', '\r\n\r\n', '--a b', '\r\n--c\r\n', '<a>', '</a>', '<a ', '<!--', '<![CDATA[', '<?', '&#', '1 ', ';a=', 'a:b,', '%4'],
+  ...[
+    '\r\n',
+    '\r\n ',
+    '\r\n\r\n',
+    '--a b',
+    '\r\n--c\r\n',
+    '<a>',
+    '</a>',
+    '<a ',
+    '<!--',
+    '<![CDATA[',
+    '<?',
+    '&#',
+    '1 ',
+    ';a=',
+    'a:b,',
+    '%4',
+  ],
 ];

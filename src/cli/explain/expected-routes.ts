@@ -89,7 +89,8 @@ export function checkExpectedRoutes(file: string, explainer: Explainer): { count
     const isKnown = (heading: string): boolean => COLUMNS.some((name) => name === heading);
     // Other columns are the operator's own notes, unless they look like a slip.
     const slip = headings.find((heading) => !isKnown(heading) && likelyMeant(heading, COLUMNS));
-    if (slip) return `the column ${JSON.stringify(slip)} is not known; did you mean ${likelyMeant(slip, COLUMNS) ?? ''}?`;
+    if (slip)
+      return `the column ${JSON.stringify(slip)} is not known; did you mean ${likelyMeant(slip, COLUMNS) ?? ''}?`;
     for (const { line, fields, unclosed } of rows) {
       const cells = fields.flatMap((field, index) =>
         field.trim() === '' ? [] : [[headings[index] ?? '', field.trim()]],

@@ -45,7 +45,6 @@ export interface Environment {
   readonly newLoadMeter?: () => LoadMeter;
   /** Left out, state is kept in memory. */
   readonly store?: Store | undefined;
-  readonly taps?: Partial<Record<Role, Tap>> | undefined;
 }
 
 interface Running {

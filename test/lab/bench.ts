@@ -46,16 +46,16 @@ export async function startBench(options = {}, cleanup = afterTest) {
   };
 }
 
-/** A network on which `edit` changes the text of each datagram that is sent, or drops it by giving nothing. */
+/** A network on which `edit` changes the text of each datagram that is sent, drops it by giving nothing, or gives several. */
 export const tampered = (edit) => ({
   ...systemNetwork,
   async bindDatagram(at, receive) {
     const socket = await systemNetwork.bindDatagram(at, receive);
     const send = (bytes, to) => {
-      const text = edit(bytes.toString('latin1'));
-      if (!text) return;
-      const length = text.length - text.indexOf('\r\n\r\n') - 4;
-      socket.send(Buffer.from(text.replace(/^Content-Length: \d+/m, `Content-Length: ${length}`), 'latin1'), to);
+      for (const text of [edit(bytes.toString('latin1')) ?? []].flat()) {
+        const length = text.length - text.indexOf('\r\n\r\n') - 4;
+        socket.send(Buffer.from(text.replace(/^Content-Length: \d+/m, `Content-Length: ${length}`), 'latin1'), to);
+      }
     };
     return { ...socket, send };
   },

@@ -9,7 +9,7 @@ async function examine(name, edit = (text) => text, { cleanup, timeoutMs = 20_00
   const examiner = new Examiner({
     watch: world.watch,
     desk: world.desk,
-    simulated: { pcscf: pcscfOnLoopback, subscriber: simulated, network: tampered(edit) },
+    simulated: { pcscf: pcscfOnLoopback, subscriber: simulated, network: tampered((text) => edit(text, world)) },
     print: () => undefined,
     ...{ ipsec: false, geolocation: true, timeoutMs, ...conditions },
   });
@@ -61,6 +61,34 @@ describe('with the simulated phone', () => {
     },
   );
 
+  test('a resynchronisation during the emergency registration is no fault', async () => {
+    let resynchronised = false;
+    const edit = (text, world) => {
+      if (FIRST_SOS_REGISTER.test(text)) world.setting.sequenceNumbers.next('001010000000155', -32);
+      resynchronised ||= text.includes('auts=');
+      return text;
+    };
+    expect({ failures: (await examine('10.1', edit)).failures, resynchronised }).toEqual({
+      failures: [],
+      resynchronised: true,
+    });
+  });
+
+  test('with IPsec off, a 420 after which the phone registers without is no fault', async () => {
+    const demanding = (text) =>
+      text.replace('z9hG4bK', 'z9hG4bKx').replace('Supported:', 'Require: sec-agree\r\nSupported:');
+    const edit = (text) => (FIRST_SOS_REGISTER.test(text) ? [demanding(text), text] : text);
+    expect((await examine('10.1', edit)).failures).toEqual([]);
+  });
+
+  test('where IPsec is demanded, each step of the agreement fails for a phone without it', async () => {
+    expect((await examine('10.1', undefined, { ipsec: true })).failures).toEqual([
+      '2: Require lacks sec-agree; Proxy-Require lacks sec-agree',
+      expect.stringMatching(/^4: .*nothing was agreed/),
+      expect.stringMatching(/^6: .*nothing was agreed/),
+    ]);
+  });
+
   test('a phone that offers no IPsec has that step not observed', async () => {
     const { steps } = await examine('10.1', without(/^REGISTER/, 'Security-Client'));
     expect(steps.find(({ title }) => title === 'Phone: Security-Client').verdict).toBe('not observed');
@@ -90,7 +118,7 @@ describe('with a phone that misbehaves', () => {
     ['19.3.1', '6', 'Geolocation is missing', without(/^UPDATE/, 'Geolocation')],
     ['19.3.1', '6', 'different ports', change(/^UPDATE/, /^(Contact: <sip:[\d.]+):\d+/m, '$1:9')],
     ['19.3.2', '2', 'the offer has no AMR', change(TEL_INVITE, 'AMR/8000', 'G729/8000')],
-    ['19.3.2b', '2', 'From is not an identity', change(TEL_INVITE, /sip:\+12025550155/g, 'sip:001010000000155')],
+    ['19.3.2b', '2', 'From is not an identity', change(/^INVITE|^ACK/, /sip:\+12025550155/g, 'sip:001010000000155')],
     ['19.3.2c', '2', 'not the Service-Route', change(TEL_INVITE, /^Route: <sip:orig.*\r\n/m, '')],
     ['19.3.2c', '4', "the branch is not the INVITE's", change(/^ACK/, 'z9hG4bK', 'z9hG4bKx')],
     ['10.1', '2', 'no sos parameter', change(FIRST_SOS_REGISTER, ';sos>', ';reg-type=sos>')],

@@ -48,8 +48,9 @@ interface Header {
 }
 
 function findHeader(lines: readonly string[]): Header | undefined {
+  const start = lines.findIndex((line) => /^\s*[^#\s]/.test(line));
+  if (SRSRAN_ROW.test(lines[start] ?? '')) return { headings: SRSRAN_HEADINGS, delimiter: ',', start };
   for (const [index, line] of lines.entries()) {
-    if (SRSRAN_ROW.test(line)) return { headings: SRSRAN_HEADINGS, delimiter: ',', start: index };
     if (!/imsi/i.test(line)) continue;
     for (const delimiter of DELIMITERS) {
       const headings = parseRecords(line, delimiter).records[0] ?? [];

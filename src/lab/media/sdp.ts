@@ -60,7 +60,7 @@ export function readSdp(message: Message): Stream[] | undefined {
   const session = parse(contentOf(part).toString('latin1'));
   return session.media.map((media: Partial<MediaDescription>) => ({
     type: text(media.type),
-    port: Number(media.port ?? 0),
+    port: Number(text(media.port)),
     protocol: text(media.protocol),
     formats: formatsOf(media),
     address: canonicalAddress(text((media.connection ?? session.connection)?.ip)),

@@ -34,14 +34,14 @@ export const progress = (
   kind: Kind,
   status: number,
   title: string,
-  check = (_: Response): string[] => [],
+  check?: (response: Response) => string[],
 ): Step => ({
   id,
   title: `Network: ${title}`,
   async judge(trial) {
     const response = await trial.expect(trial.invites.get(kind), status);
     if (status > 100) trial.dialogs.set(kind, response);
-    return judged(check(response));
+    return judged(check?.(response) ?? []);
   },
 });
 

@@ -6,6 +6,7 @@ import { createHttpServer } from '../ops/http.js';
 import { logEvents } from '../ops/log.js';
 import { createMetrics } from '../ops/metrics.js';
 import { addStoreMetrics } from '../ops/store-metrics.js';
+import { Xfrm } from '../pcscf/ipsec/xfrm.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
 import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
@@ -14,6 +15,7 @@ import { systemNetwork } from '../sip/transport/system-network.js';
 import { drain } from './drain.js';
 import { LiveConfig } from './live-config.js';
 import type { ConfigSource } from './load.js';
+import { Recording } from './recording.js';
 import { type Environment, Roles } from './roles.js';
 import { createSharedStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
@@ -33,6 +35,8 @@ export interface ServiceOptions {
   readonly secret?: string | undefined;
   readonly observer?: Observer;
   readonly taps?: Environment['taps'];
+  /** For the console and its API. */
+  readonly apiToken?: string | undefined;
   readonly source?: ConfigSource;
 }
 
@@ -47,17 +51,25 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     log.level = next.log.level;
   };
   const live = new LiveConfig(config, source, { apply, reloaded: (ok) => metrics.reloaded(ok) }, log);
-  const observers = [metrics.observe, logEvents(log), ...(observer ? [observer] : [])];
+  const recording = new Recording(() => live.config, systemClock, log);
+  recording.addMetrics(metrics.registry);
+  const observers = [
+    metrics.observe,
+    logEvents(log, config.log.personalData),
+    recording.observe,
+    ...(observer ? [observer] : []),
+  ];
   const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
   if (store) addStoreMetrics(metrics.registry, store);
   const roles: Roles = new Roles(config, {
     store,
     clock: systemClock,
     network: systemNetwork,
+    kernel: new Xfrm(systemClock),
     newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
-    taps,
+    taps: recording.taps(taps),
     observe(role, event) {
       try {
         for (const observe of observers) observe(role, event);
@@ -69,10 +81,16 @@ export async function startService(config: Config, options: ServiceOptions): Pro
 
   let ready = false;
   const http = createHttpServer(metrics.registry, () => ready);
+  recording.serveConsole(http, roles, {
+    token: options.apiToken,
+    explain: (question) => Promise.resolve(question).then((asked) => live.explain(asked)),
+    reload: source && (() => live.reload()),
+  });
   const stop = async (): Promise<void> => {
     ready = false;
     await store?.flush();
     await Promise.all([roles.stop(), http.close()]);
+    await recording.stop();
   };
   const drainRoles = (hurried: () => boolean): Promise<boolean> => {
     ready = false;
@@ -87,6 +105,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
         throw cannotListen('http.listen', formatHostPort(at.address, at.port), error);
       }));
     await store?.start();
+    await recording.start(systemNetwork);
     await roles.start();
     store?.keepOnlyOpenTables();
     ready = true;

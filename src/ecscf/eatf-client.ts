@@ -1,7 +1,7 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { COMPLETED_ELSEWHERE, HOP_MARGIN_MS, TIME_LEFT_PARAM } from '../emergency/failover.js';
 import { instanceKeys } from '../emergency/instance.js';
-import { targetFailed } from '../emergency/reporting.js';
+import { targetFailed, targetTried } from '../emergency/reporting.js';
 import type { Request } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
@@ -68,6 +68,7 @@ export class EatfClient {
       health: this.health,
       ...hooks,
       address: (copy, { uri }, flow) => {
+        this.emit(targetTried(context, 'eatf', uri));
         visit = { id: RETURN_PREFIX + stack.ids.next() };
         this.visits.set(visit.id, visit);
         // The parameter has a hop's margin taken off it again.
@@ -90,6 +91,8 @@ export class EatfClient {
       exhausted(failures) {
         const response = failures.at(-1)?.response;
         if (!visit?.returned) return skip(overall);
+        // Time for another search is due only if the first had found a PSAP.
+        if (!response && (visit.returned.firstStatus ?? 0) >= 300) return skip(overall);
         if (!response) return skip({ ...overall, deadlineMs: overall.deadlineMs + context.elapsedMs });
         // The EATF has let the phone go and kept the PSAP: a transfer before the answer.
         if (visit.returned.pending && response.status < 500) response.set('Reason', COMPLETED_ELSEWHERE);

@@ -11,6 +11,17 @@ export type RegistrationChange =
   | 'refused'
   | 'failed';
 
+export type IpsecChange =
+  | 'temporary'
+  | 'established'
+  | 'replaced'
+  | 'expired'
+  | 'no-keys'
+  | 'no-offer'
+  | 'in-use'
+  | 'not-installed'
+  | 'not-removed';
+
 export type TransferResult =
   | 'completed'
   | 'refused'
@@ -52,6 +63,24 @@ export type RoleEvent =
       /** For a REGISTER that was refused or failed. */
       callId?: string;
       status?: number;
+    }
+  | {
+      /** A set of security associations has changed, or could not be made. */
+      type: 'ipsec';
+      kind: 'ordinary' | 'emergency';
+      change: IpsecChange;
+      callId?: string;
+      /** What the kernel said. */
+      detail: string | undefined;
+    }
+  | {
+      type: 'ipsec-ready';
+      addresses: readonly string[];
+      serverPort: number;
+      clientPorts: readonly number[];
+      algorithms: readonly string[];
+      /** Of the default algorithms, those that the kernel lacks. */
+      missing: readonly string[];
     }
   | {
       /** The LRF has looked for a PSAP. */
@@ -97,6 +126,14 @@ export type RoleEvent =
   /** The E-CSCF has left out headers that an LRF embedded in a Contact. */
   | { type: 'headers-dropped'; callId: string; names: readonly string[] }
   | { type: 'anchored'; callId: string }
+  | {
+      /** An emergency request is being sent to a target. */
+      type: 'target-tried';
+      callId: string;
+      kind: 'ecscf' | 'eatf' | 'lrf' | 'psap';
+      target: string;
+      psap: string | undefined;
+    }
   | {
       /** `callId` is that of the anchored call or, where none was found, of the MSC's INVITE. */
       type: 'transfer';

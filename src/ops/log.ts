@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.js';
 import type { Observer } from '../emergency/events.js';
 import { systemClock } from '../sip/clock.js';
 import { describeFlow } from '../sip/transport/flow.js';
+import { maskError, maskNumbers } from './mask.js';
 
 /** Beyond this, lines are dropped: a reader that has stalled must not hold calls up, or fill the memory. */
 const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
@@ -17,7 +18,7 @@ export type Log = Logger & {
   close(): Promise<void>;
 };
 
-export function createLogger({ level, format }: Config['log']): Log {
+export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'format'>): Log {
   const output = pino.destination({
     sync: false,
     minLength: format === 'json' ? WRITE_BYTES : 0,
@@ -58,10 +59,12 @@ export function createLogger({ level, format }: Config['log']): Log {
   return Object.assign(log, { close });
 }
 
-/** Messages are fixed text. What came from outside is in fields, and the caller's identity and place are in none. */
-export function logEvents(log: Logger): Observer {
+/** Messages are fixed text. What came from outside is in fields, and the caller's identity and place are masked. */
+export function logEvents(log: Logger, personalData = false): Observer {
   return (role, event) => {
-    const callId = 'callId' in event ? event.callId?.slice(0, MAX_CALL_ID_LENGTH) : undefined;
+    if (event.type === 'target-tried') return;
+    const written = 'callId' in event ? event.callId?.slice(0, MAX_CALL_ID_LENGTH) : undefined;
+    const callId = written && !personalData ? maskNumbers(written) : written;
     const { type, ...details } = event;
     const fields = { role, event: type, ...details, callId };
     switch (event.type) {
@@ -73,12 +76,21 @@ export function logEvents(log: Logger): Observer {
       case 'registration':
         if (event.kind === 'ordinary') return log.debug(fields, 'registration');
         return log[event.status === undefined ? 'info' : 'warn'](fields, 'emergency registration');
+      case 'ipsec':
+        if (event.detail !== undefined) return log.error(fields, 'the kernel failed to change security associations');
+        if (event.callId !== undefined) return log.warn(fields, 'no security associations for a challenge');
+        return log.debug(fields, 'security associations');
+      case 'ipsec-ready':
+        return event.missing.length > 0
+          ? log.warn(fields, 'IPsec is on, without the algorithms that the kernel lacks')
+          : log.info(fields, 'IPsec is on');
       case 'anchored':
         return log.debug(fields, 'call anchored');
       case 'transfer':
         return log[event.result === 'completed' ? 'info' : 'warn'](fields, 'access transfer');
       case 'lookup':
-        return log.debug(fields, 'PSAP lookup');
+        // The row of a cell table and the feature of an area file say where the caller is.
+        return log.debug(personalData ? fields : { ...fields, row: undefined, feature: undefined }, 'PSAP lookup');
       case 'query':
         return ['ok', 'cached'].includes(event.result)
           ? log.debug(fields, 'query answered')
@@ -127,7 +139,10 @@ export function logEvents(log: Logger): Observer {
       case 'shed':
         return;
       case 'exception':
-        return log.error({ role, event: type, callId, err: event.error }, 'internal error; please report it');
+        return log.error(
+          { role, event: type, callId, err: personalData ? event.error : maskError(event.error) },
+          'internal error; please report it',
+        );
     }
   };
 }

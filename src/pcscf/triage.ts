@@ -7,7 +7,7 @@ import { withAlternativeService } from '../xml380/response.js';
 import { completeRedirect } from './alternative-service.js';
 import type { PcscfOptions } from './common.js';
 import type { Bindings } from './registration/bindings.js';
-import { flowKey, kindOf } from './registration/registration.js';
+import { flowKey, kindOf, registeringFlow } from './registration/registration.js';
 import { isPsapCallback } from './trust-boundary.js';
 
 /** Room that only emergency registrations may use. */
@@ -35,7 +35,7 @@ export class PcscfTriage implements Triage {
     const full =
       method === 'REGISTER' &&
       byFlow.size >= this.options.config.limits.registeredFlows * (urgent ? EMERGENCY_RESERVE : 1);
-    return full && !byFlow.get(flowKey(source)) ? 'bindings' : undefined;
+    return full && !byFlow.get(flowKey(registeringFlow(source))) ? 'bindings' : undefined;
   }
 
   refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined {

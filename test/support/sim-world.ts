@@ -5,6 +5,7 @@ import { formatFinding } from '../../src/config/finding.js';
 import { parseConfig } from '../../src/config/load.js';
 import { ManualClock } from './clock.js';
 import { SimBackend } from './sim-backend.js';
+import { SimKernel } from './sim-kernel.js';
 import { simDns, SimNetwork } from './sim-network.js';
 import { SimPeer } from './sim-peer.js';
 import { placeOf, SDP } from './sim-text.js';
@@ -89,6 +90,7 @@ function split(data) {
 export class World {
   clock = new ManualClock();
   network = new SimNetwork(this.clock);
+  kernel = new SimKernel(this.network);
   events = [];
   processes = [];
   /** A test that provokes exceptions sets this. In any other, one is a failure. */
@@ -97,9 +99,9 @@ export class World {
   /** `changes` are merged into the configuration above. */
   static async start(
     changes = {},
-    { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false, load = undefined } = {},
+    { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false, load = undefined, equip = undefined } = {},
   ) {
-    const world = Object.assign(new World(), { dns, directory, load });
+    const world = Object.assign(new World(), { dns, directory, load, equip });
     if (shared) world.backend = new SimBackend(world.clock);
     const data = merge(BASE, changes);
     world.configurations = layout === LAYOUTS[0] ? [data] : split(data);
@@ -120,7 +122,9 @@ export class World {
 
   async addProcess(data, secret = 'the secret of these tests') {
     const config = this.parse(data);
+    const equipment = await this.equip?.(config, this);
     const observe = (role, event) => {
+      equipment?.observe(role, event);
       this.events.push({ role, ...event });
       this.onEvent?.(role, event);
     };
@@ -131,9 +135,12 @@ export class World {
       clock: this.clock,
       network: this.network,
       dns: this.dns,
+      kernel: this.kernel,
       secret,
       observe,
+      taps: equipment?.taps,
     });
+    equipment?.attach(roles);
     this.processes.push(roles);
     await roles.start();
     return roles;

@@ -190,10 +190,28 @@ export const MEANINGS: Meanings = {
     '': 'Without this section there is no HTTP server.',
     listen: 'For health, metrics and the console',
   }),
+  ...under('console', {
+    '': 'What [the console](console.md#memory) keeps in memory.',
+    calls: 'Ended calls',
+    memoryMiB: 'For those, and for the messages of all calls',
+    tracesPerSecond: 'New calls a second whose messages are kept',
+  }),
+  ...under('records', {
+    '': 'Without this section no [call records](records.md) are written.',
+    file: 'Takes one line of JSON for each emergency attempt',
+    rotateMiB: 'The size at which the file is rotated; 0 leaves that to another program',
+    keep: 'Rotated files to keep',
+  }),
+  ...under('hep', {
+    '': 'Mirrors the signalling of emergency calls to [Homer](records.md#homer-and-pcap).',
+    collector: 'Takes HEP 3 over UDP',
+    captureId: 'Names this node there',
+  }),
   ...under('log', {
     '': 'Logs go to standard output.',
     level: 'The least that is logged',
     format: 'Lines of JSON, or text for people',
+    personalData: 'Whether [logs](records.md#logs) may hold identity, IMEI and location',
   }),
 };
 

@@ -1,0 +1,117 @@
+import { type AccessPlace, readAccessPlaces } from '../../location/access-places.js';
+import { readGeolocation } from '../../location/geolocation.js';
+import { representativePoint, uncertainty } from '../../location/shape.js';
+import type { Request } from '../../sip/message/message.js';
+import { describeFlow } from '../../sip/transport/flow.js';
+import { redactReference, redactUri } from '../capture/redact.js';
+import type { Attempt } from './attempt.js';
+import { type CallRecord, RECORD_VERSION } from './record-schema.js';
+
+const MAX_TEXT_LENGTH = 256;
+const MAX_IDENTITIES = 4;
+
+/** Which process wrote a record. `run` tells it from an earlier one on the same host. */
+export interface Origin {
+  readonly node: string;
+  readonly run: string;
+}
+
+/** Header text has one character for each byte, and the bytes are UTF-8. */
+export function readable(text: string): string {
+  const short = text.length > MAX_TEXT_LENGTH ? text.slice(0, MAX_TEXT_LENGTH) : text;
+  return /[\x80-\xff]/.test(short) ? Buffer.from(short, 'latin1').toString() : short;
+}
+
+const optional = (text: string | undefined): string | undefined => text && readable(text);
+const uri = (text: string): string => readable(redactUri(text));
+const hex = (value: number, digits: number): string => value.toString(16).toUpperCase().padStart(digits, '0');
+
+function describePlace(place: AccessPlace): CallRecord['location']['access'][number] {
+  const { source, networkProvided } = place;
+  if (!('cell' in place)) return { source, id: readable(place.id), networkProvided };
+  const { plmn, area, id, radio } = place.cell;
+  return { source, id: `${plmn}-${hex(area, 4)}-${hex(id, 7)}`, radio, networkProvided };
+}
+
+export function locationOf(request: Request): CallRecord['location'] {
+  const access = readAccessPlaces(request).places.map(describePlace);
+  const location: CallRecord['location'] = { access, positions: [], civic: [], references: [] };
+  try {
+    for (const entry of readGeolocation(request).entries) {
+      if (entry.kind === 'reference') location.references.push(readable(redactReference(entry.uri)));
+      for (const { shape, civic, method } of entry.kind === 'value' ? entry.locations : []) {
+        if (civic[0]) location.civic.push(civic[0].elements);
+        if (!shape) continue;
+        const uncertaintyM = Math.round(uncertainty(shape));
+        location.positions.push({ ...representativePoint(shape), uncertaintyM, shape: { ...shape }, method });
+      }
+    }
+  } catch {
+    // The LRF reports a fault in reading the body. It must not cost the attempt its record.
+  }
+  return location;
+}
+
+/** A P-Asserted-Identity that a phone or a stranger sent is not repeated as if we believed it. */
+export function callerOf({ arrival, request, forwarded, lookup }: Attempt): CallRecord['caller'] {
+  const vouched = forwarded ?? (arrival.role === 'lrf' && lookup ? request : undefined);
+  const { from } = request;
+  return {
+    source: describeFlow(arrival.flow),
+    from: from && uri(from.uriText),
+    asserted: (vouched?.addresses('p-asserted-identity') ?? []).slice(0, MAX_IDENTITIES).map((one) => uri(one.uriText)),
+    instance: optional((forwarded ?? request).contact?.params.get('+sip.instance')?.replace(/[<>]/g, '')),
+    userAgent: optional(request.get('user-agent')),
+  };
+}
+
+function resultOf({ answered, decision, result, status, arrival, lookup }: Attempt): string | undefined {
+  if (answered) return 'answered';
+  if (decision?.outcome === 'ignore') return 'ignored';
+  if (status === undefined) return undefined;
+  if (result) return result;
+  if (decision?.outcome === 'shed') return 'shed';
+  if (decision?.outcome === 'redirect') return 'redirected';
+  if (arrival.role === 'lrf' && lookup) return 'looked-up';
+  return status === 487 ? 'cancelled' : 'refused';
+}
+
+export const idOf = ({ serial }: Attempt, { run }: Origin): string => `${run}-${serial}`;
+
+export function recordOf(attempt: Attempt, origin: Origin, location = locationOf(attempt.request)): CallRecord {
+  const { arrival, request, lookup } = attempt;
+  return {
+    version: RECORD_VERSION,
+    id: idOf(attempt, origin),
+    node: origin.node,
+    role: arrival.role,
+    time: new Date(arrival.at).toISOString(),
+    callId: readable(request.callId),
+    method: readable(request.method),
+    dialled: uri(request.uriText),
+    service: attempt.service,
+    caller: callerOf(attempt),
+    location,
+    decision: attempt.decision,
+    routing: lookup && {
+      psap: lookup.psap,
+      reason: lookup.reason,
+      source: lookup.source,
+      rule: lookup.rule,
+      feature: lookup.feature,
+      row: lookup.row,
+      passedOver: lookup.passedOver,
+    },
+    targets: attempt.targets.map((tried) => {
+      const target = redactUri(tried.target);
+      return target === tried.target ? tried : { ...tried, target };
+    }),
+    anchored: attempt.anchored || attempt.targets.some((one) => one.kind === 'eatf' && one.outcome === 'answered'),
+    transfers: attempt.transfers,
+    result: resultOf(attempt),
+    status: attempt.status,
+    psap: attempt.psap,
+    timings: { ringingMs: attempt.ringingMs, finalMs: attempt.finalMs },
+    end: attempt.end,
+  };
+}

@@ -113,7 +113,7 @@ export const MEANINGS: Meanings = {
       ...under('columns', Object.fromEntries(CELL_COLUMNS.map((name) => [name, 'A heading']))),
       skipBadRows: 'Leave out a faulty row with a warning, instead of refusing the configuration',
     }),
-    maxUncertaintyM: 'A location that is less certain than this many metres is passed over',
+    maxUncertaintyM: 'A shape that reaches further than this many metres from its centre is passed over',
     ...under('lost', {
       '': 'Asks LoST servers for the PSAP',
       servers: 'In order',
@@ -126,7 +126,7 @@ export const MEANINGS: Meanings = {
     }),
     lookupMs: 'The time for all HELD and LoST queries of a call',
     ...under('locationServer', {
-      '': 'Gives PSAPs location references, and answers them',
+      '': 'Gives PSAPs location references, and answers them; left out, none is given',
       listen: 'Where it listens',
       url: 'Where PSAPs reach it, without the final `/location`; left out, the listener',
       tls: 'Serve HTTPS with `tls.cert` and `tls.key`',

@@ -19,6 +19,7 @@ const MAY_IMPORT = {
   eatf: [...BASE, 'config'],
   ops: [...BASE, 'config'],
   lab: BASE,
+  drachtio: BASE,
 };
 
 const importDirections = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {

@@ -1,5 +1,6 @@
 import { networkInterfaces } from 'node:os';
 import type { Config, ListeningConfig } from '../config/schema.js';
+import type { Control } from '../drachtio/control.js';
 import { Eatf } from '../eatf/eatf.js';
 import { Ecscf } from '../ecscf/ecscf.js';
 import type { Observer, Role, RoleEvent } from '../emergency/events.js';
@@ -8,6 +9,7 @@ import type { RoleStatus } from '../ops/metrics.js';
 import { Pcscf } from '../pcscf/pcscf.js';
 import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address.js';
 import type { Clock } from '../sip/clock.js';
+import { Edge } from '../sip/edge.js';
 import type { SipEvent } from '../sip/events.js';
 import { parseSipUri, type SipUri } from '../sip/message/uri.js';
 import { Proxy } from '../sip/proxy/proxy.js';
@@ -20,6 +22,7 @@ import { LocalHops } from '../sip/transport/local-hops.js';
 import type { Network } from '../sip/transport/network.js';
 import { MemoryStore } from '../store/memory-store.js';
 import type { Store } from '../store/store.js';
+import { startDrachtio } from './drachtio.js';
 import { cannotListen } from './startup-error.js';
 
 /** All that the roles take from outside. */
@@ -28,6 +31,8 @@ export interface Environment {
   readonly network: Network;
   readonly dns: Dns;
   readonly secret: string;
+  /** For the control connection, in place of `drachtio.secretFile`. */
+  readonly drachtioSecret?: string | undefined;
   readonly observe: Observer;
 }
 
@@ -53,6 +58,7 @@ export class Roles {
   private readonly store: Store;
   private pcscf: Pcscf | undefined;
   private eatf: Eatf | undefined;
+  private drachtio: Control | undefined;
 
   constructor(
     private readonly config: Config,
@@ -84,13 +90,22 @@ export class Roles {
       const running = await this.open('pcscf', pcscf);
       const ecscfs = pcscf.ecscf ?? this.uriOf('ecscf');
       this.pcscf = new Pcscf({ ...running, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
-      running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
+      const proxy = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
+      running.stack.core = proxy;
+      if (config.drachtio) {
+        this.drachtio = await startDrachtio(config.drachtio, this.environment.drachtioSecret, {
+          ...running,
+          silenceMs: config.failover.silenceMs,
+          judge: (request, source) => this.pcscf?.judge(request, source, proxy.findFault(request)),
+        });
+      }
     }
   }
 
   async stop(): Promise<void> {
     const running = [...this.running.values()];
     this.running.clear();
+    this.drachtio?.close();
     this.store.close();
     for (const { health } of running) health.stop();
     await Promise.all(running.map(({ stack }) => stack.close()));
@@ -118,11 +133,12 @@ export class Roles {
 
   private async open(role: Role, { listen, advertise }: ListeningConfig): Promise<Running> {
     const { clock, network, dns, observe } = this.environment;
-    const { tls, failover } = this.config;
+    const { tls, failover, drachtio } = this.config;
     const emit: Running['emit'] = (event) => observe(role, event);
     const trusted = new AddressSet(this.config.network.trusted);
     const facesPhones = role === 'pcscf';
-    const stack = new Stack({ clock, network, dns, tls, emit, trusted, facesPhones, localHops: this.localHops });
+    const edge = drachtio && new Edge(drachtio.sip, new Signer(this.environment.secret, 'edge'));
+    const stack = new Stack({ clock, network, dns, tls, emit, trusted, facesPhones, edge, localHops: this.localHops });
     const running = { stack, emit, health: new TargetHealth(stack, failover.probeIntervalMs) };
     this.running.set(role, running);
     for (const [index, at] of listen.entries()) {

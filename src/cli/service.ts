@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Logger } from 'pino';
+import { SECRET_VARIABLE as DRACHTIO_SECRET } from '../config/drachtio.js';
 import type { Config } from '../config/schema.js';
 import type { Observer } from '../emergency/events.js';
 import { createHttpServer } from '../ops/http.js';
@@ -34,6 +35,7 @@ export async function startService(config: Config, { log, secret, observer }: Se
     network: systemNetwork,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
+    drachtioSecret: process.env[DRACHTIO_SECRET],
     observe(role, event) {
       try {
         for (const observe of observers) observe(role, event);

@@ -2,6 +2,7 @@ import type { Identifier } from '../emergency/identifiers.js';
 import { AddressSet, canonicalAddress, familyOf, isLoopback, isWildcard } from '../sip/address.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { transportsOf } from '../sip/transport/locator.js';
+import { checkDrachtio } from './drachtio.js';
 import { fault, type Finding, formatKey, type KeyPath, warning } from './finding.js';
 import { rivalRules } from './lrf-checks.js';
 import type { Config, ListeningConfig } from './schema.js';
@@ -114,5 +115,7 @@ function* consequences({ pcscf, redis }: Sound, present: ReadonlySet<string>): I
 
 /** What no single key shows. `present` names the sections in the file, sound or not. */
 export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
-  return [listeners, targets, identifiers, rivalRules, consequences].flatMap((check) => [...check(config, present)]);
+  return [listeners, targets, identifiers, rivalRules, checkDrachtio, consequences].flatMap((check) => [
+    ...check(config, present),
+  ]);
 }

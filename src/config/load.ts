@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import { z } from 'zod';
 import { loadCertificates } from './certificates.js';
 import { crossCheck } from './cross-checks.js';
+import { loadDrachtioSecret } from './drachtio.js';
 import { fault, type Finding, type KeyPath, warning } from './finding.js';
 import { unknownPsaps } from './lrf-checks.js';
 import { loadRoutingFiles } from './routing-files.js';
@@ -38,11 +39,13 @@ export function parseConfig(text: string, directory: string): Loaded {
   const sound = parsed.data ?? soundSections(data);
   const certificates = loadCertificates(sound.tls ?? {}, directory);
   const routing = loadRoutingFiles(sound.lrf, directory);
+  const edge = loadDrachtioSecret(sound.drachtio, directory);
   const findings = [
     ...schemaFaults(parsed.error?.issues ?? []),
     ...unknownPsaps(data.lrf),
     ...certificates.findings,
     ...routing.findings,
+    ...edge.findings,
     ...crossCheck(sound, new Set(Object.keys(data))),
   ]
     .map((finding) => source.locate(finding))
@@ -50,7 +53,7 @@ export function parseConfig(text: string, directory: string): Loaded {
     .concat(routing.inFiles);
   const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
   if (!usable) return { config: undefined, findings: [...source.hints, ...findings] };
-  return { config: { ...parsed.data, tls: certificates.tls, lrf: routing.lrf }, findings };
+  return { config: { ...parsed.data, tls: certificates.tls, lrf: routing.lrf, drachtio: edge.drachtio }, findings };
 }
 
 export function loadConfig(file: string): Loaded {

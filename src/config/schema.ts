@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { isPlmn } from '../emergency/plmn.js';
 import { SOS } from '../emergency/service-urn.js';
+import { drachtio, type DrachtioConfig } from './drachtio.js';
 import { eatf } from './roles/eatf.js';
 import { ecscf } from './roles/ecscf.js';
 import { lrf } from './roles/lrf.js';
@@ -30,6 +31,7 @@ export const sections = {
   ecscf: ecscf.optional(),
   lrf: lrf.optional(),
   eatf: eatf.optional(),
+  drachtio: drachtio.optional(),
   failover: section({
     silenceMs: integer(100, 4500).default(1500),
     tryingMs: integer(3000, 30_000).default(6000),
@@ -47,5 +49,5 @@ export const sections = {
 export const schema = section(sections);
 
 /** After loading, `tls` holds the contents of the files that it named. */
-export type Config = z.output<typeof schema>;
+export type Config = z.output<typeof schema> & { readonly drachtio?: DrachtioConfig };
 export type ListeningConfig = Pick<PcscfConfig, 'listen' | 'advertise'>;

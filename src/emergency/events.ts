@@ -71,6 +71,8 @@ export type RoleEvent =
       reason: string;
     }
   | { type: 'anchored'; callId: string }
+  /** The control connection to the drachtio server has come up, or is down. */
+  | { type: 'drachtio'; server: string; up: boolean; version?: string; cause?: string }
   | {
       /** `callId` is that of the anchored call or, where none was found, of the MSC's INVITE. */
       type: 'transfer';
@@ -81,7 +83,7 @@ export type RoleEvent =
   | {
       type: 'target-failed';
       callId: string;
-      kind: 'core' | 'ecscf' | 'eatf' | 'lrf' | 'psap';
+      kind: 'core' | 'pcscf' | 'ecscf' | 'eatf' | 'lrf' | 'psap';
       target: string;
       /** A status code, or a `FailureCause`. */
       cause: string;

@@ -56,6 +56,10 @@ export function logEvents(log: Logger): Observer {
         return log[event.status === undefined ? 'info' : 'warn'](fields, 'emergency registration');
       case 'anchored':
         return log.debug(fields, 'call anchored');
+      case 'drachtio':
+        return event.up
+          ? log.info(fields, 'connected to drachtio')
+          : log.error(fields, 'no connection to drachtio, which refuses new calls with 503 meanwhile; trying again');
       case 'transfer':
         return log[event.result === 'completed' ? 'info' : 'warn'](fields, 'access transfer');
       case 'lookup':

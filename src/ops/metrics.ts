@@ -108,6 +108,12 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
     buckets: [0.1, 0.5, 1, 2, 5, 10, 20, 60],
     registers: [registry],
   });
+  const drachtio = new Gauge({
+    name: `${PREFIX}drachtio_connected`,
+    help: 'Whether the control connection to the drachtio server is up.',
+    labelNames: ['server'],
+    registers: [registry],
+  });
   addGauges(registry, status);
   addProcessMetrics(registry);
 
@@ -129,6 +135,8 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return registrations.inc({ kind: event.kind, change: event.change });
       case 'anchored':
         return anchored.inc();
+      case 'drachtio':
+        return drachtio.set({ server: event.server }, Number(event.up));
       case 'transfer':
         return transfers.inc({ result: event.result });
       case 'lookup':

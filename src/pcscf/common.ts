@@ -28,8 +28,13 @@ export const CORE: Party = { label: 'core', isPhone: false };
 export const EMERGENCY_CALLER: Party = { label: 'sos', isPhone: true };
 export const EMERGENCY_CORE: Party = { label: 'ecscf', isPhone: false };
 
-/** The URI that stands for Path with a phone that has not registered. */
-export const ownUri = ({ source }: ProxyContext): string => `${source.listener.uri()};lr`;
+/** A request, and the flow that it came on. */
+export type Received = Pick<ProxyContext, 'request' | 'source' | 'stack'>;
+
+/** The URI that a phone saw last in Path, or the one that stands for it if the phone has not registered. */
+export function lastInPath({ source, stack }: Received, registration: { readonly path: string } | undefined): string {
+  return stack.edge?.isAt(source) ? stack.edge.path : (registration?.path ?? `${source.listener.uri()};lr`);
+}
 
 /** RFC 7315 4.6 */
 export function addChargingVector(request: Request, { stack, source }: ProxyContext, domain: string | undefined): void {

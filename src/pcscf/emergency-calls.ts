@@ -5,7 +5,7 @@ import {
   TIME_LEFT_PARAM,
 } from '../emergency/failover.js';
 import { result, targetFailed } from '../emergency/reporting.js';
-import type { Request } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
@@ -16,8 +16,9 @@ import {
   anotherNodeMayHelp,
   EMERGENCY_CALLER,
   EMERGENCY_CORE,
-  ownUri,
+  lastInPath,
   type PcscfOptions,
+  type Received,
 } from './common.js';
 import type { Emergency, Route } from './decide.js';
 import { assertIdentities } from './identity.js';
@@ -88,10 +89,14 @@ export class EmergencyCalls {
     });
   }
 
-  redirect(context: ProxyContext, { call, registration }: Emergency): void {
-    const { request, stack } = context;
-    const path = registration?.path ?? ownUri(context);
-    context.respond(completeRedirect(stack.response(request, 380), request, call, this.options.pcscf, path));
+  redirect(context: ProxyContext, emergency: Emergency): void {
+    context.respond(this.redirection(context, emergency));
+  }
+
+  redirection(received: Received, { call, registration }: Emergency): Response {
+    const { request, stack } = received;
+    const path = lastInPath(received, registration);
+    return completeRedirect(stack.response(request, 380), request, call, this.options.pcscf, path);
   }
 
   /** RFC 7135, on every request that the caller sends. */

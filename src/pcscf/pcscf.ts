@@ -1,15 +1,16 @@
 import { type Classification, Classifier, classifyWithoutLists } from '../emergency/identifiers.js';
 import { plmnOfDomain } from '../emergency/plmn.js';
 import { result } from '../emergency/reporting.js';
+import type { Ruling } from '../emergency/ruling.js';
 import { readAccess } from '../location/access-network.js';
 import { formatHostPort } from '../sip/address.js';
-import type { Request } from '../sip/message/message.js';
+import type { Fault, Request } from '../sip/message/message.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
 import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { CORE, EMERGENCY_CALLER, EMERGENCY_CORE, type PcscfOptions, PHONE } from './common.js';
-import { decide, type Policy } from './decide.js';
+import { decide, type Decision, type Policy } from './decide.js';
 import { EmergencyCalls } from './emergency-calls.js';
 import { urisIn } from './identity.js';
 import { originate } from './originating.js';
@@ -24,6 +25,10 @@ import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
 function claimedHome(request: Request): string | undefined {
   return plmnOfDomain([request.get('p-preferred-identity'), request.get('from'), request.uriText].join(' '));
+}
+
+function decided({ callId, method }: Request, { outcome, reason, call }: Decision): Ruling['decision'] {
+  return { type: 'decision', callId, method, outcome, reason, service: call?.identifier.service, list: call?.list };
 }
 
 /** The P-CSCF (TS 24.229 5.2): tells which way a request is going, gathers the facts, and hands on the decision. */
@@ -102,6 +107,17 @@ export class Pcscf implements ProxyRole {
     this.options.emit(result(context, 'internal-error', 380));
   }
 
+  /** For the edge, which gives the refusals in our place. */
+  judge(request: Request, source: Flow, fault: Fault | undefined): Ruling | undefined {
+    if (request.method === 'REGISTER' || request.to?.tag !== undefined) return undefined;
+    const { stack } = this.options;
+    const decision = this.decide(screenFromPhone(request.clone()), flowKey(source), fault);
+    const ruling = { decision: decided(request, decision), response: undefined };
+    if (decision.outcome === 'reject') return { ...ruling, response: stack.refusal(request, decision.fault) };
+    if (decision.outcome === 'ordinary' || decision.outcome === 'ignore') return ruling;
+    return { ...ruling, response: this.emergencyCalls.redirection({ request, source, stack }, decision) };
+  }
+
   /** A NAT may give the port of a closed connection to anybody, and a TLS connection never comes back. */
   private connectionClosed(flow: Flow): void {
     const { transport } = this.options.stack;
@@ -110,21 +126,23 @@ export class Pcscf implements ProxyRole {
     this.bindings.remove(flowKey(flow), isLost, 'flow-closed');
   }
 
-  private fromPhone(context: ProxyContext, key: string): void {
-    const { emit, config } = this.options;
-    const request = screenFromPhone(context.request.clone());
+  private decide(request: Request, key: string, fault: Fault | undefined): Decision {
     const facts = {
       requestUri: request.uriText,
       registrations: this.bindings.on(key),
       preferred: urisIn(request, 'p-preferred-identity'),
       claimedHome: claimedHome(request),
       access: readAccess(request),
-      fault: context.fault,
+      fault,
     };
-    const decision = decide(facts, this.policy);
-    const { outcome, reason, call } = decision;
-    const { callId, method } = request;
-    emit({ type: 'decision', callId, method, outcome, reason, service: call?.identifier.service, list: call?.list });
+    return decide(facts, this.policy);
+  }
+
+  private fromPhone(context: ProxyContext, key: string): void {
+    const { emit, config } = this.options;
+    const request = screenFromPhone(context.request.clone());
+    const decision = this.decide(request, key, context.fault);
+    emit(decided(request, decision));
     switch (decision.outcome) {
       case 'route':
         this.terminating.expectCallback(key);
@@ -148,9 +166,10 @@ export class Pcscf implements ProxyRole {
   /** No S-CSCF is on the path of an emergency call to turn a GRUU into a contact (TS 24.229 5.2.10.3). */
   private resolveGruu(request: Request, flow: Flow): void {
     const { uri } = request;
-    if (uri?.kind !== 'sip' || !uri.params.has('gr') || uri.host === flow.address) return;
+    const { address, port } = flow.phone ?? flow;
+    if (uri?.kind !== 'sip' || !uri.params.has('gr') || uri.host === address) return;
     const registrations = this.bindings.on(flowKey(flow));
     const owner = registrations.find(({ gruus }) => gruus.some((gruu) => sameUriText(gruu, uri.text)));
-    request.uriText = owner?.contact ?? `sip:${formatHostPort(flow.address, flow.port)}`;
+    request.uriText = owner?.contact ?? `sip:${formatHostPort(address, port)}`;
   }
 }

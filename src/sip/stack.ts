@@ -1,9 +1,10 @@
 import type { AddressSet } from './address.js';
 import type { Clock } from './clock.js';
+import type { Edge } from './edge.js';
 import type { EmitSipEvent } from './events.js';
 import { Ids } from './ids.js';
 import { createResponse } from './message/build.js';
-import type { Message, Request, Response } from './message/message.js';
+import type { Fault, Message, Request, Response } from './message/message.js';
 import type { SipUri } from './message/uri.js';
 import { MAGIC_COOKIE } from './message/via.js';
 import { holdsToken } from './signer.js';
@@ -22,6 +23,8 @@ export interface StackOptions extends Omit<TransportOptions, 'ids'> {
   readonly trusted: AddressSet;
   /** See `returnPath`. */
   readonly facesPhones?: boolean;
+  /** Never trusted, since it relays for any phone. */
+  readonly edge?: Edge | undefined;
 }
 
 /** The transaction user of RFC 3261: a proxy, a redirect server or a user agent. */
@@ -39,12 +42,15 @@ export class Stack {
   readonly transport: TransportLayer;
   readonly transactions: TransactionLayer;
   readonly locator: Locator;
+  /** The proxy between the phones and this element, if there is one. */
+  readonly edge: Edge | undefined;
   /** Until there is one, requests go unanswered and their senders repeat them. */
   core: Core | undefined;
   private closed = false;
 
   constructor(private readonly options: StackOptions) {
     this.emit = options.emit;
+    this.edge = options.facesPhones ? options.edge : undefined;
     this.clock = {
       now: () => options.clock.now(),
       after: (ms, action) => options.clock.after(ms, () => this.guard(action)),
@@ -57,7 +63,7 @@ export class Stack {
   }
 
   isTrusted(flow: Flow): boolean {
-    return flow.handOver !== undefined || this.options.trusted.has(flow.address);
+    return flow.handOver !== undefined || (this.options.trusted.has(flow.address) && !this.options.edge?.isAt(flow));
   }
 
   /**
@@ -76,6 +82,7 @@ export class Stack {
 
   /** Adds our Via and sends the request in a transaction, or without one if it is an ACK. */
   send(request: Request, flow: Flow, user = INDIFFERENT, branch = this.newBranch()): ClientTransaction | undefined {
+    if (flow.phone) this.edge?.direct(request, flow.phone);
     request.prepend('Via', viaFor(flow, branch));
     if (request.method !== 'ACK') return this.transactions.startClient(request, branch, flow, user);
     new Delivery(this.transport, request, flow).start();
@@ -98,6 +105,11 @@ export class Stack {
   /** A response of our own, with a fresh To tag. */
   response(request: Request, status: number, reason?: string): Response {
     return createResponse(request, status, status === 100 ? undefined : this.ids.next(), reason);
+  }
+
+  refusal(request: Request, { status, reason, unsupported }: Fault): Response {
+    const response = this.response(request, status, reason);
+    return unsupported ? response.append('Unsupported', unsupported.join(', ')) : response;
   }
 
   async close(): Promise<void> {
@@ -132,9 +144,11 @@ export class Stack {
     return !this.options.facesPhones && request.to?.tag === undefined;
   }
 
-  private receiveRequest(request: Request, source: Flow): void {
+  private receiveRequest(request: Request, hop: Flow): void {
     if (!this.core) return;
-    const back = returnPath(request, source, this.options.facesPhones ?? false);
+    const edge = this.edge?.isAt(hop) ? this.edge : undefined;
+    const source = edge ? { ...hop, phone: edge.admit(request) } : hop;
+    const back = returnPath(request, source, !edge && (this.options.facesPhones ?? false));
     if (request.method === 'ACK') {
       if (!this.transactions.findInvite(request, source)?.absorb(request)) this.core.ack(request, source);
       return;

@@ -6,7 +6,8 @@ export interface RegisterFacts {
   readonly kind: RegistrationKind;
   readonly aor: string | undefined;
   readonly fault: Fault | undefined;
-  readonly viaCount: number;
+  /** It came through a proxy that does not tell us the phone's own flow. */
+  readonly relayed: boolean;
   readonly soundAuthorization: boolean;
   readonly requiresSecAgree: boolean;
 }
@@ -38,7 +39,7 @@ export function decideRegister(facts: RegisterFacts, policy: RegisterPolicy): Re
   if (aor === undefined) return reject('malformed', { status: 400, reason: 'Bad To' });
   if (!facts.soundAuthorization) return reject('malformed', { status: 400, reason: 'Bad Authorization' });
   // Everybody behind a proxy would share its flow, and with it an identity. A forged Via could also fool GIBA.
-  if (facts.viaCount > 1) return reject('shared-flow', forbidden('Register Directly'));
+  if (facts.relayed) return reject('shared-flow', forbidden('Register Directly'));
   // On a 420 a phone may register again without IPsec (TS 33.203 T.7).
   if (facts.requiresSecAgree)
     return reject('sec-agree', { status: 420, reason: 'Bad Extension', unsupported: [SEC_AGREE] });

@@ -33,7 +33,7 @@ export class NatKeepAlive {
 
   /** The ACK bears our token, so unlike the INVITE it shows that the caller really is at that address. */
   callAcknowledged({ callId, via }: Request, source: Flow): void {
-    if (source.transport !== 'udp' || via?.host === source.address) return;
+    if (source.transport !== 'udp' || source.phone || via?.host === source.address) return;
     // A copy, since a slice of a string keeps the whole message in memory.
     const call = structuredClone({ callId, flow: nameFlow({ ...source, behindNat: true }) });
     this.calls.set(flowKey(source), call, this.stack.clock.now() + LONGEST_CALL_MS);

@@ -8,9 +8,10 @@ import type { Patience } from '../../sip/proxy/patience.js';
 import { nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { withAlternativeService } from '../../xml380/response.js';
-import { addChargingVector, anotherNodeMayHelp, ownUri, type PcscfOptions } from '../common.js';
+import { addChargingVector, anotherNodeMayHelp, lastInPath, type PcscfOptions } from '../common.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from '../trust-boundary.js';
 import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
+import { endPathWithEdge, isRelayed } from './behind-edge.js';
 import type { Bindings } from './bindings.js';
 import { decideRegister } from './decide-register.js';
 import { learn } from './learn.js';
@@ -52,7 +53,7 @@ export class Registering {
         kind,
         fault,
         aor: canonicalAor(request.to?.uri),
-        viaCount: request.list('via').length,
+        relayed: isRelayed(context),
         soundAuthorization: hasSoundAuthorization(request),
         requiresSecAgree: hasTag(request, 'require', SEC_AGREE) || hasTag(request, 'proxy-require', SEC_AGREE),
       },
@@ -97,6 +98,7 @@ export class Registering {
         for (const registration of granted) this.bindings.add(key, registration);
         // The phone checks a 380 against it, so it must have seen it.
         if (granted.length > 0 && !response.has('path')) response.append('Path', `<${own.path}>`);
+        if (granted.length > 0) endPathWithEdge(response, context);
       },
       nextTarget(failure) {
         const again = anotherNodeMayHelp(failure);
@@ -117,6 +119,7 @@ export class Registering {
     const request = screenFromPhone(received.clone()).remove('route');
     // The core must authenticate the very address of record that we would go on to assert.
     if (!PLAIN_TO.test(request.get('to') ?? '')) request.set('To', `<${request.to?.uriText ?? ''}>`);
+    endPathWithEdge(request, context);
     markIntegrity(request, {
       associated,
       overTls: source.transport === 'tls',
@@ -147,7 +150,7 @@ export class Registering {
     if (unregistered === 'allow' && policy.enabled) {
       const [known] = this.bindings.on(flowKey(context.source));
       const service = { emergency: true, reason, action: 'anonymous-emergencycall' } as const;
-      withAlternativeService(response, request, service, known?.path ?? ownUri(context));
+      withAlternativeService(response, request, service, lastInPath(context, known));
     }
     context.respond(response);
   }

@@ -31,8 +31,10 @@ export interface Registration {
 /**
  * The key of a flow's registrations: transport, our listener, and the address and port that packets come from. For TLS
  * the very connection counts. The listener is named by its place in the configuration, which nodes have in common.
+ * Behind the edge it is the phone's flow to the edge that counts, and not the edge's to us.
  */
-export function flowKey({ transport, listener, address, port, connectionId }: Flow): string {
+export function flowKey({ transport, listener, address, port, connectionId, phone }: Flow): string {
+  if (phone) return `edge ${address} ${phone.transport} ${phone.address} ${phone.port}`;
   return `${transport}${listener.ordinal} ${address} ${port}${connectionId ? ` ${connectionId}` : ''}`;
 }
 

@@ -109,9 +109,8 @@ export class ProxyContext {
     this.respond(this.stack.response(this.request, status, reason));
   }
 
-  refusal({ status, reason, unsupported }: Fault): Response {
-    const response = this.stack.response(this.request, status, reason);
-    return unsupported ? response.append('Unsupported', unsupported.join(', ')) : response;
+  refusal(fault: Fault): Response {
+    return this.stack.refusal(this.request, fault);
   }
 
   refuse(fault: Fault): void {

@@ -54,6 +54,11 @@ export class Proxy implements Core, Engine {
     locateInDialog(this.stack, route.hop, route.flow, ([flow]) => this.stack.send(route.request, flow));
   }
 
+  /** What the role would be given as `context.fault` with a request that has no To tag. */
+  findFault(request: Request): Fault | undefined {
+    return findSyntaxFault(request) ?? this.findForwardingFault(request, this.loops.branchPrefix(request));
+  }
+
   /** RFC 3261 16.3, steps 3 to 5. Faults that no role can cure come first. */
   private findForwardingFault(request: Request, branchPrefix: string): Fault | undefined {
     if (maxForwards(request) === 0) return { status: 483, reason: 'Too Many Hops' };

@@ -47,6 +47,13 @@ const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
   uri.host === flow.address && (uri.port ?? defaultPort(flow.transport)) === flow.port;
 
 /**
+ * Behind the edge the address is read from Via, where a phone can plant a `received` if it gives its true address as the
+ * host. So the host counts too.
+ */
+const addressOfPhone = ({ address, phone }: Flow): string =>
+  !phone || phone.sentBy === phone.address ? (phone?.address ?? address) : `${phone.address} ${phone.sentBy}`;
+
+/**
  * As JSON, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
  * respell, only the one that names a host counts.
  */
@@ -72,7 +79,7 @@ export class RouteTokens {
     const contact =
       direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
     const payload = [label, flags, nameFlow(other.flow), contact].join(TOKEN_SEPARATOR);
-    return this.signer.sign(payload, context(callId, isPhone ? holder.flow.address : '', routeSet));
+    return this.signer.sign(payload, context(callId, isPhone ? addressOfPhone(holder.flow) : '', routeSet));
   }
 
   /** RFC 3261 16.4 for a request in a dialog. Undefined unless it bears a token that was issued for it. */
@@ -90,7 +97,7 @@ export class RouteTokens {
     const token = routes[0]?.sipUri?.user ?? '';
     const [label = '', flags = '', flowName = '', contact = ''] = token.split(TOKEN_SEPARATOR);
     const ours = flags.includes(DOUBLE) ? 2 : 1;
-    const phoneAddress = flags.includes(FROM_PHONE) ? source.address : '';
+    const phoneAddress = flags.includes(FROM_PHONE) ? addressOfPhone(source) : '';
     if (!this.signer.verify(token, context(request.callId, phoneAddress, routes.slice(ours)))) return undefined;
     const flow = findFlow(flowName, this.transport);
     if (!flow) return undefined;
@@ -104,7 +111,7 @@ export class RouteTokens {
 
   /** When a phone's connection has closed, its Contact says where it listens, so long as that is the same address. */
   hopToPhone(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
-    const closed = flow.transport === 'tcp' && !this.transport.existingConnection(flow);
+    const closed = flow.transport === 'tcp' && !flow.phone && !this.transport.existingConnection(flow);
     return closed && uri?.host === flow.address ? uri : flow;
   }
 

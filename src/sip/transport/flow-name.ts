@@ -1,5 +1,5 @@
 import { canonicalAddress, familyOf } from '../address.js';
-import type { Flow } from './flow.js';
+import type { Flow, PhoneFlow } from './flow.js';
 import { chooseListener, isTransport } from './listener.js';
 import type { TransportLayer } from './transport-layer.js';
 
@@ -9,17 +9,39 @@ export const decodeHost = (text: string): string => text.replaceAll('*', ':').re
 
 const FLOW_NAME = /^([a-z]{3})(\d+)(?:\.(\d+))?-(\d+)(?:(n)|r(\d+))?(?:c([\da-f]+))?-([^']+)(?:'(.+))?$/;
 
+const PHONE_NAME = /^([a-z]{3})-(\d+)-([^']+)(?:'(.+))?$/;
+const BEHIND = '+';
+
+/** `udp-6100-192.0.2.7`, and from behind NAT `udp-6100-192.0.2.7'10.0.0.8`. */
+export function namePhone({ transport, port, address, sentBy }: PhoneFlow): string {
+  return `${transport}-${port}-${encodeHost(sentBy === address ? address : `${address}'${sentBy}`)}`;
+}
+
+export function readPhone(name: string): PhoneFlow | undefined {
+  const [, transport = '', port, host = '', sentBy = host] = PHONE_NAME.exec(name) ?? [];
+  if (!isTransport(transport)) return undefined;
+  return { transport, port: Number(port), address: decodeHost(host), sentBy: decodeHost(sentBy) };
+}
+
 /** Names a flow so that a restarted or neighbouring node finds it again: `udp5060-6100n-192.0.2.7`. */
 export function nameFlow(flow: Flow): string {
   const reach = flow.behindNat ? 'n' : flow.reconnectPort ? `r${flow.reconnectPort}` : '';
   const connection = flow.connectionId ? `c${flow.connectionId}` : '';
   const peer = encodeHost(flow.serverName ? `${flow.address}'${flow.serverName}` : flow.address);
   const { port, ordinal } = flow.listener;
-  return `${flow.transport}${port}${ordinal ? `.${ordinal}` : ''}-${flow.port}${reach}${connection}-${peer}`;
+  const phone = flow.phone ? BEHIND + namePhone(flow.phone) : '';
+  return `${flow.transport}${port}${ordinal ? `.${ordinal}` : ''}-${flow.port}${reach}${connection}-${peer}${phone}`;
 }
 
 /** The flow over a socket of that name, or undefined if no listener can serve it. */
-export function findFlow(name: string, { listeners }: TransportLayer): Flow | undefined {
+export function findFlow(name: string, layer: TransportLayer): Flow | undefined {
+  const at = name.indexOf(BEHIND);
+  if (at < 0) return findDirectFlow(name, layer);
+  const [toEdge, phone] = [findDirectFlow(name.slice(0, at), layer), readPhone(name.slice(at + 1))];
+  return toEdge && phone && { ...toEdge, phone };
+}
+
+function findDirectFlow(name: string, { listeners }: TransportLayer): Flow | undefined {
   const [, transport = '', localPort, ordinal = 0, port, nat, reconnectPort, connectionId, host = '', serverName] =
     FLOW_NAME.exec(name) ?? [];
   if (!isTransport(transport)) return undefined;

@@ -2,6 +2,13 @@ import { type Address, formatHostPort } from '../address.js';
 import type { Message } from '../message/message.js';
 import type { Listener, Transport } from './listener.js';
 
+/** The far side of an edge proxy: the path between it and a phone. */
+export interface PhoneFlow extends Address {
+  readonly transport: Transport;
+  /** The host in the phone's Via, which behind NAT is not its address. */
+  readonly sentBy: string;
+}
+
 /** A path between one of our listeners and a peer (RFC 5626 3.1), whose address and port it holds. */
 export interface Flow extends Address {
   readonly transport: Transport;
@@ -16,6 +23,8 @@ export interface Flow extends Address {
   readonly reconnectPort?: number;
   /** The peer is behind NAT, so only this very flow reaches it. */
   readonly behindNat?: boolean;
+  /** The peer is the edge, and this is the phone behind it. */
+  readonly phone?: PhoneFlow | undefined;
 }
 
 export const isReliable = (flow: Flow): boolean => flow.transport !== 'udp' || flow.handOver !== undefined;

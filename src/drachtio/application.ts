@@ -1,0 +1,114 @@
+import type { RoleEvent } from '../emergency/events.js';
+import { classifyWithoutLists } from '../emergency/identifiers.js';
+import type { Judge, Ruling } from '../emergency/ruling.js';
+import type { Clock } from '../sip/clock.js';
+import { type Edge, type Stamp, STAMP_HEADER, uriOf } from '../sip/edge.js';
+import type { SipEvent } from '../sip/events.js';
+import { createResponse } from '../sip/message/build.js';
+import type { Request, Response } from '../sip/message/message.js';
+import { parseHead } from '../sip/message/parse.js';
+import type { Flow } from '../sip/transport/flow.js';
+import { withAlternativeService } from '../xml380/response.js';
+import type { Arrival } from './arrival.js';
+
+/** The server cuts the headers that an application adds at 1,023 bytes. */
+const MAX_STAMPED_URI_LENGTH = 400;
+
+export interface ApplicationOptions {
+  readonly edge: Edge;
+  /** Between the P-CSCF's listener and the edge. */
+  readonly link: Flow;
+  readonly judge: Judge;
+  /** How long the P-CSCF may stay silent on an emergency call. */
+  readonly silenceMs: number;
+  readonly clock: Clock;
+  readonly emit: (event: RoleEvent | SipEvent) => void;
+}
+
+/** The server aims one that names the edge at the P-CSCF, whose answer then vouches for both. */
+const mayBePing = ({ method, uri }: Request): boolean =>
+  method === 'OPTIONS' && uri?.kind === 'sip' && uri.user === undefined;
+
+/** The drachtio application: gives the P-CSCF's refusals at the edge, and proxies everything else. */
+export class Application {
+  constructor(private readonly options: ApplicationOptions) {}
+
+  receive(arrival: Arrival): void {
+    const { edge, link } = this.options;
+    const handled = this.attempt(undefined, () => {
+      const request = parseHead(arrival.head)?.message;
+      const { source } = arrival;
+      if (request?.kind !== 'request' || !source) return false;
+
+      const towards = edge.readDirection(request);
+      const returned = source.address === edge.address ? edge.readStamp(request) : undefined;
+      if (towards) arrival.forward({ destinations: [uriOf(towards)] });
+      else if (returned) arrival.respond(this.lastResort(request, returned));
+      else {
+        const phone = { ...source, sentBy: request.via?.host ?? source.address };
+        const transport = source.transport === 'udp' ? '' : `;transport=${source.transport}`;
+        const facing = arrival.reached ? `sip:${arrival.reached}${transport}` : edge.uri;
+        const keepsUri = !mayBePing(request) && request.uriText.length <= MAX_STAMPED_URI_LENGTH;
+        this.fromPhone(arrival, request, { phone, facing, uri: keepsUri ? request.uriText : '' });
+      }
+      return true;
+    });
+    // Without a stamp the caller has no identity, but an emergency call still gets through.
+    if (!handled) this.attempt(undefined, () => arrival.forward({ destinations: [link.listener.uri()] }));
+  }
+
+  private fromPhone(arrival: Arrival, request: Request, stamp: Stamp): void {
+    const { edge, link, silenceMs, clock, emit } = this.options;
+    const ruling = mayBePing(request) ? undefined : this.rule(request, stamp);
+    const outcome = ruling?.decision.outcome;
+    if (ruling?.response && outcome !== 'route') {
+      arrival.respond(ruling.response);
+      return emit(ruling.decision);
+    }
+
+    const pcscf = link.listener.uri();
+    const headers = { [STAMP_HEADER]: edge.stamp(request, stamp) };
+    const isEmergency = ruling ? outcome === 'route' : classifyWithoutLists(request.uriText) !== undefined;
+    if (!isEmergency || request.method !== 'INVITE') return arrival.forward({ destinations: [pcscf], headers });
+
+    // What it has proxied an application can no longer answer, and the server's own answer to silence is 408. So the
+    // last destination is the edge itself, where the request comes to us once more and gets its 380.
+    const began = clock.now();
+    const done = (answeredBy: readonly string[]): void => {
+      if (answeredBy.every((address) => address === edge.address)) this.unanswered(request, ruling, began);
+    };
+    arrival.forward({ destinations: [pcscf, edge.uri], headers, silenceMs, done });
+  }
+
+  /** The request also returns after a failure response of the P-CSCF. The server prefers a 4xx, 5xx or 6xx to this. */
+  private lastResort(request: Request, stamp: Stamp): Response {
+    if (stamp.uri) request.uriText = stamp.uri;
+    const ruled = this.rule(request, stamp)?.response;
+    if (ruled?.status === 380) return ruled;
+    const service = { emergency: true, reason: '' };
+    return withAlternativeService(createResponse(request, 380), request, service, this.options.edge.path);
+  }
+
+  /** The P-CSCF never saw the request, so it is counted here. */
+  private unanswered({ callId }: Request, ruling: Ruling | undefined, began: number): void {
+    const { link, clock, emit } = this.options;
+    if (ruling) emit(ruling.decision);
+    const target = link.listener.uri();
+    emit({ type: 'target-failed', callId, kind: 'pcscf', target, cause: 'silence', detail: undefined });
+    emit({ type: 'result', callId, result: 'failed', status: 380, elapsedMs: clock.now() - began });
+  }
+
+  private rule(request: Request, { phone }: Stamp): Ruling | undefined {
+    const { judge, link } = this.options;
+    return this.attempt(request.callId, () => judge(request, { ...link, phone }));
+  }
+
+  private attempt<Result>(callId: string | undefined, step: () => Result): Result | undefined {
+    try {
+      return step();
+    } catch (error) {
+      this.options.emit({ type: 'exception', error, callId });
+      return undefined;
+    }
+  }
+}

@@ -13,6 +13,8 @@ import type { Arrival } from './arrival.js';
 
 /** The server cuts the headers that an application adds at 1,023 bytes. */
 const MAX_STAMPED_URI_LENGTH = 400;
+/** The server's timer C ends a call without any final response, too. But that one did reach the P-CSCF. */
+const RANG_TOO_LONG_MS = 180_000;
 
 export interface ApplicationOptions {
   readonly edge: Edge;
@@ -74,9 +76,7 @@ export class Application {
     // What it has proxied an application can no longer answer, and the server's own answer to silence is 408. So the
     // last destination is the edge itself, where the request comes to us once more and gets its 380.
     const began = clock.now();
-    const done = (answeredBy: readonly string[]): void => {
-      if (answeredBy.every((address) => address === edge.address)) this.unanswered(request, ruling, began);
-    };
+    const done = (answeredBy: readonly string[]): void => this.ended(request, ruling, answeredBy, clock.now() - began);
     arrival.forward({ destinations: [pcscf, edge.uri], headers, silenceMs, done });
   }
 
@@ -89,13 +89,19 @@ export class Application {
     return withAlternativeService(createResponse(request, 380), request, service, this.options.edge.path);
   }
 
-  /** The P-CSCF never saw the request, so it is counted here. */
-  private unanswered({ callId }: Request, ruling: Ruling | undefined, began: number): void {
-    const { link, clock, emit } = this.options;
+  /** An emergency call that the P-CSCF never saw is counted here. */
+  private ended(
+    { callId }: Request,
+    ruling: Ruling | undefined,
+    answeredBy: readonly string[],
+    elapsedMs: number,
+  ): void {
+    const { edge, link, emit } = this.options;
+    if (elapsedMs >= RANG_TOO_LONG_MS || answeredBy.some((address) => address !== edge.address)) return;
     if (ruling) emit(ruling.decision);
     const target = link.listener.uri();
     emit({ type: 'target-failed', callId, kind: 'pcscf', target, cause: 'silence', detail: undefined });
-    emit({ type: 'result', callId, result: 'failed', status: 380, elapsedMs: clock.now() - began });
+    emit({ type: 'result', callId, result: 'failed', status: answeredBy.length > 0 ? 380 : 408, elapsedMs });
   }
 
   private rule(request: Request, { phone }: Stamp): Ruling | undefined {

@@ -22,6 +22,8 @@ export interface ControlOptions {
   readonly receive: (arrival: Arrival) => void;
 }
 
+type Details = Partial<Record<'version' | 'listeners' | 'cause', string>>;
+
 function hangUp(srf: Srf | undefined): void {
   try {
     srf?.disconnect();
@@ -55,7 +57,7 @@ export class Control {
       if (srf !== this.current) return hangUp(srf);
       listeners = readListeners(advertised ?? '', bound ?? '');
       this.alarm.clear();
-      this.report('up', { version: version ?? undefined });
+      this.report('up', { version: version ?? undefined, listeners: advertised });
     });
     this.alarm.set(LOGIN_MS, () => this.lost(srf, 'down', 'no answer'));
     srf.connect({ ...server, secret, enablePing: true, pingInterval: PING_MS, reconnect: { maxAttempts: 1 } });
@@ -74,7 +76,7 @@ export class Control {
     this.report(state, { cause });
   }
 
-  private report(state: NonNullable<Control['reported']>, details: { version?: string; cause?: string }): void {
+  private report(state: NonNullable<Control['reported']>, details: Details): void {
     if (state === this.reported) return;
     this.reported = state;
     const { server, emit } = this.options;

@@ -72,7 +72,7 @@ export type RoleEvent =
     }
   | { type: 'anchored'; callId: string }
   /** The control connection to the drachtio server has come up, or is down. */
-  | { type: 'drachtio'; server: string; up: boolean; version?: string; cause?: string }
+  | { type: 'drachtio'; server: string; up: boolean; version?: string; listeners?: string; cause?: string }
   | {
       /** `callId` is that of the anchored call or, where none was found, of the MSC's INVITE. */
       type: 'transfer';

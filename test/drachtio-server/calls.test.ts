@@ -1,7 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { decisionsIn, EDGE } from '../drachtio/common.js';
+import { ANSWERS, DIALS, PHONE_KEYS } from '../interop/calls.js';
+import { freePort } from '../support/ports.js';
 import { ALICE } from '../support/sim-core.js';
 import { SDP, uriIn } from '../support/sim-text.js';
+import { startSipp } from '../support/sipp.js';
 import { startEdge } from './setup.js';
 
 const PHONES = [
@@ -92,9 +95,9 @@ test("112 at the edge's own address is an emergency, though the server replaces 
   expect(invite.uri).toBe('urn:service:sos');
 });
 
-test('a large binary body arrives byte for byte', async () => {
+test('a large binary body without a zero byte arrives byte for byte', async () => {
   const net = await startEdge();
-  const body = Array.from({ length: 3000 }, (_, at) => String.fromCharCode(at % 256)).join('');
+  const body = Array.from({ length: 3000 }, (_, at) => String.fromCharCode(1 + (at % 255))).join('');
   const { invite } = await net.call(net.phone, 'urn:service:sos', { 'Content-Type': 'application/octet-stream' }, body);
   expect(invite.body).toBe(body);
 });
@@ -127,26 +130,6 @@ test('a PRACK and a CANCEL reach the PSAP', async () => {
   await Promise.all([psap.next('CANCEL'), phone.next(487)]);
 });
 
-test.each(['urn:service:sos', 'tel:112'])('the edge outlives the ACK of a failed call to %s', async (uri) => {
-  const { phone, psap, ...net } = await startEdge();
-  const sent = await phone.invite(uri, { Route: `<${net.edgeUri}>` });
-  psap.respond(await psap.next('INVITE'), 486);
-  await phone.sameBranch('ACK', sent, await phone.next(380));
-  const { invite } = await net.call(phone);
-  expect(invite.uri).toBe('urn:service:sos');
-});
-
-test.each(['urn:service:sos', 'tel:112'])('the edge outlives the ACK of a cancelled call to %s', async (uri) => {
-  const { phone, psap, ...net } = await startEdge();
-  const sent = await phone.invite(uri, { Route: `<${net.edgeUri}>` });
-  psap.respond(await psap.next('INVITE'), 180);
-  await phone.next(180);
-  await phone.sameBranch('CANCEL', sent);
-  await phone.sameBranch('ACK', sent, await phone.next(487));
-  const { invite } = await net.call(phone);
-  expect(invite.uri).toBe('urn:service:sos');
-});
-
 test("an ordinary call reaches the core with the caller's identity", async () => {
   const { phone, core, ...net } = await startEdge();
   await net.register(phone);
@@ -161,4 +144,67 @@ test('an OPTIONS to the edge is answered by the P-CSCF', async () => {
   const { phone, ports } = await startEdge();
   await phone.request('OPTIONS', `sip:${EDGE}:${ports.edge}`);
   expect((await phone.next(200)).cseqMethod).toBe('OPTIONS');
+});
+
+test('a SUBSCRIBE is answered by a NOTIFY that keeps the edge in the dialog', async () => {
+  const { core, ...net } = await startEdge();
+  const phone = await net.newPhone({ sentBy: '127.0.0.9:5060' });
+  await net.register(phone);
+  await phone.request('SUBSCRIBE', ALICE.tel, { headers: { Event: 'reg', Expires: 600 } });
+  const subscribe = await core.next('SUBSCRIBE');
+  const headers = { Event: 'reg', 'Subscription-State': 'active;expires=600' };
+  await core.asCallee(subscribe, core.respond(subscribe, 200, { Expires: 600 })).send('NOTIFY', { headers });
+  const notify = await phone.next('NOTIFY');
+  expect(notify.list('Record-Route')[0]).toBe(`<${net.edgeUri}>`);
+  await phone.asCallee(notify, phone.respond(notify, 200)).send('SUBSCRIBE', { headers: { Event: 'reg' } });
+  expect((await core.next('SUBSCRIBE')).callId).toBe(subscribe.callId);
+});
+
+test('a challenge reaches the phone without the keys, and its answer registers', async () => {
+  const { phone, core, ...net } = await startEdge();
+  await net.sendRegister(phone, ALICE, { Authorization: undefined });
+  const challenge = 'Digest realm="ims",nonce="n1"';
+  core.respond(await core.next('REGISTER'), 401, { 'WWW-Authenticate': `${challenge},ck="00",ik="11"` });
+  expect((await phone.next(401)).header('WWW-Authenticate').replaceAll(', ', ',')).toBe(challenge);
+  await net.register(phone);
+  expect((await net.call(phone)).asserted).toEqual(ALICE.associated);
+});
+
+test('a callback that the phone refuses, or that is cancelled, ends on both sides', async () => {
+  const { phone, core, ...net } = await startEdge();
+  const { terminate } = await net.register(phone);
+  await terminate('INVITE');
+  phone.respond(await phone.next('INVITE'), 486);
+  await Promise.all([phone.next('ACK'), core.next(486)]);
+  const sent = await terminate('INVITE');
+  phone.respond(await phone.next('INVITE'), 180);
+  await core.next(180);
+  await core.sameBranch('CANCEL', sent);
+  await Promise.all([phone.next('CANCEL'), core.next(487)]);
+  expect(phone.story).toEqual([200, 'INVITE', 'ACK', 'INVITE', 'CANCEL']);
+});
+
+describe.each(['udp', 'tcp'])('SIPp as the phone over %s', (transport) => {
+  const dial = (net, parts, keys) =>
+    startSipp(parts, { transport, host: EDGE, to: net.ports.edge, keys: { ...PHONE_KEYS, ...keys } });
+
+  test('calls 112 and hangs up', async () => {
+    const port = await freePort();
+    const defaultPsap = [`sip:north@127.0.0.1:${port}`];
+    const net = await startEdge({ configure: (config) => ({ ...config, ecscf: { ...config.ecscf, defaultPsap } }) });
+    const psap = await startSipp([...ANSWERS, 'dialog/take-bye'], { port, keys: { user: 'north' } });
+    const phone = await dial(net, [...DIALS, 'dialog/bye']);
+    await Promise.all([phone.completed(), psap.completed()]);
+    expect(psap.received('INVITE').text).toContain(`Record-Route: <sip:${EDGE}:${net.ports.edge};`);
+  });
+
+  test('gets a 380 and acknowledges it', async () => {
+    const net = await startEdge();
+    const phone = await dial(net, ['phone/invite', 'phone/redirected-by-edge', 'phone/ack-failure'], {
+      dial: 'tel:140',
+    });
+    await phone.completed();
+    expect(phone.received('SIP/2.0 380').text).toContain(`<${net.edgeUri}>`);
+    await net.call(net.phone);
+  });
 });

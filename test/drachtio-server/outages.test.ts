@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { decisionsIn } from '../drachtio/common.js';
+import { decisionsIn, misadvertised } from '../drachtio/common.js';
 import { silentPeer } from '../support/ports.js';
 import { ALICE } from '../support/sim-core.js';
 import { startEdge } from './setup.js';
@@ -17,7 +17,11 @@ test('a restart of the server costs one log line each way, and neither a registr
   await net.startServer();
   await net.attached();
   await net.program.until('the third line', () => net.log('drachtio').length >= 3);
-  expect(net.log('drachtio').map(({ level, up }) => `${level} ${up}`)).toEqual(['info true', 'error false', 'info true']);
+  expect(net.log('drachtio').map(({ level, up }) => `${level} ${up}`)).toEqual([
+    'info true',
+    'error false',
+    'info true',
+  ]);
   expect(await connected(net)).toBe(1);
 
   await caller.send('BYE');
@@ -46,7 +50,7 @@ test('a wrong secret is named in the log, and is not in it', async () => {
 test('an emergency call gets 380 when the P-CSCF does not answer the edge', async () => {
   const { port } = await silentPeer('udp');
   const net = await startEdge({
-    configure: (config) => ({ ...config, pcscf: { ...config.pcscf, advertise: `127.0.0.1:${port}` } }),
+    configure: (config) => misadvertised(config, port),
   });
   await net.phone.invite('tel:112');
   const response = await net.phone.next(380);

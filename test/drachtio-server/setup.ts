@@ -26,7 +26,6 @@ const serverConfig = ({ control, edge }, folder) => `<drachtio>
       <cert-file>${join(folder, 'cert')}</cert-file>
       <chain-file>${join(folder, 'cert')}</chain-file>
     </tls>
-    <udp-mtu>8192</udp-mtu>
   </sip>
   <logging><console/><loglevel>debug</loglevel></logging>
 </drachtio>`;
@@ -98,7 +97,7 @@ export async function startEdge({ configure = (config) => config, secret = CONTR
     },
 
     async startProgram() {
-      const config = configure({ ...edgeConfig(ports), http: { listen: `${LOOPBACK}:${ports.http}` } }, ports);
+      const config = await configure({ ...edgeConfig(ports), http: { listen: `${LOOPBACK}:${ports.http}` } }, ports);
       net.program = await serve(config, { env: { SOS_CSCF_DRACHTIO_SECRET: secret } });
     },
 

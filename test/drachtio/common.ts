@@ -30,3 +30,31 @@ export const decisionsIn = (metrics) =>
         count,
       ]),
   );
+
+export const RECORDING = new URL('recording.json', import.meta.url);
+
+/** A P-CSCF that tells the edge a port where it does not listen. */
+export const misadvertised = (config, port) => ({
+  ...config,
+  pcscf: { ...config.pcscf, advertise: `127.0.0.1:${port}` },
+});
+
+// A frame of the control protocol is its length in bytes, a number sign, and its text.
+
+export const frame = (text) => `${Buffer.byteLength(text)}#${text}`;
+
+export function readFrames(socket, take) {
+  let held = Buffer.alloc(0);
+  socket.on('data', (chunk) => {
+    held = Buffer.concat([held, chunk]);
+    for (let mark; (mark = held.indexOf('#')) > 0;) {
+      const end = mark + 1 + Number(held.toString('latin1', 0, mark));
+      if (held.length < end) return;
+      take(held.toString('utf8', mark + 1, end));
+      held = held.subarray(end);
+    }
+  });
+}
+
+export const idOf = (text) => text.slice(0, text.indexOf('|'));
+export const isPing = (text) => /^[^\r]*\|(ping|pong)$/.test(text);

@@ -40,7 +40,13 @@ export function configFor(psapPort, transport, { psaps = {}, rules = [] } = {}) 
   };
 }
 
-const PHONE_KEYS = { user: 'phone', dial: 'tel:112', cell: NORTHERN_CELL, accept: ACCEPT[1], attributes: 'a=sendrecv' };
+export const PHONE_KEYS = {
+  user: 'phone',
+  dial: 'tel:112',
+  cell: NORTHERN_CELL,
+  accept: ACCEPT[1],
+  attributes: 'a=sendrecv',
+};
 
 /**
  * Runs SIPp as a phone and, if there is a `psap` scenario, as the PSAP called `name`. Rejects unless both complete.

@@ -31,9 +31,12 @@ function readTrace(trace) {
 
 /**
  * Starts SIPp for one call. `parts` names files in test/interop/scenarios, and `keys` fills their [keywords]. With
- * `to`, a port, it sends there first; without, it waits for a request, and is listening when this resolves.
+ * `to`, a port of `host`, it sends there first; without, it waits for a request, and is listening when this resolves.
  */
-export async function startSipp(parts, { transport = 'udp', port, to, callId, keys = {}, cleanup } = {}) {
+export async function startSipp(
+  parts,
+  { transport = 'udp', port, to, host = LOOPBACK, callId, keys = {}, cleanup } = {},
+) {
   const cwd = temporaryFolder(cleanup);
   const read = (name) => (existsSync(join(cwd, name)) ? readFileSync(join(cwd, name), 'latin1') : '');
   const [localPort, mediaPort, controlPort] = [port ?? (await freePort()), await freePort(), await freePort()];
@@ -48,7 +51,7 @@ export async function startSipp(parts, { transport = 'udp', port, to, callId, ke
     ['-trace_logs', '-log_file', 'log'],
     callId ? ['-cid_str', callId] : [],
     Object.entries(keys).flatMap(([key, value]) => ['-key', key, value]),
-    to ? [`${LOOPBACK}:${to}`] : [],
+    to ? [`${host}:${to}`] : [],
   ];
   const child = new Child(findCommand('sipp'), args.flat().map(String), { cwd, cleanup });
   if (!to) await child.until('a listening socket', () => isListening(transport, localPort));

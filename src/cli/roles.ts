@@ -12,6 +12,8 @@ import type { Clock } from '../sip/clock.js';
 import { Edge } from '../sip/edge.js';
 import type { SipEvent } from '../sip/events.js';
 import { parseSipUri, type SipUri } from '../sip/message/uri.js';
+import { Gate } from '../sip/overload/gate.js';
+import type { LoadMeter } from '../sip/overload/throttle.js';
 import { Proxy } from '../sip/proxy/proxy.js';
 import { Signer } from '../sip/signer.js';
 import { Stack } from '../sip/stack.js';
@@ -35,6 +37,8 @@ export interface Environment {
   /** For the control connection, in place of `drachtio.secretFile`. */
   readonly drachtioSecret?: string | undefined;
   readonly observe: Observer;
+  /** Left out, nothing is shed for load. */
+  readonly newLoadMeter?: () => LoadMeter;
   /** Left out, state is kept in memory. */
   readonly store?: Store | undefined;
 }
@@ -60,6 +64,7 @@ export class Roles {
   private readonly localHops = new LocalHops();
   private readonly store: Store;
   private pcscf: Pcscf | undefined;
+  private lrf: Lrf | undefined;
   private eatf: Eatf | undefined;
   private drachtio: Control | undefined;
 
@@ -77,7 +82,12 @@ export class Roles {
     const signer = (purpose: string): Signer => new Signer(this.environment.secret, purpose);
     if (lrf) {
       const { stack, emit } = await this.open('lrf', lrf);
-      stack.core = new Lrf({ stack, emit, config, lrf });
+      this.lrf = new Lrf({ stack, emit, config, lrf, store, dns: this.environment.dns });
+      await this.lrf.start().catch((error: unknown) => {
+        const { address = '', port } = lrf.locationServer?.listen ?? {};
+        throw cannotListen('lrf.locationServer.listen', formatHostPort(address, port), error);
+      });
+      stack.core = this.lrf;
     }
     if (eatf) {
       const { stack, emit } = await this.open('eatf', eatf);
@@ -86,7 +96,7 @@ export class Roles {
     if (ecscf) {
       const running = await this.open('ecscf', ecscf);
       const [lrfs, eatfs] = [ecscf.lrf ?? this.uriOf('lrf'), ecscf.eatf ?? this.uriOf('eatf')];
-      const role = new Ecscf({ ...running, config, ecscf, lrfs, eatfs });
+      const role = new Ecscf({ ...running, store, config, ecscf, lrfs, eatfs });
       running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), role);
     }
     if (pcscf) {
@@ -95,6 +105,7 @@ export class Roles {
       this.pcscf = new Pcscf({ ...running, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
       const proxy = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
       running.stack.core = proxy;
+      if (running.stack.gate) running.stack.gate.triage = this.pcscf.triage;
       if (config.drachtio) {
         this.drachtio = await startDrachtio(config.drachtio, this.environment.drachtioSecret, {
           ...running,
@@ -127,7 +138,7 @@ export class Roles {
     this.drachtio?.close();
     this.store.close();
     for (const { health } of running) health.stop();
-    await Promise.all(running.map(({ stack }) => stack.close()));
+    await Promise.all([...running.map(({ stack }) => stack.close()), this.lrf?.stop()]);
   }
 
   listeners(role: Role): readonly Listener[] {
@@ -152,12 +163,24 @@ export class Roles {
 
   private async open(role: Role, { listen, advertise }: ListeningConfig): Promise<Running> {
     const { clock, network, dns, observe } = this.environment;
-    const { tls, failover, drachtio } = this.config;
+    const { tls, failover, limits, drachtio } = this.config;
     const emit: Running['emit'] = (event) => observe(role, event);
     const trusted = new AddressSet(this.config.network.trusted);
     const facesPhones = role === 'pcscf';
     const edge = drachtio && new Edge(drachtio.sip, new Signer(this.environment.secret, 'edge'));
-    const stack = new Stack({ clock, network, dns, tls, emit, trusted, facesPhones, edge, localHops: this.localHops });
+    const stack = new Stack({
+      limits,
+      clock,
+      network,
+      dns,
+      tls,
+      emit,
+      trusted,
+      facesPhones,
+      edge,
+      localHops: this.localHops,
+    });
+    stack.gate = new Gate(stack, limits, this.environment.newLoadMeter);
     const running = { stack, emit, health: new TargetHealth(stack, failover.probeIntervalMs) };
     this.running.set(role, running);
     for (const [index, at] of listen.entries()) {

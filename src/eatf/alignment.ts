@@ -1,3 +1,4 @@
+import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
 import type { AccessLeg, AccessSide } from './access-side.js';
@@ -6,12 +7,15 @@ import { copyHeaders } from './copy.js';
 import { LegUpdate } from './leg-update.js';
 import type { Leg } from './leg.js';
 import type { RemoteLeg, RemoteSide } from './remote-side.js';
-import { sameApartFromOrigin, setSdp } from './sdp.js';
+import { isActive, sameApartFromOrigin, setSdp } from './sdp.js';
 import { confirmFeatures, type Phase, STATE_AND_EVENT, withCallState } from './signals.js';
 
 /** The MSC and the PSAP agree on a session timer between themselves (RFC 4028). */
 const FROM_INVITE = ['p-asserted-identity', 'privacy', 'allow', 'supported', 'session-expires', 'min-se'];
-const FROM_ANSWER = ['contact', 'p-asserted-identity', 'allow', 'supported'];
+const FROM_ANSWER = ['contact', 'allow', 'supported'];
+
+/** A PSAP that keeps a call waiting says so every minute, or proxies would cancel it (RFC 3261 13.3.1.1). */
+const REMINDER_MS = 30_000;
 
 export interface AlignmentUser {
   /** The side that the PSAP should be joined to. */
@@ -38,6 +42,7 @@ export class Alignment {
   /** A leg that has an older description of the PSAP than the PSAP's last answer. */
   private outdated: AccessLeg | undefined;
   private readonly progressed = new WeakSet<AccessLeg>();
+  private respondedAt = -Infinity;
 
   constructor(
     private readonly stack: Stack,
@@ -76,6 +81,15 @@ export class Alignment {
     else this.progress(side, leg);
   }
 
+  /** The PSAP has sent a provisional response. A side that has had none for a while gets one too. */
+  remind(): void {
+    const side = this.user.active;
+    if (!side?.informed || !side.invite.pending || side.invite.awaits) return;
+    if (this.stack.clock.now() - this.respondedAt < REMINDER_MS) return;
+    const access = side.legFor(this.remote.current);
+    this.respond(side, access, this.provisional(side, access, side.toldRinging ? 180 : 183));
+  }
+
   private resume(leg: Leg): void {
     this.busy.delete(leg);
     this.user.next();
@@ -102,6 +116,11 @@ export class Alignment {
       const status = outcome === 'unanswered' ? 408 : outcome.status;
       if (outcome !== 'unanswered' && status < 300) {
         const after = leg.media.received;
+        // RFC 3264 6: port 0 on every line refuses an offer as well as a 488 does.
+        if (side.kind === 'msc' && after && !after.media.some(isActive)) {
+          leg.mediaOf = undefined;
+          return this.user.refused(side, createResponse(side.invite.request, 488));
+        }
         leg.mediaOf = side;
         if (method === 'INVITE') this.accepted = outcome;
         if (access.media.sent && before && after && !sameApartFromOrigin(before, after)) this.outdated = access;
@@ -142,6 +161,7 @@ export class Alignment {
 
   /** The phone's RSeq numbers are the PSAP's, so only the MSC gets reliable responses of ours. */
   private respond(side: AccessSide, access: AccessLeg, response: Response): void {
+    this.respondedAt = this.stack.clock.now();
     if (side.kind === 'msc' && side.invite.supports('100rel')) {
       side.invite.respondReliably(response, (prack) => (prack ? this.user.next() : this.user.legLost(access)));
     } else {
@@ -151,11 +171,12 @@ export class Alignment {
   }
 
   private accept(side: AccessSide, leg: RemoteLeg, answer: Response): void {
-    // The timer was agreed with the phone. A side that knows nothing of it would not refresh it.
-    if (!this.accepted && answer.has('session-expires') && !side.invite.supports('timer') && side.kind === 'msc')
-      return this.offer(side, leg);
+    // The timer was agreed with the phone, and may not suit the MSC.
+    if (!this.accepted && side.kind === 'msc' && !side.invite.allowsTimerOf(answer)) return this.offer(side, leg);
     const access = side.legFor(leg);
     const response = copyHeaders(answer, side.response(access, 200), FROM_ANSWER);
+    // Only in the first answer has the E-CSCF put the emergency number.
+    copyHeaders(this.remote.answer, response, ['p-asserted-identity']);
     if (side.invite.supports('timer') && answer.has('session-expires'))
       copyHeaders(answer, response, ['session-expires']).append('Require', 'timer');
     const sdp = access.media.sent ?? (leg.media.received && access.media.fromRemote(leg.media.received, !side.offer));
@@ -182,8 +203,14 @@ export class Alignment {
   }
 
   private update(leg: Leg, build: () => Request | undefined, done: ConstructorParameters<typeof LegUpdate>[3]): void {
-    this.busy.add(leg);
-    new LegUpdate(this.stack.clock, leg, build, (outcome) => {
+    // The leg must not stay busy if `build` throws.
+    const begin = (): Request | undefined => {
+      this.busy.delete(leg);
+      const request = build();
+      this.busy.add(leg);
+      return request;
+    };
+    new LegUpdate(this.stack.clock, leg, begin, (outcome) => {
       this.busy.delete(leg);
       if (!leg.closed) done(outcome);
       this.user.next();

@@ -13,6 +13,7 @@ import { Audit } from './audit.js';
 import { Bridge, type BridgeUser } from './bridge.js';
 import { copyEndToEnd, copyHeaders } from './copy.js';
 import type { Leg, LegContext, LegTable } from './leg.js';
+import { tryAgain } from './relay.js';
 import { type RemoteLeg, RemoteSide, type RemoteUser } from './remote-side.js';
 import { sdpOf } from './sdp.js';
 import {
@@ -196,8 +197,10 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   }
 
   provisional(leg: RemoteLeg | undefined, response: Response): void {
-    if (!this.bridge.transparent) this.next();
-    else this.active?.invite.respond(this.bridge.passResponse(this.active, leg, response).copy);
+    if (this.bridge.transparent)
+      return this.active?.invite.respond(this.bridge.passResponse(this.active, leg, response).copy);
+    this.next();
+    this.alignment.remind();
   }
 
   answered(remote: RemoteLeg, response: Response): void {
@@ -224,6 +227,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
 
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void {
     const refuse = (status: number): void => transaction.respond(createResponse(request, status));
+    this.audit.heard();
     if (request.method === 'BYE') {
       refuse(200);
       const remote = leg instanceof AccessLeg ? leg.remote : leg;
@@ -250,10 +254,25 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
       }
     }
     const to = leg instanceof AccessLeg ? leg.remote : this.accessLegFor(leg, request.method);
-    if (leg instanceof AccessLeg && leg.side !== this.active && offers) refuse(480);
+    // Even without an offer, an UPDATE sets the session timer, which is now the other side's (RFC 4028 7.4).
+    const refreshes = offers || request.method === 'UPDATE';
+    if (leg instanceof AccessLeg && leg.side !== this.active && refreshes) refuse(480);
     else if (offers && !this.bridge.transparent && !(to && this.alignment.settled)) refuse(491);
     else if (to && !to.closed) this.bridge.relay(leg, to, request, transaction);
-    else refuse(request.method === 'OPTIONS' || request.method === 'PRACK' ? 200 : 480);
+    else if (request.method === 'OPTIONS' || request.method === 'PRACK') refuse(200);
+    else transaction.respond(tryAgain(request));
+  }
+
+  /** After an exception a call that is up stays up, a transfer fails, and a caller who is still waiting is refused. */
+  guard(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      if (!this.over) this.bridge.abort();
+      if (this.active?.invite.pending && this.onCircuit) this.fallBack('failed', 500);
+      else if (this.active?.invite.pending) this.end();
+      throw error;
+    }
   }
 
   /** Takes whatever step has become possible. */

@@ -9,6 +9,8 @@ import { describeFlow } from '../sip/transport/flow.js';
 const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
 const MAX_CALL_ID_LENGTH = 200;
 const LAST_WRITE_MS = 1000;
+const WRITE_BYTES = 12_000;
+const FLUSH_MS = 20;
 
 export type Log = Logger & {
   /** Writes what is left, or gives it up. Without this, pino retries at exit for as long as the output is stuck. */
@@ -16,9 +18,26 @@ export type Log = Logger & {
 };
 
 export function createLogger({ level, format }: Config['log']): Log {
-  const output = pino.destination({ sync: false, maxLength: MAX_UNWRITTEN_BYTES });
+  const output = pino.destination({
+    sync: false,
+    minLength: format === 'json' ? WRITE_BYTES : 0,
+    maxLength: MAX_UNWRITTEN_BYTES,
+  });
   // A full disk or a closed pipe costs the log, and nothing else.
   output.on('error', () => undefined);
+  // Each write is a trip to a worker thread, which costs more than the rest of a line.
+  let flushing = false;
+  const batched = {
+    write(line: string): void {
+      output.write(line);
+      if (flushing) return;
+      flushing = true;
+      systemClock.after(FLUSH_MS, () => {
+        flushing = false;
+        if (log.level !== 'silent') output.flush();
+      });
+    },
+  };
   const options = {
     level,
     timestamp: pino.stdTimeFunctions.isoTime,
@@ -26,7 +45,7 @@ export function createLogger({ level, format }: Config['log']): Log {
   };
   const log = pino(
     options,
-    format === 'pretty' ? pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' }) : output,
+    format === 'pretty' ? pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' }) : batched,
   );
   async function close(): Promise<void> {
     log.level = 'silent';
@@ -64,6 +83,24 @@ export function logEvents(log: Logger): Observer {
         return log[event.result === 'completed' ? 'info' : 'warn'](fields, 'access transfer');
       case 'lookup':
         return log.debug(fields, 'PSAP lookup');
+      case 'query':
+        return ['ok', 'cached'].includes(event.result)
+          ? log.debug(fields, 'query answered')
+          : log.warn(fields, 'query to a LoST or location server failed');
+      case 'record':
+        if (event.change === 'not-subscribed') {
+          return log.warn(
+            fields,
+            "the E-CSCF will not report the call's end, so its key and reference last their full time",
+          );
+        }
+        return event.change === 'pool-empty' || event.change === 'table-full'
+          ? log.warn(fields, 'the call goes on without a key or reference that it should have')
+          : log.debug(fields, 'location record');
+      case 'location-request':
+        return log[event.callId === undefined ? 'debug' : 'info'](fields, 'location request');
+      case 'headers-dropped':
+        return log.warn(fields, 'headers that the LRF embedded were not allowed or not sound, and were left out');
       case 'refusal':
         if (event.reason !== 'untrusted') return log.info(fields, 'request refused');
         return log.warn(
@@ -91,6 +128,8 @@ export function logEvents(log: Logger): Observer {
           { role, event: type, cause: event.cause, source: describeFlow(event.flow) },
           'message dropped',
         );
+      case 'shed':
+        return;
       case 'exception':
         return log.error({ role, event: type, callId, err: event.error }, 'internal error; please report it');
     }

@@ -1,5 +1,6 @@
 import { type Address, canonicalAddress, formatHostPort } from './address.js';
 import type { Request } from './message/message.js';
+import { findParam } from './message/syntax.js';
 import { parseVia, withSource } from './message/via.js';
 import { type Signer, TOKEN_SEPARATOR } from './signer.js';
 import { namePhone, readPhone } from './transport/flow-name.js';
@@ -31,10 +32,10 @@ export const uriOf = ({ transport, address, port }: Omit<PhoneFlow, 'sentBy'>): 
 /** The source as the edge wrote it into the phone's Via. A second `received` or `rport` is of the phone's making. */
 function phoneInVia(text: string): PhoneFlow | undefined {
   const via = parseVia(text);
-  if (!via || /(received|rport).*\1/i.test(text.slice(text.indexOf(';')))) return undefined;
+  if (!via || /(received|rport).*\1/i.test(via.paramText)) return undefined;
   const transport = via.transport.toLowerCase();
-  const address = canonicalAddress(via.params.get('received') ?? via.host);
-  const port = Number(via.params.get('rport') ?? via.port);
+  const address = canonicalAddress(findParam(via.paramText, 'received') ?? via.host);
+  const port = Number(findParam(via.paramText, 'rport') ?? via.port);
   return isTransport(transport) && address ? { transport, address, port, sentBy: via.host } : undefined;
 }
 

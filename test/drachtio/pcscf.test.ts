@@ -73,6 +73,34 @@ test('a request on Path goes to the edge with the Route that the application acc
   expect(world.edge.take('MESSAGE').values('Route')).toEqual([header('Route')]);
 });
 
+test('each phone behind the edge has its own limit of emergency calls, which no other can use up', async () => {
+  const world = await startReplay({
+    configure: (config) => ({ ...config, limits: { emergencyPerMinute: { flow: 1 } } }),
+  });
+  async function dial(name, address) {
+    const proxy = await world.server.offer('call', (text) => text.replaceAll('127.0.0.3', address));
+    const stamp = /X-Edge-Stamp: .*\r\n/i.exec(proxy)[0];
+    await world.relay('call', 0, (text) => text.replace(stampOf('call'), stamp).replace('z9hG4bK', `z9hG4bK${name}`));
+  }
+  const asSecondPhone = (text) =>
+    withoutStamp(text)
+      .replace(/^To: .*/m, '$&;tag=1')
+      .replace(/UDP 127\.0\.0\.3/, 'UDP 192.0.2.2');
+  await dial('first', '192.0.2.1');
+  await dial('again', '192.0.2.1');
+  expect(world.edge.take(380).header('P-Asserted-Identity')).toBe(`<${world.edgeUri}>`);
+  await world.relay('stranger', 0, (text) =>
+    asSecondPhone(text.replace(/^Via: .*planted.*/m, `Via: SIP/2.0/UDP 127.0.0.3;rport=${world.ports.phone}`)),
+  );
+  await dial('second', '192.0.2.2');
+  expect(world.eventsOf('decision').map(({ reason }) => reason)).toEqual([
+    'unregistered',
+    'source-limit',
+    'malformed',
+    'unregistered',
+  ]);
+});
+
 describe('in a call', () => {
   async function startCall() {
     const world = await startReplay();

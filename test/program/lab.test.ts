@@ -13,6 +13,11 @@ describe('lab', () => {
       expect.arrayContaining([
         expect.stringMatching(/matches by cell: PSAP north.*got 200 OK from <tel:112>\n {2}ok$/s),
         expect.stringMatching(/matches by service: PSAP police.*got 200 OK.*ok$/s),
+        expect.stringMatching(/LoST server: notFound.*rule 0 matches by area: PSAP south.*ok$/s),
+        expect.stringMatching(/rule 1 matches by civic: PSAP south.*ok$/s),
+        expect.stringMatching(/line 2 of the cell table matches by cell-table: PSAP south.*ok$/s),
+        expect.stringMatching(/line 3 of the cell table matches by cell-area: PSAP north.*ok$/s),
+        expect.stringMatching(/LoST maps the geodetic location: PSAP west.*ok$/s),
         expect.stringMatching(/sip:east@\S+ failed \(silence\).*sip:east-backup@\S+ answered.*ok$/s),
         expect.stringMatching(/reason handling-redirect.*got 380.*<type>emergency<\/type>.*ok$/s),
       ]),

@@ -22,7 +22,7 @@ export interface ApplicationOptions {
   readonly link: Flow;
   readonly judge: Judge;
   /** How long the P-CSCF may stay silent on an emergency call. */
-  readonly silenceMs: number;
+  readonly silenceMs: () => number;
   readonly clock: Clock;
   readonly emit: (event: RoleEvent | SipEvent) => void;
 }
@@ -77,7 +77,7 @@ export class Application {
     // last destination is the edge itself, where the request comes to us once more and gets its 380.
     const began = clock.now();
     const done = (answeredBy: readonly string[]): void => this.ended(request, ruling, answeredBy, clock.now() - began);
-    arrival.forward({ destinations: [pcscf, edge.uri], headers, silenceMs, done });
+    arrival.forward({ destinations: [pcscf, edge.uri], headers, silenceMs: silenceMs(), done });
   }
 
   /** The request also returns after a failure response of the P-CSCF. The server prefers a 4xx, 5xx or 6xx to this. */
@@ -101,7 +101,14 @@ export class Application {
     if (ruling) emit(ruling.decision);
     const target = link.listener.uri();
     emit({ type: 'target-failed', callId, kind: 'pcscf', target, cause: 'silence', detail: undefined });
-    emit({ type: 'result', callId, result: 'failed', status: answeredBy.length > 0 ? 380 : 408, elapsedMs });
+    emit({
+      type: 'result',
+      callId,
+      result: 'failed',
+      status: answeredBy.length > 0 ? 380 : 408,
+      elapsedMs,
+      setupMs: elapsedMs,
+    });
   }
 
   private rule(request: Request, { phone }: Stamp): Ruling | undefined {

@@ -20,6 +20,7 @@ const MAY_IMPORT = {
   eatf: [...BASE, 'config'],
   ops: [...BASE, 'config'],
   lab: [...BASE, 'config'],
+  drachtio: BASE,
 };
 
 const importDirections = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {

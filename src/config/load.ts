@@ -2,6 +2,7 @@ import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { loadCertificates } from './certificates.js';
 import { crossCheck } from './cross-checks.js';
+import { loadDrachtioSecret } from './drachtio.js';
 import { fault, type Finding, type KeyPath, warning } from './finding.js';
 import { unknownPsaps } from './lrf-checks.js';
 import type { LrfConfig } from './roles/lrf.js';
@@ -52,6 +53,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
   const parsed = schema.safeParse(source.data);
   const sound = parsed.data ?? soundSections(data);
   const certificates = loadCertificates(sound.tls ?? {}, directory);
+  const edge = loadDrachtioSecret(sound.drachtio, directory);
   const locate = (finding: Finding): Finding => source.locate(finding);
 
   function finish(routing = readRoutingFiles(sourcesOf(sound.lrf), directory)): Loaded {
@@ -60,6 +62,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
       ...unknownPsaps(data.lrf),
       ...certificates.findings,
       ...routing.findings,
+      ...edge.findings,
       ...crossCheck(sound, new Set(Object.keys(data))),
     ]
       .map(locate)
@@ -73,7 +76,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
       file: resolve(directory, parsed.data.records.file),
     };
     return {
-      config: { ...parsed.data, tls: certificates.tls, lrf, records },
+      config: { ...parsed.data, tls: certificates.tls, lrf, records, drachtio: edge.drachtio },
       findings: [...first, ...findings],
       locate,
     };

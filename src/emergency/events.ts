@@ -126,6 +126,8 @@ export type RoleEvent =
   /** The E-CSCF has left out headers that an LRF embedded in a Contact. */
   | { type: 'headers-dropped'; callId: string; names: readonly string[] }
   | { type: 'anchored'; callId: string }
+  /** The control connection to the drachtio server has come up, or is down. */
+  | { type: 'drachtio'; server: string; up: boolean; version?: string; listeners?: string; cause?: string }
   | {
       /** An emergency request is being sent to a target. */
       type: 'target-tried';
@@ -144,7 +146,7 @@ export type RoleEvent =
   | {
       type: 'target-failed';
       callId: string;
-      kind: 'core' | 'ecscf' | 'eatf' | 'lrf' | 'psap';
+      kind: 'core' | 'pcscf' | 'ecscf' | 'eatf' | 'lrf' | 'psap';
       target: string;
       /** A status code, or a `FailureCause`. */
       cause: string;

@@ -86,6 +86,10 @@ export function logEvents(log: Logger, personalData = false): Observer {
           : log.info(fields, 'IPsec is on');
       case 'anchored':
         return log.debug(fields, 'call anchored');
+      case 'drachtio':
+        return event.up
+          ? log.info(fields, 'connected to drachtio')
+          : log.error(fields, 'no connection to drachtio, which refuses new calls with 503 meanwhile; trying again');
       case 'transfer':
         return log[event.result === 'completed' ? 'info' : 'warn'](fields, 'access transfer');
       case 'lookup':

@@ -57,6 +57,15 @@ export const MEANINGS: Meanings = {
     regEvent: 'Subscribe to the [reg event](registration.md#network-de-registration)',
     natKeepAliveMs:
       'How often a UDP phone behind NAT gets a [keep-alive](registration.md#flows): 1000 or more, or 0 for never',
+    ...under('ipsec', {
+      '': 'Even empty, it turns [IPsec](ipsec.md) on',
+      addresses: 'Where the protected ports are; left out, at the `udp` and `tcp` listeners',
+      serverPort: 'The protected server port',
+      clientPorts: '2 to 64 protected client ports, shared by all phones',
+      algorithms:
+        '`alg/ealg` pairs in order of preference; left out, [all that the kernel has](ipsec.md#configuration)',
+      required: '`true` refuses a registration with neither IPsec nor TLS',
+    }),
     ...under('policy', {
       '': 'When [service is offered](emergency-calls.md#policy)',
       enabled: '`false` answers every emergency call with 380',
@@ -171,6 +180,12 @@ export const MEANINGS: Meanings = {
     cert: 'Needed for a `tls:` listener. Also shown to servers that ask for a client certificate.',
     key: "The certificate's private key",
     ca: 'The authorities that vouch for the servers we connect to; left out, the roots of Node.js',
+  }),
+  ...under('drachtio', {
+    '': 'Puts a drachtio server in front of the P-CSCF. See [The drachtio edge](drachtio.md).',
+    control: "The server's admin address; the usual port is 9022",
+    sip: "The server's UDP listener that faces the P-CSCF",
+    secretFile: "Holds the server's secret, unless `SOS_CSCF_DRACHTIO_SECRET` does",
   }),
   ...under('redis', {
     '': 'Left out, state is kept in memory. Set one of `url`, `sentinel` and `cluster`. See [Restarts and several nodes](nodes.md).',

@@ -56,6 +56,7 @@ export function createSeries(registry: Registry) {
     dropped: counter('dropped_messages', 'Messages that could be neither answered nor forwarded.', 'role', 'cause'),
     exceptions: counter('exceptions', 'Exceptions in our own code.', 'role'),
     reloads: counter('reloads', 'Attempts to reload the configuration.', 'result'),
+    drachtio: gauge('drachtio_connected', 'Whether the control connection to the drachtio server is up.', 'server'),
     lastReload: gauge('last_reload_successful', 'Whether the last reload took effect; 1 before the first.'),
   };
 }

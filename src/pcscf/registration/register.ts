@@ -8,11 +8,12 @@ import type { Patience } from '../../sip/proxy/patience.js';
 import { nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { withAlternativeService } from '../../xml380/response.js';
-import { addChargingVector, anotherNodeMayHelp, ownUri, type PcscfOptions } from '../common.js';
+import { addChargingVector, anotherNodeMayHelp, lastInPath, type PcscfOptions } from '../common.js';
 import type { Agreeing } from '../ipsec/decide-agreement.js';
 import { type Challenge, readChallenge } from '../ipsec/keys.js';
 import { requiresSecAgree, screenFromPhone, screenToPhone } from '../trust-boundary.js';
 import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
+import { endPathWithEdge, isRelayed } from './behind-edge.js';
 import type { Bindings } from './bindings.js';
 import { decideRegister, type RegisterFacts } from './decide-register.js';
 import { learn } from './learn.js';
@@ -34,12 +35,16 @@ const kindOfRequest = (request: Request): RegistrationKind =>
 const hasTag = (request: Request, name: string, tag: string): boolean =>
   request.list(name).some((one) => one.toLowerCase() === tag);
 
-export function registerFacts(request: Request, fault: Fault | undefined): RegisterFacts {
+export function registerFacts(
+  request: Request,
+  fault: Fault | undefined,
+  relayed = request.list('via').length > 1,
+): RegisterFacts {
   return {
     kind: kindOfRequest(request),
     fault,
     aor: canonicalAor(request.to?.uri),
-    viaCount: request.list('via').length,
+    relayed,
     soundAuthorization: hasSoundAuthorization(request),
     requiresSecAgree: requiresSecAgree(request),
   };
@@ -59,9 +64,10 @@ export class Registering {
 
   register(context: ProxyContext): void {
     const { request, fault } = context;
-    const facts = registerFacts(request, fault);
+    const facts = registerFacts(request, fault, isRelayed(context));
     const { kind } = facts;
-    const agreement = this.options.secAgree?.decide(context, facts);
+    // Associations with the edge's address would protect no phone.
+    const agreement = context.source.phone ? undefined : this.options.secAgree?.decide(context, facts);
     const decision = decideRegister(
       { ...facts, agreement },
       { hasCore: this.cores.length > 0, emergencyEnabled: this.options.pcscf.policy.enabled },
@@ -115,6 +121,7 @@ export class Registering {
         for (const registration of granted) this.bindings.add(key, registration);
         // The phone checks a 380 against it, so it must have seen it.
         if (granted.length > 0 && !response.has('path')) response.append('Path', `<${own.path}>`);
+        if (granted.length > 0) endPathWithEdge(response, context);
       },
       nextTarget(failure) {
         const again = anotherNodeMayHelp(failure);
@@ -139,6 +146,7 @@ export class Registering {
     const request = screenFromPhone(received.clone()).remove('route');
     // The core must authenticate the very address of record that we would go on to assert.
     if (!PLAIN_TO.test(request.get('to') ?? '')) request.set('To', `<${request.to?.uriText ?? ''}>`);
+    endPathWithEdge(request, context);
     markIntegrity(request, {
       associated,
       overTls: source.transport === 'tls',
@@ -171,7 +179,7 @@ export class Registering {
     if (unregistered === 'allow' && policy.enabled) {
       const [known] = this.bindings.on(flowKey(context.source));
       const service = { emergency: true, reason, action: 'anonymous-emergencycall' } as const;
-      withAlternativeService(response, request, service, known?.path ?? ownUri(context));
+      withAlternativeService(response, request, service, lastInPath(context, known));
     }
     context.respond(response);
   }

@@ -4,7 +4,7 @@ import type { Request, Response } from '../message/message.js';
 import { holdsToken } from '../signer.js';
 import type { Stack } from '../stack.js';
 import type { Flow } from '../transport/flow.js';
-import { SourceLimit, type SourceRates } from './source-limit.js';
+import { type Sender, SourceLimit, type SourceRates } from './source-limit.js';
 import { type LoadMeter, Throttle } from './throttle.js';
 
 export interface GateLimits {
@@ -26,6 +26,15 @@ export interface Triage {
 /** The rest of each table is kept for urgent requests and for dialogs. */
 const ORDINARY_SHARE = 0.5;
 const [RETRY_AFTER_LEAST_S, RETRY_AFTER_SPREAD_S] = [5, 25];
+
+/**
+ * Whose allowance a request from the edge uses. A CANCEL of the edge's own follows an INVITE that was counted. What has a
+ * To tag outside a dialog names its phone without proof, and must not use up that phone's emergency calls.
+ */
+function senderBehindEdge({ method, to }: Request, source: Flow, inDialog: boolean): Sender | undefined {
+  if (to?.tag === undefined) return method === 'CANCEL' ? undefined : (source.phone ?? source);
+  return inDialog || method === 'REGISTER' ? (source.phone ?? source) : source;
+}
 
 /** Decides, before a request has a transaction, whether it can be afforded. A refusal leaves no state. */
 export class Gate {
@@ -63,7 +72,9 @@ export class Gate {
     let cause = this.isFull(kind === 'ordinary' ? ORDINARY_SHARE : 1)
       ? 'transactions'
       : this.triage?.lacksRoom(request, source, urgent);
-    if (!cause && !trusted && !isLoopback(source.address) && !this.sources[kind].admits(source)) cause = 'source-limit';
+    const sender = this.stack.edge?.isAt(source) ? senderBehindEdge(request, source, inDialog) : source;
+    if (!cause && !trusted && sender && !isLoopback(sender.address) && !this.sources[kind].admits(sender))
+      cause = 'source-limit';
     if (!cause && kind !== 'dialog' && this.throttles?.[kind].admits() === false) cause = 'overload';
     if (!cause) return undefined;
 

@@ -62,7 +62,14 @@ async function startOnFirstFree(world: Lab, ports: readonly number[], observer: 
   try {
     return await startService(config, { log: createLogger(config.log), observer, taps: { pcscf: world.tap } });
   } catch (error) {
-    if (error instanceof StartupError && others.length > 0) return startOnFirstFree(world, others, observer);
+    if (!(error instanceof StartupError)) throw error;
+    // No other port would help, and the tester has a flag where an operator has a section.
+    if (error.message.startsWith('pcscf.ipsec')) {
+      throw new StartupError(
+        error.message.replace(/^pcscf\.ipsec[\w.]*/, '--ipsec').replace('remove this section', 'leave the flag out'),
+      );
+    }
+    if (others.length > 0) return startOnFirstFree(world, others, observer);
     throw error;
   }
 }

@@ -18,12 +18,19 @@ function tell(role: Role, event: RoleEvent | SipEvent): string | undefined {
   switch (event.type) {
     case 'decision': {
       const { method, service, list, outcome, reason } = event;
-      if (method === 'REGISTER') return undefined;
+      if (method === 'REGISTER') return outcome === 'reject' ? `refuses a REGISTER, reason ${reason}` : undefined;
       const what = service ? `${service} (${list ?? ''} list)` : 'no emergency';
       return `${method} is ${what}: ${outcome}, reason ${reason}`;
     }
     case 'registration':
       return event.change === 'deregistered' ? undefined : `${event.kind} registration: ${event.change}`;
+    case 'ipsec':
+      return `${event.kind} IPsec: ${event.change}${event.detail ? ` (${event.detail})` : ''}`;
+    case 'ipsec-ready': {
+      const { serverPort, clientPorts, algorithms, missing } = event;
+      const lacks = missing.length > 0 ? `; the kernel lacks ${missing.join(', ')}` : '';
+      return `has IPsec on ports ${[serverPort, ...clientPorts].join(', ')}, with ${algorithms.join(', ')}${lacks}`;
+    }
     case 'anchored':
       return 'anchors the call';
     case 'transfer':

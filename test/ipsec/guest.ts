@@ -26,14 +26,17 @@ const linesOf = (text) => text.split('\n').filter(Boolean);
 
 export const policies = () => linesOf(atPcscf('xfrm policy list'));
 
-/** The packets that each of the P-CSCF's states has carried, by SPI. */
-export const states = () =>
+const packetsBySpi = (listing) =>
   new Map(
-    linesOf(atPcscf('xfrm state list nokeys')).map((line) => [
+    linesOf(listing).map((line) => [
       Number(/ spi (0x\w+)/.exec(line)[1]),
       Number(/lifetime current:.*?(\d+)\(packets\)/.exec(line)[1]),
     ]),
   );
+
+/** The packets that each of the P-CSCF's states has carried, by SPI. */
+export const states = () => packetsBySpi(atPcscf('xfrm state list nokeys'));
+export const phoneStates = () => packetsBySpi(ip('-oneline -stats xfrm state list nokeys'.split(' ')));
 
 export const dropCount = (name) =>
   Number(new RegExp(`${name}\\s+(\\d+)`).exec(ip(['netns', 'exec', 'pcscf', 'cat', '/proc/net/xfrm_stat']))[1]);

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { protectedRequest, securityClient } from '../../src/lab/ts34229/security-requirements.js';
+import { protectedRequest, sameProtection, securityClient } from '../../src/lab/ts34229/security-requirements.js';
 import { parseMessage } from '../../src/sip/message/parse.js';
+import { startWithIpsec } from '../support/sim-ipsec.js';
 
 const message = (...lines) => parseMessage(Buffer.from([...lines, 'Content-Length: 0', '', ''].join('\r\n')));
 const register = (...lines) => message('REGISTER sip:example.net SIP/2.0', ...lines);
@@ -60,4 +61,22 @@ describe('a protected request', () => {
     expect(judge(SOUND, 5060)).toEqual(['it did not come to the protected port 5063']);
     expect(judge(SOUND, 5063, [])).toEqual([expect.stringContaining('no Security-Server')]);
   });
+});
+
+test("a request is faulted unless it comes over its own registration's associations", async () => {
+  const seen = [];
+  const pcscf = (direction, message, flow) => direction === 'in' && message.method && seen.push({ message, flow });
+  const equip = () => ({ taps: { pcscf }, observe() {}, attach() {} });
+  const world = await startWithIpsec({}, { equip });
+  const sos = await world.newUe({ sos: true, port: 6400 });
+  for (const phone of [world.ue, sos]) await world.authenticate(phone);
+  const { flow } = seen.findLast(({ message }) => message.method === 'REGISTER');
+
+  const faults = [];
+  for (const sender of [sos, world.ue, world.phone]) {
+    await sender.invite('urn:service:sos');
+    faults.push(sameProtection(seen.at(-1), flow, 'the emergency registration'));
+  }
+  const fault = 'it did not come over the security associations of the emergency registration';
+  expect(faults).toEqual([[], [fault], [fault]]);
 });

@@ -4,6 +4,7 @@ import { sameUri } from '../../sip/message/uri-comparison.js';
 import type { Direction } from '../media/sdp.js';
 import { networkAnswers, protectedBy } from './common-steps.js';
 import { ackOfFailure, inDialog, mediaDirection, ordinaryInvite, unmet } from './requirements.js';
+import { sameProtection } from './security-requirements.js';
 import { halt, judged, type Kind, type Step, type Trial } from './trial.js';
 import { isRequest, type Seen } from './watch.js';
 
@@ -63,10 +64,11 @@ async function takeInDialog(
   methods: readonly string[],
   patienceMs?: number,
 ): Promise<[Seen<Request>, string[]]> {
-  const { callId } = trial.invites.get(kind).message;
-  const fits = (request: Request): boolean => request.callId === callId && methods.includes(request.method);
+  const { message, flow } = trial.invites.get(kind);
+  const fits = (request: Request): boolean => request.callId === message.callId && methods.includes(request.method);
   const seen = await trial.request(methods.join(' or '), fits, patienceMs);
-  return [seen, inDialog(seen, trial.dialogs.get(kind), dueNumber(trial, seen))];
+  const faults = inDialog(seen, trial.dialogs.get(kind), dueNumber(trial, seen));
+  return [seen, [...faults, ...sameProtection(seen, flow, 'the INVITE')]];
 }
 
 /** A request of the phone's within the call. A BYE waits for the tester. */

@@ -1,4 +1,4 @@
-import { protectedRequest } from './security-requirements.js';
+import { protectedRequest, sameProtection } from './security-requirements.js';
 import { type Action, judged, type Kind, notObserved, type Step } from './trial.js';
 
 export const IPSEC_OFF = 'IPsec is off';
@@ -31,7 +31,8 @@ export const protectedBy = (id: string, kind: Kind): Step => ({
   title: 'Phone: sec-agree, Security-Verify and protected ports',
   judge({ conditions, registrations, last }) {
     if (!conditions.ipsec) return notObserved(IPSEC_OFF);
-    const { offer, challenge } = registrations.get(kind);
-    return judged(protectedRequest(last.get('request'), offer, challenge));
+    const { offer, challenge, flow } = registrations.get(kind);
+    const seen = last.get('request');
+    return judged(protectedRequest(seen, offer, challenge), sameProtection(seen, flow, `the ${kind} registration`));
   },
 });

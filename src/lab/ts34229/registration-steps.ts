@@ -7,22 +7,23 @@ import { halt, judged, type Kind, notObserved, type Step, type Trial } from './t
 import { answers, isRequest, type Seen } from './watch.js';
 
 const NEEDS_IPSEC = 'the phone requires sec-agree and got 420; start the lab with --ipsec';
+const ESP_LOST = 'if the phone answered, its ESP was lost or dropped: see the firewall and /proc/net/xfrm_stat';
 
 const isMarked = (register: Request): boolean => register.addresses('contact').some(isEmergencyContact);
 
 const isRegisterResponse = (seen: Seen): seen is Seen<Response> =>
   seen.direction === 'out' && seen.message.kind === 'response' && seen.message.cseq?.method === 'REGISTER';
 
-function requestOf({ watch }: Trial, response: Seen<Response> | undefined): Request | undefined {
-  return response && watch.all.filter(isRequest).find((request) => answers(request)(response))?.message;
+function requestOf({ watch }: Trial, response: Seen<Response> | undefined): Seen<Request> | undefined {
+  return response && watch.all.filter(isRequest).find((request) => answers(request)(response));
 }
 
-function remember(trial: Trial, kind: Kind, request: Request, response: Response): void {
+function remember(trial: Trial, kind: Kind, { message: request, flow }: Seen<Request>, response: Response): void {
   const challenge = trial.watch.all
     .filter(isRegisterResponse)
     .findLast(({ message }) => message.status === 401 && message.callId === request.callId);
-  const offer = requestOf(trial, challenge) ?? request;
-  trial.registrations.set(kind, { request, response, offer, challenge: challenge?.message });
+  const offer = requestOf(trial, challenge)?.message ?? request;
+  trial.registrations.set(kind, { request, response, offer, flow, challenge: challenge?.message });
 }
 
 /** The initial condition of all but A.2.1. */
@@ -33,7 +34,8 @@ export const PREAMBLE: Step = {
     const { watch, conditions } = trial;
     trial.ask('switch the phone on, or flight mode on and off', (phone) => phone.register('ordinary'));
     const isGranted = (seen: Seen): seen is Seen<Response> => {
-      const request = isRegisterResponse(seen) && seen.message.status === 200 ? requestOf(trial, seen) : undefined;
+      const request =
+        isRegisterResponse(seen) && seen.message.status === 200 ? requestOf(trial, seen)?.message : undefined;
       if (!request?.contact || isMarked(request)) return false;
       return Number(request.contact.params.get('expires') ?? request.get('expires')) !== 0;
     };
@@ -43,7 +45,8 @@ export const PREAMBLE: Step = {
       const last = watch.all.findLast(isRegisterResponse)?.message;
       if (last?.status === 420 && !conditions.ipsec) halt(NEEDS_IPSEC);
       const why = last ? `the last REGISTER got ${last.status} ${last.reason}` : 'no REGISTER came';
-      halt(`the phone did not register within ${conditions.timeoutMs / 1000} s: ${why}`);
+      const hint = last?.has('security-server') && last.status === 401 ? `; ${ESP_LOST}` : '';
+      halt(`the phone did not register within ${conditions.timeoutMs / 1000} s: ${why}${hint}`);
     }
     watch.skipThrough(granted);
     remember(trial, 'ordinary', request, granted.message);
@@ -131,7 +134,7 @@ export function emergencyRegistration(ids: readonly [string, string, string, str
       title: 'Network: 200 OK',
       async judge(trial) {
         const request = trial.last.get('request');
-        remember(trial, 'emergency', request.message, await trial.expect(request, 200));
+        remember(trial, 'emergency', request, await trial.expect(request, 200));
         return judged();
       },
     },

@@ -1,5 +1,6 @@
 import type { Message, Request, Response } from '../../sip/message/message.js';
 import { type Params, parseParameterized } from '../../sip/message/syntax.js';
+import type { Flow } from '../../sip/transport/flow.js';
 import { hasItem, portOf, unmet } from './requirements.js';
 import type { Seen } from './watch.js';
 
@@ -83,3 +84,10 @@ export function protectedRequest(
     ),
   ];
 }
+
+/** All sets share the P-CSCF's server port, so only the flow tells which of them carried a request. */
+export const sameProtection = ({ flow }: Seen, earlier: Flow, what: string): string[] =>
+  unmet([
+    !earlier.ipsec || (flow.ipsec?.owner === earlier.ipsec.owner && flow.ipsec.purpose === earlier.ipsec.purpose),
+    `it did not come over the security associations of ${what}`,
+  ]);

@@ -1,5 +1,6 @@
 import type { Request, Response } from '../../sip/message/message.js';
 import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
+import type { Flow } from '../../sip/transport/flow.js';
 import type { Desk } from '../desk.js';
 import type { Handset } from '../handset.js';
 import type { Call } from '../user-agent.js';
@@ -65,7 +66,7 @@ class Findings<Values> {
 
 /** One run of one test. */
 export class Trial {
-  readonly registrations = new Findings<Record<Kind, Registration & { offer: Request }>>();
+  readonly registrations = new Findings<Record<Kind, Registration & { offer: Request; flow: Flow }>>();
   readonly invites = new Findings<Record<Kind, Seen<Request>>>();
   /** For each call, the last response that made its dialog. */
   readonly dialogs = new Findings<Record<Kind, Response>>();

@@ -32,12 +32,15 @@ beforeAll(() => {
   for (const table of ['state', 'policy']) execFileSync('ip', ['xfrm', table, 'flush']);
 });
 
+function spawnLab(flags, cwd) {
+  const program = [process.execPath, join(ROOT, 'dist/cli/main.js'), 'lab', ...flags.split(' ')];
+  return new Child('ip', ['netns', 'exec', 'pcscf', ...program], { cwd });
+}
+
 async function startLab(address) {
   const cwd = temporaryFolder();
   writeFileSync(join(cwd, 'sims.csv'), `imsi,k,opc,msisdn\n${IMSI},${SIM.k},${SIM.opc},${NUMBER}\n`);
-  const command = `lab --listen ${address} --subscribers sims.csv --ipsec --scenario 19.1.1 --junit report.xml`;
-  const program = [process.execPath, join(ROOT, 'dist/cli/main.js'), ...command.split(' ')];
-  const lab = new Child('ip', ['netns', 'exec', 'pcscf', ...program], { cwd });
+  const lab = spawnLab(`--listen ${address} --subscribers sims.csv --ipsec --scenario 19.1.1 --junit report.xml`, cwd);
   await until('the lab to start', () => lab.status ?? lab.stdout.includes('>>>'), 180_000);
   await lab.prints(/>>> Now switch the phone on/);
   return Object.assign(lab, { report: () => readFileSync(join(cwd, 'report.xml'), 'utf8') });
@@ -159,4 +162,10 @@ it.each([
   expect(lab.stdout).toContain('emergency IPsec: established');
   for (const key of [emergency.ck, emergency.ik, SIM.k, SIM.opc]) expect(lab.output + lab.report()).not.toContain(key);
   expect([[...states().keys()], policies().length]).toEqual(before);
+});
+
+it('without --listen, the lab says what lo needs, and names its own flag', async () => {
+  const lab = spawnLab('--ipsec --port 0', temporaryFolder());
+  expect((await lab.ended).code).toBe(1);
+  expect(lab.stderr).toMatch(/^--ipsec: .* net\/ipv4\/conf\/lo\/disable_policy=0\. .* leave the flag out\.\n$/);
 });

@@ -43,3 +43,10 @@ describe('pcscf.ipsec', () => {
     expect([config !== undefined, messages]).toEqual([true, [expect.stringContaining('may give port 40000')]]);
   });
 });
+
+it('cannot be required of phones behind a drachtio edge', () => {
+  const text =
+    'pcscf: { listen: "udp:127.0.0.1:5060", ipsec: { required: true } }\ndrachtio: { sip: "127.0.0.2:5060" }';
+  const faults = parseConfig(text, '.').findings.filter(({ severity }) => severity === 'fault');
+  expect(faults.map(({ path }) => path.join('.'))).toEqual(['pcscf.ipsec.required']);
+});

@@ -57,6 +57,15 @@ export const MEANINGS: Meanings = {
     regEvent: 'Subscribe to the [reg event](registration.md#network-de-registration)',
     natKeepAliveMs:
       'How often a UDP phone behind NAT gets a [keep-alive](registration.md#flows): 1000 or more, or 0 for never',
+    ...under('ipsec', {
+      '': 'Even empty, it turns [IPsec](ipsec.md) on',
+      addresses: 'Where the protected ports are; left out, at the `udp` and `tcp` listeners',
+      serverPort: 'The protected server port',
+      clientPorts: '2 to 64 protected client ports, shared by all phones',
+      algorithms:
+        '`alg/ealg` pairs in order of preference; left out, [all that the kernel has](ipsec.md#configuration)',
+      required: '`true` refuses a registration with neither IPsec nor TLS',
+    }),
     ...under('policy', {
       '': 'When [service is offered](emergency-calls.md#policy)',
       enabled: '`false` answers every emergency call with 380',

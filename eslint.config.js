@@ -19,7 +19,8 @@ const MAY_IMPORT = {
   lrf: [...BASE, 'config'],
   eatf: [...BASE, 'config'],
   ops: [...BASE, 'config'],
-  lab: BASE,
+  lab: [...BASE, 'config'],
+  drachtio: BASE,
 };
 
 const importDirections = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
@@ -60,6 +61,7 @@ export default defineConfig(
     },
   },
   importDirections,
+  { files: ['console/*.js'], languageOptions: { globals: globals.browser } },
   { files: ['bench/calls.js', 'bench/calls/*.js'], languageOptions: { globals: globals.nodeBuiltin } },
   { files: ['test/**/*.ts', 'bench/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },
   {

@@ -1,9 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { socketAddress } from '../config/values.js';
-import { describeCaller } from '../lab/narration.js';
+import { Desk } from '../lab/desk.js';
+import { Echo } from '../lab/media/echo.js';
+import { LOOPBACK } from '../lab/peer.js';
 import { Psap } from '../lab/psap.js';
 import { createLogger } from '../ops/log.js';
 import { type Address, formatHostPort, isWildcard } from '../sip/address.js';
+import { systemNetwork } from '../sip/transport/system-network.js';
 import { runUntilSignalled } from './service.js';
 import { cannotListen } from './startup-error.js';
 
@@ -20,14 +23,17 @@ export const onlyPsapOption = (lab: Command): Option =>
     .conflicts(lab.options.map((option) => option.attributeName()));
 
 export async function onlyPsap(at: Address): Promise<number> {
-  const psap = new Psap('psap');
-  psap.onCall = (invite) => console.log(describeCaller(psap.name, invite));
+  // Its media port is on loopback, so only a caller on this machine hears the echo.
+  const echo: Echo = new Echo({ address: LOOPBACK, port: 0 }, (from) => desk.isCaller(from));
+  const desk = new Desk({ print: console.log, media: () => echo.at, core: () => '', sourceOf: () => LOOPBACK });
+  const psap = new Psap('psap', desk);
+  await echo.start(systemNetwork);
   await psap.start(at).catch((error: unknown) => {
     throw cannotListen('--only-psap', formatHostPort(at.address, at.port), error);
   });
   const signalled = runUntilSignalled(createLogger({ level: 'error', format: 'pretty' }));
   console.log(`A lab PSAP answers at ${psap.uri}`);
   await signalled;
-  await psap.stop();
+  await Promise.all([psap.stop(), echo.stop()]);
   return 0;
 }

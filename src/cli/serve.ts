@@ -1,4 +1,5 @@
 import { formatFinding } from '../config/finding.js';
+import { TOKEN_VARIABLE } from '../ops/console/access.js';
 import { createLogger } from '../ops/log.js';
 import { loadOrFail } from './load.js';
 import { readSecret } from './secrets.js';
@@ -15,7 +16,8 @@ export async function serve(file: string): Promise<number> {
   const { config, findings, locate } = loadOrFail(file);
   const log = createLogger(config.log);
   const secret = readSecret(SECRET_VARIABLE);
-  const service = await startService(config, { log, secret, source: { file, locate } });
+  const apiToken = readSecret(TOKEN_VARIABLE);
+  const service = await startService(config, { log, secret, apiToken, source: { file, locate } });
   onStarted?.(service);
   const signalled = runUntilSignalled(log);
 

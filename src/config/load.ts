@@ -1,7 +1,8 @@
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { loadCertificates } from './certificates.js';
 import { crossCheck } from './cross-checks.js';
+import { loadDrachtioSecret } from './drachtio.js';
 import { fault, type Finding, type KeyPath, warning } from './finding.js';
 import { unknownPsaps } from './lrf-checks.js';
 import type { LrfConfig } from './roles/lrf.js';
@@ -52,6 +53,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
   const parsed = schema.safeParse(source.data);
   const sound = parsed.data ?? soundSections(data);
   const certificates = loadCertificates(sound.tls ?? {}, directory);
+  const edge = loadDrachtioSecret(sound.drachtio, directory);
   const locate = (finding: Finding): Finding => source.locate(finding);
 
   function finish(routing = readRoutingFiles(sourcesOf(sound.lrf), directory)): Loaded {
@@ -60,6 +62,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
       ...unknownPsaps(data.lrf),
       ...certificates.findings,
       ...routing.findings,
+      ...edge.findings,
       ...crossCheck(sound, new Set(Object.keys(data))),
     ]
       .map(locate)
@@ -68,7 +71,15 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
     const usable = parsed.data && findings.every(({ severity }) => severity !== 'fault');
     if (!usable) return { config: undefined, findings: [...first, ...source.hints, ...findings], locate };
     const lrf = parsed.data.lrf && { ...parsed.data.lrf, files: routing.files };
-    return { config: { ...parsed.data, tls: certificates.tls, lrf }, findings: [...first, ...findings], locate };
+    const records = parsed.data.records && {
+      ...parsed.data.records,
+      file: resolve(directory, parsed.data.records.file),
+    };
+    return {
+      config: { ...parsed.data, tls: certificates.tls, lrf, records, drachtio: edge.drachtio },
+      findings: [...first, ...findings],
+      locate,
+    };
   }
   return { lrf: sound.lrf, directory, finish };
 }

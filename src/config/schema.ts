@@ -1,7 +1,9 @@
 import { z } from 'zod';
 import { isPlmn } from '../emergency/plmn.js';
 import { SOS } from '../emergency/service-urn.js';
+import { drachtio, type DrachtioConfig } from './drachtio.js';
 import { limits } from './limits.js';
+import { consoleLimits, hep, records } from './operations.js';
 import { redis } from './redis.js';
 import { eatf } from './roles/eatf.js';
 import { ecscf } from './roles/ecscf.js';
@@ -32,6 +34,7 @@ export const sections = {
   ecscf: ecscf.optional(),
   lrf: lrf.optional(),
   eatf: eatf.optional(),
+  drachtio: drachtio.optional(),
   failover: section({
     silenceMs: integer(100, 4500).default(1500),
     tryingMs: integer(3000, 30_000).default(6000),
@@ -42,14 +45,18 @@ export const sections = {
   tls: section({ cert: value.path.optional(), key: value.path.optional(), ca: value.path.optional() }).prefault({}),
   redis: redis.optional(),
   http: section({ listen: value.socketAddress.prefault('127.0.0.1:9060') }).optional(),
+  console: consoleLimits.prefault({}),
+  records: records.optional(),
+  hep: hep.optional(),
   log: section({
     level: oneOf('debug', 'info', 'warn', 'error', 'silent').default('info'),
     format: oneOf('json', 'pretty').default('json'),
+    personalData: value.flag.default(false),
   }).prefault({}),
 };
 
 export const schema = section(sections);
 
 /** After loading, `tls` holds the contents of the files that it named. */
-export type Config = z.output<typeof schema>;
+export type Config = z.output<typeof schema> & { readonly drachtio?: DrachtioConfig };
 export type ListeningConfig = Pick<PcscfConfig, 'listen' | 'advertise'>;

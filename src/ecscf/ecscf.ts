@@ -5,7 +5,7 @@ import type { EmitRoleEvent } from '../emergency/events.js';
 import { actionableResponse, patienceWithPsaps, timeLeft } from '../emergency/failover.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { DEFAULT_PSAP, type PsapTarget, targetsOf } from '../emergency/psap.js';
-import { result, targetFailed } from '../emergency/reporting.js';
+import { result, targetFailed, targetTried } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
@@ -168,6 +168,7 @@ export class Ecscf implements ProxyRole {
       health,
       parties: isPrivate ? { caller: PRIVATE_CORE, callee: PRIVATE_PSAP } : { caller: CORE, callee: PSAP },
       address: (copy, hop) => {
+        emit(targetTried(context, 'psap', nameOf(hop.target), hop.target.psap));
         address(copy, hop);
         // A key or a reference would lead the PSAP to what is withheld.
         if (hop.target.embedded && !isPrivate) this.embed(copy, hop.target.embedded);

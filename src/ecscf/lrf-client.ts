@@ -1,7 +1,7 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { TIME_LEFT_PARAM } from '../emergency/failover.js';
 import { fromContacts, type PsapTarget } from '../emergency/psap.js';
-import { targetFailed } from '../emergency/reporting.js';
+import { targetFailed, targetTried } from '../emergency/reporting.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
@@ -30,7 +30,9 @@ export class LrfClient {
   ask(context: ProxyContext, request: Request, overall: Patience, found: (psaps: PsapTarget[]) => void): void {
     const lrfs = this.uris().map((uri) => ({ uri }));
     if (lrfs.length === 0) return found([]);
-    const deadlineMs = Math.min(ALL_LRFS_MS, overall.deadlineMs / 2);
+    // Counted from now: an EATF may have had the call for long.
+    const { elapsedMs } = context;
+    const deadlineMs = elapsedMs + Math.min(ALL_LRFS_MS, (overall.deadlineMs - elapsedMs) / 2);
     const patience = { silenceMs: LRF_WAIT_MS, tryingMs: LRF_WAIT_MS, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs };
     const budget = new Budget(patience, context.receivedAt);
     let untried = lrfs.length;
@@ -41,7 +43,8 @@ export class LrfClient {
       patience,
       health: this.health,
       isQuery: true,
-      address(copy, { uri }) {
+      address: (copy, { uri }) => {
+        this.emit(targetTried(context, 'lrf', uri));
         // An LRF that asks other servers must know when it has less than the usual time.
         const waitMs = budget.silence(context.stack.clock.now(), Math.max(--untried, 0));
         copy.prepend('Route', looseRoute(uri, waitMs < LRF_WAIT_MS ? `;${TIME_LEFT_PARAM}=${waitMs}` : ''));

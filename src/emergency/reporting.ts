@@ -5,6 +5,16 @@ import type { RoleEvent } from './events.js';
 
 type Event<Type> = Extract<RoleEvent, { type: Type }>;
 
+export function targetTried(
+  { request }: ProxyContext,
+  kind: Event<'target-tried'>['kind'],
+  uri: SipUri | string,
+  psap?: string,
+): Event<'target-tried'> {
+  const target = typeof uri === 'string' ? uri : withoutHeaders(uri);
+  return { type: 'target-tried', callId: request.callId, kind, target, psap };
+}
+
 export function targetFailed(
   { request }: ProxyContext,
   kind: Event<'target-failed'>['kind'],

@@ -63,6 +63,8 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return series.ipsec.inc({ kind: event.kind, change: event.change });
       case 'anchored':
         return series.anchored.inc();
+      case 'drachtio':
+        return series.drachtio.set({ server: event.server }, Number(event.up));
       case 'transfer':
         return series.transfers.inc({ result: event.result });
       case 'lookup':

@@ -5,7 +5,7 @@ import type { Triage } from '../sip/overload/gate.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { withAlternativeService } from '../xml380/response.js';
 import { completeRedirect } from './alternative-service.js';
-import type { PcscfOptions } from './common.js';
+import { lastInPath, type PcscfOptions } from './common.js';
 import type { Bindings } from './registration/bindings.js';
 import { flowKey, kindOf, registeringFlow } from './registration/registration.js';
 import { isPsapCallback } from './trust-boundary.js';
@@ -41,7 +41,7 @@ export class PcscfTriage implements Triage {
   refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined {
     const { stack, pcscf, emit } = this.options;
     const { callId, method } = request;
-    const path = this.bindings.on(flowKey(source))[0]?.path ?? `${source.listener.uri()};lr`;
+    const path = lastInPath({ request, source, stack }, this.bindings.on(flowKey(source))[0]);
     if (method === 'REGISTER') {
       const service = { emergency: true, reason: pcscf.reason, action: 'anonymous-emergencycall' } as const;
       const invited = pcscf.unregistered === 'allow' && pcscf.policy.enabled;

@@ -122,7 +122,7 @@ export const MEANINGS: Meanings = {
       ...under('columns', Object.fromEntries(CELL_COLUMNS.map((name) => [name, 'A heading']))),
       skipBadRows: 'Leave out a faulty row with a warning, instead of refusing the configuration',
     }),
-    maxUncertaintyM: 'A location that is less certain than this many metres is passed over',
+    maxUncertaintyM: 'A shape that reaches further than this many metres from its centre is passed over',
     ...under('lost', {
       '': 'Asks LoST servers for the PSAP',
       servers: 'In order',
@@ -135,7 +135,7 @@ export const MEANINGS: Meanings = {
     }),
     lookupMs: 'The time for all HELD and LoST queries of a call',
     ...under('locationServer', {
-      '': 'Gives PSAPs location references, and answers them',
+      '': 'Gives PSAPs location references, and answers them; left out, none is given',
       listen: 'Where it listens',
       url: 'Where PSAPs reach it, without the final `/location`; left out, the listener',
       tls: 'Serve HTTPS with `tls.cert` and `tls.key`',
@@ -181,6 +181,12 @@ export const MEANINGS: Meanings = {
     key: "The certificate's private key",
     ca: 'The authorities that vouch for the servers we connect to; left out, the roots of Node.js',
   }),
+  ...under('drachtio', {
+    '': 'Puts a drachtio server in front of the P-CSCF. See [The drachtio edge](drachtio.md).',
+    control: "The server's admin address; the usual port is 9022",
+    sip: "The server's UDP listener that faces the P-CSCF",
+    secretFile: "Holds the server's secret, unless `SOS_CSCF_DRACHTIO_SECRET` does",
+  }),
   ...under('redis', {
     '': 'Left out, state is kept in memory. Set one of `url`, `sentinel` and `cluster`. See [Restarts and several nodes](nodes.md).',
     url: 'One server: `redis://` or `rediss://`, with an optional `user:password@` and `/database`',
@@ -199,10 +205,28 @@ export const MEANINGS: Meanings = {
     '': 'Without this section there is no HTTP server.',
     listen: 'For health, metrics and the console',
   }),
+  ...under('console', {
+    '': 'What [the console](console.md#memory) keeps in memory.',
+    calls: 'Ended calls',
+    memoryMiB: 'For those, and for the messages of all calls',
+    tracesPerSecond: 'New calls a second whose messages are kept',
+  }),
+  ...under('records', {
+    '': 'Without this section no [call records](records.md) are written.',
+    file: 'Takes one line of JSON for each emergency attempt',
+    rotateMiB: 'The size at which the file is rotated; 0 leaves that to another program',
+    keep: 'Rotated files to keep',
+  }),
+  ...under('hep', {
+    '': 'Mirrors the signalling of emergency calls to [Homer](records.md#homer-and-pcap).',
+    collector: 'Takes HEP 3 over UDP',
+    captureId: 'Names this node there',
+  }),
   ...under('log', {
     '': 'Logs go to standard output.',
     level: 'The least that is logged',
     format: 'Lines of JSON, or text for people',
+    personalData: 'Whether [logs](records.md#logs) may hold identity, IMEI and location',
   }),
 };
 

@@ -12,6 +12,9 @@ export interface SourceRates {
   readonly address: number;
 }
 
+/** Behind the edge, `sentBy` tells a phone from one that has planted its address in Via. */
+export type Sender = Address & { readonly sentBy?: string };
+
 /** A device has a whole /64 of IPv6 (TS 23.401 5.3.1.2.2). */
 export function sourceOf(address: string): string {
   return familyOf(address) === 4 ? address : ipaddr.IPv6.parse(address).parts.slice(0, 4).join(':');
@@ -27,10 +30,12 @@ export class SourceLimit {
     private readonly rates: SourceRates,
   ) {}
 
-  admits({ address, port }: Address): boolean {
+  admits({ address, port, sentBy = '' }: Sender): boolean {
     const now = this.clock.now();
     if (now >= this.minuteEnds) [this.counts, this.minuteEnds] = [new Map<string, number>(), now + MINUTE_MS];
-    return this.take(`${address} ${port}`, this.rates.flow) && this.take(sourceOf(address), this.rates.address);
+    return (
+      this.take(`${address} ${port} ${sentBy}`, this.rates.flow) && this.take(sourceOf(address), this.rates.address)
+    );
   }
 
   private take(key: string, most: number): boolean {

@@ -49,6 +49,13 @@ const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
   uri.host === flow.address && (uri.port ?? defaultPort(flow.transport)) === flow.port;
 
 /**
+ * Behind the edge the address is read from Via, where a phone can plant a `received` if it gives its true address as the
+ * host. So the host counts too.
+ */
+const addressOfPhone = ({ address, phone }: Flow): string =>
+  !phone || phone.sentBy === phone.address ? (phone?.address ?? address) : `${phone.address} ${phone.sentBy}`;
+
+/**
  * Each with its length, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
  * respell, only the one that names a host counts.
  */
@@ -73,14 +80,14 @@ export class RouteTokens {
 
   issue({ callId, holder, other, routeSet, remoteTarget, double }: Grant): string {
     const { isPhone, label } = holder.party;
-    const { ipsec, address } = holder.flow;
+    const { ipsec } = holder.flow;
     const from = ipsec ? FROM_PROTECTED : isPhone ? FROM_PHONE : '';
     const flags = `${double ? DOUBLE : ''}${from}${other.party.isPhone ? TO_PHONE : ''}`;
     const direct = routeSet.length === 0 && !other.party.isPhone;
     const contact =
       direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
     const payload = [label, flags, nameFlow(other.flow), contact].join(TOKEN_SEPARATOR);
-    return this.signer.sign(payload, context(callId, ipsec?.owner ?? (isPhone ? address : ''), routeSet));
+    return this.signer.sign(payload, context(callId, ipsec?.owner ?? (isPhone ? addressOfPhone(holder.flow) : ''), routeSet));
   }
 
   /** RFC 3261 16.4 for a request in a dialog. Undefined unless it bears a token that was issued for it. */
@@ -98,7 +105,7 @@ export class RouteTokens {
     const token = routes[0]?.sipUri?.user ?? '';
     const [label = '', flags = '', flowName = '', contact = ''] = token.split(TOKEN_SEPARATOR);
     const ours = flags.includes(DOUBLE) ? 2 : 1;
-    const phoneAddress = flags.includes(FROM_PHONE) ? source.address : '';
+    const phoneAddress = flags.includes(FROM_PHONE) ? addressOfPhone(source) : '';
     const phone = flags.includes(FROM_PROTECTED) ? (source.ipsec?.owner ?? '') : phoneAddress;
     if (!this.signer.verify(token, context(request.callId, phone, routes.slice(ours)))) return undefined;
     const flow = findFlow(flowName, this.transport);
@@ -113,7 +120,7 @@ export class RouteTokens {
 
   /** When a phone's connection has closed, its Contact says where it listens, so long as that is the same address. */
   hopToPhone(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
-    const closed = flow.transport === 'tcp' && !flow.ipsec && !this.transport.existingConnection(flow);
+    const closed = flow.transport === 'tcp' && !flow.ipsec && !flow.phone && !this.transport.existingConnection(flow);
     return closed && uri?.host === flow.address ? uri : flow;
   }
 

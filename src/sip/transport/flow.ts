@@ -16,6 +16,13 @@ export interface FlowProtection {
   readonly accepted?: boolean;
 }
 
+/** The far side of an edge proxy: the path between it and a phone. */
+export interface PhoneFlow extends Address {
+  readonly transport: Transport;
+  /** The host in the phone's Via, which behind NAT is not its address. */
+  readonly sentBy: string;
+}
+
 /** A path between one of our listeners and a peer (RFC 5626 3.1), whose address and port it holds. */
 export interface Flow extends Address {
   readonly transport: Transport;
@@ -32,6 +39,8 @@ export interface Flow extends Address {
   readonly behindNat?: boolean;
   /** ESP protects it, and nothing is ever sent on it in the clear. Its ports are the two protected server ports. */
   readonly ipsec?: FlowProtection | undefined;
+  /** The peer is the edge, and this is the phone behind it. */
+  readonly phone?: PhoneFlow | undefined;
 }
 
 export const isReliable = (flow: Flow): boolean => flow.transport !== 'udp' || flow.handOver !== undefined;

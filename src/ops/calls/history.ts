@@ -1,0 +1,92 @@
+import type { Config } from '../../config/schema.js';
+import type { Role } from '../../emergency/events.js';
+import type { Clock } from '../../sip/clock.js';
+import type { Message } from '../../sip/message/message.js';
+import type { Flow } from '../../sip/transport/flow.js';
+import { type Attempt, isInitial, type Sighting, weigh } from './attempt.js';
+import type { TriedTarget } from './record-schema.js';
+import type { AttemptWatcher } from './tracker.js';
+
+export const MAX_TRACED_MESSAGES = 200;
+const MAX_TRACE_BYTES = 1024 * 1024;
+/** So many seconds' worth of calls may be traced in one burst. */
+const BURST_S = 4;
+
+export interface Traced extends Sighting {
+  /** For a request to a target: which one. */
+  readonly target: TriedTarget | undefined;
+}
+
+export interface Trace {
+  readonly messages: Traced[];
+  omitted: number;
+  bytes: number;
+}
+
+/** The calls that have ended most recently, and the messages of these and of live ones, within a fixed memory. */
+export class History implements AttemptWatcher {
+  /** Oldest first. */
+  readonly recent: Attempt[] = [];
+  bytes = 0;
+  private readonly traces = new Map<Attempt, Trace>();
+  private readonly maxBytes: number;
+  private allowance: number;
+  private allowedAt: number;
+
+  constructor(
+    private readonly limits: Config['console'],
+    private readonly clock: Clock,
+  ) {
+    this.maxBytes = limits.memoryMiB * 1024 * 1024;
+    this.allowance = limits.tracesPerSecond * BURST_S;
+    this.allowedAt = clock.now();
+  }
+
+  traceOf(attempt: Attempt): Trace | undefined {
+    return this.traces.get(attempt);
+  }
+
+  /** In a flood, a trace would be pushed out before anybody could look at it, and keeping it costs every call time. */
+  opened(attempt: Attempt): void {
+    const { tracesPerSecond } = this.limits;
+    const { at } = attempt.arrival;
+    const earned = ((at - this.allowedAt) * tracesPerSecond) / 1000;
+    this.allowance = Math.min(this.allowance + earned, tracesPerSecond * BURST_S);
+    this.allowedAt = at;
+    if (this.allowance < 1) return;
+    this.allowance--;
+    this.traces.set(attempt, { messages: [], omitted: 0, bytes: 0 });
+  }
+
+  message(attempt: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void {
+    const trace = this.traces.get(attempt);
+    if (!trace) return;
+    const bytes = weigh(message);
+    const fits = trace.messages.length < MAX_TRACED_MESSAGES && trace.bytes + bytes <= MAX_TRACE_BYTES;
+    if (!fits || !this.makeRoom(bytes) || !this.traces.has(attempt)) return void trace.omitted++;
+    const toTarget = direction === 'out' && role !== 'eatf' && message.kind === 'request' && isInitial(message);
+    const target = toTarget ? attempt.targets.at(-1) : undefined;
+    trace.messages.push({ at: this.clock.now(), role, direction, message: message.clone(), flow, target });
+    trace.bytes += bytes;
+    this.bytes += bytes;
+  }
+
+  ended(attempt: Attempt): void {
+    this.recent.push(attempt);
+    this.bytes += attempt.bytes;
+    if (this.recent.length > this.limits.calls) this.dropOldest();
+    this.makeRoom(0);
+  }
+
+  private makeRoom(bytes: number): boolean {
+    while (this.bytes + bytes > this.maxBytes && this.recent.length > 0) this.dropOldest();
+    return this.bytes + bytes <= this.maxBytes;
+  }
+
+  private dropOldest(): void {
+    const attempt = this.recent.shift();
+    if (!attempt) return;
+    this.bytes -= attempt.bytes + (this.traces.get(attempt)?.bytes ?? 0);
+    this.traces.delete(attempt);
+  }
+}

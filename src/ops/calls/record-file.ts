@@ -1,0 +1,147 @@
+import { constants } from 'node:fs';
+import { type FileHandle, open, rename, stat } from 'node:fs/promises';
+import type { Logger } from 'pino';
+import type { RecordsConfig } from '../../config/operations.js';
+import type { Clock, Timer } from '../../sip/clock.js';
+
+export const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
+const RETRY_MS = 1000;
+const LAST_WRITE_MS = 2000;
+const LF = 0x0a;
+/** Without O_NONBLOCK, a pipe that nobody reads would hold one of the threads that DNS and TLS need too. */
+const APPEND = constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK;
+
+function unlessMissing(error: unknown): undefined {
+  if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
+  return undefined;
+}
+
+async function endsInMidLine(file: string, size: number): Promise<boolean> {
+  const handle = await open(file, 'r');
+  try {
+    return (await handle.read(Buffer.alloc(1), 0, 1, size - 1)).buffer[0] !== LF;
+  } finally {
+    await handle.close();
+  }
+}
+
+/** Appends lines to a file in the background. What cannot be written waits in a bounded queue, and is tried again. */
+export class RecordFile {
+  dropped = 0;
+  private queue: string[] = [];
+  private queuedBytes = 0;
+  private batch = Buffer.alloc(0);
+  private written = 0;
+  private opened: { handle: FileHandle; inode: number } | undefined;
+  private writing: Promise<void> | undefined;
+  private retry: Timer | undefined;
+  private failing = false;
+
+  constructor(
+    private readonly config: RecordsConfig,
+    private readonly clock: Clock,
+    private readonly log: Logger,
+  ) {
+    // A file that cannot be opened is reported now, and not at the first emergency.
+    this.start();
+  }
+
+  get unwrittenBytes(): number {
+    return this.queuedBytes + this.batch.length - this.written;
+  }
+
+  write(line: string): void {
+    if (this.unwrittenBytes + line.length > MAX_UNWRITTEN_BYTES) {
+      if (this.dropped++ % 10_000 === 0) this.log.error({ dropped: this.dropped }, 'call records are being dropped');
+      return;
+    }
+    this.queue.push(line);
+    this.queuedBytes += line.length + 1;
+    if (!this.retry) this.start();
+  }
+
+  /** Resolves when all is written, or writing has failed. */
+  async flush(): Promise<void> {
+    while (this.writing) await this.writing;
+  }
+
+  async close(): Promise<void> {
+    this.start();
+    let limit: Timer | undefined;
+    await Promise.race([this.flush(), new Promise<void>((done) => (limit = this.clock.after(LAST_WRITE_MS, done)))]);
+    limit?.cancel();
+    this.retry?.cancel();
+    if (this.unwrittenBytes > 0) this.log.error({ bytes: this.unwrittenBytes }, 'stopping with call records unwritten');
+    if (!this.writing) await this.release().catch(() => undefined);
+  }
+
+  private start(): void {
+    this.retry?.cancel();
+    this.retry = undefined;
+    this.writing ??= this.drain();
+  }
+
+  private async drain(): Promise<void> {
+    const { file } = this.config;
+    try {
+      do await this.writeSome(await this.handle());
+      while (this.unwrittenBytes > 0);
+      if (this.failing) this.log.info({ file }, 'call records are being written again');
+      this.failing = false;
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      // EAGAIN is a pipe whose reader is behind.
+      if (!this.failing && code !== 'EAGAIN') {
+        this.failing = true;
+        this.log.error({ file, cause: message }, 'call records cannot be written, and wait in memory; calls go on');
+      }
+      this.retry = this.clock.after(code === 'EAGAIN' ? RETRY_MS / 50 : RETRY_MS, () => this.start());
+    }
+    this.writing = undefined;
+  }
+
+  private async writeSome(handle: FileHandle): Promise<void> {
+    if (this.written === this.batch.length) {
+      this.batch = Buffer.from(this.queue.length > 0 ? `${this.queue.join('\n')}\n` : '');
+      [this.queue, this.queuedBytes, this.written] = [[], 0, 0];
+    }
+    if (this.batch.length > 0) this.written += (await handle.write(this.batch, this.written)).bytesWritten;
+  }
+
+  /** Looking at the path before each write lets another program rotate the file without telling us. */
+  private async handle(): Promise<FileHandle> {
+    const { file, rotateMiB } = this.config;
+    let found = await stat(file).catch(unlessMissing);
+    if (found?.isFile() && rotateMiB > 0 && found.size >= rotateMiB * 1024 * 1024) {
+      await this.rotate();
+      found = undefined;
+    }
+    if (this.opened && this.opened.inode === found?.ino) return this.opened.handle;
+    await this.release();
+    const torn = found?.isFile() && found.size > 0 && (await endsInMidLine(file, found.size).catch(() => false));
+    const handle = await open(file, APPEND, 0o640);
+    try {
+      if (torn) await handle.write('\n');
+      this.opened = { handle, inode: (await handle.stat()).ino };
+    } catch (error) {
+      await handle.close();
+      throw error;
+    }
+    // A line that the last file got only a part of is written again whole.
+    if (this.written > 0) this.written = this.batch.lastIndexOf(LF, this.written - 1) + 1;
+    return handle;
+  }
+
+  private async rotate(): Promise<void> {
+    const { file, keep } = this.config;
+    for (let age = keep - 1; age >= 0; age--) {
+      await rename(age === 0 ? file : `${file}.${age}`, `${file}.${age + 1}`).catch(unlessMissing);
+    }
+  }
+
+  private async release(): Promise<void> {
+    const handle = this.opened?.handle;
+    this.opened = undefined;
+    await handle?.close();
+  }
+}

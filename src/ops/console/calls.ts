@@ -1,0 +1,121 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { z } from 'zod';
+import type { Role } from '../../emergency/events.js';
+import { formatHostPort } from '../../sip/address.js';
+import type { Flow } from '../../sip/transport/flow.js';
+import type { Attempt } from '../calls/attempt.js';
+import type { History, Traced } from '../calls/history.js';
+import type { CallRecord } from '../calls/record-schema.js';
+import { idOf, locationOf, type Origin, readable, recordOf } from '../calls/record.js';
+import type { Tracker } from '../calls/tracker.js';
+import { type Packet, packetOf } from '../capture/packet.js';
+import { toPcap } from '../capture/pcap.js';
+import { redact } from '../capture/redact.js';
+import type { CallDetail, callList, callsQuery } from './schemas.js';
+
+/** So many records or messages are formatted before calls get their turn. */
+const SLICE = 20;
+
+const NAMES: Readonly<Record<string, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF' };
+
+function valuesOf(value: unknown): string {
+  if (typeof value === 'object' && value !== null) return Object.values(value).map(valuesOf).join(' ');
+  return typeof value === 'string' || typeof value === 'number' ? String(value) : '';
+}
+
+const isTroubled = ({ result, targets }: CallRecord): boolean =>
+  !['answered', 'looked-up', 'transferred', undefined].includes(result) ||
+  targets.some(({ outcome }) => outcome === 'failed');
+
+async function mapInSlices<Item, Result>(items: readonly Item[], map: (item: Item) => Result): Promise<Result[]> {
+  const results: Result[] = [];
+  for (const item of items) if (results.push(map(item)) % SLICE === 0) await nextTurn();
+  return results;
+}
+
+/** Answers questions about the calls in memory. All formatting happens here, when somebody asks. */
+export class CallViews {
+  private readonly locations = new WeakMap<Attempt, CallRecord['location']>();
+
+  constructor(
+    private readonly tracker: Tracker,
+    private readonly history: History,
+    private readonly origin: Origin,
+    /** The role of this process at the far end of a flow. */
+    private readonly roleAt: (flow: Flow) => Role | undefined,
+  ) {}
+
+  get liveCount(): number {
+    return this.tracker.current().filter(({ end }) => !end).length;
+  }
+
+  /** Live calls first, and the newest first. */
+  async list({ q, state, limit }: z.output<typeof callsQuery>): Promise<z.output<typeof callList>> {
+    const words = q.toLowerCase().split(/\s+/).filter(Boolean);
+    const attempts = this.all().filter(({ end }) => state !== 'live' || !end);
+    attempts.sort((a, b) => Number(!b.end) - Number(!a.end) || b.serial - a.serial);
+    const calls: CallRecord[] = [];
+    for (const [index, attempt] of attempts.entries()) {
+      if (index % SLICE === SLICE - 1) await nextTurn();
+      const record = this.record(attempt);
+      const text = words.length > 0 ? valuesOf(record).toLowerCase() : '';
+      if ((state === 'troubled' && !isTroubled(record)) || !words.every((word) => text.includes(word))) continue;
+      if (calls.length === limit) return { calls, more: true };
+      calls.push(record);
+    }
+    return { calls, more: false };
+  }
+
+  find(id: string): Attempt | undefined {
+    return this.all().find((attempt) => idOf(attempt, this.origin) === id);
+  }
+
+  async detail(attempt: Attempt): Promise<CallDetail> {
+    const trace = this.history.traceOf(attempt);
+    const parties: CallDetail['parties'] = [];
+    const indexes = new Map<string, number>();
+    const party = (key: string, name: string, address: string): number => {
+      if (!indexes.has(key)) indexes.set(key, parties.push({ name, address }) - 1);
+      return indexes.get(key) ?? 0;
+    };
+    const ours = (role: Role, address: string): number => party(role, NAMES[role] ?? role, address);
+    const peer = (traced: Traced): number => {
+      const address = formatHostPort(traced.flow.address, traced.flow.port);
+      const role = traced.flow.handOver && this.roleAt(traced.flow);
+      return role ? ours(role, address) : party(address, peerName(traced, attempt), address);
+    };
+    const messages = await mapInSlices([...(trace?.messages ?? [])], (traced) => {
+      const { at, role, direction, message, flow } = traced;
+      const near = (): number => ours(role, flow.listener.sentBy);
+      const [from, to] = direction === 'in' ? [peer(traced), near()] : [near(), peer(traced)];
+      const transport = flow.handOver ? 'local' : flow.transport;
+      const status = message.kind === 'response' ? message.status : undefined;
+      const label = readable(message.kind === 'request' ? message.method : `${message.status} ${message.reason}`);
+      return { atMs: at - attempt.arrival.at, from, to, transport, label, status, text: redact(message).toString() };
+    });
+    return { record: this.record(attempt), traced: !!trace, omitted: trace?.omitted ?? 0, parties, messages };
+  }
+
+  async pcap(attempt: Attempt): Promise<Buffer> {
+    const packets: Packet[] = await mapInSlices([...(this.history.traceOf(attempt)?.messages ?? [])], packetOf);
+    return toPcap(packets);
+  }
+
+  private all(): Attempt[] {
+    return [...this.tracker.current(), ...this.history.recent];
+  }
+
+  private record(attempt: Attempt): CallRecord {
+    const location = this.locations.get(attempt) ?? locationOf(attempt.request);
+    this.locations.set(attempt, location);
+    return recordOf(attempt, this.origin, location);
+  }
+}
+
+function peerName({ target, role, message, flow }: Traced, { arrival, request }: Attempt): string {
+  if (target) return NAMES[target.kind] ?? `PSAP ${target.psap ?? ''}`;
+  if (role === 'eatf' && message.callId !== request.callId) return 'MSC';
+  if (role === 'lrf' || role === 'eatf') return 'E-CSCF';
+  if (role !== arrival.role || flow.address !== arrival.flow.address) return 'Peer';
+  return role === 'pcscf' ? 'Caller' : 'P-CSCF';
+}

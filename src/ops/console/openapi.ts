@@ -1,0 +1,67 @@
+import { z } from 'zod';
+import { TOKEN_VARIABLE } from './access.js';
+import { problem } from './schemas.js';
+
+export const PCAP_TYPE = 'application/vnd.tcpdump.pcap';
+
+/** One route of the API. The server and the description are both made from these. */
+export interface Operation {
+  readonly method: 'get' | 'post';
+  readonly path: string;
+  readonly operationId: string;
+  readonly summary: string;
+  readonly query?: z.ZodObject;
+  readonly body?: z.ZodType;
+  /** By status. */
+  readonly responses: Readonly<Record<number, readonly [description: string, content: z.ZodType | typeof PCAP_TYPE]>>;
+}
+
+const COMMON: Operation['responses'] = {
+  400: ['The request is malformed', problem],
+  401: ['The token is missing or wrong', problem],
+  403: ['The request is from a foreign page, or a token is needed and none is configured', problem],
+};
+
+function schemaOf(schema: z.ZodType, io: 'input' | 'output'): z.core.JSONSchema.BaseSchema {
+  const written = z.toJSONSchema(schema, { io });
+  delete written.$schema;
+  return written;
+}
+
+// As input, an object admits further fields, which later releases may add.
+const json = (schema: z.ZodType): object => ({ 'application/json': { schema: schemaOf(schema, 'input') } });
+
+function describe({ path, operationId, summary, query, body, responses }: Operation): object {
+  const inQuery = Object.entries(query ? (schemaOf(query, 'output').properties ?? {}) : {});
+  return {
+    operationId,
+    summary,
+    parameters: [
+      ...(path.includes(':id') ? [{ name: 'id', in: 'path', required: true, schema: { type: 'string' } }] : []),
+      ...inQuery.map(([name, schema]) => ({ name, in: 'query', schema })),
+    ],
+    requestBody: body && { required: true, content: json(body) },
+    responses: Object.fromEntries(
+      Object.entries({ ...COMMON, ...responses }).map(([status, [description, content]]) => [
+        status,
+        { description, content: content === PCAP_TYPE ? { [PCAP_TYPE]: {} } : json(content) },
+      ]),
+    ),
+  };
+}
+
+export function describeApi(operations: readonly Operation[]): object {
+  return {
+    openapi: '3.1.0',
+    info: {
+      title: 'sos-cscf',
+      version: '1',
+      description: 'The calls and targets of one process. It holds personal data.',
+    },
+    security: [{ token: [] }, {}],
+    components: { securitySchemes: { token: { type: 'http', scheme: 'bearer', description: TOKEN_VARIABLE } } },
+    paths: Object.fromEntries(
+      operations.map((one) => [one.path.replace(':id', '{id}'), { [one.method]: describe(one) }]),
+    ),
+  };
+}

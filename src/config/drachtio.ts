@@ -55,7 +55,10 @@ export function* checkDrachtio(config: Partial<Config>, present: ReadonlySet<str
   if (!present.has('pcscf')) yield fault(['drachtio'], 'the edge needs a pcscf section in the same file');
   if (!pcscf) return;
   if (pcscf.ipsec?.required) {
-    yield fault(['pcscf', 'ipsec', 'required'], 'phones behind the drachtio edge cannot have IPsec; remove one of the two');
+    yield fault(
+      ['pcscf', 'ipsec', 'required'],
+      'phones behind the drachtio edge cannot have IPsec; remove one of the two',
+    );
   }
   const { address } = section.sip;
   const path = ['drachtio', 'sip'];

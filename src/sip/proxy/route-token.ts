@@ -87,7 +87,10 @@ export class RouteTokens {
     const contact =
       direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
     const payload = [label, flags, nameFlow(other.flow), contact].join(TOKEN_SEPARATOR);
-    return this.signer.sign(payload, context(callId, ipsec?.owner ?? (isPhone ? addressOfPhone(holder.flow) : ''), routeSet));
+    return this.signer.sign(
+      payload,
+      context(callId, ipsec?.owner ?? (isPhone ? addressOfPhone(holder.flow) : ''), routeSet),
+    );
   }
 
   /** RFC 3261 16.4 for a request in a dialog. Undefined unless it bears a token that was issued for it. */

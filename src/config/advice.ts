@@ -98,7 +98,10 @@ function* overlaps({ rules, files }: LrfConfig): Iterable<Finding> {
       const point = rivals && commonPoint(one.polygon, other.polygon);
       if (!point) continue;
       const path = ['lrf', 'rules', one.rule, 'area'];
-      if (++count > MAX_OVERLAPS) return yield warning(path, 'more areas overlap, which are not listed');
+      if (++count > MAX_OVERLAPS) {
+        yield warning(path, 'more areas overlap, which are not listed');
+        return;
+      }
       yield warning(
         path,
         `the areas of ${name(one)} and ${name(other)} overlap, as at ${point}; calls there go to ${one.psap}, the smaller or first`,

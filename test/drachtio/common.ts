@@ -24,7 +24,7 @@ export const edgeConfig = (ports) => ({
 export const decisionsIn = (metrics) =>
   Object.fromEntries(
     Object.entries(metrics)
-      .filter(([name]) => /^sos_cscf_(emergency|other)_requests_total/.test(name))
+      .filter(([name, count]) => count > 0 && /^sos_cscf_(emergency|other)_requests_total/.test(name))
       .map(([name, count]) => [
         [...name.matchAll(/(?:service|outcome|reason)="(.*?)"/g)].map((match) => match[1]).join(' '),
         count,

@@ -62,8 +62,10 @@ async function startOnFirstFree(world: Lab, ports: readonly number[], observer: 
   try {
     return await startService(config, { log: createLogger(config.log), observer, taps: { pcscf: world.tap } });
   } catch (error) {
-    if (error instanceof StartupError && others.length > 0) return startOnFirstFree(world, others, observer);
-    throw error;
+    if (!(error instanceof StartupError)) throw error;
+    if (others.length > 0 && error.message.startsWith('pcscf.listen')) return startOnFirstFree(world, others, observer);
+    // The lab has flags where the roles speak of their configuration.
+    throw new StartupError(error.message.replace('remove this section', 'leave out --ipsec'));
   }
 }
 

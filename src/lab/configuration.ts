@@ -63,6 +63,8 @@ export function labConfig(surroundings: Surroundings): string {
   const outer = formatHostPort(address, pcscfPort);
   // The simulated core and phones stay on loopback, and need a listener there.
   const inner = address === LOOPBACK ? '' : `, "udp:${LOOPBACK}:0"`;
+  // That listener needs no protected ports, and Linux ignores policies on loopback by default.
+  const protection = ipsec ? `\n  ipsec: { addresses: ["${address}"] }` : '';
   return `
 network:
   domain: ${LAB_DOMAIN}
@@ -75,7 +77,7 @@ identifiers:
 pcscf:
   listen: ["udp:${outer}", "tcp:${outer}"${inner}]
   core: ["${registrar}"]
-  reason: Please call again another way${testBench ? '\n  action: never' : ''}${ipsec ? '\n  ipsec: {}' : ''}
+  reason: Please call again another way${testBench ? '\n  action: never' : ''}${protection}
 ecscf:
   listen: ["udp:127.0.0.1:0"]
   defaultPsap: ["${psap('default')}"]

@@ -23,6 +23,7 @@ import {
   states,
   surroundings,
 } from './guest.js';
+import { takeTestOverEsp } from './lab.js';
 
 /** Each test has a subscriber and ports of its own, since a node serves several. */
 let count = 0;
@@ -274,4 +275,18 @@ describe('with an empty ipsec section', () => {
     expect(await restarted.stop()).toMatchObject({ code: 0 });
     expect([[...states().keys()], policies().length]).toEqual([[4711], others]);
   });
+});
+
+describe('the lab', () => {
+  it.each(['udp', 'tcp'])(
+    'passes a phone on %s in test 10.1, and observes its security agreement',
+    async (transport) => {
+      modprobe(...'xfrm_user esp4 authenc hmac cbc sha512_generic drbg echainiv'.split(' '));
+      const { code, output } = await takeTestOverEsp(transport, 7000 + 100 * ++count);
+      expect(code, output).toBe(0);
+      expect(output.match(/^ {2}pass .*Security-(?:Client|Verify)/gm)).toHaveLength(3);
+      expect(output).not.toContain('IPsec is off');
+      expect(states().size).toBe(0);
+    },
+  );
 });

@@ -63,9 +63,14 @@ async function startOnFirstFree(world: Lab, ports: readonly number[], observer: 
     return await startService(config, { log: createLogger(config.log), observer, taps: { pcscf: world.tap } });
   } catch (error) {
     if (!(error instanceof StartupError)) throw error;
-    if (others.length > 0 && error.message.startsWith('pcscf.listen')) return startOnFirstFree(world, others, observer);
-    // The lab has flags where the roles speak of their configuration.
-    throw new StartupError(error.message.replace('remove this section', 'leave out --ipsec'));
+    // No other port would help, and the tester has a flag where an operator has a section.
+    if (error.message.startsWith('pcscf.ipsec')) {
+      throw new StartupError(
+        error.message.replace(/^pcscf\.ipsec[\w.]*/, '--ipsec').replace('remove this section', 'leave the flag out'),
+      );
+    }
+    if (others.length > 0) return startOnFirstFree(world, others, observer);
+    throw error;
   }
 }
 

@@ -2,6 +2,7 @@ import { networkInterfaces } from 'node:os';
 import type { EcscfConfig } from '../config/roles/ecscf.js';
 import type { IpsecConfig } from '../config/roles/ipsec.js';
 import type { Config, ListeningConfig } from '../config/schema.js';
+import type { Control } from '../drachtio/control.js';
 import { Eatf } from '../eatf/eatf.js';
 import { Ecscf } from '../ecscf/ecscf.js';
 import type { Observer, Role, RoleEvent } from '../emergency/events.js';
@@ -12,6 +13,7 @@ import { SecAgree } from '../pcscf/ipsec/sec-agree.js';
 import { Pcscf } from '../pcscf/pcscf.js';
 import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address.js';
 import type { Clock } from '../sip/clock.js';
+import { Edge } from '../sip/edge.js';
 import type { SipEvent } from '../sip/events.js';
 import { parseSipUri, type SipUri } from '../sip/message/uri.js';
 import { Gate } from '../sip/overload/gate.js';
@@ -27,6 +29,7 @@ import type { Network } from '../sip/transport/network.js';
 import type { Tap } from '../sip/transport/tap.js';
 import { MemoryStore } from '../store/memory-store.js';
 import type { Store } from '../store/store.js';
+import { startDrachtio } from './drachtio.js';
 import type { Drainable } from './drain.js';
 import { openIpsec } from './ipsec.js';
 import { cannotListen } from './startup-error.js';
@@ -39,6 +42,8 @@ export interface Environment {
   /** Used only with `pcscf.ipsec`. */
   readonly kernel?: Kernel;
   readonly secret: string;
+  /** For the control connection, in place of `drachtio.secretFile`. */
+  readonly drachtioSecret?: string | undefined;
   readonly observe: Observer;
   readonly taps?: Partial<Record<Role, Tap>> | undefined;
   /** Left out, nothing is shed for load. */
@@ -73,6 +78,7 @@ export class Roles {
   private ecscf: Ecscf | undefined;
   private lrf: Lrf | undefined;
   private eatf: Eatf | undefined;
+  private drachtio: Control | undefined;
 
   constructor(
     private config: Config,
@@ -110,8 +116,16 @@ export class Roles {
       const ecscfs = pcscf.ecscf ?? this.uriOf('ecscf');
       const secAgree = pcscf.ipsec && (await this.openIpsec(running, pcscf.ipsec, signer('pcscf ipsec')));
       this.pcscf = new Pcscf({ ...running, secAgree, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
-      running.stack.core = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
+      const proxy = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
+      running.stack.core = proxy;
       if (running.stack.gate) running.stack.gate.triage = this.pcscf.triage;
+      if (config.drachtio) {
+        this.drachtio = await startDrachtio(config.drachtio, this.environment.drachtioSecret, {
+          ...running,
+          silenceMs: () => this.config.failover.silenceMs,
+          judge: (request, source) => this.pcscf?.judge(request, source, proxy.findFault(request)),
+        });
+      }
     }
   }
 
@@ -146,6 +160,7 @@ export class Roles {
   async stop(): Promise<void> {
     const running = [...this.running.values()];
     this.running.clear();
+    this.drachtio?.close();
     this.store.close();
     for (const { health } of running) health.stop();
     await Promise.all([...running.map(({ stack }) => stack.close()), this.lrf?.stop()]);
@@ -187,11 +202,12 @@ export class Roles {
 
   private async open(role: Role, { listen, advertise }: ListeningConfig): Promise<Running> {
     const { clock, network, dns, observe } = this.environment;
-    const { tls, failover, limits } = this.config;
+    const { tls, failover, limits, drachtio } = this.config;
     const emit: Running['emit'] = (event) => observe(role, event);
     const trusted = { has: (address: string): boolean => this.trusted.has(address) };
     const facesPhones = role === 'pcscf';
     const tap = this.environment.taps?.[role];
+    const edge = drachtio && new Edge(drachtio.sip, new Signer(this.environment.secret, 'edge'));
     const stack = new Stack({
       limits,
       clock,
@@ -202,6 +218,7 @@ export class Roles {
       tap,
       trusted,
       facesPhones,
+      edge,
       localHops: this.localHops,
     });
     stack.gate = new Gate(stack, limits, this.environment.newLoadMeter);

@@ -63,7 +63,7 @@ export function labConfig(surroundings: Surroundings): string {
   const outer = formatHostPort(address, pcscfPort);
   // The simulated core and phones stay on loopback, and need a listener there.
   const inner = address === LOOPBACK ? '' : `, "udp:${LOOPBACK}:0"`;
-  // That listener needs no protected ports, and Linux ignores policies on loopback by default.
+  // Not on that listener too: no phone comes there, and Linux ignores IPsec policies on `lo`.
   const protection = ipsec ? `\n  ipsec: { addresses: ["${address}"] }` : '';
   return `
 network:

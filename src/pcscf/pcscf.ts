@@ -1,14 +1,15 @@
 import { type Classification, classifyWithoutLists } from '../emergency/identifiers.js';
 import { result } from '../emergency/reporting.js';
+import type { Ruling } from '../emergency/ruling.js';
 import { formatHostPort } from '../sip/address.js';
-import type { Request } from '../sip/message/message.js';
+import type { Fault, Request } from '../sip/message/message.js';
 import type { Triage } from '../sip/overload/gate.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { GiveUpCause, InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
 import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { CORE, EMERGENCY_CALLER, EMERGENCY_CORE, type PcscfOptions, PHONE } from './common.js';
-import { decide, type Policy } from './decide.js';
+import { decide, type Decision, type Policy } from './decide.js';
 import { EmergencyCalls } from './emergency-calls.js';
 import { factsOf, policyOf } from './facts.js';
 import { originate } from './originating.js';
@@ -21,6 +22,10 @@ import { flowKey, type Registration, sameUriText } from './registration/registra
 import { Terminating } from './terminating.js';
 import { PcscfTriage } from './triage.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
+
+function decided({ callId, method }: Request, { outcome, reason, call }: Decision): Ruling['decision'] {
+  return { type: 'decision', callId, method, outcome, reason, service: call?.identifier.service, list: call?.list };
+}
 
 /** The P-CSCF (TS 24.229 5.2): tells which way a request is going, gathers the facts, and hands on the decision. */
 export class Pcscf implements ProxyRole {
@@ -104,6 +109,17 @@ export class Pcscf implements ProxyRole {
     this.options.emit(result(context, cause, 380));
   }
 
+  /** For the edge, which gives the refusals in our place. */
+  judge(request: Request, source: Flow, fault: Fault | undefined): Ruling | undefined {
+    if (request.method === 'REGISTER' || request.to?.tag !== undefined) return undefined;
+    const { stack } = this.options;
+    const decision = this.decide(screenFromPhone(request.clone()), flowKey(source), fault);
+    const ruling = { decision: decided(request, decision), response: undefined };
+    if (decision.outcome === 'reject') return { ...ruling, response: stack.refusal(request, decision.fault) };
+    if (decision.outcome === 'ordinary' || decision.outcome === 'ignore') return ruling;
+    return { ...ruling, response: this.emergencyCalls.redirection({ request, source, stack }, decision) };
+  }
+
   private watchTargets(): void {
     const { health, pcscf, ecscfs } = this.options;
     health.configure([...pcscf.core, ...ecscfs]);
@@ -117,13 +133,15 @@ export class Pcscf implements ProxyRole {
     this.bindings.remove(flowKey(flow), isLost, 'flow-closed');
   }
 
+  private decide(request: Request, key: string, fault: Fault | undefined): Decision {
+    return decide(factsOf(request, this.bindings.on(key), fault), this.policy);
+  }
+
   private fromPhone(context: ProxyContext, key: string): void {
     const { emit, config } = this.options;
     const request = screenFromPhone(context.request.clone());
-    const decision = decide(factsOf(request, this.bindings.on(key), context.fault), this.policy);
-    const { outcome, reason, call } = decision;
-    const { callId, method } = request;
-    emit({ type: 'decision', callId, method, outcome, reason, service: call?.identifier.service, list: call?.list });
+    const decision = this.decide(request, key, context.fault);
+    emit(decided(request, decision));
     switch (decision.outcome) {
       case 'route':
         this.terminating.expectCallback(key);
@@ -155,9 +173,10 @@ export class Pcscf implements ProxyRole {
   /** No S-CSCF is on the path of an emergency call to turn a GRUU into a contact (TS 24.229 5.2.10.3). */
   private resolveGruu(request: Request, flow: Flow): void {
     const { uri } = request;
-    if (uri?.kind !== 'sip' || !uri.params.has('gr') || uri.host === flow.address) return;
+    const { address, port } = flow.phone ?? flow;
+    if (uri?.kind !== 'sip' || !uri.params.has('gr') || uri.host === address) return;
     const registrations = this.bindings.on(flowKey(flow));
     const owner = registrations.find(({ gruus }) => gruus.some((gruu) => sameUriText(gruu, uri.text)));
-    request.uriText = owner?.contact ?? `sip:${formatHostPort(flow.address, flow.port)}`;
+    request.uriText = owner?.contact ?? `sip:${formatHostPort(address, port)}`;
   }
 }

@@ -34,10 +34,11 @@ export const protectedKey = (protection: FlowProtection): string => `ipsec ${nam
 /**
  * The key of a flow's registrations: transport, our listener, and the address and port that packets come from. For TLS
  * the very connection counts. The listener is named by its place in the configuration, which nodes have in common.
- * With IPsec, only the security agreement counts.
+ * With IPsec, only the security agreement counts. Behind the edge it is the phone's flow to the edge, and not the edge's to us.
  */
-export function flowKey({ transport, listener, address, port, connectionId, ipsec }: Flow): string {
+export function flowKey({ transport, listener, address, port, connectionId, ipsec, phone }: Flow): string {
   if (ipsec) return protectedKey(ipsec);
+  if (phone) return `edge ${address} ${phone.transport} ${phone.address} ${phone.port}`;
   return `${transport}${listener.ordinal} ${address} ${port}${connectionId ? ` ${connectionId}` : ''}`;
 }
 

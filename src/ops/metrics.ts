@@ -96,6 +96,7 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return series.exceptions.inc({ role });
       case 'ipsec-ready':
       case 'target-health':
+      case 'target-tried':
         return;
     }
   };

@@ -135,7 +135,8 @@ describe('what explain says is what a call does', () => {
         psap,
         target,
       ]);
-      if (outcome === 'redirect') expect(told.response.split('\r\n\r\n')[1]).toBe(world.phone.take(380).body);
+      const redirection = world.phone.all(380).find(({ callId }) => callId === sent.callId);
+      expect(told.response?.split('\r\n\r\n')[1]).toBe(redirection?.body);
     }
   });
 });

@@ -1,4 +1,4 @@
-import { afterAll, expect, it } from 'vitest';
+import { expect, it } from 'vitest';
 import { CALLS_PER_SCENE, Scene } from '../support/sim-scene.js';
 
 const { SIMULATION_CALLS = 500, SIMULATION_SEED = 1 } = process.env;
@@ -49,14 +49,14 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   ).toEqual([]);
   const held = world.processes.flatMap((roles) => roles.status());
   expect(held.filter((one) => one.transactions || one.anchoredCalls || one.registeredFlows)).toEqual([]);
+  expect(world.backend?.values('anchored-calls').length ?? 0).toBe(0);
   // Every record has a timer for its expiry. A shared store has a heartbeat too, which makes a day too slow to play.
-  if (scene.shared) return expect(world.backend.values('anchored-calls').length).toBe(0);
+  if (scene.shared) return;
   await clock.advance(25 * 3_600_000);
   expect(clock.timers).toEqual([]);
 });
 
-afterAll(() => {
+it('got a fair share of them through, without which every promise is kept', () => {
   if (process.env.SIMULATION_CALLS) console.log(JSON.stringify(totals));
-  // A simulation in which no call got through would keep every promise.
   expect(Math.min(totals.up, totals.asserted)).toBeGreaterThanOrEqual(totals.calls / 5);
 });

@@ -28,7 +28,12 @@ async function withSubject(startSubject, { checked = true, ...options }, use) {
 
 export async function compare(options, wanted) {
   const direct = await withSubject(nothing, { checked: false }, (subject) =>
-    measure(subject, caller({ checked: false }), { ...options, warmUp: 2, seconds: 10, timed: true }),
+    measure(subject, caller({ checked: false }), {
+      ...options,
+      warmUp: 1,
+      seconds: Math.min(options.seconds, 10),
+      timed: true,
+    }),
   );
   const rows = {};
   for (const [title, startSubject] of Object.entries(SUBJECTS).filter(([name]) => wanted(name))) {

@@ -12,6 +12,8 @@ export const memoryOf = (subject) => total(subject, memoryMegabytes);
  * finished transactions are kept, so that their cost is in the figure.
  */
 export async function measure(subject, xml, { rate, warmUp, seconds, timed = false, ...options }) {
+  // Code that has not been compiled yet cannot take the full rate.
+  await load(xml, { to: subject.port, rate: rate / 4, count: rate, ...options });
   // A second more than is measured, so that the load has not ended at the last reading.
   const running = load(xml, { to: subject.port, rate, count: rate * (warmUp + seconds + 1), ...options });
   await pause(warmUp * 1000);
@@ -25,5 +27,6 @@ export async function measure(subject, xml, { rate, warmUp, seconds, timed = fal
     ...(timed && { medianMs: percentile(times, 0.5), p99Ms: percentile(times, 0.99) }),
     memoryMb: memory,
     failed,
+    shed: (await subject.metric?.('shed_requests_total')) ?? 0,
   };
 }

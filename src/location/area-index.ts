@@ -22,13 +22,17 @@ export function ringArea(ring: Ring): number {
   return Math.abs(sum) / 2;
 }
 
-function bounds([outer = []]: Polygon): [number, number, number, number] {
+export type Box = readonly [west: number, south: number, east: number, north: number];
+
+export function boxOf(polygons: readonly Polygon[]): Box {
   let [west, south, east, north] = [Infinity, Infinity, -Infinity, -Infinity];
-  for (const position of outer) {
-    west = Math.min(west, position[0]);
-    east = Math.max(east, position[0]);
-    south = Math.min(south, position[1]);
-    north = Math.max(north, position[1]);
+  for (const [outer = []] of polygons) {
+    for (const position of outer) {
+      west = Math.min(west, position[0]);
+      east = Math.max(east, position[0]);
+      south = Math.min(south, position[1]);
+      north = Math.max(north, position[1]);
+    }
   }
   return [west, south, east, north];
 }
@@ -51,12 +55,12 @@ function thin(ring: Ring, south: number, north: number): Ring {
  * cut when it is first needed: to cut them all at a reload would hold calls up.
  */
 export class BandedPolygon {
-  readonly bounds: ReturnType<typeof bounds>;
+  readonly bounds: Box;
   readonly size: number;
   private readonly bands: { readonly south: number; readonly north: number; rings?: Polygon }[];
 
   constructor(private readonly polygon: Polygon) {
-    this.bounds = bounds(polygon);
+    this.bounds = boxOf([polygon]);
     this.size = ringArea(polygon[0] ?? []);
     const [, south, , north] = this.bounds;
     const vertices = polygon.reduce((sum, { length }) => sum + length, 0);

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { z } from 'zod';
 import type { Area } from '../../config/geojson.js';
-import type { Polygon, Ring } from '../../location/area-index.js';
+import { type Box, boxOf, type Polygon, type Ring } from '../../location/area-index.js';
 import type { areas as collection, areasQuery } from './schemas.js';
 
 export const MAX_AREAS = 40;
@@ -11,21 +11,6 @@ const AREAS_PER_TURN = 200;
 
 /** By the index of their rule. */
 export type AreasByRule = ReadonlyMap<number, readonly Area[]>;
-
-type Box = readonly [west: number, south: number, east: number, north: number];
-
-function boxOf(polygons: readonly Polygon[]): Box {
-  let [west, south, east, north] = [Infinity, Infinity, -Infinity, -Infinity];
-  for (const [outer = []] of polygons) {
-    for (const position of outer) {
-      west = Math.min(west, position[0]);
-      east = Math.max(east, position[0]);
-      south = Math.min(south, position[1]);
-      north = Math.max(north, position[1]);
-    }
-  }
-  return [west, south, east, north];
-}
 
 /** Good enough to draw, and not to route by. */
 function simplify(polygons: readonly Polygon[]): Polygon[] {

@@ -30,8 +30,9 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   for (const roles of world.processes) roles.beginDrain();
   // Long enough for the EATF's audit.
   await clock.advance(180_000);
-  const limitMs = SILENT_MS + (scene.failed?.has('eatf') ? SILENT_EATF_MS : 0);
-  expect(callers.flatMap((caller) => faultsOf(caller, limitMs))).toEqual([]);
+  const lostEatf = world.eventsOf('target-failed').flatMap(({ kind, callId }) => (kind === 'eatf' ? callId : []));
+  const limitMs = ({ agent }) => SILENT_MS + (lostEatf.includes(agent.name) ? SILENT_EATF_MS : 0);
+  expect(callers.flatMap((caller) => faultsOf(caller, limitMs(caller)))).toEqual([]);
   for (const { agent, takers, asserted } of callers) {
     totals.calls++;
     totals.reached += Number(takers.length > 0);

@@ -148,6 +148,8 @@ export class SimAgent {
   #request(request) {
     const { method, cseq } = request;
     if (method === 'ACK') return this.#servers.get(`INVITE ${cseq}`)?.stop?.();
+    const isForeign = tagOf(request.header('To')) && tagOf(request.header('From')) !== tagOf(this.dialog.To);
+    if (isForeign && method === 'BYE') return this.#transmit(this.#response(request, 481), request.source);
     const known = this.#servers.get(`${method} ${cseq}`);
     if (known) return known.resend();
     if (method === 'INVITE' && !tagOf(request.header('To'))) return this.#takeCall(request);
@@ -189,17 +191,21 @@ export class SimAgent {
     this.#respond(this.incoming, 487);
   }
 
-  /** Returns the means to send it again. */
-  #respond(request, status, more = {}, body = '') {
+  #response(request, status, more = {}, body = '') {
     const copied = Object.fromEntries(
       ['Via', 'Record-Route', 'From', 'Call-ID', 'CSeq'].map((name) => [name, request.values(name)]),
     );
     const To = tagOf(request.header('To')) ? request.header('To') : this.dialog.From;
-    const text = compose(
+    return compose(
       `SIP/2.0 ${status} Status`,
       { ...copied, To, Contact: this.contact, ...more, ...(body && { 'Content-Type': 'application/sdp' }) },
       body,
     );
+  }
+
+  /** Returns the means to send it again. */
+  #respond(request, status, more = {}, body = '') {
+    const text = this.#response(request, status, more, body);
     const resend = () => this.#transmit(text, request.source);
     resend();
     const insists = request.method === 'INVITE' && status >= 200;

@@ -147,6 +147,7 @@ export class SimAgent {
 
   #request(request) {
     const { method, cseq } = request;
+    this.acknowledged ||= method === 'ACK';
     if (method === 'ACK') return this.#servers.get(`INVITE ${cseq}`)?.stop?.();
     const isForeign = tagOf(request.header('To')) && tagOf(request.header('From')) !== tagOf(this.dialog.To);
     if (isForeign && method === 'BYE') return this.#transmit(this.#response(request, 481), request.source);

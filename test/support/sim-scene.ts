@@ -109,7 +109,8 @@ export class Scene {
     this.clock.after(wait, () =>
       manner === 'refuses' ? agent.refuse(this.oneOf(486, 500, 503, 603)) : agent.answer(),
     );
-    if (this.chance(0.15)) this.clock.after(wait + this.upTo(5000), () => agent.hangUp());
+    // RFC 3261 15: not before the ACK.
+    if (this.chance(0.15)) this.clock.after(wait + this.upTo(5000), () => agent.acknowledged && agent.hangUp());
   }
 
   #spoilNetwork() {

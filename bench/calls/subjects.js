@@ -111,7 +111,7 @@ async function startKamailio(steps, nextPort) {
   const port = await freePort();
   const file = join(folder, `kamailio-${port}.cfg`);
   writeFileSync(file, kamailioConfig(port, steps, `sip:${LOOPBACK}:${nextPort}`));
-  const child = start(PROXY_CORE, 'kamailio', ['-f', file, '-DD', '-E', '-m', 1024, '-Y', folder]);
+  const child = start(PROXY_CORE, 'kamailio', ['-f', file, '-DD', '-E', '-m', 1024, '-x', 'tlsf', '-Y', folder]);
   await untilListening(child, 'udp', port);
   return { port, child };
 }

@@ -7,6 +7,7 @@ import { Classifier } from '../emergency/identifiers.js';
 import { DEFAULT_PSAP, type PsapTarget, targetsOf } from '../emergency/psap.js';
 import { result, targetFailed, targetTried } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
+import { Field } from '../sip/message/field.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
@@ -34,6 +35,8 @@ const PRIVATE_PSAP: Party = { label: 'privatepsap', isPhone: false };
 const CHARGING: ReadonlySet<string> = new Set(['p-charging-vector', 'p-charging-function-addresses']);
 const withoutCharging = (message: Message): void => void message.removeAll(CHARGING);
 
+const assertedNumber = ({ emergencyNumber }: EcscfConfig): Field => Field.of('P-Asserted-Identity', `<tel:${emergencyNumber}>`);
+
 export interface EcscfOptions {
   readonly stack: Stack;
   readonly health: TargetHealth;
@@ -49,6 +52,8 @@ export interface EcscfOptions {
 export class Ecscf implements ProxyRole {
   readonly extensions = [];
   private classifier: Classifier;
+  private defaults: readonly PsapTarget[] = [];
+  private assertedNumber: Field;
   private readonly lrf: LrfClient;
   private readonly eatf: EatfClient;
   private readonly notifier: DialogNotifier;
@@ -56,6 +61,7 @@ export class Ecscf implements ProxyRole {
   constructor(private readonly options: EcscfOptions) {
     const { config, health, emit } = options;
     this.classifier = new Classifier(config.identifiers);
+    this.assertedNumber = assertedNumber(options.ecscf);
     this.lrf = new LrfClient(() => options.lrfs, health, emit);
     this.eatf = new EatfClient(() => options.eatfs, health, emit);
     this.notifier = new DialogNotifier(options.stack, options.store);
@@ -65,6 +71,7 @@ export class Ecscf implements ProxyRole {
   reconfigure(changes: Pick<EcscfOptions, 'config' | 'ecscf' | 'lrfs' | 'eatfs'>): void {
     Object.assign(this.options, changes);
     this.classifier = new Classifier(changes.config.identifiers);
+    this.assertedNumber = assertedNumber(changes.ecscf);
     this.watchTargets();
   }
 
@@ -125,12 +132,9 @@ export class Ecscf implements ProxyRole {
     this.concluded(context);
   }
 
-  private get defaults(): PsapTarget[] {
-    return targetsOf(DEFAULT_PSAP, this.options.ecscf.defaultPsap);
-  }
-
   private watchTargets(): void {
     const { config, ecscf, health, lrfs, eatfs } = this.options;
+    this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap);
     const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
     const psaps = [...known, ...this.defaults].flatMap(({ uri, probe, psap }) =>
       probe && uri.kind === 'sip' ? { uri, owner: psap } : [],
@@ -175,7 +179,7 @@ export class Ecscf implements ProxyRole {
       },
       response: (response) => this.markAsEmergency(response),
       answered: (response, { target }) => {
-        emit({ ...result(context, 'answered', response.status), psap: target.psap, target: nameOf(target) });
+        emit(result(context, 'answered', response.status, target.psap, nameOf(target)));
         this.concluded(context, response);
       },
       nextTarget(failure) {
@@ -226,6 +230,6 @@ export class Ecscf implements ProxyRole {
   /** This is how a phone that did not know learns that it is in an emergency call (TS 23.167 7.1.2). */
   private markAsEmergency(response: Response): void {
     if (response.status >= 300) return;
-    response.remove('privacy').set('P-Asserted-Identity', `<tel:${this.options.ecscf.emergencyNumber}>`);
+    response.remove('privacy').setField(this.assertedNumber);
   }
 }

@@ -3,7 +3,8 @@ import { contentId, isPidf } from '../location/geolocation.js';
 import { contentOf, readBody } from '../location/multipart.js';
 import { PIDF_TYPE } from '../location/pidf-writer.js';
 import { readXml } from '../location/xml.js';
-import { canonicalName, Field } from '../sip/message/field.js';
+import { Field } from '../sip/message/field.js';
+import { canonicalName } from '../sip/message/header-names.js';
 import { Request } from '../sip/message/message.js';
 import { split, unescape } from '../sip/message/syntax.js';
 

@@ -11,15 +11,18 @@ export interface Hop {
 
 export const nameOf = ({ uri }: PsapTarget): string => (uri.kind === 'sip' ? withoutHeaders(uri) : uri.text);
 
+const isIn = (list: readonly PsapTarget[], target: PsapTarget): boolean =>
+  list.some((other) => nameOf(other) === nameOf(target));
+
 /** The PSAPs that were found, then the default one. A number is tried through each BGCF, and not at all without one. */
 export function hopsTo(found: readonly PsapTarget[], defaults: readonly PsapTarget[], bgcfs: readonly SipUri[]): Hop[] {
-  const isIn = (list: readonly PsapTarget[], target: PsapTarget): boolean =>
-    list.some((other) => nameOf(other) === nameOf(target));
   const hops: Hop[] = [];
-  for (const target of [...found, ...defaults.filter((one) => !isIn(found, one))]) {
-    const lastResort = isIn(defaults, target);
-    for (const uri of target.uri.kind === 'sip' ? [target.uri] : bgcfs) hops.push({ uri, target, lastResort });
-  }
+  const add = (target: PsapTarget, lastResort: boolean): void => {
+    if (target.uri.kind === 'sip') hops.push({ uri: target.uri, target, lastResort });
+    else for (const uri of bgcfs) hops.push({ uri, target, lastResort });
+  };
+  for (const target of found) add(target, isIn(defaults, target));
+  for (const target of defaults) if (!isIn(found, target)) add(target, true);
   return hops;
 }
 

@@ -162,8 +162,8 @@ export type RoleEvent =
       /** Until the first response other than 100 went to the caller. */
       setupMs: number;
       /** At the E-CSCF: who answered. */
-      psap?: string;
-      target?: string;
+      psap?: string | undefined;
+      target?: string | undefined;
     };
 
 export type Role = 'pcscf' | 'ecscf' | 'lrf' | 'eatf';

@@ -1,3 +1,4 @@
+import { detached } from '../sip/message/syntax.js';
 import { readDialled } from './dialled.js';
 import { padPlmn } from './plmn.js';
 import { combine, parseServiceUrns, SOS, withParents } from './service-urn.js';
@@ -35,6 +36,9 @@ const BUILT_IN: Match = {
   list: 'built-in',
   identifier: { numbers: [], service: SOS, handling: 'route', alternates: [] },
 };
+
+const MAX_KNOWN_URIS = 256;
+const LONGEST_KNOWN_URI = 256;
 
 type Match = Pick<Classification, 'identifier' | 'list'>;
 
@@ -84,6 +88,8 @@ export function classifyWithoutLists(requestUri: string): Classification | undef
 export class Classifier {
   private readonly localFirst: readonly List[];
   private readonly partnerFirst = new Map<string, readonly List[]>();
+  /** The phones of a network spell an emergency in few ways, and each role asks about each call. */
+  private readonly known = new Map<string, Classification>();
 
   constructor({ local, roaming }: IdentifierLists) {
     const partners = Object.entries(roaming).map(([plmn, list]) => [padPlmn(plmn), index(plmn, list)] as const);
@@ -93,9 +99,20 @@ export class Classifier {
 
   /** `homePlmn`, in padded form, is the caller's own network: its list comes first, then the local one, then any. */
   classify(requestUri: string, homePlmn?: string): Classification | undefined {
+    const ofPartner = homePlmn === undefined ? undefined : this.partnerFirst.get(homePlmn);
+    if (ofPartner) return this.lookUp(requestUri, ofPartner);
+    const known = this.known.get(requestUri);
+    if (known) return known;
+    const call = this.lookUp(requestUri, this.localFirst);
+    if (!call || requestUri.length > LONGEST_KNOWN_URI) return call;
+    if (this.known.size >= MAX_KNOWN_URIS) this.known.clear();
+    this.known.set(detached(requestUri), call);
+    return call;
+  }
+
+  private lookUp(requestUri: string, lists: readonly List[]): Classification | undefined {
     const dialled = readDialled(requestUri);
     if (!dialled) return undefined;
-    const lists = this.partnerFirst.get(homePlmn ?? '') ?? this.localFirst;
     if ('services' in dialled) {
       const { services } = dialled;
       const { identifier, list } = this.matchServices(services, lists);

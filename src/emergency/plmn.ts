@@ -9,6 +9,6 @@ export const padPlmn = (plmn: string): string => (plmn.length === 6 ? `${plmn.sl
 
 /** The network, in padded form, of the first 3GPP home domain in a URI or a domain name. */
 export function plmnOfDomain(text: string): string | undefined {
-  const [, mnc, mcc] = HOME_DOMAIN.exec(text) ?? [];
-  return mcc && mnc ? `${mcc}-${mnc}` : undefined;
+  const match = HOME_DOMAIN.exec(text);
+  return match ? `${match[2] ?? ''}-${match[1] ?? ''}` : undefined;
 }

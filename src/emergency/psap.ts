@@ -65,14 +65,19 @@ function uriOf({ uri, uriText }: NameAddr): Pick<PsapTarget, 'uri' | 'embedded'>
 
 /** The targets in a redirection, by falling q. A PSAP that comes without a name is called `unnamed`. */
 export function fromContacts(contacts: readonly NameAddr[]): PsapTarget[] {
-  return contacts
-    .toSorted((a, b) => qOf(b) - qOf(a))
-    .flatMap((contact): PsapTarget[] => {
-      const { params } = contact;
-      const found = uriOf(contact);
-      const name = params.get('psap') ?? '';
-      const addressing = params.get('addressing') === 'request-uri' ? 'request-uri' : 'route';
-      const probe = params.get('probe') !== 'no';
-      return found ? [{ psap: PSAP_NAME.test(name) ? name : 'unnamed', addressing, probe, ...found }] : [];
+  const targets: PsapTarget[] = [];
+  for (const contact of contacts.length > 1 ? contacts.toSorted((a, b) => qOf(b) - qOf(a)) : contacts) {
+    const { params } = contact;
+    const found = uriOf(contact);
+    if (!found) continue;
+    const name = params.get('psap') ?? '';
+    targets.push({
+      psap: PSAP_NAME.test(name) ? name : 'unnamed',
+      uri: found.uri,
+      addressing: params.get('addressing') === 'request-uri' ? 'request-uri' : 'route',
+      probe: params.get('probe') !== 'no',
+      embedded: found.embedded,
     });
+  }
+  return targets;
 }

@@ -34,6 +34,7 @@ export const combine = (services: readonly string[]): string => services.join('-
  * The services to look for, the most specific first: each one given, then their parents, and last urn:service:sos.
  */
 export function withParents(services: readonly string[]): string[] {
+  if (services.length === 1 && services[0] === SOS) return [SOS];
   const chain = new Set<string>();
   let level = services.filter((service) => service !== SOS);
   while (level.length > 0) {

@@ -5,7 +5,7 @@ import type { Request, Response } from '../sip/message/message.js';
 import type { Core } from '../sip/stack.js';
 import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
-import { viaFor } from '../sip/transport/flow.js';
+import { ownVia } from '../sip/transport/flow.js';
 import { answerCall, type Manner } from './answering.js';
 import { type Body, G711, MediaSession } from './media/media-session.js';
 import type { Direction } from './media/sdp.js';
@@ -158,7 +158,7 @@ export abstract class UserAgent extends Peer {
       stack.locate(hop, ([found]) => {
         if (!found) return user.failed();
         const [flow, branch] = [{ ...found, behindNat: true }, stack.newBranch()];
-        request.prepend('Via', `${viaFor(flow, branch)};rport`);
+        request.prepend('Via', `${ownVia(flow, branch).value};rport`);
         if (request.method === 'ACK') stack.transport.send(request, flow);
         else transaction = stack.transactions.startClient(request, branch, flow, user);
       });

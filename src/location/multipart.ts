@@ -1,4 +1,4 @@
-import { canonicalName } from '../sip/message/field.js';
+import { canonicalName } from '../sip/message/header-names.js';
 import type { Message } from '../sip/message/message.js';
 import { isWhiteSpace, type Params, parseParameterized, trim } from '../sip/message/syntax.js';
 

@@ -5,6 +5,7 @@ import type { EmitRoleEvent } from '../emergency/events.js';
 import { timeLeft } from '../emergency/failover.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { type PsapTarget, targetsOf, toContact } from '../emergency/psap.js';
+import { Field } from '../sip/message/field.js';
 import type { Request } from '../sip/message/message.js';
 import { findSyntaxFault } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
@@ -34,6 +35,8 @@ interface Routes {
   readonly classifier: Classifier;
   readonly table: RoutingTable;
   readonly targets: ReadonlyMap<string, readonly PsapTarget[]>;
+  /** The same as lines of a 300. An E-CSCF of this process parses each only once. */
+  readonly contacts: ReadonlyMap<string, readonly Field[]>;
   readonly lookups: Lookups | undefined;
 }
 
@@ -41,6 +44,9 @@ interface Routes {
 const RETURN_MARGIN_MS = 150;
 
 const embed = (name: string, value: string): string => `${name}=${encodeURIComponent(value)}`;
+
+const contactsOf = (targets: readonly PsapTarget[]): Field[] =>
+  targets.map((target, rank) => Field.of('Contact', toContact(target, rank)));
 
 /** The LRF (TS 24.229 5.12): a redirect server that answers 300 with a PSAP's URIs, or 404 when no rule applies. */
 export class Lrf implements Core {
@@ -117,10 +123,12 @@ export class Lrf implements Core {
   private routesOf({ config, lrf }: Pick<LrfOptions, 'config' | 'lrf'>): Routes {
     const { stack, emit } = this.options;
     const table = new RoutingTable(lrf);
+    const targets = new Map(Object.entries(lrf.psaps).map(([name, psap]) => [name, targetsOf(name, psap)]));
     return {
       classifier: new Classifier(config.identifiers),
       table,
-      targets: new Map(Object.entries(lrf.psaps).map(([name, psap]) => [name, targetsOf(name, psap)])),
+      targets,
+      contacts: new Map([...targets].map(([name, ofPsap]) => [name, contactsOf(ofPsap)])),
       lookups: (lrf.lost ?? lrf.held) && new Lookups(lrf, table, this.http, stack.clock, emit),
     };
   }
@@ -130,7 +138,8 @@ export class Lrf implements Core {
     const { stack, emit } = this.options;
     const { callId } = request;
     const { decision, facts, mapped } = routing;
-    emit({ type: 'lookup', callId, ...decision });
+    const { psap, reason, rule, service, source, networkProvided, feature, row, passedOver } = decision;
+    emit({ type: 'lookup', callId, psap, reason, service, rule, feature, row, source, networkProvided, passedOver });
     if (decision.psap === undefined) {
       return transaction.respond(stack.response(request, 404, 'No PSAP For This Location'));
     }
@@ -140,7 +149,8 @@ export class Lrf implements Core {
       : local;
     const given = this.allocate(request, facts, decision.psap, targets);
     const response = stack.response(request, 300);
-    (given?.targets ?? targets).forEach((target, rank) => response.append('Contact', toContact(target, rank)));
+    const usual = given || mapped ? undefined : routes.contacts.get(decision.psap);
+    for (const contact of usual ?? contactsOf(given?.targets ?? targets)) response.appendField(contact);
     transaction.respond(response);
     if (given && request.method === 'INVITE') this.subscriber.subscribe(given.id, request, transaction.flow);
   }

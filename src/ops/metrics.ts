@@ -11,6 +11,9 @@ export type { RoleStatus };
 /** PSAP names can come from another vendor's LRF. Those beyond this many are counted as `other`. */
 const MAX_PSAP_LABELS = 2000;
 
+/** Events are counted this many at a time, and before each reading. Among the work of a call, each would cost several times more. */
+const BATCH = 128;
+
 export interface Metrics {
   readonly registry: Registry;
   readonly observe: Observer;
@@ -21,7 +24,11 @@ export interface Metrics {
 
 export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
   const registry = new Registry();
-  const series = createSeries(registry);
+  const waiting: Parameters<Observer>[] = [];
+  const catchUp = (): void => {
+    for (const [role, event] of waiting.splice(0)) count(role, event);
+  };
+  const series = createSeries(registry, catchUp);
   addGauges(registry, status);
   addProcessMetrics(registry);
   for (const result of ['ok', 'failed']) series.reloads.inc({ result }, 0);
@@ -47,7 +54,7 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
     series.lastReload.set(Number(ok));
   }
 
-  const observe: Observer = (role, event) => {
+  const count: Observer = (role, event) => {
     switch (event.type) {
       case 'decision': {
         const { service, outcome, reason } = event;
@@ -99,6 +106,9 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
       case 'target-tried':
         return;
     }
+  };
+  const observe: Observer = (role, event) => {
+    if (event.type !== 'target-tried' && waiting.push([role, event]) >= BATCH) catchUp();
   };
   return { registry, observe, prepare, reloaded };
 }

@@ -82,7 +82,8 @@ export const urisIn = (message: Message, name: string): Uri[] =>
   message
     .addresses(name)
     .slice(0, MAX_CLAIMS)
-    .flatMap(({ uri }) => uri ?? []);
+    .map(({ uri }) => uri)
+    .filter((uri) => uri !== undefined);
 
 /** RFC 3325 9.1 */
 export function assertIdentities(message: Message, identities: readonly string[]): void {

@@ -5,9 +5,14 @@ import type { SipUri } from './message/uri.js';
 const SIGNATURE_LENGTH = 16;
 export const TOKEN_SEPARATOR = '~';
 
+const isToken = (text: string): boolean =>
+  text.length > SIGNATURE_LENGTH && text[text.length - SIGNATURE_LENGTH - 1] === TOKEN_SEPARATOR;
+
 /** Whether the user part has the form of a token. It proves nothing. */
-export const holdsToken = (uri: SipUri | undefined): boolean =>
-  uri?.user?.at(-SIGNATURE_LENGTH - 1) === TOKEN_SEPARATOR;
+export const holdsToken = (uri: SipUri | undefined): boolean => isToken(uri?.user ?? '');
+
+/** What was signed, if the token is sound. */
+export const payloadOf = (token: string): string => token.slice(0, -SIGNATURE_LENGTH - 1);
 
 function sameInConstantTime(expected: string, given: string): boolean {
   let difference = expected.length ^ given.length;
@@ -30,11 +35,16 @@ export class Signer {
 
   /** `context` is not in the token, but whoever shows the token must supply the same again. */
   sign(payload: string, context = ''): string {
-    const mac = hash('sha256', `${this.key}${payload}\n${context}`, 'base64url');
-    return `${payload}${TOKEN_SEPARATOR}${mac.slice(0, SIGNATURE_LENGTH)}`;
+    return `${payload}${TOKEN_SEPARATOR}${this.signature(payload, context)}`;
   }
 
   verify(token: string, context = ''): boolean {
-    return sameInConstantTime(this.sign(token.slice(0, -SIGNATURE_LENGTH - 1), context), token);
+    if (!isToken(token)) return false;
+    const expected = this.signature(payloadOf(token), context);
+    return sameInConstantTime(expected, token.slice(-SIGNATURE_LENGTH));
+  }
+
+  private signature(payload: string, context: string): string {
+    return hash('sha256', `${this.key}${payload}\n${context}`, 'base64url').slice(0, SIGNATURE_LENGTH);
   }
 }

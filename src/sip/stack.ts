@@ -14,7 +14,7 @@ import type { ServerTransaction } from './transaction/server.js';
 import { INDIFFERENT, TransactionLayer } from './transaction/transaction-layer.js';
 import { Delivery } from './transport/delivery.js';
 import type { Dns } from './transport/dns.js';
-import { type Flow, viaFor } from './transport/flow.js';
+import { type Flow, ownVia } from './transport/flow.js';
 import { Locator } from './transport/locator.js';
 import { returnPath } from './transport/return-path.js';
 import { TransportLayer, type TransportOptions } from './transport/transport-layer.js';
@@ -89,7 +89,7 @@ export class Stack {
   /** Adds our Via and sends the request in a transaction, or without one if it is an ACK. */
   send(request: Request, flow: Flow, user = INDIFFERENT, branch = this.newBranch()): ClientTransaction | undefined {
     if (flow.phone) this.edge?.direct(request, flow.phone);
-    request.prepend('Via', viaFor(flow, branch));
+    request.prependField(ownVia(flow, branch));
     if (request.method !== 'ACK') return this.transactions.startClient(request, branch, flow, user);
     new Delivery(this.transport, request, flow).start();
     return undefined;
@@ -146,7 +146,7 @@ export class Stack {
    * A phone reads the branches of earlier hops in Via, and could answer in the name of the core. No phone sees an initial
    * request that has left the P-CSCF for a PSAP, which may therefore answer from any of its addresses.
    */
-  private mayAnswer(source: Flow, { delivery: { flow }, inDialog }: ClientTransaction): boolean {
+  private mayAnswer(source: Flow, { flow, inDialog }: ClientTransaction): boolean {
     if (flow.ipsec) return source.ipsec?.owner === flow.ipsec.owner;
     if (this.isTrusted(source) || !this.isTrusted(flow)) return true;
     return !this.options.facesPhones && !inDialog;

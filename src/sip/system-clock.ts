@@ -1,13 +1,17 @@
+import { performance } from 'node:perf_hooks';
 import type { Clock, Timer } from './clock.js';
 
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1 - 2 ** 24;
 
-/** A link in the ring of one slot. */
-class SlotTimer implements Timer {
-  previous: SlotTimer = this;
-  next: SlotTimer = this;
+/** A link in the ring of those that wait equally long, which are thus in the order in which they are due. */
+class QueuedTimer implements Timer {
+  previous: QueuedTimer = this;
+  next: QueuedTimer = this;
 
-  constructor(readonly action?: () => void) {}
+  constructor(
+    readonly due: number,
+    readonly action?: () => void,
+  ) {}
 
   cancel(): void {
     this.previous.next = this.next;
@@ -15,52 +19,57 @@ class SlotTimer implements Timer {
     this.previous = this.next = this;
   }
 
-  add(timer: SlotTimer): void {
+  add(timer: QueuedTimer): void {
     timer.previous = this.previous;
     timer.next = this;
     this.previous = this.previous.next = timer;
   }
 }
 
+/** Up to the next multiple of a power of two that is at most 1/256 of `wait`. */
+function roundUp(ms: number, wait: number): number {
+  const step = wait < 512 ? 1 : 1 << (23 - Math.clz32(wait));
+  return Math.ceil(ms / step) * step;
+}
+
 /**
- * A call sets some twenty timers and cancels nearly all. Those that are due at about the same time share one timer of
- * Node.js, which makes each a link in a list, and none is late by more than 1 % of its wait.
+ * A call sets a dozen timers and cancels nearly all. Those that wait about equally long share one timer of Node.js, which
+ * makes each a link in a list, and none is late by more than 1 % of its wait.
  */
 export class SystemClock implements Clock {
   private readonly origin = performance.timeOrigin;
-  private readonly slots = new Map<number, SlotTimer>();
+  private readonly rings = new Map<number, QueuedTimer>();
 
   now(): number {
     return Math.floor(this.origin + performance.now());
   }
 
   after(wanted: number, action: () => void): Timer {
-    const ms = Math.min(wanted, LONGEST_TIMEOUT_MS);
-    const now = performance.now();
-    const step = ms < 256 ? 1 : 1 << (24 - Math.clz32(ms));
-    const due = Math.ceil((now + ms) / step) * step;
-    const timer = new SlotTimer(action);
-    (this.slots.get(due) ?? this.open(due, now)).add(timer);
+    const ms = Math.max(0, Math.min(wanted, LONGEST_TIMEOUT_MS)) || 0;
+    const wait = roundUp(ms, ms);
+    const timer = new QueuedTimer(Math.ceil(performance.now()) + wait, action);
+    (this.rings.get(wait) ?? this.open(wait)).add(timer);
     return timer;
   }
 
-  private open(due: number, now: number): SlotTimer {
-    const ring = new SlotTimer();
-    this.slots.set(due, ring);
-    setTimeout(() => this.run(due, ring), Math.ceil(due - now));
+  private open(wait: number): QueuedTimer {
+    const ring = new QueuedTimer(0);
+    this.rings.set(wait, ring);
+    setTimeout(() => this.run(wait, ring), wait + 1);
     return ring;
   }
 
-  private run(due: number, ring: SlotTimer): void {
-    this.slots.delete(due);
+  private run(wait: number, ring: QueuedTimer): void {
+    const now = performance.now();
     try {
-      for (let timer = ring.next; timer !== ring; timer = ring.next) {
+      for (let timer = ring.next; timer !== ring && timer.due <= now; timer = ring.next) {
         timer.cancel();
         timer.action?.();
       }
     } finally {
-      // An action has thrown. The others are not to suffer for it.
-      if (ring.next !== ring) setTimeout(() => this.run(-1, ring), 0);
+      // Also when an action has thrown. The others are not to suffer for it.
+      if (ring.next === ring) this.rings.delete(wait);
+      else setTimeout(() => this.run(wait, ring), Math.max(1, Math.ceil(roundUp(ring.next.due, wait) - now)));
     }
   }
 }

@@ -10,7 +10,7 @@ const NETWORK_PROVIDED = /network-provided/i;
 // collector would spend more on it than everything else here does.
 function excerpt(request: Request, wanted: (name: string) => boolean, body: Buffer): Request {
   const fields: Field[] = [];
-  for (const { name, text } of request.fields) if (wanted(name)) fields.push(new Field(name, text));
+  for (const { name, text, value } of request.fields) if (wanted(name)) fields.push(new Field(name, text, value));
   return new Request(request.method, request.uriText, fields, body);
 }
 

@@ -2,15 +2,15 @@ import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
 
 export const PREFIX = 'sos_cscf_';
 
-/** The metrics that events move. No label takes its value from a caller. */
-export function createSeries(registry: Registry) {
+/** The metrics that events move. No label takes its value from a caller. `collect` is called before one is read. */
+export function createSeries(registry: Registry, collect: () => void) {
   const registers = [registry];
   const counter = (name: string, help: string, ...labelNames: string[]): Counter =>
-    new Counter({ name: `${PREFIX}${name}_total`, help, labelNames, registers });
+    new Counter({ name: `${PREFIX}${name}_total`, help, labelNames, registers, collect });
   const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
-    new Gauge({ name: PREFIX + name, help, labelNames, registers });
+    new Gauge({ name: PREFIX + name, help, labelNames, registers, collect });
   const seconds = (name: string, help: string, buckets: number[]): Histogram =>
-    new Histogram({ name: `${PREFIX}${name}_seconds`, help, labelNames: ['role'], buckets, registers });
+    new Histogram({ name: `${PREFIX}${name}_seconds`, help, labelNames: ['role'], buckets, registers, collect });
 
   return {
     requests: counter(

@@ -2,6 +2,7 @@ import { Field } from './field.js';
 import { Request, Response } from './message.js';
 
 export const INITIAL_MAX_FORWARDS = 70;
+const ALL_HOPS = Field.of('Max-Forwards', String(INITIAL_MAX_FORWARDS));
 
 const REASON_PHRASES: Readonly<Record<number, string>> = {
   100: 'Trying',
@@ -55,7 +56,7 @@ export interface RequestParts {
 /** A request of our own. Its Via is added when it is sent. */
 export function createRequest(method: string, uri: string, parts: RequestParts): Request {
   return new Request(method, uri, [
-    Field.of('Max-Forwards', String(INITIAL_MAX_FORWARDS)),
+    ALL_HOPS,
     Field.of('From', parts.from),
     Field.of('To', parts.to),
     Field.of('Call-ID', parts.callId),
@@ -65,18 +66,14 @@ export function createRequest(method: string, uri: string, parts: RequestParts):
 
 /** A CANCEL (RFC 3261 9.1), or with `answer` the ACK of a failure (17.1.1.3): both stay in the INVITE's branch. */
 export function createHopRequest(invite: Request, method: 'CANCEL' | 'ACK', answer?: Response): Request {
-  const fields = [
-    invite.field('via'),
-    Field.of('Max-Forwards', String(INITIAL_MAX_FORWARDS)),
-    ...invite.fields.filter((field) => field.name === 'route'),
-    invite.field('from'),
-    answer?.field('to') ?? invite.field('to'),
-    invite.field('call-id'),
-    Field.of('CSeq', `${invite.cseq?.number ?? 0} ${method}`),
-  ];
-  return new Request(
-    method,
-    invite.uriText,
-    fields.filter((field) => field !== undefined),
-  );
+  const fields: Field[] = [];
+  const add = (field: Field | undefined): void => void (field && fields.push(field));
+  add(invite.field('via'));
+  add(ALL_HOPS);
+  for (const field of invite.fields) if (field.name === 'route') add(field);
+  add(invite.field('from'));
+  add(answer?.field('to') ?? invite.field('to'));
+  add(invite.field('call-id'));
+  add(Field.of('CSeq', `${invite.cseq?.number ?? 0} ${method}`));
+  return new Request(method, invite.uriText, fields);
 }

@@ -1,49 +1,9 @@
+import { type CSeq, parseCSeq } from './cseq.js';
+import { canonicalName } from './header-names.js';
 import { type NameAddr, parseNameAddr } from './name-addr.js';
-import { isToken, split, trim } from './syntax.js';
-import { parseVia, type Via } from './via.js';
+import { split, trim } from './syntax.js';
+import { parsePlainVia, parseVia, type Via } from './via.js';
 
-const COMPACT_NAMES = {
-  a: 'accept-contact',
-  b: 'referred-by',
-  c: 'content-type',
-  d: 'request-disposition',
-  e: 'content-encoding',
-  f: 'from',
-  i: 'call-id',
-  j: 'reject-contact',
-  k: 'supported',
-  l: 'content-length',
-  m: 'contact',
-  o: 'event',
-  r: 'refer-to',
-  s: 'subject',
-  t: 'to',
-  u: 'allow-events',
-  v: 'via',
-  x: 'session-expires',
-  y: 'identity',
-};
-
-const COMMON_NAMES =
-  `Via From To Call-ID CSeq Contact Max-Forwards Route Record-Route Content-Type Content-Length Accept
-  Allow Supported Require Expires User-Agent P-Access-Network-Info P-Asserted-Identity P-Preferred-Identity
-  P-Charging-Vector`.split(/\s+/);
-
-/** Spellings that need no check and no case conversion. */
-const KNOWN_NAMES: ReadonlyMap<string, string> = new Map([
-  ...Object.entries(COMPACT_NAMES),
-  ...COMMON_NAMES.map((name): [string, string] => [name, name.toLowerCase()]),
-]);
-
-/** The lower-case long form of a header name, or undefined if it is not a token. */
-export function canonicalName(written: string): string | undefined {
-  const known = KNOWN_NAMES.get(written);
-  if (known) return known;
-  const lower = trim(written).toLowerCase();
-  return isToken(lower) ? (KNOWN_NAMES.get(lower) ?? lower) : undefined;
-}
-
-const LINE_BREAK = /[\r\n]/;
 // Characters beyond Latin-1 are included: written as bytes, U+010A would become a line feed.
 const UNWRITABLE = /[\r\n\u0100-\uffff]/;
 
@@ -51,35 +11,32 @@ const UNWRITABLE = /[\r\n\u0100-\uffff]/;
 export const oneLine = (text: string): string =>
   UNWRITABLE.test(text) ? text.replace(new RegExp(UNWRITABLE, 'g'), ' ') : text;
 
+function valueIn(line: string): string {
+  const unfolded = line.replace(/\r\n[ \t]+/g, ' ');
+  return trim(unfolded, unfolded.indexOf(':') + 1);
+}
+
 /** One header line. It never changes, so copies of a message share it, along with whatever was parsed from it. */
 export class Field {
-  private unfolded: string | undefined;
   private items: readonly string[] | undefined;
-  private parsedVia: Via | undefined;
+  private parsedAddresses: readonly (NameAddr | undefined)[] | undefined;
   private parsedAddress: NameAddr | undefined;
+  private parsedCSeq: CSeq | undefined;
 
   constructor(
     /** As `canonicalName` gives it. */
     readonly name: string,
     /** The bytes as they came, folding included, without the final line end. */
     readonly text: string,
+    readonly value = valueIn(text),
+    private parsedVia?: Via,
   ) {}
 
   static of(name: string, value: string): Field {
     const canonical = canonicalName(name);
     if (!canonical) throw new Error(`Not a header name: ${JSON.stringify(name)}`);
     const safe = oneLine(value);
-    const field = new Field(canonical, `${name}: ${safe}`);
-    field.unfolded = safe;
-    return field;
-  }
-
-  get value(): string {
-    if (this.unfolded === undefined) {
-      const text = LINE_BREAK.test(this.text) ? this.text.replace(/\r\n[ \t]+/g, ' ') : this.text;
-      this.unfolded = trim(text, text.indexOf(':') + 1);
-    }
-    return this.unfolded;
+    return new Field(canonical, `${name}: ${safe}`, safe);
   }
 
   /** The value as a comma-separated list. */
@@ -89,7 +46,11 @@ export class Field {
 
   /** The first item as a Via. */
   get via(): Via | undefined {
-    return (this.parsedVia ??= parseVia(this.values[0] ?? ''));
+    return (this.parsedVia ??= parsePlainVia(this.value) ?? parseVia(this.values[0] ?? ''));
+  }
+
+  get cseq(): CSeq | undefined {
+    return (this.parsedCSeq ??= parseCSeq(this.value));
   }
 
   /** The first address. From and To are no lists, so a comma in an unquoted name does not end theirs. */
@@ -98,8 +59,34 @@ export class Field {
     return (this.parsedAddress ??= parseNameAddr(single ? this.value : (this.values[0] ?? '')));
   }
 
+  /** One for each item, or undefined in the place of an item that is no address. */
+  get addresses(): readonly (NameAddr | undefined)[] {
+    return (this.parsedAddresses ??= this.values.map((item, index) => (index ? parseNameAddr(item) : this.address)));
+  }
+
   /** The same header, as it was spelt, with another value. */
   with(value: string): Field {
-    return Field.of(trim(this.text, 0, this.text.indexOf(':')), value);
+    return this.respelt(oneLine(value));
+  }
+
+  /** The same header with `text` as its first item, of which `via` is the reading. */
+  withFirstVia(text: string, via: Via): Field {
+    const rest = this.values.length > 1 ? `, ${this.values.slice(1).join(', ')}` : '';
+    return this.respelt(text + rest, via);
+  }
+
+  /** Undefined if that leaves nothing. */
+  withoutFirst(): Field | undefined {
+    if (this.values.length < 2) return undefined;
+    const items = this.values.slice(1);
+    const rest = this.respelt(items.join(', '));
+    rest.items = items;
+    rest.parsedAddresses = this.parsedAddresses?.slice(1);
+    rest.parsedAddress = rest.parsedAddresses?.[0];
+    return rest;
+  }
+
+  private respelt(value: string, via?: Via): Field {
+    return new Field(this.name, `${trim(this.text, 0, this.text.indexOf(':'))}: ${value}`, value, via);
   }
 }

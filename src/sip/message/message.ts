@@ -1,5 +1,6 @@
+import type { CSeq } from './cseq.js';
 import { Field, oneLine } from './field.js';
-import { type NameAddr, parseNameAddr } from './name-addr.js';
+import type { NameAddr } from './name-addr.js';
 import { parseUri, type Uri } from './uri.js';
 import type { Via } from './via.js';
 
@@ -13,14 +14,7 @@ export interface Fault {
   readonly unsupported?: readonly string[];
 }
 
-export interface CSeq {
-  readonly number: number;
-  readonly method: string;
-}
-
 export const NO_BODY: Buffer = Buffer.alloc(0);
-
-const CSEQ = /^0*(\d{1,10})[ \t]+([^ \t]+)$/;
 
 /** Methods that look a header up take its lower-case long name; those that write one take the spelling to send. */
 abstract class BaseMessage {
@@ -28,8 +22,6 @@ abstract class BaseMessage {
   defect: Fault | undefined;
   /** The length of the text that it was parsed from. 0 for a copy, or a message of our own. */
   receivedBytes = 0;
-  private parsedCSeq: CSeq | undefined;
-  private cseqField: Field | undefined;
 
   constructor(
     public fields: Field[],
@@ -39,12 +31,12 @@ abstract class BaseMessage {
   protected abstract startLine(): string;
 
   field(name: string): Field | undefined {
-    for (const field of this.fields) if (field.name === name) return field;
-    return undefined;
+    const index = this.indexOf(name);
+    return index < 0 ? undefined : this.fields[index];
   }
 
   has(name: string): boolean {
-    return this.field(name) !== undefined;
+    return this.indexOf(name) >= 0;
   }
 
   /** The value of the first line of that name. */
@@ -63,11 +55,7 @@ abstract class BaseMessage {
   addresses(name: string): NameAddr[] {
     const addresses: NameAddr[] = [];
     for (const field of this.fields) {
-      if (field.name !== name) continue;
-      field.values.forEach((item, index) => {
-        const address = index === 0 ? field.address : parseNameAddr(item);
-        if (address) addresses.push(address);
-      });
+      if (field.name === name) for (const address of field.addresses) if (address) addresses.push(address);
     }
     return addresses;
   }
@@ -93,41 +81,40 @@ abstract class BaseMessage {
   }
 
   get cseq(): CSeq | undefined {
-    const field = this.field('cseq');
-    if (field !== this.cseqField) {
-      const [, digits, method] = CSEQ.exec(field?.value ?? '') ?? [];
-      this.parsedCSeq = method && Number(digits) < 2 ** 32 ? { number: Number(digits), method } : undefined;
-      this.cseqField = field;
-    }
-    return this.parsedCSeq;
+    return this.field('cseq')?.cseq;
   }
 
   /** Adds a line after all others of its name. */
   append(name: string, value: string): this {
-    const field = Field.of(name, value);
-    const last = this.fields.findLastIndex((other) => other.name === field.name);
-    const end = this.fields.length - (this.fields.at(-1)?.name === 'content-length' ? 1 : 0);
-    this.fields.splice(last < 0 ? end : last + 1, 0, field);
-    return this;
+    return this.appendField(Field.of(name, value));
+  }
+
+  appendField(field: Field): this {
+    const last = this.lastIndexOf(field.name);
+    if (last >= 0) return this.insert(last + 1, field);
+    return this.insert(this.fields.length - (this.fields.at(-1)?.name === 'content-length' ? 1 : 0), field);
   }
 
   /** Adds a line before all others of its name; the first of a name goes next to the Vias. */
   prepend(name: string, value: string): this {
-    const field = Field.of(name, value);
+    return this.prependField(Field.of(name, value));
+  }
+
+  prependField(field: Field): this {
     const first = this.indexOf(field.name);
-    const afterVias = (): number => this.fields.findLastIndex((other) => other.name === 'via') + 1;
-    this.fields.splice(first < 0 ? afterVias() : first, 0, field);
-    return this;
+    return this.insert(first < 0 ? this.lastIndexOf('via') + 1 : first, field);
   }
 
   /** Leaves exactly one line of that name, where the first one was. */
   set(name: string, value: string): this {
-    const field = Field.of(name, value);
+    return this.setField(Field.of(name, value));
+  }
+
+  setField(field: Field): this {
     const first = this.indexOf(field.name);
-    if (first < 0) return this.append(name, value);
-    if (this.fields.findLastIndex((other) => other.name === field.name) > first)
-      this.remove(field.name).fields.splice(first, 0, field);
-    else this.fields[first] = field;
+    if (first < 0) return this.appendField(field);
+    if (this.lastIndexOf(field.name) > first) return this.remove(field.name).insert(first, field);
+    this.fields[first] = field;
     return this;
   }
 
@@ -145,9 +132,9 @@ abstract class BaseMessage {
   /** Removes the first item of a list. */
   shift(name: string): this {
     const index = this.indexOf(name);
-    const field = this.fields[index];
-    if (!field) return this;
-    if (field.values.length > 1) this.fields[index] = field.with(field.values.slice(1).join(', '));
+    if (index < 0) return this;
+    const rest = this.fields[index]?.withoutFirst();
+    if (rest) this.fields[index] = rest;
     else this.fields.splice(index, 1);
     return this;
   }
@@ -156,27 +143,28 @@ abstract class BaseMessage {
   editItems(name: string, edit: (item: string, index: number) => string | undefined): this {
     if (!this.has(name)) return this;
     let index = 0;
-    return this.editLines(name, (field) => {
-      const edited = field.values.map((item) => edit(item, index++));
-      if (edited.every((item, at) => item === field.values[at])) return field.value;
-      const kept = edited.filter((item) => item !== undefined);
-      return kept.length > 0 ? kept.join(', ') : undefined;
+    return this.editLines(name, ({ value, values }) => {
+      let changed = false;
+      let kept: string | undefined;
+      for (const item of values) {
+        const edited = edit(item, index++);
+        if (edited !== item) changed = true;
+        if (edited !== undefined) kept = kept === undefined ? edited : `${kept}, ${edited}`;
+      }
+      return changed ? kept : value;
     });
   }
 
   /** Replaces or, on undefined, removes the value of each line of that name. */
   editLines(name: string, edit: (field: Field) => string | undefined): this {
-    if (!this.has(name)) return this;
-    const fields: Field[] = [];
-    for (const field of this.fields) {
-      if (field.name !== name) {
-        fields.push(field);
-        continue;
-      }
+    const { fields } = this;
+    for (let index = 0; index < fields.length; index++) {
+      const field = fields[index];
+      if (field?.name !== name) continue;
       const value = edit(field);
-      if (value !== undefined) fields.push(value === field.value ? field : field.with(value));
+      if (value === undefined) fields.splice(index--, 1);
+      else if (value !== field.value) fields[index] = field.with(value);
     }
-    this.fields = fields;
     return this;
   }
 
@@ -187,17 +175,34 @@ abstract class BaseMessage {
 
   /** Content-Length is added if it is missing, since the next hop may be a stream. */
   toBytes(): Buffer {
-    let head = this.startLine();
-    for (const field of this.fields) head += `\r\n${field.text}`;
-    head += this.has('content-length') ? '\r\n\r\n' : `\r\nContent-Length: ${this.body.length}\r\n\r\n`;
+    const lines = [this.startLine()];
+    for (const field of this.fields) lines.push(field.text);
+    lines.push(this.has('content-length') ? '\r\n' : `Content-Length: ${this.body.length}\r\n\r\n`);
+    const head = lines.join('\r\n');
     const bytes = Buffer.allocUnsafe(head.length + this.body.length);
     bytes.write(head, 'latin1');
-    bytes.set(this.body, head.length);
+    if (this.body !== NO_BODY) bytes.set(this.body, head.length);
     return bytes;
   }
 
-  private indexOf(name: string): number {
-    return this.fields.findIndex((field) => field.name === name);
+  indexOf(name: string): number {
+    const { fields } = this;
+    for (let index = 0; index < fields.length; index++) if (fields[index]?.name === name) return index;
+    return -1;
+  }
+
+  private lastIndexOf(name: string): number {
+    const { fields } = this;
+    let index = fields.length - 1;
+    while (index >= 0 && fields[index]?.name !== name) index--;
+    return index;
+  }
+
+  private insert(index: number, field: Field): this {
+    const { fields } = this;
+    for (let at = fields.push(field) - 1; at > index; at--) fields[at] = fields[at - 1] ?? field;
+    fields[index] = field;
+    return this;
   }
 }
 

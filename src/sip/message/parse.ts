@@ -1,4 +1,6 @@
-import { canonicalName, Field } from './field.js';
+import { methodNamed } from './cseq.js';
+import { Field } from './field.js';
+import { canonicalName, spellingAt } from './header-names.js';
 import { type Fault, type Message, NO_BODY, Request, Response } from './message.js';
 import { isToken, isWhiteSpace, trim } from './syntax.js';
 
@@ -8,9 +10,49 @@ const CR = 0x0d;
 const LF = 0x0a;
 
 const STATUS_LINE = /^SIP\/2\.0[ \t]+([1-6]\d\d)(?:[ \t](.*))?$/is;
+const PLAIN_REQUEST_LINE = /^([A-Z]+) ([^ \t]+) SIP\/2\.0$/;
 const SIP_VERSION = /^SIP\/\d+\.\d+$/i;
 
+class Lines {
+  /** Where the line that was read last begins. */
+  began = 0;
+
+  constructor(
+    readonly text: string,
+    public at: number,
+  ) {}
+
+  get folds(): boolean {
+    return this.at < this.text.length && isWhiteSpace(this.text.charCodeAt(this.at));
+  }
+
+  next(): string {
+    const { text, at } = this;
+    const lineFeed = text.indexOf('\n', at);
+    const end = lineFeed < 0 ? text.length : lineFeed;
+    const line = text.slice(at, end > at && text.charCodeAt(end - 1) === CR ? end - 1 : end);
+    this.began = at;
+    this.at = Math.min(end + 1, text.length);
+    return line.includes('\r') ? line.replaceAll('\r', ' ') : line;
+  }
+}
+
+/** The header that begins with `line`, the last one read. Undefined if it has no proper name. */
+function readField(line: string, lines: Lines): Field | undefined {
+  const common = lines.folds ? undefined : spellingAt(lines.text, lines.began);
+  if (common) return new Field(common.name, line, trim(line, common.written.length + 1));
+  const colon = line.indexOf(':');
+  const name = colon > 0 && !isWhiteSpace(line.charCodeAt(0)) ? canonicalName(line.slice(0, colon)) : undefined;
+  while (lines.folds) {
+    const continuation = lines.next();
+    if (trim(continuation)) line += `\r\n${continuation}`;
+  }
+  return name === undefined ? undefined : new Field(name, line);
+}
+
 function parseStartLine(line: string): Message | undefined {
+  const plain = PLAIN_REQUEST_LINE.exec(line);
+  if (plain) return new Request(methodNamed(plain[1] ?? ''), plain[2] ?? '');
   const status = STATUS_LINE.exec(line);
   if (status) return new Response(Number(status[1]), status[2] ?? '');
   const text = trim(line);
@@ -31,30 +73,17 @@ function parseStartLine(line: string): Message | undefined {
  * becomes a space, and a line without a proper name is dropped.
  */
 export function parseHead(text: string, start = 0): { message: Message; end: number } | undefined {
-  let at = start;
-  const nextLine = (): string => {
-    const lineFeed = text.indexOf('\n', at);
-    const end = lineFeed < 0 ? text.length : lineFeed;
-    const line = text.slice(at, end > at && text.charCodeAt(end - 1) === CR ? end - 1 : end);
-    at = Math.min(end + 1, text.length);
-    return line.includes('\r') ? line.replaceAll('\r', ' ') : line;
-  };
-
-  const message = parseStartLine(nextLine());
+  const lines = new Lines(text, start);
+  const message = parseStartLine(lines.next());
   if (!message) return undefined;
   message.receivedBytes = text.length;
-  for (let line = nextLine(); line; line = nextLine()) {
-    const colon = line.indexOf(':');
-    const name = colon > 0 && !isWhiteSpace(line.charCodeAt(0)) ? canonicalName(line.slice(0, colon)) : undefined;
-    while (isWhiteSpace(text.charCodeAt(at))) {
-      const continuation = nextLine();
-      if (trim(continuation)) line += `\r\n${continuation}`;
-    }
-    if (!name) continue;
-    if (message.fields.length < MAX_HEADER_LINES) message.fields.push(new Field(name, line));
+  for (let line = lines.next(); line; line = lines.next()) {
+    const field = readField(line, lines);
+    if (!field) continue;
+    if (message.fields.length < MAX_HEADER_LINES) message.fields.push(field);
     else message.defect ??= { status: 513, reason: 'Too Many Header Lines' };
   }
-  return { message, end: at };
+  return { message, end: lines.at };
 }
 
 /** The declared length of the body: undefined when there is none, a fault when it cannot be believed. */

@@ -5,8 +5,8 @@ const SP = 0x20;
 const HTAB = 0x09;
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
-const LAQUOT = 0x3c;
-const RAQUOT = 0x3e;
+/** V8 copies a slice that is shorter. */
+const SHORTEST_SHARED_SLICE = 13;
 
 const TOKEN = /^[\w\-.!%*+`'~]+$/;
 
@@ -21,7 +21,7 @@ export function trim(text: string, start = 0, end = text.length): string {
 }
 
 /** A copy. A slice of a string keeps the whole of it in memory, here a whole message. */
-export const detached = (text: string): string => ` ${text}`.slice(1);
+export const detached = (text: string): string => (text.length < SHORTEST_SHARED_SLICE ? text : ` ${text}`.slice(1));
 
 /** The index of the quote that closes the one at `open`, or -1. */
 export function closingQuote(text: string, open: number): number {
@@ -33,33 +33,37 @@ export function closingQuote(text: string, open: number): number {
   return -1;
 }
 
+/** Each passes over what has no separator, quote or bracket in it, and over one pair of brackets after that. */
+const PLAIN_RUN = { ',': /[^,"<]*(?:<[^>]*>)?/y, ';': /[^;"<]*(?:<[^>]*>)?/y };
+
 /** Splits at a separator that is outside quotes and angle brackets. Items are trimmed, and empty ones left out. */
 export function split(text: string, separator: ',' | ';'): string[] {
   if (!text.includes(separator)) {
     const only = trim(text);
     return only ? [only] : [];
   }
-  const wanted = separator.charCodeAt(0);
   const items: string[] = [];
-  let start = 0;
-  let bracketed = false;
-  const take = (end: number): void => {
+  for (let start = 0; start < text.length; ) {
+    const end = endOfItem(text, start, separator);
     const item = trim(text, start, end);
     if (item) items.push(item);
     start = end + 1;
-  };
-  for (let at = 0; at < text.length; at++) {
-    const code = text.charCodeAt(at);
-    if (bracketed) bracketed = code !== RAQUOT;
-    else if (code === LAQUOT) bracketed = true;
-    else if (code === wanted) take(at);
-    else if (code === QUOTE) {
-      at = closingQuote(text, at);
-      if (at < 0) break;
-    }
   }
-  take(text.length);
   return items;
+}
+
+/** A quote or a bracket that is never closed takes the rest of the text. */
+function endOfItem(text: string, start: number, separator: ',' | ';'): number {
+  const run = separator === ',' ? PLAIN_RUN[','] : PLAIN_RUN[';'];
+  for (let at = start; at < text.length; ) {
+    const code = text.charCodeAt(at);
+    if (code === separator.charCodeAt(0)) return at;
+    run.lastIndex = at;
+    const next = code === QUOTE ? closingQuote(text, at) + 1 : run.test(text) ? run.lastIndex : at;
+    if (next <= at) break;
+    at = next;
+  }
+  return text.length;
 }
 
 export function unquote(text: string): string {

@@ -49,12 +49,23 @@ export function parseHostPort(text: string): HostPort | undefined {
 
 const NO_PARAMS: Params = new Map();
 const ONLY_LR: Params = new Map([['lr', '']]);
+/** What a Contact or a Record-Route most often has. */
+const COMMON_PARAMS: ReadonlyMap<string, Params> = new Map(
+  ['udp', 'tcp', 'tls', 'UDP', 'TCP', 'TLS']
+    .flatMap((transport) => [`transport=${transport}`, `transport=${transport};lr`])
+    .map((text) => [text, readUriParams(text)]),
+);
 
 function parseUriParams(text: string, start: number, end: number): Params {
   if (start >= end) return NO_PARAMS;
   if (end === start + 2 && text.startsWith('lr', start)) return ONLY_LR;
+  const written = text.slice(start, end);
+  return COMMON_PARAMS.get(written) ?? readUriParams(written);
+}
+
+function readUriParams(text: string): Params {
   const params = new Map<string, string>();
-  for (const item of text.slice(start, end).split(';')) {
+  for (const item of text.split(';')) {
     const equals = item.indexOf('=');
     const name = unescape(equals < 0 ? item : item.slice(0, equals)).toLowerCase();
     if (name && !params.has(name)) params.set(name, equals < 0 ? '' : unescape(item.slice(equals + 1)));
@@ -93,8 +104,25 @@ function parseTel(text: string, start: number): TelUri {
   return { kind: 'tel', text, number, params: parseUriParams(text, end + 1, text.length) };
 }
 
+/** A SIP URI with nothing to unescape, respell or cut off, which is read in one step. */
+const PLAIN_SIP = /^sip:(?:([\w.~*!'+-]+)@)?([a-z\d.-]+)(?::([1-9]\d{0,3}|[1-5]\d{4}))?(;[\w.=;-]*)?$/;
+
 /** Any scheme parses; only sip, sips and tel are taken apart. */
 export function parseUri(text: string): Uri | undefined {
+  const plain = PLAIN_SIP.exec(text);
+  if (plain) {
+    const params = plain[4] ?? '';
+    return {
+      kind: 'sip',
+      text,
+      secure: false,
+      user: plain[1],
+      host: plain[2] ?? '',
+      port: plain[3] === undefined ? undefined : Number(plain[3]),
+      params: parseUriParams(params, 1, params.length),
+      headers: undefined,
+    };
+  }
   if (!ABSOLUTE_URI.test(text)) return undefined;
   const colon = text.indexOf(':');
   const scheme = text.slice(0, colon).toLowerCase();

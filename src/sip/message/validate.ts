@@ -1,19 +1,27 @@
 import type { Fault, Request } from './message.js';
 
-const MANDATORY = ['Via', 'From', 'To', 'Call-ID', 'CSeq'].map((name) => [name, name.toLowerCase()] as const);
-const SINGLE: ReadonlyMap<string, number> = new Map(
-  ['from', 'to', 'call-id', 'cseq', 'max-forwards'].map((name, index) => [name, 1 << index]),
-);
+const MANDATORY = [
+  { written: 'Via', name: 'via' },
+  { written: 'From', name: 'from' },
+  { written: 'To', name: 'to' },
+  { written: 'Call-ID', name: 'call-id' },
+  { written: 'CSeq', name: 'cseq' },
+];
+
+/** A bit for each header that may stand only once. */
+function singleBit(name: string): number {
+  return name === 'from' ? 1 : name === 'to' ? 2 : name === 'call-id' ? 4 : name === 'cseq' ? 8 : name === 'max-forwards' ? 16 : 0;
+}
 
 const badRequest = (reason: string): Fault => ({ status: 400, reason });
 
 /** RFC 3261 16.3 step 1: only what a proxy needs must be well formed. The rest is the business of the endpoints. */
 export function findSyntaxFault(request: Request): Fault | undefined {
   if (request.defect) return request.defect;
-  for (const [written, name] of MANDATORY) if (!request.get(name)) return badRequest(`Missing ${written}`);
+  for (const { written, name } of MANDATORY) if (!request.get(name)) return badRequest(`Missing ${written}`);
   let seen = 0;
   for (const { name } of request.fields) {
-    const bit = SINGLE.get(name) ?? 0;
+    const bit = singleBit(name);
     if (seen & bit) return badRequest(`Repeated ${name}`);
     seen |= bit;
   }

@@ -45,12 +45,12 @@ export class Branch<T> implements ClientUser {
   /** A copy of the response as it goes upstream, with the Vias that the request came with. */
   upstream(response: Response): Response {
     const fields: Field[] = [];
-    let vias = this.context.request.fields;
+    let hasVias = false;
     for (const field of response.fields) {
       if (field.name !== 'via') fields.push(field);
-      else {
-        for (const via of vias) if (via.name === 'via') fields.push(via);
-        vias = [];
+      else if (!hasVias) {
+        for (const via of this.context.request.fields) if (via.name === 'via') fields.push(via);
+        hasVias = true;
       }
     }
     const copy = new Response(response.status, response.reason, fields, response.body);

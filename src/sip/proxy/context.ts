@@ -1,11 +1,13 @@
 import { Alarm } from '../clock.js';
 import { INITIAL_MAX_FORWARDS } from '../message/build.js';
-import type { Fault, Message, Request, Response } from '../message/message.js';
+import { Field } from '../message/field.js';
+import type { Fault, Request, Response } from '../message/message.js';
 import { maxForwards } from '../message/validate.js';
 import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { T1 } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
+import type { EarlyDialog, EarlyDialogs } from './early-dialogs.js';
 import type { Failure, GiveUpCause, Plan, ProxyRole, Target } from './role.js';
 import type { RouteTokens } from './route-token.js';
 import { Search } from './search.js';
@@ -16,15 +18,15 @@ export interface Engine {
   readonly stack: Stack;
   readonly tokens: RouteTokens;
   readonly role: ProxyRole;
-  /** Searches that would go on to another target, by `dialogKey` of their latest early dialog. */
-  readonly earlyDialogs: Map<string, ProxyContext>;
+  readonly earlyDialogs: EarlyDialogs<ProxyContext>;
 }
 
-export const dialogKey = ({ callId, from, to }: Message): string => `${from?.tag ?? ''} ${to?.tag ?? ''} ${callId}`;
+const HOPS_LEFT = Array.from({ length: 255 }, (_, hops) => Field.of('Max-Forwards', String(hops)));
 
 /** RFC 3261 16.6 step 3 */
 export function countHop(request: Request): void {
-  request.set('Max-Forwards', String((maxForwards(request) ?? INITIAL_MAX_FORWARDS + 1) - 1));
+  const hops = (maxForwards(request) ?? INITIAL_MAX_FORWARDS + 1) - 1;
+  request.setField(HOPS_LEFT[hops] ?? Field.of('Max-Forwards', String(hops)));
 }
 
 /** One received request, until it has its final response: the response context of RFC 3261 16. */
@@ -48,7 +50,7 @@ export class ProxyContext {
   fallback: (() => void) | undefined;
   private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
   private stillTrying: Alarm | undefined;
-  private earlyDialog: string | undefined;
+  private earlyDialog: EarlyDialog<ProxyContext> | undefined;
   private saidTrying = false;
 
   constructor(
@@ -99,9 +101,8 @@ export class ProxyContext {
 
   /** A BYE in that dialog is the caller hanging up, and the 487 that follows is no reason to try another target. */
   noteEarlyDialog(response: Response | undefined): void {
-    if (this.earlyDialog !== undefined) this.engine.earlyDialogs.delete(this.earlyDialog);
-    this.earlyDialog = response && dialogKey(response);
-    if (this.earlyDialog !== undefined) this.engine.earlyDialogs.set(this.earlyDialog, this);
+    if (this.earlyDialog) this.engine.earlyDialogs.delete(this.earlyDialog);
+    this.earlyDialog = response && this.engine.earlyDialogs.add(this, response);
   }
 
   /** Ends an initial request as if its sender had cancelled it. */

@@ -12,6 +12,7 @@ export function locateInDialog(
   began: Flow,
   found: (flows: readonly [Flow, ...Flow[]]) => void,
 ): void {
+  if ('listener' in hop) return found([hop]);
   const rank = ({ address, port }: Flow): number => (address !== began.address ? 2 : Number(port !== began.port));
   stack.locate(hop, (flows) => {
     const { transport, address, port } = began;

@@ -1,7 +1,8 @@
+import type { Field } from '../message/field.js';
 import type { Request } from '../message/message.js';
 import { MAGIC_COOKIE } from '../message/via.js';
 
-/** FNV-1a. A collision only mistakes a spiral for a loop, once in 2^32. */
+/** FNV-1a. A collision only mistakes a spiral for a loop, once in 2^31. */
 function hash(text: string, seed: number): number {
   let value = seed;
   for (let at = 0; at < text.length; at++) value = Math.imul(value ^ text.charCodeAt(at), 0x01000193);
@@ -20,12 +21,12 @@ export class LoopDetector {
   branchPrefix(request: Request): string {
     let value = hash(request.uriText, this.seed);
     for (const field of request.fields) if (field.name === 'route') value = hash(field.value, value);
-    return `${(value >>> 0).toString(36)}.`;
+    return `${(value >>> 1).toString(36)}.`;
   }
 
   /** Whether the request has been here before, unchanged. */
   hasLooped(request: Request, branchPrefix: string): boolean {
-    const mark = MAGIC_COOKIE + branchPrefix;
-    return request.fields.some((field) => field.name === 'via' && field.text.includes(mark));
+    const mayHold = ({ name, value }: Field): boolean => name === 'via' && value.includes(branchPrefix);
+    return request.fields.some((field) => mayHold(field) && field.value.includes(MAGIC_COOKIE + branchPrefix));
   }
 }

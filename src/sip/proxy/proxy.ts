@@ -4,8 +4,9 @@ import type { Signer } from '../signer.js';
 import type { Core, Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import type { Flow } from '../transport/flow.js';
-import { countHop, dialogKey, type Engine, ProxyContext } from './context.js';
+import { countHop, type Engine, ProxyContext } from './context.js';
 import { locateInDialog } from './dialog-flows.js';
+import { EarlyDialogs } from './early-dialogs.js';
 import { LoopDetector } from './loop-detector.js';
 import { RFC_PATIENCE } from './patience.js';
 import type { ProxyRole } from './role.js';
@@ -16,7 +17,7 @@ const NOT_OUR_DIALOG: Fault = { status: 403, reason: 'Forbidden (Not Our Dialog)
 /** A stateful, record-routing proxy (RFC 3261 16). Where a request goes outside a dialog is up to the role. */
 export class Proxy implements Core, Engine {
   readonly tokens: RouteTokens;
-  readonly earlyDialogs = new Map<string, ProxyContext>();
+  readonly earlyDialogs = new EarlyDialogs<ProxyContext>();
   private readonly loops: LoopDetector;
 
   constructor(
@@ -47,11 +48,11 @@ export class Proxy implements Core, Engine {
   ack(received: Request, source: Flow): void {
     const sound = !findSyntaxFault(received) && maxForwards(received) !== 0;
     const route = sound ? this.tokens.redeem(received, source) : undefined;
-    if (!route || !this.role.inDialogRequest({ ...route, source })) {
+    if (!route || !this.role.inDialogRequest(route)) {
       return this.stack.emit({ type: 'message-dropped', cause: 'unroutable-ack', flow: source });
     }
     countHop(route.request);
-    locateInDialog(this.stack, route.hop, route.flow, ([flow]) => this.stack.send(route.request, flow));
+    locateInDialog(this.stack, route.hop, route.flow, (flows) => this.stack.send(route.request, flows[0]));
   }
 
   /** What the role would be given as `context.fault` with a request that has no To tag. */
@@ -69,7 +70,7 @@ export class Proxy implements Core, Engine {
     const route = this.tokens.redeem(context.request, source);
     if (!route) return false;
     context.inDialog = true;
-    const plan = this.role.inDialogRequest({ ...route, source });
+    const plan = this.role.inDialogRequest(route);
     if (!plan || fault) context.refuse(fault ?? NOT_OUR_DIALOG);
     else {
       const { request, hop, flow } = route;
@@ -81,7 +82,7 @@ export class Proxy implements Core, Engine {
           context.forward({ request, targets, patience: RFC_PATIENCE, response: plan.response, parties }),
         );
       });
-      if (request.method === 'BYE') this.earlyDialogs.get(dialogKey(request))?.abandon(request.list('reason'));
+      if (request.method === 'BYE') this.earlyDialogs.ownerOf(request)?.abandon(request.list('reason'));
     }
     return true;
   }

@@ -1,14 +1,15 @@
 import { nextHop } from '../dialog.js';
 import type { Request } from '../message/message.js';
 import type { NameAddr } from '../message/name-addr.js';
+import { detached } from '../message/syntax.js';
 import type { SipUri } from '../message/uri.js';
-import { holdsToken, type Signer, TOKEN_SEPARATOR } from '../signer.js';
+import { holdsToken, payloadOf, type Signer, TOKEN_SEPARATOR } from '../signer.js';
 import { encodeHost, findFlow, nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
 import { defaultPort } from '../transport/listener.js';
 import { transportsOf } from '../transport/locator.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
-import type { Party } from './role.js';
+import type { InDialogRequest, Party } from './role.js';
 
 /** A party, and the flow between it and us. */
 export interface End {
@@ -28,14 +29,20 @@ export interface Grant {
   readonly double: boolean;
 }
 
-export interface DialogRoute {
-  readonly label: string;
-  /** A copy without our Route entries. */
-  readonly request: Request;
-  /** The flow that the dialog began on. */
-  readonly flow: Flow;
+export interface DialogRoute extends InDialogRequest {
   readonly hop: SipUri | Flow;
 }
+
+/** What stands in a token before its signature. */
+interface Payload {
+  readonly label: string;
+  readonly flags: string;
+  readonly flow: Flow | undefined;
+  readonly contact: string;
+}
+
+const MAX_KNOWN_PAYLOADS = 1024;
+const LONGEST_KNOWN_PAYLOAD = 256;
 
 const DOUBLE = 'd';
 const FROM_PHONE = 'f';
@@ -55,12 +62,13 @@ const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
 const addressOfPhone = ({ address, phone }: Flow): string =>
   !phone || phone.sentBy === phone.address ? (phone?.address ?? address) : `${phone.address} ${phone.sentBy}`;
 
+const counted = (text = ''): string => `${text.length}:${text}`;
+
 /**
  * Each with its length, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
  * respell, only the one that names a host counts.
  */
 function context(callId: string, phone: string, routeSet: readonly NameAddr[]): string {
-  const counted = (text = ''): string => `${text.length}:${text}`;
   let text = counted(callId) + counted(phone);
   for (const { sipUri: uri } of routeSet) {
     text += uri ? `${counted(uri.user)}${counted(uri.host)}${uri.port ?? ''}/${counted(uri.params.get('maddr'))}` : '?';
@@ -73,6 +81,9 @@ function context(callId: string, phone: string, routeSet: readonly NameAddr[]): 
  * own, so a request proves its direction, needs no table, and cannot be steered to anyone but the other end.
  */
 export class RouteTokens {
+  /** Those that lead to a peer, of which there are few. */
+  private readonly known = new Map<string, Payload>();
+
   constructor(
     private readonly signer: Signer,
     private readonly transport: TransportLayer,
@@ -86,7 +97,7 @@ export class RouteTokens {
     const direct = routeSet.length === 0 && !other.party.isPhone;
     const contact =
       direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
-    const payload = [label, flags, nameFlow(other.flow), contact].join(TOKEN_SEPARATOR);
+    const payload = label + TOKEN_SEPARATOR + flags + TOKEN_SEPARATOR + nameFlow(other.flow) + TOKEN_SEPARATOR + contact;
     return this.signer.sign(
       payload,
       context(callId, ipsec?.owner ?? (isPhone ? addressOfPhone(holder.flow) : ''), routeSet),
@@ -106,19 +117,18 @@ export class RouteTokens {
     }
 
     const token = routes[0]?.sipUri?.user ?? '';
-    const [label = '', flags = '', flowName = '', contact = ''] = token.split(TOKEN_SEPARATOR);
+    const { label, flags, flow, contact } = this.read(payloadOf(token));
     const ours = flags.includes(DOUBLE) ? 2 : 1;
     const phoneAddress = flags.includes(FROM_PHONE) ? addressOfPhone(source) : '';
     const phone = flags.includes(FROM_PROTECTED) ? (source.ipsec?.owner ?? '') : phoneAddress;
     if (!this.signer.verify(token, context(request.callId, phone, routes.slice(ours)))) return undefined;
-    const flow = findFlow(flowName, this.transport);
     if (!flow) return undefined;
 
     for (let popped = 0; popped < ours; popped++) request.shift('route');
     const uri = nextHop(request);
-    if (flags.includes(TO_PHONE)) return { label, request, flow, hop: this.hopToPhone(flow, uri) };
+    if (flags.includes(TO_PHONE)) return { request, source, label, flow, hop: this.hopToPhone(flow, uri) };
     const signed = uri && (routes.length > ours || isAtFlow(uri, flow) || place(uri, flow) === contact);
-    return { label, request, flow, hop: this.hopToPeer(flow, signed ? uri : undefined) };
+    return { request, source, label, flow, hop: this.hopToPeer(flow, signed ? uri : undefined) };
   }
 
   /** When a phone's connection has closed, its Contact says where it listens, so long as that is the same address. */
@@ -131,6 +141,18 @@ export class RouteTokens {
   hopToPeer(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
     if (uri && !(isAtFlow(uri, flow) && this.fits(uri, flow))) return uri;
     return this.transport.localFlow(flow.transport, flow.address, flow.port) ?? flow;
+  }
+
+  private read(text: string): Payload {
+    const known = this.known.get(text);
+    if (known) return known;
+    const kept = detached(text);
+    const [label = '', flags = '', flowName = '', contact = ''] = kept.split(TOKEN_SEPARATOR, 4);
+    const payload = { label, flags, flow: findFlow(flowName, this.transport), contact };
+    if (!payload.flow || flags.includes(TO_PHONE) || kept.length > LONGEST_KNOWN_PAYLOAD) return payload;
+    if (this.known.size >= MAX_KNOWN_PAYLOADS) this.known.clear();
+    this.known.set(kept, payload);
+    return payload;
   }
 
   /** A URI that names no transport is content with the one in use. */

@@ -16,7 +16,7 @@ interface Attempt<T> {
   readonly target: T;
   readonly began: number;
   progress: 'silent' | 'trying' | 'ringing';
-  branch?: Branch<T>;
+  branch: Branch<T> | undefined;
 }
 
 /** RFC 3263 4.3: the server is out of reach, and says nothing about the request. */
@@ -53,10 +53,10 @@ export class Search<T extends Target> implements BranchUser<T> {
     const now = this.now();
     const late = this.failures.length > 0;
     const index = late && this.budget.isShort(now) ? this.queue.findIndex(({ target }) => target.lastResort) : 0;
-    const [candidate] = this.queue.splice(Math.max(index, 0), 1);
+    const candidate = index > 0 ? this.queue.splice(index, 1)[0] : this.queue.shift();
     if (!candidate || (late && this.budget.isSpent(now))) return this.exhausted();
 
-    const attempt: Attempt<T> = { target: candidate.target, began: now, progress: 'silent' };
+    const attempt: Attempt<T> = { target: candidate.target, began: now, progress: 'silent', branch: undefined };
     this.attempt = attempt;
     this.wait(this.budget.silence(now, this.queue.length), 'silence');
     this.context.stack.locate(candidate.flow ?? candidate.target.uri, (flows) => {
@@ -95,9 +95,10 @@ export class Search<T extends Target> implements BranchUser<T> {
   private send(attempt: Attempt<T>, found: readonly Flow[]): void {
     const { plan } = this;
     const { target } = attempt;
-    const [flow, ...others] = 'kind' in target.uri ? (plan.health?.orderFlows(target.uri, found) ?? found) : found;
+    const flows = 'kind' in target.uri ? (plan.health?.orderFlows(target.uri, found) ?? found) : found;
+    const flow = flows[0];
     if (!flow) return this.fail({ cause: 'no-address' });
-    this.queue.unshift(...others.map((other) => ({ target, flow: other })));
+    if (flows.length > 1) this.queue.unshift(...flows.slice(1).map((other) => ({ target, flow: other })));
     const request = plan.request.clone();
     plan.address?.(request, target, flow);
     attempt.branch = new Branch(this.context, this, target, flow, request, plan.parties);
@@ -156,11 +157,12 @@ export class Search<T extends Target> implements BranchUser<T> {
   }
 
   private wait(ms: number, cause: Failure['cause']): void {
-    const timeUp = (): void => {
-      if (cause !== 'timer-c' && this.plan.keepWaiting?.()) this.wait(this.plan.patience.tryingMs, cause);
-      else this.fail({ cause });
-    };
-    this.alarm.set(ms, () => this.context.guard(timeUp));
+    this.alarm.set(ms, () => this.context.guard(() => this.timeUp(cause)));
+  }
+
+  private timeUp(cause: Failure['cause']): void {
+    if (cause !== 'timer-c' && this.plan.keepWaiting?.()) this.wait(this.plan.patience.tryingMs, cause);
+    else this.fail({ cause });
   }
 
   private now(): number {

@@ -1,7 +1,7 @@
 import type { Request, Response } from '../message/message.js';
 import { Delivery } from '../transport/delivery.js';
 import { type Flow, isReliable } from '../transport/flow.js';
-import { type Slot, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
+import { type Home, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
 
 export interface ClientUser {
   response(response: Response): void;
@@ -11,19 +11,31 @@ export interface ClientUser {
 
 /** What the two client transactions share. */
 export abstract class ClientTransaction<State extends string = string> extends Transaction<State> {
-  readonly delivery: Delivery;
+  readonly method: string;
   readonly inDialog: boolean;
+  /** Until nothing more can be made from the request. */
+  protected delivery: Delivery | undefined;
+  private lastFlow: Flow;
+  private finished = true;
 
   protected constructor(
-    slot: Slot,
+    home: Home,
+    key: string,
     state: State,
     request: Request,
     flow: Flow,
     protected user: ClientUser,
   ) {
-    super(slot, state);
+    super(home, key, state);
+    this.method = request.method;
+    this.lastFlow = flow;
     this.inDialog = request.to?.tag !== undefined;
-    this.delivery = new Delivery(slot.transport, request, flow, (error) => this.fail(error));
+    this.delivery = new Delivery(home.transport, request, flow, (error) => this.fail(error));
+  }
+
+  /** The one that the request was last sent on. */
+  get flow(): Flow {
+    return this.delivery?.flow ?? this.lastFlow;
   }
 
   abstract start(): void;
@@ -40,29 +52,36 @@ export abstract class ClientTransaction<State extends string = string> extends T
 
   override terminate(): void {
     this.finish();
-    this.delivery.settle();
+    this.delivery?.settle();
     super.terminate();
   }
 
   protected send(longestInterval: number): void {
-    this.slot.inProgress.add(this);
+    this.finished = false;
+    this.home.inProgress++;
     this.startTimeout();
-    if (!isReliable(this.delivery.flow)) this.repeatWithBackoff(() => this.delivery.retransmit(), longestInterval);
-    this.delivery.start(this.delivery.request.method !== 'CANCEL');
+    if (!isReliable(this.flow)) this.repeatWithBackoff(() => this.delivery?.retransmit(), longestInterval);
+    this.delivery?.start(this.method !== 'CANCEL');
   }
 
   /** It has had its final response, or never will. */
   protected finish(): void {
-    this.slot.inProgress.delete(this);
+    if (!this.finished) this.home.inProgress--;
+    this.finished = true;
+  }
+
+  protected forgetRequest(): void {
+    this.lastFlow = this.flow;
+    this.delivery = undefined;
   }
 
   protected startTimeout(): void {
-    this.limit.set(TRANSACTION_TIMEOUT, () => this.fail());
+    this.setLimit(TRANSACTION_TIMEOUT, () => this.fail());
   }
 
   protected stopSending(): void {
-    this.repeat.clear();
-    this.delivery.settle();
+    this.stopRepeating();
+    this.delivery?.settle();
   }
 
   private fail(error?: Error): void {

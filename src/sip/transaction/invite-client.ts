@@ -2,7 +2,7 @@ import { createHopRequest } from '../message/build.js';
 import type { Request, Response } from '../message/message.js';
 import { type Flow, isReliable } from '../transport/flow.js';
 import { ClientTransaction, type ClientUser } from './client.js';
-import { type Slot, TRANSACTION_TIMEOUT } from './transaction.js';
+import type { Home } from './transaction.js';
 
 /**
  * RFC 3261 17.1.1, as amended by RFC 6026.
@@ -17,13 +17,14 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
   private cancelReasons: readonly string[] | undefined;
 
   constructor(
-    slot: Slot,
+    home: Home,
+    key: string,
     request: Request,
     flow: Flow,
     user: ClientUser,
     private readonly sendCancel: (cancel: Request, flow: Flow) => void,
   ) {
-    super(slot, 'calling', request, flow, user);
+    super(home, key, 'calling', request, flow, user);
   }
 
   start(): void {
@@ -40,11 +41,12 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
         if (status >= 200) this.finish();
         if (status < 200) this.proceed();
         else if (success) {
-          this.delivery.forget();
-          this.linger('accepted', TRANSACTION_TIMEOUT);
+          this.forgetRequest();
+          this.linger('accepted');
         } else {
           this.acknowledge(response);
-          this.linger('completed', isReliable(this.delivery.flow) ? 0 : TRANSACTION_TIMEOUT);
+          if (isReliable(this.flow)) this.terminate();
+          else this.linger('completed');
         }
         return this.user.response(response);
       case 'accepted':
@@ -69,18 +71,19 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
   private proceed(): void {
     if (this.state === 'proceeding') return;
     this.state = 'proceeding';
-    this.limit.clear();
+    this.clearLimit();
     if (this.cancelReasons) this.cancelNow(this.cancelReasons);
   }
 
   private cancelNow(reasons: readonly string[]): void {
+    if (!this.delivery) return;
     const cancel = createHopRequest(this.delivery.request, 'CANCEL');
     for (const reason of reasons) cancel.append('Reason', reason);
     this.startTimeout();
-    this.sendCancel(cancel, this.delivery.flow);
+    this.sendCancel(cancel, this.flow);
   }
 
   private acknowledge(response: Response): void {
-    this.slot.transport.send(createHopRequest(this.delivery.request, 'ACK', response), this.delivery.flow);
+    if (this.delivery) this.home.transport.send(createHopRequest(this.delivery.request, 'ACK', response), this.flow);
   }
 }

@@ -19,9 +19,10 @@ export class InviteServer extends ServerTransaction<'accepted' | 'completed' | '
     if (this.state !== 'proceeding' && !(this.state === 'accepted' && success)) return;
     this.send(response, success || !isReliable(this.flow));
     if (success) {
-      if (this.state === 'proceeding') this.linger('accepted', TRANSACTION_TIMEOUT);
+      if (this.state === 'proceeding') this.accept();
     } else if (status >= 300) {
-      this.linger('completed', TRANSACTION_TIMEOUT);
+      this.enter('completed');
+      this.setLimit(TRANSACTION_TIMEOUT, () => this.terminate());
       if (!isReliable(this.flow)) this.repeatWithBackoff(() => this.resend(), T2);
     }
   }
@@ -31,8 +32,17 @@ export class InviteServer extends ServerTransaction<'accepted' | 'completed' | '
     if (request.method !== 'ACK') this.resend();
     else if (this.state === 'completed') {
       this.forgetResponse();
-      this.linger('confirmed', isReliable(this.flow) ? 0 : T4);
+      this.enter('confirmed');
+      if (isReliable(this.flow)) this.terminate();
+      else this.setLimit(T4, () => this.terminate());
     }
     return true;
+  }
+
+  /** A role of this process never repeats its INVITE, so nothing has to find the transaction again. */
+  private accept(): void {
+    if (!this.flow.handOver) return this.linger('accepted');
+    this.enter('accepted');
+    this.home.delete(this.key);
   }
 }

@@ -1,7 +1,7 @@
 import type { Request, Response } from '../message/message.js';
 import { type Flow, isReliable } from '../transport/flow.js';
 import { ClientTransaction, type ClientUser } from './client.js';
-import { type Slot, T2 } from './transaction.js';
+import { type Home, T2 } from './transaction.js';
 
 /**
  * RFC 3261 17.1.2. Its Completed state only discards repeated responses, which is what happens to a response without
@@ -12,8 +12,8 @@ import { type Slot, T2 } from './transaction.js';
  *     proceeding  pass up      ends        E repeats every T2, F fails
  */
 export class NonInviteClient extends ClientTransaction<'trying' | 'proceeding'> {
-  constructor(slot: Slot, request: Request, flow: Flow, user: ClientUser) {
-    super(slot, 'trying', request, flow, user);
+  constructor(home: Home, key: string, request: Request, flow: Flow, user: ClientUser) {
+    super(home, key, 'trying', request, flow, user);
   }
 
   start(): void {
@@ -24,8 +24,8 @@ export class NonInviteClient extends ClientTransaction<'trying' | 'proceeding'> 
     if (response.status >= 200) this.terminate();
     else if (this.state === 'trying') {
       this.state = 'proceeding';
-      if (isReliable(this.delivery.flow)) this.stopSending();
-      else this.repeatWithBackoff(() => this.delivery.retransmit(), T2, T2);
+      if (isReliable(this.flow)) this.stopSending();
+      else this.repeatWithBackoff(() => this.delivery?.retransmit(), T2, T2);
     }
     this.user.response(response);
   }

@@ -1,7 +1,6 @@
 import type { Response } from '../message/message.js';
 import { isReliable } from '../transport/flow.js';
 import { ServerTransaction } from './server.js';
-import { TRANSACTION_TIMEOUT } from './transaction.js';
 
 /**
  * RFC 3261 17.2.2.
@@ -14,7 +13,9 @@ export class NonInviteServer extends ServerTransaction<'completed'> {
   respond(response: Response): void {
     if (this.state !== 'proceeding') return;
     this.send(response);
-    if (response.status >= 200) this.linger('completed', isReliable(this.flow) ? 0 : TRANSACTION_TIMEOUT);
+    if (response.status < 200) return;
+    if (isReliable(this.flow)) this.terminate();
+    else this.linger('completed');
   }
 
   absorb(): boolean {

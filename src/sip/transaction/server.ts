@@ -1,7 +1,7 @@
 import type { Request, Response } from '../message/message.js';
 import { parseMessage } from '../message/parse.js';
 import { type Flow, isReliable } from '../transport/flow.js';
-import { type Slot, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
+import { type Home, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
 
 /** What the two server transactions share. Both begin in Proceeding; Trying is that state before any response. */
 export abstract class ServerTransaction<State extends string = string> extends Transaction<State | 'proceeding'> {
@@ -13,11 +13,12 @@ export abstract class ServerTransaction<State extends string = string> extends T
   private lastSent: Buffer | string | undefined;
 
   constructor(
-    slot: Slot,
+    home: Home,
+    key: string,
     /** Where responses go. */
     readonly flow: Flow,
   ) {
-    super(slot, 'proceeding');
+    super(home, key, 'proceeding');
   }
 
   get pending(): boolean {
@@ -32,7 +33,7 @@ export abstract class ServerTransaction<State extends string = string> extends T
   /** Never answers, and keeps retransmissions from being taken for new requests. */
   ignore(): void {
     this.ignored = true;
-    if (this.pending) this.limit.set(TRANSACTION_TIMEOUT, () => this.terminate());
+    if (this.pending) this.setLimit(TRANSACTION_TIMEOUT, () => this.terminate());
   }
 
   /** Sends the last response again. */
@@ -41,12 +42,12 @@ export abstract class ServerTransaction<State extends string = string> extends T
     const bytes = typeof lastSent === 'string' ? Buffer.from(lastSent, 'latin1') : lastSent;
     const message = bytes && flow.handOver ? parseMessage(bytes) : undefined;
     if (message) flow.handOver?.(message);
-    else if (bytes) this.slot.transport.sendBytes(bytes, flow);
+    else if (bytes) this.home.transport.sendBytes(bytes, flow);
   }
 
   /** `kept` says whether it may have to be repeated. Kept as text, it holds neither a message nor a pool of buffers. */
   protected send(response: Response, kept = !isReliable(this.flow)): void {
-    const bytes = this.slot.transport.send(response, this.flow);
+    const bytes = this.home.transport.send(response, this.flow);
     if (response.status < 200) return void (this.lastSent = bytes);
     this.lastSent = kept ? (bytes ?? response.toBytes()).toString('latin1') : undefined;
     this.onCancel = this.onShutdown = undefined;

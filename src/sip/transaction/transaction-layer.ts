@@ -1,6 +1,5 @@
 import type { Clock } from '../clock.js';
 import type { Request, Response } from '../message/message.js';
-import { detached } from '../message/syntax.js';
 import type { Flow } from '../transport/flow.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
 import type { ClientTransaction, ClientUser } from './client.js';
@@ -9,9 +8,13 @@ import { InviteServer } from './invite-server.js';
 import { NonInviteClient } from './non-invite-client.js';
 import { NonInviteServer } from './non-invite-server.js';
 import type { ServerTransaction } from './server.js';
+import { Table } from './table.js';
 
 /** For a request whose outcome changes nothing. */
 export const INDIFFERENT: ClientUser = { response: () => undefined, failed: () => undefined };
+
+/** A branch that this process made is unique, but for the CANCEL that shares it with an INVITE. */
+const ownKey = (branch: string, method: string): string => (method === 'CANCEL' ? `${branch} CANCEL` : branch);
 
 /**
  * RFC 3261 17.2.3, and more. Call-ID and CSeq cover RFC 2543 peers and keep a reused branch from swallowing a new call;
@@ -19,84 +22,74 @@ export const INDIFFERENT: ClientUser = { response: () => undefined, failed: () =
  */
 function serverKey(request: Request, method: string, source: Flow): string {
   const { via } = request;
-  const sender = `${source.ipsec?.owner ?? source.address} ${via?.host ?? ''} ${via?.port ?? ''}`;
-  return `${via?.branch ?? ''} ${method} ${request.cseq?.number ?? ''} ${sender} ${request.callId}`;
+  if (source.handOver) return ownKey(via?.branch ?? '', method);
+  const sender = source.ipsec?.owner ?? source.address;
+  // Joining copies, so the key does not keep the message in memory.
+  return [via?.branch, method, request.cseq?.number, sender, via?.host, via?.port, request.callId].join(' ');
 }
-
-/** RFC 3261 17.1.3: branch and method alone, for some phones answer over another transport. */
-const clientKey = (branch = '', method = ''): string => `${branch} ${method}`;
 
 /** The two tables of transactions. */
 export class TransactionLayer {
-  private readonly clients = new Map<string, ClientTransaction>();
-  private readonly servers = new Map<string, ServerTransaction>();
-  private readonly unfinished = new Set<unknown>();
+  private readonly clients: Table<ClientTransaction>;
+  private readonly servers: Table<ServerTransaction>;
   private readonly sendCancel = (cancel: Request, to: Flow): void =>
     void this.startClient(cancel, cancel.via?.branch ?? '', to, INDIFFERENT);
 
-  constructor(
-    private readonly clock: Clock,
-    private readonly transport: TransportLayer,
-  ) {}
+  constructor(clock: Clock, transport: TransportLayer) {
+    this.clients = new Table(clock, transport);
+    this.servers = new Table(clock, transport);
+  }
 
   get size(): number {
-    return this.clients.size + this.servers.size;
+    return this.clients.entries.size + this.servers.entries.size;
   }
 
   /** Requests that we have sent and that have no final response. */
   get inProgress(): number {
-    return this.unfinished.size;
+    return this.clients.inProgress;
   }
 
   /** The request's top Via is ours, and carries `branch`. */
   startClient(request: Request, branch: string, flow: Flow, user: ClientUser): ClientTransaction {
-    const key = detached(clientKey(branch, request.method));
-    const slot = {
-      clock: this.clock,
-      transport: this.transport,
-      table: this.clients,
-      key,
-      inProgress: this.unfinished,
-    };
+    const key = ownKey(branch, request.method);
     const transaction =
       request.method === 'INVITE'
-        ? new InviteClient(slot, request, flow, user, this.sendCancel)
-        : new NonInviteClient(slot, request, flow, user);
-    this.clients.set(key, transaction);
+        ? new InviteClient(this.clients, key, request, flow, user, this.sendCancel)
+        : new NonInviteClient(this.clients, key, request, flow, user);
+    this.clients.entries.set(key, transaction);
     transaction.start();
     return transaction;
   }
 
+  /** RFC 3261 17.1.3: branch and method alone, for some phones answer over another transport. */
   findClient(response: Response): ClientTransaction | undefined {
-    return this.clients.get(clientKey(response.via?.branch, response.cseq?.method));
+    const method = response.cseq?.method ?? '';
+    const transaction = this.clients.entries.get(ownKey(response.via?.branch ?? '', method));
+    return transaction?.method === method ? transaction : undefined;
   }
 
   /** The INVITE transaction that an ACK or a CANCEL belongs to. */
   findInvite(request: Request, source: Flow): ServerTransaction | undefined {
-    return this.servers.get(serverKey(request, 'INVITE', source));
+    return this.servers.entries.get(serverKey(request, 'INVITE', source));
   }
 
   /** A new transaction, or undefined if the request repeats an earlier one or `refuses` has dealt with it. */
   startServer(request: Request, source: Flow, back: Flow, refuses: () => boolean): ServerTransaction | undefined {
-    const key = detached(serverKey(request, request.method, source));
-    if (this.servers.get(key)?.absorb(request) || refuses()) return undefined;
-    const slot = {
-      clock: this.clock,
-      transport: this.transport,
-      table: this.servers,
-      key,
-      inProgress: this.unfinished,
-    };
-    const transaction = request.method === 'INVITE' ? new InviteServer(slot, back) : new NonInviteServer(slot, back);
-    this.servers.set(key, transaction);
+    const { servers } = this;
+    const key = serverKey(request, request.method, source);
+    if (servers.entries.get(key)?.absorb(request) || refuses()) return undefined;
+    const transaction =
+      request.method === 'INVITE' ? new InviteServer(servers, key, back) : new NonInviteServer(servers, key, back);
+    servers.entries.set(key, transaction);
     return transaction;
   }
 
   unanswered(): ServerTransaction[] {
-    return [...this.servers.values()].filter(({ pending, ignored }) => pending && !ignored);
+    return [...this.servers.entries.values()].filter(({ pending, ignored }) => pending && !ignored);
   }
 
   close(): void {
-    for (const transaction of [...this.clients.values(), ...this.servers.values()]) transaction.terminate();
+    this.clients.close();
+    this.servers.close();
   }
 }

@@ -1,4 +1,4 @@
-import { Alarm, type Clock } from '../clock.js';
+import type { Clock, Timer } from '../clock.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
 
 // RFC 3261 table 4
@@ -8,50 +8,68 @@ export const T4 = 5000;
 /** Timers B, D, F, H, J, L and M. */
 export const TRANSACTION_TIMEOUT = 64 * T1;
 
-/** A transaction's place in its table. */
-export interface Slot {
+/** What the transactions of one table share. */
+export interface Home {
   readonly clock: Clock;
   readonly transport: TransportLayer;
-  readonly table: { delete(key: string): unknown };
-  readonly key: string;
   /** The client transactions that have no final response, and so hold their request and all that goes with it. */
-  readonly inProgress: Set<unknown>;
+  inProgress: number;
+  delete(key: string): void;
+  /** Terminates it after 64*T1. */
+  expire(transaction: { terminate(): void }): void;
 }
 
 /** Every state has at most two timers: one that repeats a message and one that ends the state. */
 export abstract class Transaction<State extends string> {
-  protected readonly repeat: Alarm;
-  protected readonly limit: Alarm;
+  private repeat: Timer | undefined;
+  private limit: Timer | undefined;
 
   protected constructor(
-    protected readonly slot: Slot,
+    protected readonly home: Home,
+    protected readonly key: string,
     protected state: State | 'terminated',
-  ) {
-    this.repeat = new Alarm(slot.clock);
-    this.limit = new Alarm(slot.clock);
-  }
+  ) {}
 
   terminate(): void {
     if (this.state === 'terminated') return;
-    this.state = 'terminated';
-    this.repeat.clear();
-    this.limit.clear();
-    this.slot.table.delete(this.slot.key);
+    this.enter('terminated');
+    this.home.delete(this.key);
   }
 
-  /** Enters a state that only absorbs retransmissions, and ends after `ms`. */
-  protected linger(state: State, ms: number): void {
-    if (ms === 0) return this.terminate();
+  /** The timers of the last state stop. */
+  protected enter(state: State | 'terminated'): void {
     this.state = state;
-    this.repeat.clear();
-    this.limit.set(ms, () => this.terminate());
+    this.stopRepeating();
+    this.clearLimit();
+  }
+
+  /** Enters a last state, which only absorbs retransmissions and ends after 64*T1. */
+  protected linger(state: State): void {
+    this.enter(state);
+    this.home.expire(this);
+  }
+
+  protected setLimit(ms: number, action: () => void): void {
+    this.limit?.cancel();
+    this.limit = this.home.clock.after(ms, action);
+  }
+
+  protected clearLimit(): void {
+    this.limit?.cancel();
+    this.limit = undefined;
   }
 
   /** Timers A, E and G: the interval doubles up to `longest`. */
   protected repeatWithBackoff(action: () => void, longest: number, interval = T1): void {
-    this.repeat.set(interval, () => {
+    this.repeat?.cancel();
+    this.repeat = this.home.clock.after(interval, () => {
       this.repeatWithBackoff(action, longest, Math.min(2 * interval, longest));
       action();
     });
+  }
+
+  protected stopRepeating(): void {
+    this.repeat?.cancel();
+    this.repeat = undefined;
   }
 }

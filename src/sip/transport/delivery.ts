@@ -1,5 +1,5 @@
 import type { Timer } from '../clock.js';
-import { Request } from '../message/message.js';
+import type { Request } from '../message/message.js';
 import type { Connection, ConnectionWatcher } from './connection.js';
 import type { Flow } from './flow.js';
 import type { TransportLayer } from './transport-layer.js';
@@ -22,7 +22,7 @@ export class Delivery implements ConnectionWatcher {
 
   constructor(
     private readonly transport: TransportLayer,
-    private original: Request,
+    private readonly original: Request,
     private readonly intended: Flow,
     private readonly failed?: (error: Error) => void,
   ) {
@@ -45,7 +45,7 @@ export class Delivery implements ConnectionWatcher {
 
   retransmit(): void {
     if (!this.bytes || this.flow.transport !== 'udp') return;
-    this.transport.sendBytes(this.bytes, this.flow, (error) => this.fail(error));
+    this.transport.sendBytes(this.bytes, this.flow, this.failed && ((error) => this.fail(error)));
   }
 
   /** A response has come, or none is wanted any more: nothing further is sent or reported. */
@@ -53,11 +53,6 @@ export class Delivery implements ConnectionWatcher {
     this.settled = true;
     this.bytes = undefined;
     this.release();
-  }
-
-  /** No CANCEL or ACK will be made from the request. */
-  forget(): void {
-    this.request = this.original = new Request(this.original.method, '');
   }
 
   opened(): void {

@@ -1,4 +1,5 @@
 import { type Address, formatHostPort } from '../address.js';
+import { Field } from '../message/field.js';
 import type { Message } from '../message/message.js';
 import type { Listener, Transport } from './listener.js';
 
@@ -49,6 +50,11 @@ export const describeFlow = (flow: Flow): string => `${flow.transport}:${formatH
 
 const SENT_TRANSPORT = { udp: 'UDP', tcp: 'TCP', tls: 'TLS' };
 
-export function viaFor(flow: Flow, branch: string): string {
-  return `SIP/2.0/${SENT_TRANSPORT[flow.transport]} ${flow.listener.sentBy};branch=${branch}`;
+/** With its reading, which the next role of this process then need not make. */
+export function ownVia({ transport: ours, listener }: Flow, branch: string): Field {
+  const transport = SENT_TRANSPORT[ours];
+  const paramText = `branch=${branch}`;
+  const value = `SIP/2.0/${transport} ${listener.sentBy};${paramText}`;
+  const via = { transport, host: listener.advertisedHost, port: listener.advertisedPort, branch, paramText };
+  return new Field('via', `Via: ${value}`, value, via);
 }

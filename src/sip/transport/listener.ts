@@ -1,4 +1,4 @@
-import { type Address, commonPrefixBits, familyOf, formatHostPort, isLoopback, isWildcard } from '../address.js';
+import { type Address, commonPrefixBits, type Family, familyOf, formatHostPort, isLoopback, isWildcard } from '../address.js';
 
 export type Transport = 'udp' | 'tcp' | 'tls';
 
@@ -16,6 +16,7 @@ export interface ListenerOptions extends Address {
 export class Listener implements Address {
   readonly transport: Transport;
   readonly address: string;
+  readonly family: Family;
   readonly advertisedHost: string;
   readonly advertisedPort: number;
   readonly sentBy: string;
@@ -29,6 +30,7 @@ export class Listener implements Address {
   ) {
     this.transport = options.transport;
     this.address = options.address;
+    this.family = familyOf(options.address);
     this.advertisedHost = options.advertise?.host ?? options.address;
     this.advertisedPort = options.advertise?.port ?? port;
     this.sentBy = formatHostPort(this.advertisedHost, this.advertisedPort);
@@ -58,7 +60,9 @@ export function chooseListener(
   transport: Transport,
   address: string,
 ): Listener | undefined {
-  const reaching = listeners.filter((listener) => familyOf(listener.address) === familyOf(address));
+  const only = listeners.length === 1 ? listeners[0] : undefined;
+  if (only?.transport === transport && only.family === familyOf(address)) return only;
+  const reaching = listeners.filter((listener) => listener.family === familyOf(address));
   const exact = reaching.filter((listener) => listener.transport === transport);
   const candidates = exact.length > 0 || transport === 'udp' ? exact : reaching;
   return candidates.length > 1

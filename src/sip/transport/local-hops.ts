@@ -9,27 +9,32 @@ interface Station {
   readonly receive: Receive;
 }
 
-const key = (transport: Transport, host: string, port: number): string => `${transport} ${host} ${port}`;
+function isAt({ listener }: Station, transport: Transport, host: string, port: number): boolean {
+  const bound = port === listener.port && host === listener.address;
+  return transport === listener.transport && (bound || (port === listener.advertisedPort && host === listener.advertisedHost));
+}
+
+/** Node's `queueMicrotask` makes an object for the async hooks each time, which a promise does not. */
+const SOON = Promise.resolve();
 
 /** Hands parsed messages from role to role within one process: no socket, no second parse, no retransmission. */
 export class LocalHops {
-  private readonly stations = new Map<string, Station>();
+  /** The latest first. */
+  private stations: Station[] = [];
   private readonly flows = new Map<Listener, Map<Listener, Flow>>();
-  private readonly queue: (() => void)[] = [];
+  private queue: (() => void)[] = [];
 
   add(listener: Listener, receive: Receive): void {
-    const station = { listener, receive };
-    this.stations.set(key(listener.transport, listener.address, listener.port), station);
-    this.stations.set(key(listener.transport, listener.advertisedHost, listener.advertisedPort), station);
+    this.stations.unshift({ listener, receive });
   }
 
   remove(listener: Listener): void {
-    for (const [name, station] of this.stations) if (station.listener === listener) this.stations.delete(name);
+    this.stations = this.stations.filter((station) => station.listener !== listener);
     this.flows.delete(listener);
   }
 
   find(transport: Transport, host: string, port: number): Station | undefined {
-    return this.stations.get(key(transport, host, port));
+    return this.stations.find((station) => isAt(station, transport, host, port));
   }
 
   /** The flow looks as it would over a socket, so a dialog outlives a move of one role to another process. */
@@ -54,12 +59,12 @@ export class LocalHops {
 
   /** Delivery waits until the sender has finished its step, as it would with a socket. */
   private enqueue(delivery: () => void): void {
-    if (this.queue.push(delivery) === 1) queueMicrotask(this.drain);
+    if (this.queue.push(delivery) === 1) void SOON.then(this.drain);
   }
 
   private readonly drain = (): void => {
     // The loop also sees what is queued while it runs.
     for (const delivery of this.queue) delivery();
-    this.queue.length = 0;
+    this.queue = [];
   };
 }

@@ -11,15 +11,18 @@ import { defaultPort } from './listener.js';
  * `facesPhones`: a Via that does not name the source means NAT, where only the source port works, `rport` or not.
  */
 export function returnPath(request: Request, source: Flow, facesPhones: boolean): Flow {
-  const { via } = request;
-  if (!via || source.handOver) return source;
+  const field = source.handOver ? undefined : request.field('via');
+  const via = field?.via;
+  if (!field || !via) return source;
 
   const elsewhere = via.host !== source.address;
   const behindNat = facesPhones && elsewhere;
   const symmetric = behindNat || findParam(via.paramText, 'rport') !== undefined;
   if (elsewhere || symmetric || findParam(via.paramText, 'received') !== undefined) {
-    const port = symmetric ? source.port : undefined;
-    request.editItems('via', (item, index) => (index ? item : withSource(item, source.address, port)));
+    const text = withSource(field.values[0] ?? '', source.address, symmetric ? source.port : undefined);
+    const { transport, host, port, branch } = via;
+    const paramText = text.slice(text.indexOf(';') + 1);
+    request.fields[request.indexOf('via')] = field.withFirstVia(text, { transport, host, port, branch, paramText });
   }
 
   // The ports of a protected flow were agreed on, and Via has no say in them (TS 33.203 7.1).

@@ -4,11 +4,13 @@ import { createLogger } from '../ops/log.js';
 import { loadOrFail } from './load.js';
 import { readSecret } from './secrets.js';
 import { runUntilSignalled, type Service, startService } from './service.js';
+import { tuneCollector } from './tuning.js';
 
 const SECRET_VARIABLE = 'SOS_CSCF_SECRET';
 const SHORTEST_SAFE_SECRET = 16;
 
 export async function serve(file: string): Promise<number> {
+  tuneCollector();
   let onStarted: ((service: Service) => void) | undefined;
   // Until it is listened for, SIGHUP ends a process, and large tables take a while to load.
   const started = new Promise<Service>((resolve) => (onStarted = resolve));

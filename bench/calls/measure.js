@@ -7,13 +7,17 @@ const total = ({ children }, read) => children.reduce((sum, { pid }) => sum + re
 
 export const memoryOf = (subject) => total(subject, memoryMegabytes);
 
+/** Code that has not been compiled yet cannot take the full rate. */
+export async function rampUp({ port }, xml, rate, options = {}) {
+  for (const share of [0.25, 0.5]) await load(xml, { to: port, rate: rate * share, count: 6 * rate * share, ...options });
+}
+
 /**
  * One run at a steady rate. CPU and delay are taken after `warmUp` seconds, which should exceed the 32 s for which
  * finished transactions are kept, so that their cost is in the figure.
  */
 export async function measure(subject, xml, { rate, warmUp, seconds, timed = false, ...options }) {
-  // Code that has not been compiled yet cannot take the full rate.
-  await load(xml, { to: subject.port, rate: rate / 4, count: rate, ...options });
+  await rampUp(subject, xml, rate, options);
   // A second more than is measured, so that the load has not ended at the last reading.
   const running = load(xml, { to: subject.port, rate, count: rate * (warmUp + seconds + 1), ...options });
   await pause(warmUp * 1000);

@@ -107,21 +107,21 @@ onreply_route[MARK] {
 `;
 }
 
-async function startKamailio(steps, nextPort) {
+async function startKamailio(steps, nextPort, flags) {
   const port = await freePort();
   const file = join(folder, `kamailio-${port}.cfg`);
   writeFileSync(file, kamailioConfig(port, steps, `sip:${LOOPBACK}:${nextPort}`));
-  const child = start(PROXY_CORE, 'kamailio', ['-f', file, '-DD', '-E', '-m', 1024, '-x', 'tlsf', '-Y', folder]);
+  const child = start(PROXY_CORE, 'kamailio', ['-f', file, '-DD', '-E', '-m', 1024, '-Y', folder, ...flags]);
   await untilListening(child, 'udp', port);
   return { port, child };
 }
 
 /** The same job as stateful, record-routing hops: classify, strip the forged identity, look up the cell, assert the number. */
 export const kamailio =
-  (hops) =>
+  (hops, flags = []) =>
   async ({ psapPort }) => {
-    const last = await startKamailio(hops === 1 ? PCSCF_STEPS + ECSCF_STEPS : ECSCF_STEPS, psapPort);
-    const first = hops === 1 ? last : await startKamailio(PCSCF_STEPS, last.port);
+    const last = await startKamailio(hops === 1 ? PCSCF_STEPS + ECSCF_STEPS : ECSCF_STEPS, psapPort, flags);
+    const first = hops === 1 ? last : await startKamailio(PCSCF_STEPS, last.port, flags);
     const children = [...new Set([first.child, last.child])];
     return { port: first.port, children, stop: stopAll(children) };
   };

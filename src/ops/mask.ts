@@ -4,7 +4,8 @@ const URI_USER = /\b(tel:|geo:|sips?:(?=[^\s@<>]{1,256}@))[^\s@<>]+/gi;
 const COORDINATE = /-?\b\d{1,3}\.\d{4,}/g;
 
 /** For a Call-ID, which some phones make from their identity. What is left still finds the call's other lines. */
-export const maskNumbers = (text: string): string => text.replace(NUMBER, (number) => `***${number.slice(-2)}`);
+export const maskNumbers = (text: string): string =>
+  /\d{7}/.test(text) ? text.replace(NUMBER, (number) => `***${number.slice(-2)}`) : text;
 
 /** For text that may quote a message, such as that of an exception. */
 export const maskText = (text: string): string =>

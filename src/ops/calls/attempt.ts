@@ -1,4 +1,5 @@
 import type { Role, RoleEvent } from '../../emergency/events.js';
+import type { Clock } from '../../sip/clock.js';
 import type { Message, Request, Response } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { identityIn, whoAndWhere } from './excerpt.js';
@@ -52,6 +53,8 @@ export class Attempt {
   finalMs: number | undefined;
   end: CallRecord['end'];
   anchored = false;
+  /** The console has begun to keep its messages. */
+  traced = false;
   answered = false;
   /** The From tag towards the PSAP, which an EATF changes. That dialog is the one that outlives a transfer. */
   private remoteTag: string | undefined;
@@ -70,10 +73,10 @@ export class Attempt {
   }
 
   /** Only what we send counts: what arrives may be forged, and is yet to be checked. */
-  sent(role: Role, message: Message, now: number): void {
+  sent(role: Role, message: Message, clock: Clock): void {
     if (this.end) return;
-    if (message.kind === 'response') return this.responded(role, message, now);
-    if (message.method === 'BYE') return this.hungUp(message, now);
+    if (message.kind === 'response') return this.responded(role, message, clock);
+    if (message.method === 'BYE') return this.hungUp(message, clock);
     if (this.answered || message.method !== this.request.method || !isInitial(message)) return;
     this.forwarded ??= identityIn(message);
     this.remoteTag = message.from?.tag;
@@ -117,14 +120,15 @@ export class Attempt {
     this.end ??= { atMs: now - this.arrival.at, cause };
   }
 
-  private responded(role: Role, response: Response, now: number): void {
+  private responded(role: Role, response: Response, clock: Clock): void {
     const { status } = response;
     if (status === 100) return;
     const method = response.cseq?.method;
-    if (method === 'BYE' && status < 300) return this.hungUp(response, now);
+    if (method === 'BYE' && status < 300) return this.hungUp(response, clock);
     if (this.status !== undefined || role !== this.arrival.role) return;
     if ((method ?? this.request.method) !== this.request.method && this.forwarded) return;
     if (response.from?.tag !== this.callerTag) return;
+    const now = clock.now();
     if (status < 200) return void (this.ringingMs ??= now - this.arrival.at);
     this.status = status;
     this.finalMs = now - this.arrival.at;
@@ -133,10 +137,10 @@ export class Attempt {
     else if (method !== 'INVITE') this.finish('delivered', now);
   }
 
-  private hungUp({ from, to }: Message, now: number): void {
+  private hungUp({ from, to }: Message, clock: Clock): void {
     if (!this.answered && !this.transferred) return;
-    if (from?.tag === this.remoteTag) this.finish('caller-hung-up', now);
-    else if (to?.tag === this.remoteTag) this.finish('psap-hung-up', now);
+    if (from?.tag === this.remoteTag) this.finish('caller-hung-up', clock.now());
+    else if (to?.tag === this.remoteTag) this.finish('psap-hung-up', clock.now());
   }
 
   private addTarget({ kind, target, psap }: Pick<TriedTarget, 'kind' | 'target' | 'psap'>, atMs: number): TriedTarget {
@@ -149,7 +153,7 @@ export class Attempt {
   private targetFailed(event: Event<'target-failed'>, atMs: number): void {
     const known = this.targets.findLast((one) => one.kind === event.kind && one.target === event.target);
     const tried = known && known.outcome !== 'failed' ? known : this.addTarget(event, atMs);
-    Object.assign(tried, { outcome: 'failed', cause: event.cause, tookMs: atMs - tried.atMs });
+    conclude(tried, 'failed', event.cause, atMs);
   }
 
   private resulted(role: Role, { result, psap, target }: Event<'result'>, now: number): void {
@@ -160,7 +164,7 @@ export class Attempt {
       this.psap ??= psap;
       // A target that was given up may still be the one that answers.
       const winner = this.targets.findLast((one) => one.kind === 'psap' && one.target === target);
-      if (winner) Object.assign(winner, { outcome: result, cause: undefined, tookMs: atMs - winner.atMs });
+      if (winner) conclude(winner, result, undefined, atMs);
     } else if (this.transferred && role === 'ecscf' && result !== 'transferred') this.finish('not-connected', now);
     for (const tried of this.targets) {
       if ((tried.kind === 'ecscf') !== (role === 'pcscf')) continue;
@@ -169,8 +173,12 @@ export class Attempt {
   }
 }
 
-function close(tried: TriedTarget, outcome: string, atMs: number): void {
-  if (tried.outcome !== undefined) return;
+function conclude(tried: TriedTarget, outcome: string, cause: string | undefined, atMs: number): void {
   tried.outcome = outcome;
+  tried.cause = cause;
   tried.tookMs = atMs - tried.atMs;
+}
+
+function close(tried: TriedTarget, outcome: string, atMs: number): void {
+  if (tried.outcome === undefined) conclude(tried, outcome, undefined, atMs);
 }

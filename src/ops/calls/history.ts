@@ -55,11 +55,12 @@ export class History implements AttemptWatcher {
     this.allowedAt = at;
     if (this.allowance < 1) return;
     this.allowance--;
+    attempt.traced = true;
     this.traces.set(attempt, { messages: [], omitted: 0, bytes: 0 });
   }
 
   message(attempt: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void {
-    const trace = this.traces.get(attempt);
+    const trace = attempt.traced ? this.traces.get(attempt) : undefined;
     if (!trace) return;
     const bytes = weigh(message);
     const fits = trace.messages.length < MAX_TRACED_MESSAGES && trace.bytes + bytes <= MAX_TRACE_BYTES;

@@ -5,6 +5,7 @@ import type { Message, Request } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import type { Tap } from '../../sip/transport/tap.js';
 import { Attempt, isInitial, type Sighting } from './attempt.js';
+import { RecallingMap } from './recalling-map.js';
 
 const TICK_MS = 200;
 /** After its end a call still has messages coming: the ACK of a failure, the answer to a BYE. */
@@ -39,7 +40,7 @@ export interface TrackerOptions {
 export class Tracker {
   /** Oldest first. */
   private readonly live = new Set<Attempt>();
-  private readonly byCallId = new Map<string, Attempt[]>();
+  private readonly byCallId = new RecallingMap<Attempt[]>();
   private readonly byInstance = new Map<string, Attempt>();
   private readonly transferLegs = new Map<Attempt, string[]>();
   private ended: Attempt[] = [];
@@ -102,7 +103,7 @@ export class Tracker {
   private sent(role: Role, message: Message, flow: Flow): void {
     const attempt = this.find(message);
     if (!attempt) return;
-    attempt.sent(role, message, this.options.clock.now());
+    attempt.sent(role, message, this.options.clock);
     this.show(attempt, role, 'out', message, flow);
     if (attempt.end) this.retire(attempt);
   }
@@ -141,7 +142,7 @@ export class Tracker {
     const [attempt] = instanceKeys(invite.contact).flatMap((key) => this.byInstance.get(key) ?? []);
     if (!attempt) return;
     const legs = this.transferLegs.get(attempt) ?? [];
-    if (legs.length >= MAX_TRANSFER_LEGS || this.byCallId.has(invite.callId)) return;
+    if (legs.length >= MAX_TRANSFER_LEGS || this.byCallId.get(invite.callId)) return;
     this.transferLegs.set(attempt, [...legs, invite.callId]);
     this.byCallId.set(invite.callId, [attempt]);
     this.show(attempt, 'eatf', 'in', invite, flow);

@@ -4,7 +4,8 @@ import { chooseListener, isTransport } from './listener.js';
 import type { TransportLayer } from './transport-layer.js';
 
 /** An address or host name in characters that the user part of a URI allows. */
-export const encodeHost = (host: string): string => host.replaceAll(':', '*').replace('%', '!');
+export const encodeHost = (host: string): string =>
+  host.includes(':') ? host.replaceAll(':', '*').replace('%', '!') : host;
 export const decodeHost = (text: string): string => text.replaceAll('*', ':').replace('!', '%');
 
 const FLOW_NAME = /^([a-z]{3})(\d+)(?:\.(\d+))?-(\d+)(?:(n)|r(\d+))?(?:c([\da-f]+))?(?:s([\w.]+))?-([^']+)(?:'(.+))?$/;

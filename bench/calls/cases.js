@@ -1,16 +1,25 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { setTimeout as pause } from 'node:timers/promises';
-import { measure, memoryOf } from './measure.js';
-import { freePort, LOOPBACK } from './processes.js';
+import { floodWithRegisters, registerMany } from './datagrams.js';
+import { measure, memoryOf, rampUp } from './measure.js';
+import { freePort } from './processes.js';
 import { caller, psap, registering, registrar } from './scenarios.js';
 import { answering, load, percentile } from './sipp.js';
 import { kamailio, nothing, product } from './subjects.js';
 
+export { bounds } from './bounds.js';
+
 // Each case resolves with the rows of a table and, where there is a requirement, a verdict on it.
 
 const [PRODUCT, TWO_HOPS] = ['sos-cscf', 'Kamailio, two hops'];
-const SUBJECTS = { [PRODUCT]: product, [TWO_HOPS]: kamailio(2), 'Kamailio, one hop': kamailio(1) };
+// Kamailio's default allocator slows down as its memory fragments, which is why operators choose another.
+const TLSF = ['-x', 'tlsf'];
+const SUBJECTS = {
+  [PRODUCT]: product,
+  [TWO_HOPS]: kamailio(2),
+  'Kamailio, one hop': kamailio(1),
+  'Kamailio with TLSF, two hops': kamailio(2, TLSF),
+  'Kamailio with TLSF, one hop': kamailio(1, TLSF),
+};
 
 /** Runs `use` with a subject between SIPp as the PSAP and as the registrar. */
 async function withSubject(startSubject, { checked = true, ...options }, use) {
@@ -50,13 +59,14 @@ export async function compare(options, wanted) {
   };
 }
 
-/** The rate rises by a quarter until a run loses a call or has to repeat a message. */
+/** From half the given rate, it rises by a quarter until a run loses a call or has to repeat a message. */
 export async function limit({ rate: first, seconds }, wanted) {
   const rows = {};
   for (const [title, startSubject] of Object.entries(SUBJECTS).filter(([name]) => wanted(name))) {
-    rows[title] = await withSubject(startSubject, {}, async ({ port }) => {
-      await load(caller(), { to: port, rate: first / 2, count: first * 2 });
-      for (let [rate, passed] = [first, 0]; ; [rate, passed] = [Math.round((rate * 1.25) / 50) * 50, rate]) {
+    rows[title] = await withSubject(startSubject, {}, async (subject) => {
+      const { port } = subject;
+      await rampUp(subject, caller(), first);
+      for (let [rate, passed] = [first / 2, 0]; ; [rate, passed] = [Math.round((rate * 1.25) / 50) * 50, rate]) {
         const { failed, retransmissions } = await load(caller(), { to: port, rate, count: (rate * seconds) / 2 });
         if (failed + retransmissions > 0) return { callsPerSecond: passed, next: rate, failed, retransmissions };
       }
@@ -84,42 +94,6 @@ export async function kinds(options, wanted) {
   return { rows };
 }
 
-/** Each registration needs a flow of its own, which SIPp cannot give so many: they come from addresses of loopback. */
-async function registerMany(to, count) {
-  let next = 0;
-  async function one(index) {
-    const address = `127.${1 + (index >> 16)}.${(index >> 8) & 255}.${index & 255}`;
-    const socket = createSocket('udp4').bind(0, address);
-    await once(socket, 'listening');
-    const [place, aor] = [`${address}:${socket.address().port}`, `<sip:${index}@ims.invalid>`];
-    for (let cseq = 1, status; status !== '200'; cseq++) {
-      if (cseq > 20) throw new Error(`Registration ${index} keeps failing.`);
-      const via = `Via: SIP/2.0/UDP ${place};branch=z9hG4bK${index}.${cseq}`;
-      const lines = [
-        'REGISTER sip:ims.invalid SIP/2.0',
-        via,
-        `From: ${aor};tag=1`,
-        `To: ${aor}`,
-        `Call-ID: ${index}.${cseq}`,
-        `CSeq: ${cseq} REGISTER`,
-        `Contact: <sip:${place}>`,
-        '',
-        '',
-      ];
-      socket.send(lines.join('\r\n'), to, LOOPBACK);
-      const [reply] = await once(socket, 'message', { signal: AbortSignal.timeout(6000) }).catch(() => ['']);
-      status = String(reply).slice(8, 11);
-      if (status !== '200') await pause(200);
-    }
-    socket.close();
-  }
-  await Promise.all(
-    Array.from({ length: 8 }, async () => {
-      while (next < count) await one(next++);
-    }),
-  );
-}
-
 export async function scale(options) {
   const rows = {};
   for (const held of [1000, 10_000]) {
@@ -128,7 +102,7 @@ export async function scale(options) {
       { anchored: true, held: true },
       async (subject, desk) => {
         await registerMany(subject.port, held * 10);
-        await load(caller({ anchored: true, held: true }), { to: subject.port, rate: 1000, count: held });
+        await load(caller({ anchored: true, held: true }), { to: subject.port, rate: options.rate / 2, count: held });
         await desk.stop();
         const next = await answering(psap(), 'udp', desk.port);
         const result = await measure(subject, caller(), options).finally(next.stop);
@@ -191,7 +165,7 @@ export async function storm({ rate, seconds }) {
     const { cpuUs } = await measure(subject, registering(), { rate: 3 * rate, warmUp: 5, seconds: 10 });
     const stormRate = Math.round(2e6 / cpuUs);
     const [registers, calls] = await Promise.all([
-      flood(subject.port, stormRate, seconds + 2),
+      floodWithRegisters(subject.port, stormRate, seconds + 2),
       pause(1000).then(() => load(caller(), { to: subject.port, rate: 20, count: 20 * seconds })),
     ]);
     const row = {
@@ -207,27 +181,4 @@ export async function storm({ rate, seconds }) {
       verdict: { met, requirement: 'every emergency call completes, 99 % within 1 s' },
     };
   });
-}
-
-/** SIPp cannot send this fast beside its other parts on one core. */
-async function flood(to, rate, seconds) {
-  const socket = createSocket({ type: 'udp4', recvBufferSize: 4 * 1024 * 1024 }).bind(0, LOOPBACK);
-  await once(socket, 'listening');
-  await once(socket.connect(to, LOOPBACK) ?? socket, 'connect');
-  const place = `${LOOPBACK}:${socket.address().port}`;
-  const answers = { 200: 0, 503: 0 };
-  socket.on('message', (reply) => answers[reply.toString('latin1', 8, 11)]++);
-  const began = performance.now();
-  let sent = 0;
-  for (let elapsed = 0; elapsed < seconds; elapsed = (performance.now() - began) / 1000) {
-    for (const due = Math.min(rate * elapsed, sent + 200); sent < due; sent++) {
-      const head = `REGISTER sip:ims.invalid SIP/2.0\r\nVia: SIP/2.0/UDP ${place};branch=z9hG4bK${sent}\r\nMax-Forwards: 70`;
-      socket.send(
-        `${head}\r\nFrom: <sip:a@ims.invalid>;tag=1\r\nTo: <sip:a@ims.invalid>\r\nCall-ID: storm${sent}\r\nCSeq: 1 REGISTER\r\nContact: <sip:${place}>\r\nExpires: 3600\r\nContent-Length: 0\r\n\r\n`,
-      );
-    }
-    await (sent < rate * elapsed ? new Promise(setImmediate) : pause(1));
-  }
-  socket.close();
-  return { sentPerSecond: Math.round(sent / seconds), accepted: answers[200], shed: answers[503] };
 }

@@ -9,7 +9,8 @@ export const memoryOf = (subject) => total(subject, memoryMegabytes);
 
 /** Code that has not been compiled yet cannot take the full rate. */
 export async function rampUp({ port }, xml, rate, options = {}) {
-  for (const share of [0.25, 0.5]) await load(xml, { to: port, rate: rate * share, count: 6 * rate * share, ...options });
+  for (const share of [0.25, 0.5])
+    await load(xml, { to: port, rate: rate * share, count: 6 * rate * share, ...options });
 }
 
 /**

@@ -63,6 +63,9 @@ export function cpuMicroseconds(pid) {
   return threads.reduce((sum, path) => sum + parseInt(readFileSync(`${path}/schedstat`, 'latin1')) / 1000, 0);
 }
 
+export const peakMegabytes = (pid) =>
+  Math.round(parseInt(/^VmHWM:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))[1]) / 1024);
+
 /** The proportional set size, so that memory which processes share counts once. */
 export function memoryMegabytes(pid) {
   const pss = (one) => parseInt(/^Pss: *(\d+)/m.exec(readFileSync(`/proc/${one}/smaps_rollup`, 'latin1'))[1]);

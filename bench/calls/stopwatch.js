@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { setTimeout as pause } from 'node:timers/promises';
 import { LOOPBACK } from './processes.js';
 
-export const TIMED_CALLS_PER_SECOND = 50;
+const TIMED_CALLS_PER_SECOND = 50;
 
 /** Places whole calls beside SIPp's, whose clock is too coarse. Resolves with each one's milliseconds from INVITE to 180. */
 export async function timeCalls(to, seconds) {

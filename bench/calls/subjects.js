@@ -23,9 +23,17 @@ const AREA = {
 const stopAll = (children) => () => Promise.all(children.map((child) => child.stop()));
 
 /** Logging, metrics and the console are as they are by default, and call records are written. */
-export async function product({ psapPort, transport = 'udp', corePort = undefined, anchored = false }) {
+export async function product({
+  psapPort,
+  transport = 'udp',
+  corePort,
+  anchored,
+  listensOn = [transport],
+  limits,
+  capMiB,
+}) {
   const [port, httpPort] = [await freePort(), await freePort()];
-  const listen = (at) => [...new Set([transport, 'udp'])].map((one) => `${one}:${LOOPBACK}:${at}`);
+  const listen = (at) => [...new Set([...listensOn, 'udp'])].map((one) => `${one}:${LOOPBACK}:${at}`);
   const psap = `sip:north@${LOOPBACK}:${psapPort}${transport === 'udp' ? '' : `;transport=${transport}`}`;
   const config = {
     network: { domain: 'ims.mnc001.mcc001.3gppnetwork.org', plmns: ['001-01'] },
@@ -43,13 +51,19 @@ export async function product({ psapPort, transport = 'udp', corePort = undefine
     eatf: anchored ? { listen: listen(0), eStnSr: '+12375553333', auditIntervalMs: 3_600_000 } : undefined,
     http: { listen: `${LOOPBACK}:${httpPort}` },
     records: { file: `records-${port}.jsonl`, keep: 1 },
+    limits,
     shutdown: { drainMs: 0 },
   };
   const file = join(folder, `config-${port}.yaml`);
   writeFileSync(file, stringify(config));
   writeFileSync(join(folder, 'area.geojson'), JSON.stringify(AREA));
   const flags = process.env.BENCH_NODE_FLAGS?.split(' ') ?? [];
-  const child = start(PROXY_CORE, process.execPath, [...flags, MAIN, 'serve', '--config', file], {
+  // V8 sizes its heap by a container's limit, but knows nothing of this one.
+  const node = capMiB
+    ? ['prlimit', `--data=${capMiB * 2 ** 20}`, process.execPath, `--max-old-space-size=${0.75 * capMiB}`]
+    : [process.execPath];
+  const [command, ...args] = [...node, ...flags, MAIN, 'serve', '--config', file];
+  const child = start(PROXY_CORE, command, args, {
     SOS_CSCF_SECRET: 'the secret of this benchmark',
   });
   await untilListening(child, transport, port);

@@ -1,6 +1,7 @@
 import { networkInterfaces } from 'node:os';
 import type { EcscfConfig } from '../config/roles/ecscf.js';
 import type { IpsecConfig } from '../config/roles/ipsec.js';
+import type { PcscfConfig } from '../config/roles/pcscf.js';
 import type { Config, ListeningConfig } from '../config/schema.js';
 import type { Control } from '../drachtio/control.js';
 import { Eatf } from '../eatf/eatf.js';
@@ -113,7 +114,7 @@ export class Roles {
     }
     if (pcscf) {
       const running = await this.open('pcscf', pcscf);
-      const ecscfs = pcscf.ecscf ?? this.uriOf('ecscf');
+      const ecscfs = this.ecscfsOf(pcscf);
       const secAgree = pcscf.ipsec && (await this.openIpsec(running, pcscf.ipsec, signer('pcscf ipsec')));
       this.pcscf = new Pcscf({ ...running, secAgree, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
       const proxy = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
@@ -136,7 +137,7 @@ export class Roles {
     if (lrf) this.lrf?.reconfigure({ config, lrf });
     if (eatf) this.eatf?.reconfigure({ config, eatf });
     if (ecscf) this.ecscf?.reconfigure({ config, ecscf, ...this.peersOf(ecscf) });
-    if (pcscf) this.pcscf?.reconfigure({ config, pcscf, ecscfs: pcscf.ecscf ?? this.uriOf('ecscf') });
+    if (pcscf) this.pcscf?.reconfigure({ config, pcscf, ecscfs: this.ecscfsOf(pcscf) });
     this.trusted = new AddressSet(config.network.trusted);
     this.config = config;
   }
@@ -189,6 +190,10 @@ export class Roles {
     this.secAgree = new SecAgree({ stack, emit, config, kernel, signer });
     await openIpsec(this.secAgree, { config, kernel, emit }, stack.transport.listeners);
     return this.secAgree;
+  }
+
+  private ecscfsOf({ ecscf }: PcscfConfig): readonly SipUri[] {
+    return ecscf ?? this.uriOf('ecscf');
   }
 
   private peersOf({ lrf, eatf }: EcscfConfig): Record<'lrfs' | 'eatfs', readonly SipUri[]> {

@@ -9,6 +9,7 @@ export const limits = section({
   emergencyPerMinute: perMinute(120, 3000),
   requestsPerMinute: perMinute(1200, 60_000),
   transactions: integer(10, MOST).default(400_000),
+  transactionMiB: integer(1, MOST).default(256),
   pendingRequests: integer(2, MOST).default(20_000),
   registeredFlows: integer(1, MOST).default(500_000),
   connections: integer(1, MOST).default(20_000),

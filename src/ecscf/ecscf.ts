@@ -35,7 +35,8 @@ const PRIVATE_PSAP: Party = { label: 'privatepsap', isPhone: false };
 const CHARGING: ReadonlySet<string> = new Set(['p-charging-vector', 'p-charging-function-addresses']);
 const withoutCharging = (message: Message): void => void message.removeAll(CHARGING);
 
-const assertedNumber = ({ emergencyNumber }: EcscfConfig): Field => Field.of('P-Asserted-Identity', `<tel:${emergencyNumber}>`);
+const assertedNumber = ({ emergencyNumber }: EcscfConfig): Field =>
+  Field.of('P-Asserted-Identity', `<tel:${emergencyNumber}>`);
 
 export interface EcscfOptions {
   readonly stack: Stack;

@@ -30,7 +30,13 @@ export function targetFailed(
   };
 }
 
-export function result(context: ProxyContext, outcome: Event<'result'>['result'], status: number, psap?: string, target?: string): Event<'result'> {
+export function result(
+  context: ProxyContext,
+  outcome: Event<'result'>['result'],
+  status: number,
+  psap?: string,
+  target?: string,
+): Event<'result'> {
   const { request, elapsedMs, receivedAt, progressedAt } = context;
   const setupMs = progressedAt === undefined ? elapsedMs : progressedAt - receivedAt;
   return { type: 'result', callId: request.callId, result: outcome, status, elapsedMs, setupMs, psap, target };

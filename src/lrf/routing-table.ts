@@ -56,7 +56,9 @@ export class RoutingTable {
 
   /** A pure function of the facts. A service whose rules do not cover the place falls back to its parent. */
   decide(facts: RoutingFacts): RoutingDecision {
-    const chain = withParents(facts.services).map((service) => this.byService.get(service)).filter((rules) => rules !== undefined);
+    const chain = withParents(facts.services)
+      .map((service) => this.byService.get(service))
+      .filter((rules) => rules !== undefined);
     const passedOver = [...facts.passedOver];
     const candidates = this.conveyed(facts, chain, passedOver);
     for (const place of facts.access) {

@@ -12,73 +12,73 @@ const line = (level: Level, message: string): Line => ({ level, message });
 
 /** What the log says of an event, if anything. The message is fixed text. */
 export function lineFor(role: Role, event: Event): Line | undefined {
-    switch (event.type) {
-      case 'decision':
-        if (event.service === undefined) return line('debug', 'request that is no emergency');
-        return event.outcome === 'route'
-          ? line('info', 'emergency request')
-          : line('warn', 'emergency request not routed');
-      case 'registration':
-        if (event.kind === 'ordinary') return line('debug', 'registration');
-        return line(event.status === undefined ? 'info' : 'warn', 'emergency registration');
-      case 'ipsec':
-        if (event.detail !== undefined) return line('error', 'the kernel failed to change security associations');
-        if (event.callId !== undefined) return line('warn', 'no security associations for a challenge');
-        return line('debug', 'security associations');
-      case 'ipsec-ready':
-        return event.missing.length > 0
-          ? line('warn', 'IPsec is on, without the algorithms that the kernel lacks')
-          : line('info', 'IPsec is on');
-      case 'anchored':
-        return line('debug', 'call anchored');
-      case 'drachtio':
-        return event.up
-          ? line('info', 'connected to drachtio')
-          : line('error', 'no connection to drachtio, which refuses new calls with 503 meanwhile; trying again');
-      case 'transfer':
-        return line(event.result === 'completed' ? 'info' : 'warn', 'access transfer');
-      case 'lookup':
-        return line('debug', 'PSAP lookup');
-      case 'query':
-        return ['ok', 'cached'].includes(event.result)
-          ? line('debug', 'query answered')
-          : line('warn', 'query to a LoST or location server failed');
-      case 'record':
-        if (event.change === 'not-subscribed') {
-          return line('warn', "the E-CSCF will not report the call's end, so its key and reference last their full time",
-          );
-        }
-        return event.change === 'pool-empty' || event.change === 'table-full'
-          ? line('warn', 'the call goes on without a key or reference that it should have')
-          : line('debug', 'location record');
-      case 'location-request':
-        return line(event.callId === undefined ? 'debug' : 'info', 'location request');
-      case 'headers-dropped':
-        return line('warn', 'headers that the LRF embedded were not allowed or not sound, and were left out');
-      case 'refusal':
-        if (event.reason !== 'untrusted') return line('info', 'request refused');
-        return line('warn', 'request from an untrusted address refused; if it is a peer, add it to network.trusted',
-        );
-      case 'target-failed':
-        return line('warn', 'target failed');
-      case 'result':
-        if (['failed', 'internal-error', 'shutdown'].includes(event.result)) {
-          return line('error', 'emergency request reached no PSAP');
-        }
-        return line(role === 'pcscf' && event.result === 'answered' ? 'debug' : 'info', `emergency request ${event.result}`,
-        );
-      case 'late-answer-released':
-        return line('warn', 'a target answered after it had been given up, and was hung up on');
-      case 'target-health':
-        return event.up
-          ? line('info', 'target is back')
-          : line('error', 'target does not answer OPTIONS, and is tried last');
-      case 'message-dropped':
-        return line('debug', 'message dropped');
-      case 'shed':
-      case 'target-tried':
-        return undefined;
-      case 'exception':
-        return line('error', 'internal error; please report it');
-    }
+  switch (event.type) {
+    case 'decision':
+      if (event.service === undefined) return line('debug', 'request that is no emergency');
+      return event.outcome === 'route'
+        ? line('info', 'emergency request')
+        : line('warn', 'emergency request not routed');
+    case 'registration':
+      if (event.kind === 'ordinary') return line('debug', 'registration');
+      return line(event.status === undefined ? 'info' : 'warn', 'emergency registration');
+    case 'ipsec':
+      if (event.detail !== undefined) return line('error', 'the kernel failed to change security associations');
+      if (event.callId !== undefined) return line('warn', 'no security associations for a challenge');
+      return line('debug', 'security associations');
+    case 'ipsec-ready':
+      return event.missing.length > 0
+        ? line('warn', 'IPsec is on, without the algorithms that the kernel lacks')
+        : line('info', 'IPsec is on');
+    case 'anchored':
+      return line('debug', 'call anchored');
+    case 'drachtio':
+      return event.up
+        ? line('info', 'connected to drachtio')
+        : line('error', 'no connection to drachtio, which refuses new calls with 503 meanwhile; trying again');
+    case 'transfer':
+      return line(event.result === 'completed' ? 'info' : 'warn', 'access transfer');
+    case 'lookup':
+      return line('debug', 'PSAP lookup');
+    case 'query':
+      return ['ok', 'cached'].includes(event.result)
+        ? line('debug', 'query answered')
+        : line('warn', 'query to a LoST or location server failed');
+    case 'record':
+      if (event.change === 'not-subscribed') {
+        return line('warn', "the E-CSCF will not report the call's end, so its key and reference last their full time");
+      }
+      return event.change === 'pool-empty' || event.change === 'table-full'
+        ? line('warn', 'the call goes on without a key or reference that it should have')
+        : line('debug', 'location record');
+    case 'location-request':
+      return line(event.callId === undefined ? 'debug' : 'info', 'location request');
+    case 'headers-dropped':
+      return line('warn', 'headers that the LRF embedded were not allowed or not sound, and were left out');
+    case 'refusal':
+      if (event.reason !== 'untrusted') return line('info', 'request refused');
+      return line('warn', 'request from an untrusted address refused; if it is a peer, add it to network.trusted');
+    case 'target-failed':
+      return line('warn', 'target failed');
+    case 'result':
+      if (['failed', 'internal-error', 'shutdown'].includes(event.result)) {
+        return line('error', 'emergency request reached no PSAP');
+      }
+      return line(
+        role === 'pcscf' && event.result === 'answered' ? 'debug' : 'info',
+        `emergency request ${event.result}`,
+      );
+    case 'late-answer-released':
+      return line('warn', 'a target answered after it had been given up, and was hung up on');
+    case 'target-health':
+      return event.up
+        ? line('info', 'target is back')
+        : line('error', 'target does not answer OPTIONS, and is tried last');
+    case 'message-dropped':
+      return line('debug', 'message dropped');
+    case 'shed':
+    case 'target-tried':
+      return undefined;
+    case 'exception':
+      return line('error', 'internal error; please report it');
+  }
 }

@@ -31,9 +31,12 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
       if (lines.push(line) === 1) systemClock.after(FLUSH_MS, flush);
     },
   };
+  // Before pino's own listener, which writes what it has been given.
+  process.prependListener('exit', flush);
   const isoTime = newIsoFormat();
   const options = {
     level,
+    // eslint-disable-next-line no-restricted-properties -- A log is read beside others, so it follows the system's time when that is set.
     timestamp: () => `,"time":"${isoTime(Date.now())}"`,
     formatters: { level: (label: string) => ({ level: label }) },
   };
@@ -43,6 +46,7 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
   );
   async function close(): Promise<void> {
     log.level = 'silent';
+    process.off('exit', flush);
     flush();
     await new Promise<void>((done) => {
       systemClock.after(LAST_WRITE_MS, done);

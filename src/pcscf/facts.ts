@@ -14,8 +14,10 @@ export function factsOf(request: Request, registrations: readonly Registration[]
     requestUri: request.uriText,
     registrations,
     preferred: urisIn(request, 'p-preferred-identity'),
-    claimedHome: 
-      plmnOfDomain(request.get('p-preferred-identity') ?? '') ?? plmnOfDomain(request.get('from') ?? '') ?? plmnOfDomain(request.uriText),
+    claimedHome:
+      plmnOfDomain(request.get('p-preferred-identity') ?? '') ??
+      plmnOfDomain(request.get('from') ?? '') ??
+      plmnOfDomain(request.uriText),
     access: readAccess(request),
     fault,
   };

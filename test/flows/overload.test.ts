@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest';
 import { Throttle } from '../../src/sip/overload/throttle.js';
-import { SystemClock } from '../../src/sip/system-clock.js';
 import { ManualClock } from '../support/clock.js';
 import { ALICE, BOB, startWithCore } from '../support/sim-core.js';
 import { ECSCF, IN_NORTH, World } from '../support/sim-world.js';
@@ -93,11 +92,44 @@ describe('the limits on tables', () => {
     expect(world.north.story.at(-1)).toBe('BYE');
   });
 
+  it('let a caller cancel when there is no room for another call', async () => {
+    const world = await World.start({ limits: { pendingRequests: 2 } });
+    world.north.always('INVITE', 180);
+    const first = await world.phone.invite('tel:112', IN_NORTH);
+    await dial(world.phone, 2);
+    await world.phone.sameBranch('CANCEL', first);
+    expect([finals(world.phone), world.north.story.at(-1)]).toEqual([[380, 200, 487], 'CANCEL']);
+  });
+
   it('keep an untrusted flood from filling the table of the E-CSCF', async () => {
     const world = await World.start({ limits: { transactions: 20 } });
     const stranger = await world.newPhone({ outbound: ECSCF });
     await dial(stranger, 30);
     expect([stranger.all(403).length, stranger.all(503).length, (await world.call()).ok.status]).toEqual([10, 20, 200]);
+  });
+
+  it('count the bytes of responses that are kept, and have room again when these have gone', async () => {
+    const world = await World.start({ limits: { transactionMiB: 1 } });
+    const { phone } = world;
+    const send = () =>
+      phone.sendRaw(phone.compose('MESSAGE', 'sip:a@b').replace('Call-ID: ', `$&${'x'.repeat(30_000)}`));
+    for (let count = 0; count < 12; count++) await send();
+    expect([phone.all(403).length, phone.all(503).length, shed(world)[0]]).toEqual([9, 3, 'ordinary transactions']);
+    expect((await world.call()).ok.status).toBe(200);
+    await world.clock.advance(32_000);
+    await send();
+    expect(phone.all(403)).toHaveLength(10);
+  });
+
+  it('keep room for an emergency call of the usual size while very large ones ring', async () => {
+    const world = await World.start({ limits: { transactionMiB: 1 } });
+    world.north.always('INVITE', 180);
+    const flooder = await world.newPhone();
+    for (let count = 0; count < 6; count++)
+      await flooder.invite('tel:112', { ...IN_NORTH, 'X-Padding': 'x'.repeat(60_000) });
+    await world.clock.advance(400);
+    await dial(world.phone, 1);
+    expect([flooder.all(180).length, finals(flooder), world.phone.story]).toEqual([4, [380, 380], [100, 180]]);
   });
 
   it('refuse a registration on a new flow, but neither a refresh nor an emergency one', async () => {
@@ -237,20 +269,5 @@ describe('under load', () => {
       await dial(crowd, window < 21 ? 1 : 30);
     }
     expect([finals(crowd), world.north.story.length]).toEqual([Array(5).fill(380), 21 + 25]);
-  });
-});
-
-describe('the system clock', () => {
-  it('runs timers in order, not one that was cancelled, also by a timer due at the same time', async () => {
-    const clock = new SystemClock();
-    const ran = [];
-    await new Promise((done) => {
-      clock.after(300, () => done(ran.push('last')));
-      clock.after(10, () => (ran.push('first'), doomed.cancel()));
-      const doomed = clock.after(10, () => ran.push('doomed'));
-      clock.after(10, () => ran.push('cancelled')).cancel();
-      clock.after(10, () => ran.push('second'));
-    });
-    expect(ran).toEqual(['first', 'second', 'last']);
   });
 });

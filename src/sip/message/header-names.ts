@@ -67,7 +67,8 @@ export function canonicalName(written: string): string | undefined {
 export function spellingAt(text: string, at: number): Spelling | undefined {
   for (const spelling of BY_INITIAL[text.charCodeAt(at)] ?? []) {
     const colon = at + spelling.written.length;
-    if (colon < text.length && text.charCodeAt(colon) === COLON && text.startsWith(spelling.written, at)) return spelling;
+    if (colon < text.length && text.charCodeAt(colon) === COLON && text.startsWith(spelling.written, at))
+      return spelling;
   }
   return undefined;
 }

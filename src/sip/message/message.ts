@@ -16,6 +16,8 @@ export interface Fault {
 
 export const NO_BODY: Buffer = Buffer.alloc(0);
 
+const BYTES_PER_LINE = 100;
+
 /** Methods that look a header up take its lower-case long name; those that write one take the spelling to send. */
 abstract class BaseMessage {
   /** What the parser found wrong with the framing or the start line. */
@@ -209,6 +211,8 @@ abstract class BaseMessage {
 export class Request extends BaseMessage {
   readonly kind = 'request';
   private parsedUri: Uri | undefined;
+  /** `receivedBytes` of the request that this is a copy of. Whatever was removed, its headers keep that text alive. */
+  private inheritedBytes = 0;
 
   constructor(
     readonly method: string,
@@ -224,9 +228,15 @@ export class Request extends BaseMessage {
     return this.parsedUri;
   }
 
+  /** About what it takes to hold it: the text as it came and as it is sent on, and an object for each line. */
+  get footprint(): number {
+    return 2 * (this.receivedBytes + this.inheritedBytes + this.body.length) + BYTES_PER_LINE * this.fields.length;
+  }
+
   clone(): Request {
     const copy = new Request(this.method, this.uriText, this.fields.slice(), this.body);
     copy.parsedUri = this.parsedUri;
+    copy.inheritedBytes = this.receivedBytes + this.inheritedBytes;
     return copy;
   }
 

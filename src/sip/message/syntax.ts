@@ -43,7 +43,7 @@ export function split(text: string, separator: ',' | ';'): string[] {
     return only ? [only] : [];
   }
   const items: string[] = [];
-  for (let start = 0; start < text.length; ) {
+  for (let start = 0; start < text.length;) {
     const end = endOfItem(text, start, separator);
     const item = trim(text, start, end);
     if (item) items.push(item);
@@ -55,7 +55,7 @@ export function split(text: string, separator: ',' | ';'): string[] {
 /** A quote or a bracket that is never closed takes the rest of the text. */
 function endOfItem(text: string, start: number, separator: ',' | ';'): number {
   const run = separator === ',' ? PLAIN_RUN[','] : PLAIN_RUN[';'];
-  for (let at = start; at < text.length; ) {
+  for (let at = start; at < text.length;) {
     const code = text.charCodeAt(at);
     if (code === separator.charCodeAt(0)) return at;
     run.lastIndex = at;

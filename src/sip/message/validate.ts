@@ -10,7 +10,17 @@ const MANDATORY = [
 
 /** A bit for each header that may stand only once. */
 function singleBit(name: string): number {
-  return name === 'from' ? 1 : name === 'to' ? 2 : name === 'call-id' ? 4 : name === 'cseq' ? 8 : name === 'max-forwards' ? 16 : 0;
+  return name === 'from'
+    ? 1
+    : name === 'to'
+      ? 2
+      : name === 'call-id'
+        ? 4
+        : name === 'cseq'
+          ? 8
+          : name === 'max-forwards'
+            ? 16
+            : 0;
 }
 
 const badRequest = (reason: string): Fault => ({ status: 400, reason });

@@ -9,6 +9,7 @@ import { type LoadMeter, Throttle } from './throttle.js';
 
 export interface GateLimits {
   readonly transactions: number;
+  readonly transactionMiB: number;
   readonly pendingRequests: number;
   readonly emergencyPerMinute: SourceRates;
   readonly requestsPerMinute: SourceRates;
@@ -23,8 +24,10 @@ export interface Triage {
   refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined;
 }
 
-/** The rest of each table is kept for urgent requests and for dialogs. */
-const ORDINARY_SHARE = 0.5;
+/** Of each table. Dialogs have room beyond new calls, or nobody could hang up when it is full. */
+const SHARE = { ordinary: 0.5, urgent: 1, dialog: 1.1 };
+/** Nor can requests that are far larger than a phone's take the room of those that are not. */
+const [LARGE_FOOTPRINT, LARGE_SHARE] = [32 * 1024, 0.75];
 const [RETRY_AFTER_LEAST_S, RETRY_AFTER_SPREAD_S] = [5, 25];
 
 /**
@@ -69,9 +72,7 @@ export class Gate {
     const urgent = !inDialog && (this.triage?.isUrgent(request, source) ?? trusted);
     const kind = inDialog && request.method !== 'REGISTER' ? 'dialog' : urgent ? 'urgent' : 'ordinary';
 
-    let cause = this.isFull(kind === 'ordinary' ? ORDINARY_SHARE : 1)
-      ? 'transactions'
-      : this.triage?.lacksRoom(request, source, urgent);
+    let cause = this.isFull(SHARE[kind], request) ? 'transactions' : this.triage?.lacksRoom(request, source, urgent);
     const sender = this.stack.edge?.isAt(source) ? senderBehindEdge(request, source, inDialog) : source;
     if (!cause && !trusted && sender && !isLoopback(sender.address) && !this.sources[kind].admits(sender))
       cause = 'source-limit';
@@ -85,8 +86,10 @@ export class Gate {
     return special ?? this.stack.response(request, 503).append('Retry-After', String(retryAfter));
   }
 
-  private isFull(share: number): boolean {
-    const { size, inProgress } = this.stack.transactions;
+  private isFull(share: number, { footprint }: Request): boolean {
+    const { size, inProgress, bytes } = this.stack.transactions;
+    const shareOfBytes = footprint > LARGE_FOOTPRINT ? Math.min(share, LARGE_SHARE) : share;
+    if (bytes >= shareOfBytes * this.limits.transactionMiB * 2 ** 20) return true;
     return size >= share * this.limits.transactions || inProgress >= share * this.limits.pendingRequests;
   }
 }

@@ -82,7 +82,8 @@ export class RecordRoute {
   private repeat({ fields }: Response, lines: readonly Field[], contact: string | undefined): boolean {
     const { last } = this;
     if (!last || last.contact !== contact || last.before.length !== lines.length) return false;
-    if (last.after.length !== lines.length || lines.some(({ text }, at) => text !== last.before[at]?.text)) return false;
+    if (last.after.length !== lines.length || lines.some(({ text }, at) => text !== last.before[at]?.text))
+      return false;
     let next = 0;
     fields.forEach((field, at) => {
       if (field.name === 'record-route') fields[at] = last.after[next++] ?? field;

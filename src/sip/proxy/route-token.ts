@@ -42,7 +42,6 @@ interface Payload {
 }
 
 const MAX_KNOWN_PAYLOADS = 1024;
-const LONGEST_KNOWN_PAYLOAD = 256;
 
 const DOUBLE = 'd';
 const FROM_PHONE = 'f';
@@ -81,7 +80,7 @@ function context(callId: string, phone: string, routeSet: readonly NameAddr[]): 
  * own, so a request proves its direction, needs no table, and cannot be steered to anyone but the other end.
  */
 export class RouteTokens {
-  /** Those that lead to a peer, of which there are few. */
+  /** Those of sound tokens that lead to a peer, of which there are few. */
   private readonly known = new Map<string, Payload>();
 
   constructor(
@@ -97,7 +96,8 @@ export class RouteTokens {
     const direct = routeSet.length === 0 && !other.party.isPhone;
     const contact =
       direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
-    const payload = label + TOKEN_SEPARATOR + flags + TOKEN_SEPARATOR + nameFlow(other.flow) + TOKEN_SEPARATOR + contact;
+    const payload =
+      label + TOKEN_SEPARATOR + flags + TOKEN_SEPARATOR + nameFlow(other.flow) + TOKEN_SEPARATOR + contact;
     return this.signer.sign(
       payload,
       context(callId, ipsec?.owner ?? (isPhone ? addressOfPhone(holder.flow) : ''), routeSet),
@@ -117,11 +117,14 @@ export class RouteTokens {
     }
 
     const token = routes[0]?.sipUri?.user ?? '';
-    const { label, flags, flow, contact } = this.read(payloadOf(token));
+    const text = payloadOf(token);
+    const known = this.known.get(text);
+    const flags = known?.flags ?? text.split(TOKEN_SEPARATOR, 2)[1] ?? '';
     const ours = flags.includes(DOUBLE) ? 2 : 1;
     const phoneAddress = flags.includes(FROM_PHONE) ? addressOfPhone(source) : '';
     const phone = flags.includes(FROM_PROTECTED) ? (source.ipsec?.owner ?? '') : phoneAddress;
     if (!this.signer.verify(token, context(request.callId, phone, routes.slice(ours)))) return undefined;
+    const { label, flow, contact } = known ?? this.read(text);
     if (!flow) return undefined;
 
     for (let popped = 0; popped < ours; popped++) request.shift('route');
@@ -144,12 +147,10 @@ export class RouteTokens {
   }
 
   private read(text: string): Payload {
-    const known = this.known.get(text);
-    if (known) return known;
     const kept = detached(text);
     const [label = '', flags = '', flowName = '', contact = ''] = kept.split(TOKEN_SEPARATOR, 4);
     const payload = { label, flags, flow: findFlow(flowName, this.transport), contact };
-    if (!payload.flow || flags.includes(TO_PHONE) || kept.length > LONGEST_KNOWN_PAYLOAD) return payload;
+    if (!payload.flow || flags.includes(TO_PHONE)) return payload;
     if (this.known.size >= MAX_KNOWN_PAYLOADS) this.known.clear();
     this.known.set(kept, payload);
     return payload;

@@ -73,6 +73,7 @@ export abstract class ClientTransaction<State extends string = string> extends T
   protected forgetRequest(): void {
     this.lastFlow = this.flow;
     this.delivery = undefined;
+    this.hold(0);
   }
 
   protected startTimeout(): void {

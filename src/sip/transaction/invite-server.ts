@@ -43,6 +43,6 @@ export class InviteServer extends ServerTransaction<'accepted' | 'completed' | '
   private accept(): void {
     if (!this.flow.handOver) return this.linger('accepted');
     this.enter('accepted');
-    this.home.delete(this.key);
+    this.leave();
   }
 }

@@ -50,6 +50,7 @@ export abstract class ServerTransaction<State extends string = string> extends T
     const bytes = this.home.transport.send(response, this.flow);
     if (response.status < 200) return void (this.lastSent = bytes);
     this.lastSent = kept ? (bytes ?? response.toBytes()).toString('latin1') : undefined;
+    if (this.pending) this.hold(this.key.length + (this.lastSent?.length ?? 0));
     this.onCancel = this.onShutdown = undefined;
   }
 

@@ -13,6 +13,7 @@ interface Ending {
 export class Table<Entry extends Ending> implements Home {
   readonly entries = new Map<string, Entry>();
   inProgress = 0;
+  bytes = 0;
   private batch: Ending[] = [];
   private batchCloses = -Infinity;
   private readonly timers = new Set<Timer>();

@@ -44,6 +44,11 @@ export class TransactionLayer {
     return this.clients.entries.size + this.servers.entries.size;
   }
 
+  /** An estimate of the memory that their messages take. */
+  get bytes(): number {
+    return this.clients.bytes + this.servers.bytes;
+  }
+
   /** Requests that we have sent and that have no final response. */
   get inProgress(): number {
     return this.clients.inProgress;
@@ -57,6 +62,7 @@ export class TransactionLayer {
         ? new InviteClient(this.clients, key, request, flow, user, this.sendCancel)
         : new NonInviteClient(this.clients, key, request, flow, user);
     this.clients.entries.set(key, transaction);
+    transaction.hold(request.footprint);
     transaction.start();
     return transaction;
   }
@@ -81,6 +87,7 @@ export class TransactionLayer {
     const transaction =
       request.method === 'INVITE' ? new InviteServer(servers, key, back) : new NonInviteServer(servers, key, back);
     servers.entries.set(key, transaction);
+    transaction.hold(request.footprint);
     return transaction;
   }
 

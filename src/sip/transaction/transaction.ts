@@ -14,6 +14,8 @@ export interface Home {
   readonly transport: TransportLayer;
   /** The client transactions that have no final response, and so hold their request and all that goes with it. */
   inProgress: number;
+  /** What they hold of messages. */
+  bytes: number;
   delete(key: string): void;
   /** Terminates it after 64*T1. */
   expire(transaction: { terminate(): void }): void;
@@ -23,6 +25,7 @@ export interface Home {
 export abstract class Transaction<State extends string> {
   private repeat: Timer | undefined;
   private limit: Timer | undefined;
+  private bytes = 0;
 
   protected constructor(
     protected readonly home: Home,
@@ -33,6 +36,17 @@ export abstract class Transaction<State extends string> {
   terminate(): void {
     if (this.state === 'terminated') return;
     this.enter('terminated');
+    this.leave();
+  }
+
+  /** From now on it holds so much of messages. */
+  hold(bytes: number): void {
+    this.home.bytes += bytes - this.bytes;
+    this.bytes = bytes;
+  }
+
+  protected leave(): void {
+    this.hold(0);
     this.home.delete(this.key);
   }
 

@@ -1,4 +1,12 @@
-import { type Address, commonPrefixBits, type Family, familyOf, formatHostPort, isLoopback, isWildcard } from '../address.js';
+import {
+  type Address,
+  commonPrefixBits,
+  type Family,
+  familyOf,
+  formatHostPort,
+  isLoopback,
+  isWildcard,
+} from '../address.js';
 
 export type Transport = 'udp' | 'tcp' | 'tls';
 

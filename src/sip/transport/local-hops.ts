@@ -11,7 +11,10 @@ interface Station {
 
 function isAt({ listener }: Station, transport: Transport, host: string, port: number): boolean {
   const bound = port === listener.port && host === listener.address;
-  return transport === listener.transport && (bound || (port === listener.advertisedPort && host === listener.advertisedHost));
+  return (
+    transport === listener.transport &&
+    (bound || (port === listener.advertisedPort && host === listener.advertisedHost))
+  );
 }
 
 /** Node's `queueMicrotask` makes an object for the async hooks each time, which a promise does not. */

@@ -6,6 +6,7 @@ import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { T1 } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
+import { markUnheard } from './patience.js';
 import type { Failure, GiveUpCause, Plan, ProxyRole, Target } from './role.js';
 import type { RouteTokens } from './route-token.js';
 import { Search } from './search.js';
@@ -39,7 +40,9 @@ export class ProxyContext {
   /** Called when the caller has cancelled an initial request. */
   onCancel: (() => void) | undefined;
   /** Called when the request has had its final response. */
-  onFinal: (() => void) | undefined;
+  onFinal: ((response: Response) => void) | undefined;
+  /** Called on the first provisional response of a target, after `keepTrying`. */
+  onTargetHeard: ((timeLeftMs: number) => void) | undefined;
   /** When the first response other than 100 went upstream. */
   progressedAt: number | undefined;
   /** The first response other than 100 that went upstream. */
@@ -50,6 +53,7 @@ export class ProxyContext {
   private stillTrying: Alarm | undefined;
   private earlyDialog: string | undefined;
   private saidTrying = false;
+  private unheard = false;
 
   constructor(
     readonly engine: Engine,
@@ -94,7 +98,7 @@ export class ProxyContext {
     if (status >= 300) this.search?.stop();
     if (status < 200 || !wasPending) return;
     this.noteEarlyDialog(undefined);
-    this.onFinal?.();
+    this.onFinal?.(response);
   }
 
   /** A BYE in that dialog is the caller hanging up, and the 487 that follows is no reason to try another target. */
@@ -126,7 +130,7 @@ export class ProxyContext {
   }
 
   trying(): void {
-    if (!this.saidTrying && this.request.method === 'INVITE') this.reply(100);
+    if (!this.saidTrying && this.request.method === 'INVITE') this.sayTrying();
     this.saidTrying = true;
   }
 
@@ -137,11 +141,20 @@ export class ProxyContext {
   keepTrying(): void {
     const alarm = (this.stillTrying ??= new Alarm(this.stack.clock));
     const repeat = (): void => {
-      this.reply(100);
+      this.sayTrying();
       alarm.set(STILL_TRYING_MS, repeat);
     };
+    this.unheard = true;
     this.trying();
     alarm.set(this.request.method === 'INVITE' ? STILL_TRYING_MS : T1, repeat);
+  }
+
+  /** The proxy upstream must learn of it before its deadline: from two repetitions of the 100, or else from one now. */
+  targetHeard(timeLeftMs: number): void {
+    if (!this.unheard) return;
+    this.unheard = false;
+    if (this.progressedAt === undefined && timeLeftMs <= 2 * STILL_TRYING_MS) this.sayTrying();
+    this.onTargetHeard?.(timeLeftMs);
   }
 
   forward<T extends Target>(plan: Plan<T>): void {
@@ -170,6 +183,11 @@ export class ProxyContext {
       this.recover(error);
       return undefined;
     }
+  }
+
+  private sayTrying(): void {
+    const trying = this.stack.response(this.request, 100);
+    this.respond(this.unheard ? markUnheard(trying) : trying);
   }
 
   private recover(error: unknown): void {

@@ -1,3 +1,5 @@
+import type { Response } from '../message/message.js';
+
 /** How long each target, and the whole search, may take. All times are in milliseconds. */
 export interface Patience {
   /** For any response at all. */
@@ -17,7 +19,14 @@ export interface Patience {
    * counts against the deadline, because it has spent that time on silent targets.
    */
   readonly targetsSearch?: boolean;
+  /** The targets only pass the request on, so a provisional response does not show that it has got anywhere. */
+  readonly targetsRelay?: boolean;
 }
+
+/** On a 100 Trying: the sender is searching, and no target of its own has responded. It asks for no more time. */
+export const markUnheard = (trying: Response): Response => trying.append('Search-State', 'unheard');
+
+export const isUnheard = (trying: Response): boolean => trying.get('search-state') === 'unheard';
 
 /** RFC 3261 16.6 step 11: more than three minutes. */
 export const TIMER_C_MS = 181_000;
@@ -72,6 +81,11 @@ export class Budget {
 
   trying(now: number): number {
     return Math.max(0, Math.min(this.patience.tryingMs, this.ceiling - now));
+  }
+
+  /** After a 100 that `isUnheard`. */
+  unheard(now: number): number {
+    return Math.max(0, Math.min(this.patience.tryingMs, this.left(now)));
   }
 
   /** A target that had responded has failed, `ms` after it was first tried. */

@@ -3,7 +3,7 @@ import type { Response } from '../message/message.js';
 import type { Flow } from '../transport/flow.js';
 import { Branch, type BranchUser } from './branch.js';
 import type { ProxyContext } from './context.js';
-import { Budget } from './patience.js';
+import { Budget, isUnheard } from './patience.js';
 import type { Failure, Plan, Target } from './role.js';
 
 /** A target, or one further address of a target whose name has several. */
@@ -106,11 +106,14 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   private progress(attempt: Attempt<T>, branch: Branch<T>, response: Response): void {
     const { patience, isQuery, request } = this.plan;
+    if (!isQuery && !patience.targetsRelay) this.context.targetHeard(this.timeLeft);
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';
       this.wait(patience.ringingMs, 'timer-c');
       if (this.plan.nextTarget) this.context.noteEarlyDialog(response);
       this.context.respond(this.upstream(branch, response));
+    } else if (attempt.progress === 'silent' && patience.targetsSearch && isUnheard(response)) {
+      this.wait(this.budget.unheard(this.now()), 'only-trying');
     } else if (attempt.progress === 'silent' || (attempt.progress === 'trying' && patience.targetsSearch)) {
       attempt.progress = 'trying';
       this.wait(this.budget.trying(this.now()), 'only-trying');

@@ -1,8 +1,8 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
-import { COMPLETED_ELSEWHERE, HOP_MARGIN_MS, TIME_LEFT_PARAM } from '../emergency/failover.js';
+import { COMPLETED_ELSEWHERE, HOP_MARGIN_MS } from '../emergency/failover.js';
 import { instanceKeys } from '../emergency/instance.js';
 import { targetFailed, targetTried } from '../emergency/reporting.js';
-import type { Request } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Patience } from '../sip/proxy/patience.js';
@@ -14,10 +14,31 @@ const EATF_WAIT_MS = 700;
 const ALL_EATFS_MS = 1400;
 const RETURN_PREFIX = 'anchored-';
 
+/** What ties a response to its request. */
+const OF_THE_REQUEST: ReadonlySet<string> = new Set(['via', 'from', 'to', 'call-id', 'cseq']);
+
 interface Visit {
   readonly id: string;
+  /** The INVITE that went to the EATF. */
+  readonly original: ProxyContext;
+  /** When its search must give up. The way through the EATF counts against it. */
+  readonly deadline: number;
   /** The INVITE that the EATF has handed back. */
   returned?: ProxyContext;
+}
+
+const topRouteUser = ({ request }: ProxyContext): string => request.field('route')?.address?.sipUri?.user ?? '';
+
+/**
+ * A search that has failed leaves nothing to anchor, so the caller does not wait for the EATF to pass the failure on.
+ * After a 487 it does: the EATF has cancelled, and knows why.
+ */
+function passFailure(original: ProxyContext, failure: Response): void {
+  if (failure.status < 300 || failure.status === 487 || !original.pending) return;
+  const response = original.stack.response(original.request, failure.status, failure.reason);
+  response.fields.push(...failure.fields.filter(({ name }) => !OF_THE_REQUEST.has(name)));
+  response.body = failure.body;
+  original.respond(response);
 }
 
 /** Sends an INVITE through an EATF, with a Route entry of ours beneath the EATF's by which it comes back. */
@@ -35,12 +56,20 @@ export class EatfClient {
    * has gone on without it, and must not reach a PSAP twice.
    */
   recognize(context: ProxyContext): 'new' | 'returned' | 'stale' {
-    const user = context.request.field('route')?.address?.sipUri?.user;
-    if (!user?.startsWith(RETURN_PREFIX)) return 'new';
+    const user = topRouteUser(context);
+    if (!user.startsWith(RETURN_PREFIX)) return 'new';
     const visit = this.visits.get(user);
     if (!visit || visit.returned) return 'stale';
     visit.returned = context;
+    context.onTargetHeard = (timeLeftMs) => visit.original.targetHeard(timeLeftMs);
+    context.onFinal = (response) => passFailure(visit.original, response);
     return 'returned';
+  }
+
+  /** For a request that an EATF hands back: what `time-left` would say now, before a hop's margin is taken off. */
+  timeLeft(context: ProxyContext): number | undefined {
+    const visit = this.visits.get(topRouteUser(context));
+    return visit && Math.max(visit.deadline - context.receivedAt + HOP_MARGIN_MS, 0);
   }
 
   /** A call without an instance ID could never be transferred. An EATF that fails its probes is not waited for. */
@@ -58,24 +87,21 @@ export class EatfClient {
   ): void {
     const { stack } = context;
     const deadlineMs = Math.min(ALL_EATFS_MS, overall.deadlineMs / 2);
+    const deadline = context.receivedAt + overall.deadlineMs;
     let visit: Visit | undefined;
     const leave = (): void => void this.visits.delete(visit?.id ?? '');
     context.onFinal = leave;
     context.forward({
       request,
       targets: this.alive(),
-      patience: { ...overall, silenceMs: EATF_WAIT_MS, tryingMs: EATF_WAIT_MS, deadlineMs },
+      patience: { ...overall, silenceMs: EATF_WAIT_MS, tryingMs: EATF_WAIT_MS, deadlineMs, targetsRelay: true },
       health: this.health,
       ...hooks,
       address: (copy, { uri }, flow) => {
         this.emit(targetTried(context, 'eatf', uri));
-        visit = { id: RETURN_PREFIX + stack.ids.next() };
+        visit = { id: RETURN_PREFIX + stack.ids.next(), original: context, deadline };
         this.visits.set(visit.id, visit);
-        // The parameter has a hop's margin taken off it again.
-        const timeLeft = Math.max(overall.deadlineMs - context.elapsedMs + HOP_MARGIN_MS, 0);
-        copy
-          .prepend('Route', `<${flow.listener.uri(visit.id)};lr;${TIME_LEFT_PARAM}=${timeLeft}>`)
-          .prepend('Route', looseRoute(uri));
+        copy.prepend('Route', `<${flow.listener.uri(visit.id)};lr>`).prepend('Route', looseRoute(uri));
       },
       keepWaiting() {
         const returned = visit?.returned;

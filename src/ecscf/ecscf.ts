@@ -87,7 +87,7 @@ export class Ecscf implements ProxyRole {
 
     const request = received.clone().remove('route').remove('proxy-require');
     request.uriText = admission.call.urn;
-    const patience = patienceWithPsaps(config.failover, timeLeft(received));
+    const patience = patienceWithPsaps(config.failover, this.eatf.timeLeft(context) ?? timeLeft(received));
     const pass = this.eatf.recognize(context);
     if (pass === 'stale') return context.reply(410, 'Gone On Without The EATF');
     context.fallback = () => this.route(context, request.clone(), patience, []);

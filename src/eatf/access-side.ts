@@ -7,6 +7,8 @@ import { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import { Leg, type LegContext, legKey } from './leg.js';
 import { type Sdp, sdpOf } from './sdp.js';
 
+const isAnswer = ({ status }: Response): boolean => status >= 200 && status < 300;
+
 export class AccessLeg extends Leg {
   /** The remote leg that it is joined to. There is none before a PSAP has responded. */
   remote: Leg | undefined;
@@ -60,15 +62,26 @@ export class AccessSide {
     request: Request,
     transaction: Pick<ServerTransaction, 'flow' | 'pending' | 'respond'>,
   ) {
-    this.invite = new IncomingInvite(context.stack.clock, request, transaction);
+    this.invite = new IncomingInvite(context.stack.clock, request, {
+      get pending() {
+        return transaction.pending;
+      },
+      respond(response) {
+        transaction.respond(response);
+        // Each repetition of the 2xx shows other nodes that this one still has the call.
+        if (isAnswer(response)) context.changed();
+      },
+    });
     this.flow = transaction.flow;
     this.offer = sdpOf(request);
     this.informed = kind === 'phone';
   }
 
-  /** A side whose INVITE another process answered. */
+  /** A side whose INVITE another process answered. There is no transaction, and a 2xx is repeated without one. */
   static answeredElsewhere(context: LegContext, kind: AccessSide['kind'], request: Request, flow: Flow): AccessSide {
-    return new AccessSide(context, kind, request, { flow, pending: false, respond: () => undefined });
+    const respond = (response: Response): void =>
+      void (isAnswer(response) && context.stack.transport.send(response, flow));
+    return new AccessSide(context, kind, request, { flow, pending: false, respond });
   }
 
   restoreLeg(tag: string, remote: Leg): AccessLeg {
@@ -111,18 +124,19 @@ export class AccessSide {
   }
 
   /** Calls back with the ACK, or with nothing if it never comes. */
-  accept(leg: AccessLeg, response: Response, then: (ack: Request | undefined) => void): void {
+  accept(leg: AccessLeg, response: Response, then: (ack: Request | undefined) => void, until?: number): void {
     for (const other of this.legs) if (other !== leg) other.close();
     this.legs = [leg];
     this.confirmed = leg;
     this.informed = true;
-    this.invite.accept(response, (ack) => (this.farewell ? this.release(this.farewell) : then(ack)));
+    this.invite.accept(response, (ack) => (this.farewell ? this.release(this.farewell) : then(ack)), until);
   }
 
   /** A BYE must not overtake the 2xx, so it waits for the ACK (RFC 3261 15). */
   release(farewell: Farewell): void {
     this.farewell = farewell;
-    if (this.invite.awaits === 'ACK') return;
+    const { unacknowledged } = this.invite;
+    if (unacknowledged) return this.confirmed?.willHangUp(unacknowledged.until);
     this.confirmed?.hangUp(farewell.bye, farewell.reason);
     if (this.invite.pending) {
       const refusal = this.context.stack.response(this.invite.request, farewell.status);

@@ -13,6 +13,7 @@ import { Audit } from './audit.js';
 import { Bridge, type BridgeUser } from './bridge.js';
 import { copyEndToEnd, copyHeaders } from './copy.js';
 import type { Leg, LegContext, LegTable } from './leg.js';
+import type { OwedByes } from './owed-byes.js';
 import { tryAgain } from './relay.js';
 import { type RemoteLeg, RemoteSide, type RemoteUser } from './remote-side.js';
 import { sdpOf } from './sdp.js';
@@ -23,6 +24,7 @@ import {
   reportsFailedHandover,
   reportsLostBearer,
 } from './signals.js';
+import type { Standing } from './standing.js';
 
 /** For ends that answer every OPTIONS, whether they know the dialog or not. */
 const LONGEST_CALL_MS = 24 * 60 * 60_000;
@@ -30,24 +32,11 @@ const LONGEST_CALL_MS = 24 * 60 * 60_000;
 export interface CallOptions {
   readonly stack: Stack;
   readonly legs: LegTable;
+  readonly byes: OwedByes | undefined;
   readonly eatf: EatfConfig;
   readonly emit: EmitRoleEvent;
   readonly changed: (call: AnchoredCall) => void;
   readonly ended: (call: AnchoredCall) => void;
-}
-
-export interface Standing {
-  readonly remote: RemoteSide;
-  /** The phone's side, even when it is gone. */
-  readonly first: AccessSide;
-  /** The sides that have had their ACK, the active one first. */
-  readonly sides: readonly AccessSide[];
-  /** The PSAP has the media of the first of them. */
-  readonly aligned: boolean;
-  readonly transparent: boolean;
-  readonly transfers: number;
-  readonly graceEnds: number;
-  readonly endsAt: number;
 }
 
 /**
@@ -62,6 +51,7 @@ export interface Standing {
 export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, AlignmentUser {
   readonly stack: Stack;
   readonly legs: LegTable;
+  readonly byes: OwedByes | undefined;
   active: AccessSide | undefined;
   private standby: AccessSide | undefined;
   private readonly remote: RemoteSide;
@@ -88,8 +78,8 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     /** The INVITE's transaction or, for a call that another process anchored, its flow and our tag towards the PSAP. */
     origin: ServerTransaction | { readonly flow: Flow; readonly tag: string | undefined },
   ) {
-    const { stack, legs, eatf } = options;
-    [this.stack, this.legs] = [stack, legs];
+    const { stack, legs, byes, eatf } = options;
+    [this.stack, this.legs, this.byes] = [stack, legs, byes];
     const restored = 'tag' in origin;
     this.first = restored
       ? AccessSide.answeredElsewhere(this, 'phone', invite, origin.flow)
@@ -134,10 +124,10 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     this.options.changed(this);
   }
 
-  /** How things stand, for another process to go on from. Undefined before the answer, and after the end. */
+  /** Undefined before the answer, and after the end. */
   get standing(): Standing | undefined {
     const { remote, first, transfers, graceEnds, endsAt } = this;
-    const sides = [this.active, this.standby].filter((side): side is AccessSide => side?.established === true);
+    const sides = [this.active, this.standby].filter((side): side is AccessSide => side?.confirmed !== undefined);
     if (this.over || !remote.answer || (sides.length === 0 && graceEnds === 0)) return undefined;
     const aligned = sides[0] === this.active && this.alignment.settled;
     return { remote, first, sides, aligned, transparent: this.bridge.transparent, transfers, graceEnds, endsAt };
@@ -147,25 +137,21 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   resume(restore: (remote: RemoteSide) => Omit<Standing, 'remote' | 'first'>): void {
     const { sides, aligned, transparent, transfers, graceEnds, endsAt } = restore(this.remote);
     [this.active, this.standby] = sides;
-    [this.bridge.transparent, this.transfers, this.graceEnds, this.transferred] = [
-      transparent,
-      transfers,
-      graceEnds,
-      this.onCircuit,
-    ];
+    [this.bridge.transparent, this.transfers, this.graceEnds] = [transparent, transfers, graceEnds];
+    this.transferred = this.onCircuit && this.active?.established === true;
     if (this.remote.current) this.remote.current.mediaOf = aligned ? this.active : undefined;
     this.endAt(endsAt);
     this.audit.start();
-    if (this.standby) this.releaseStandbyLater();
+    if (this.standby && this.transferred) this.releaseStandbyLater();
     if (!this.active) this.alarm.set(Math.max(graceEnds - this.stack.clock.now(), 0), () => this.end());
     // After the request that the call was taken over for, which may be the very transfer that is wanted.
     this.stack.clock.after(0, () => this.next());
   }
 
-  /** Another node has taken the call over, or has ended it. */
-  letGo(): void {
+  /** Another node has taken the call over, or has `ended` it, perhaps without knowing of a transfer. */
+  letGo(ended: boolean): void {
     const { active, standby } = this;
-    if (this.transferring) active?.release({ status: 480 });
+    if (ended && this.transferring) active?.release({ status: 480 });
     else active?.confirmed?.letGo();
     for (const leg of [standby?.confirmed, this.remote.current]) leg?.letGo();
     this.finish();
@@ -208,11 +194,15 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     this.audit.start();
     if (!this.bridge.transparent || !side) return this.next();
     const { leg, copy } = this.bridge.passResponse(side, remote, response);
-    side.accept(leg, copy, (ack) => {
-      if (!ack) return this.legLost(leg);
-      remote.acknowledge(ack, (one) => this.bridge.carrySdp(one, leg, remote, false));
-      this.next();
-    });
+    side.accept(leg, copy, (ack) => this.acknowledged(leg, remote, ack));
+  }
+
+  /** The wait for the ACK of a side's 2xx is over. */
+  acknowledged(leg: AccessLeg, remote: RemoteLeg, ack: Request | undefined): void {
+    if (!ack) return this.legLost(leg);
+    if (leg.side.kind === 'msc') this.aligned(leg.side);
+    else remote.acknowledge(ack, (one) => this.bridge.carrySdp(one, leg, remote, false));
+    this.next();
   }
 
   failed(response: Response | undefined): void {

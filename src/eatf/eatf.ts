@@ -14,6 +14,7 @@ import type { Store } from '../store/store.js';
 import { AnchoredCall, type CallOptions } from './anchored-call.js';
 import { decideTransfer, isEStnSr } from './decide.js';
 import { type Leg, legKey, type LegTable } from './leg.js';
+import { OwedByes } from './owed-byes.js';
 import type { SavedCall } from './saved-call.js';
 import { restoreCall } from './saving.js';
 import { sdpOf } from './sdp.js';
@@ -36,14 +37,16 @@ export class Eatf implements Core {
   private readonly calls = new Set<AnchoredCall>();
   private readonly byInstance = new Map<string, readonly AnchoredCall[]>();
   private readonly shared: SharedCalls | undefined;
+  private readonly byes: OwedByes | undefined;
 
   constructor(private readonly options: EatfOptions) {
     const { stack, store, config, eatf, ownEcscf } = options;
     this.classifier = new Classifier(config.identifiers);
     const restore = (id: string, saved: SavedCall): AnchoredCall =>
       this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
-    if (store.shared)
-      this.shared = new SharedCalls(stack, store.table('anchored-calls'), eatf.auditIntervalMs, restore);
+    if (!store.shared) return;
+    this.byes = new OwedByes(stack, store.table('owed-byes'), ownEcscf);
+    this.shared = new SharedCalls(stack, store.table('anchored-calls'), eatf.auditIntervalMs, restore);
   }
 
   /** All that it holds. */
@@ -97,6 +100,7 @@ export class Eatf implements Core {
     return {
       ...this.options,
       legs: this.legs,
+      byes: this.byes,
       changed: (call) => this.shared?.saveSoon(call),
       ended: (call) => this.forget(call),
     };

@@ -1,5 +1,4 @@
-import { canonicalAddress } from '../sip/address.js';
-import { type Dialog, nextHop } from '../sip/dialog.js';
+import type { Dialog } from '../sip/dialog.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import { NameAddr } from '../sip/message/name-addr.js';
 import type { SipUri } from '../sip/message/uri.js';
@@ -10,7 +9,9 @@ import { INDIFFERENT } from '../sip/transaction/transaction-layer.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import { copyEndToEnd } from './copy.js';
+import { findFirstHop } from './first-hop.js';
 import { MediaSession } from './media-session.js';
+import type { OwedByes } from './owed-byes.js';
 import type { SavedLeg } from './saved-call.js';
 import { refusing, sdpOf, setSdp } from './sdp.js';
 
@@ -22,6 +23,8 @@ export const legKey = (callId: string, localTag = '', remoteTag = ''): string =>
 export interface LegContext {
   readonly stack: Stack;
   readonly legs: LegTable;
+  /** Undefined without a shared store. */
+  readonly byes: OwedByes | undefined;
   /** A request in the dialog, other than an ACK. */
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void;
   /** Runs the handling of a message, so that an exception in it leaves nobody waiting. */
@@ -103,11 +106,7 @@ export class Leg {
   /** Returns the means to cancel it. Of a 2xx to an INVITE, the user hears once, and must `acknowledge` it. */
   send(request: Request, user: ClientUser = INDIFFERENT): () => void {
     const { stack } = this.context;
-    const routed = nextHop(request);
-    const uri = this.detour ?? routed;
     this.context.changed();
-    // A Contact is often a name that only its own network resolves.
-    const direct = !request.has('route') && (!uri || canonicalAddress(uri.host) === undefined);
     let transaction: ClientTransaction | undefined;
     let cancelled = false;
     const response = (one: Response): void => {
@@ -117,7 +116,7 @@ export class Leg {
       this.context.changed();
       user.response(one);
     };
-    stack.locate(direct || !uri ? this.flow : uri, ([flow = this.flow]) => {
+    findFirstHop(stack, request, this.flow, this.detour, (flow) => {
       transaction = stack.send(request, flow, {
         response: (one) => this.context.guard(() => response(one)),
         failed: (error) => this.context.guard(() => user.failed(error)),
@@ -162,7 +161,18 @@ export class Leg {
     if (this.closed) return;
     this.close();
     const bye = this.request('BYE', from);
-    this.send(reason ? bye.set('Reason', reason) : bye);
+    this.sendBye(reason ? bye.set('Reason', reason) : bye);
+  }
+
+  sendBye(bye = this.request('BYE')): void {
+    const settle = (): void => this.context.byes?.settle(this.key);
+    this.owe(bye, this.context.stack.clock.now());
+    this.send(bye, { response: ({ status }) => void (status >= 200 && settle()), failed: settle });
+  }
+
+  /** The BYE must wait, until `dueAt` at most. */
+  willHangUp(dueAt: number): void {
+    this.owe(this.request('BYE', undefined, this.dialog.state.localSequence + 1), dueAt);
   }
 
   /** Forgets the dialog, and leaves none of its INVITEs unanswered or unacknowledged. */
@@ -170,6 +180,7 @@ export class Leg {
     if (this.closed) return;
     this.closed = true;
     this.context.legs.delete(this.key);
+    this.context.byes?.settle(this.key);
     this.acknowledge();
     this.dropIncoming();
   }
@@ -212,6 +223,11 @@ export class Leg {
       invite.stop();
     }
     this.incoming.clear();
+  }
+
+  private owe(bye: Request, dueAt: number): void {
+    const toOwnEcscf = this.flow.handOver !== undefined || this.detour !== undefined;
+    this.context.byes?.owe(this.key, bye, this.flow, toOwnEcscf, dueAt);
   }
 
   private refreshTarget(message: Message): void {

@@ -133,7 +133,7 @@ export class RemoteSide {
     if (!leg.answered(this.invite, response)) return;
     if (this.released || this.answer) {
       leg.close();
-      return void leg.send(leg.request('BYE'));
+      return leg.sendBye();
     }
     if (!leg.takesUpdate) leg.media.received = sdpOf(response) ?? leg.media.received;
     for (const other of this.legs.values()) if (other !== leg) other.close();

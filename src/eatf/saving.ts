@@ -1,30 +1,27 @@
 import { instanceKeys } from '../emergency/instance.js';
-import { type Message, NO_BODY } from '../sip/message/message.js';
-import { parseMessage } from '../sip/message/parse.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { findFlow, nameFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { AccessSide } from './access-side.js';
 import { AnchoredCall, type CallOptions } from './anchored-call.js';
-import type { SavedCall } from './saved-call.js';
+import type { SavedCall, SavedSide } from './saved-call.js';
+import { restoreMessage, saveHead, saveMessage } from './saved-message.js';
 
-const BODY_OR_PLACE = /^(?:content-|geolocation|call-info|p-access-network-info|cellular-network-info)/;
-
-/** Without the body and the caller's place, which nothing needs again. */
-function saveHead(message: Message): string {
-  const head = message.clone();
-  head.fields = head.fields.filter(({ name }) => !BODY_OR_PLACE.test(name));
-  head.body = NO_BODY;
-  return head.toBytes().toString('latin1');
+function saveSide({ kind, invite, flow, confirmed: leg }: AccessSide): SavedSide | [] {
+  if (!leg) return [];
+  const owed = invite.unacknowledged;
+  const unacknowledged = owed && { answer: saveMessage(owed.answer), until: owed.until };
+  return {
+    kind,
+    invite: saveHead(invite.request),
+    flow: nameFlow(flow),
+    tag: leg.tag,
+    leg: leg.save(),
+    unacknowledged,
+  };
 }
 
-function restoreHead<Kind extends Message['kind']>(text: string, kind: Kind): Extract<Message, { kind: Kind }> {
-  const message = parseMessage(Buffer.from(text, 'latin1'));
-  if (message?.kind !== kind) throw new Error(`A saved call has no readable ${kind}.`);
-  return message as Extract<Message, { kind: Kind }>;
-}
-
-/** Undefined for a call that is not established. */
+/** Undefined for a call that is not answered. */
 export function saveCall({ standing, invite }: AnchoredCall): Omit<SavedCall, 'holder' | 'savedAt'> | undefined {
   if (!standing?.remote.answer || !standing.remote.current) return undefined;
   const { remote, first, sides, ...numbers } = standing;
@@ -36,9 +33,7 @@ export function saveCall({ standing, invite }: AnchoredCall): Omit<SavedCall, 'h
     instances: instanceKeys(invite.contact),
     answer: saveHead(standing.remote.answer),
     remote: standing.remote.current.save(),
-    sides: sides.flatMap(({ kind, invite: { request }, flow, confirmed: leg }) =>
-      leg ? { kind, invite: saveHead(request), flow: nameFlow(flow), tag: leg.tag, leg: leg.save() } : [],
-    ),
+    sides: sides.flatMap(saveSide),
   };
 }
 
@@ -58,8 +53,8 @@ export function restoreCall(
     return flow;
   };
   const detour = saved.fromOwnEcscf ? ownEcscf : undefined;
-  const answer = restoreHead(saved.answer, 'response');
-  const call = new AnchoredCall(options, id, restoreHead(saved.invite, 'request'), {
+  const answer = restoreMessage(saved.answer, 'response');
+  const call = new AnchoredCall(options, id, restoreMessage(saved.invite, 'request'), {
     flow: flowOf(saved.flow),
     tag: answer.from?.tag,
   });
@@ -67,11 +62,16 @@ export function restoreCall(
     const remote = remoteSide.restore(answer);
     remote.restore(saved.remote);
     remote.detour = detour;
-    const sides = saved.sides.map(({ kind, invite, flow, tag, leg: savedLeg }) => {
-      const side = AccessSide.answeredElsewhere(call, kind, restoreHead(invite, 'request'), flowOf(flow));
+    const sides = saved.sides.map(({ kind, invite, flow, tag, leg: savedLeg, unacknowledged }) => {
+      const side = AccessSide.answeredElsewhere(call, kind, restoreMessage(invite, 'request'), flowOf(flow));
       const leg = side.restoreLeg(tag, remote);
       leg.restore(savedLeg);
       if (kind === 'phone') leg.detour = detour;
+      if (!unacknowledged) return side;
+      // Until a transfer begins, the PSAP's ACK is the phone's.
+      if (saved.transparent) remote.answered(remoteSide.invite, answer);
+      const { answer: text, until } = unacknowledged;
+      side.accept(leg, restoreMessage(text, 'response'), (ack) => call.acknowledged(leg, remote, ack), until);
       return side;
     });
     return { ...saved, sides };

@@ -1,12 +1,10 @@
 import type { Timer } from '../sip/clock.js';
 import type { Stack } from '../sip/stack.js';
+import { T2 } from '../sip/transaction/transaction.js';
 import type { Table } from '../store/store.js';
 import type { AnchoredCall } from './anchored-call.js';
 import { saveCall } from './saving.js';
-import type { SavedCall } from './saved-call.js';
-
-/** How long a call can be without any node, as when all are down, and still be taken up. */
-const RECORD_LIFETIME_MS = 60 * 60_000;
+import { RECORD_LIFETIME_MS, type SavedCall } from './saved-call.js';
 
 const namesOf = ({ remote, sides, instances }: SavedCall): string[] => [
   remote.key,
@@ -14,12 +12,17 @@ const namesOf = ({ remote, sides, instances }: SavedCall): string[] => [
   ...instances,
 ];
 
+/** The node that a transfer has reached knows more than the one that the old leg's last request reached. */
+const knowsMore = ({ transfers, transferring, active }: AnchoredCall, saved: SavedCall): boolean =>
+  transfers > saved.transfers || (transferring && !saved.sides.some(({ tag }) => tag === active?.confirmed?.tag));
+
 /**
  * Answered calls in a store that nodes share. One node holds a call and saves it as it changes. The others know only its
  * record, and whichever of them a request for it reaches takes it over. So does one that sees its holder fall silent.
  */
 export class SharedCalls {
   private readonly holder: string;
+  private readonly startedAt: number;
   private readonly held = new Map<string, AnchoredCall>();
   private readonly unsaved = new Set<AnchoredCall>();
   /** The ids of the calls of other nodes, by leg key and by instance key. */
@@ -34,6 +37,7 @@ export class SharedCalls {
     private readonly restore: (id: string, saved: SavedCall) => AnchoredCall,
   ) {
     this.holder = stack.ids.next();
+    this.startedAt = stack.clock.now();
     table.watch((id, saved, before) => this.changed(id, saved, before));
   }
 
@@ -81,19 +85,20 @@ export class SharedCalls {
     if (before) this.unlist(id, before);
     if (saved?.holder === this.holder) return;
     const own = this.held.get(id);
-    // The node that a transfer has reached knows more than the one that the old leg's last request reached.
-    if (own && saved && (own.transferring || own.transfers > saved.transfers)) return this.saveSoon(own);
+    if (own && saved && knowsMore(own, saved)) return this.saveSoon(own);
     this.held.delete(id);
-    own?.letGo();
+    own?.letGo(saved === undefined);
     if (saved) this.list(id, saved);
   }
 
   private list(id: string, saved: SavedCall): void {
     for (const name of namesOf(saved))
       this.elsewhere.set(name, (this.elsewhere.get(name) ?? new Set<string>()).add(id));
-    const overdue = saved.sides.length > 0 ? saved.savedAt + 1.5 * this.auditIntervalMs : saved.graceEnds + 1000;
+    // A holder that waits for an ACK saves the call with each repetition of its 2xx.
+    const savesEvery = saved.sides.some((side) => side.unacknowledged) ? T2 : this.auditIntervalMs;
+    const overdue = saved.sides.length > 0 ? saved.savedAt + 1.5 * savesEvery : saved.graceEnds + 1000;
     // Spread, so that the nodes do not all take the call at once.
-    const wait = Math.max(overdue - this.stack.clock.now(), 0) + Math.floor(1000 * Math.random());
+    const wait = Math.max(overdue - this.stack.clock.now(), 0) + ((this.startedAt + saved.savedAt) % 1000);
     this.adoptions.set(
       id,
       this.stack.clock.after(wait, () => this.takeOver(id)),

@@ -105,7 +105,7 @@ describe.each(LAYOUTS)('with a shared store and after a restart, an anchored cal
   it('returns to the phone when the restart cut its transfer short', async () => {
     const world = await connected();
     await world.requestTransfer();
-    await world.north.reply(world.north.take('INVITE'), 200, {}, psapSdp(2));
+    await world.north.reply(world.north.take('INVITE'), 100);
     await world.restart();
     await world.caller.send('INFO');
     expect(summary(world.north.take('INVITE')).slice(0, 2)).toEqual(['phone 7 3 IN IP4 10.9.0.1', 'IN IP4 10.9.0.1']);
@@ -157,6 +157,26 @@ describe('a transfer that arrives at another node', () => {
     expect([world.north.all('BYE'), world.held().calls, world.second.eatf.held.calls]).toEqual([[], 0, 1]);
   });
 
+  it("stays with one node when the lost bearer is reported at the first before the MSC's ACK", async () => {
+    const world = await startWithEatf({}, SHARED);
+    const second = await addNode(world);
+    const { caller, callee } = await world.connect();
+    world.msc.outbound = SECOND.eatf;
+    const sent = await world.requestTransfer();
+    await world.north.reply(world.north.take('INVITE'), 200, {}, psapSdp(2));
+    await caller.send('BYE', { headers: { Reason: 'SIP;cause=503' } });
+    await world.msc.asCaller(sent, world.msc.take(200)).send('ACK');
+    await world.clock.advance(60_000);
+    expect([world.results(), world.msc.all('BYE'), world.held().calls, second.eatf.held.calls]).toEqual([
+      ['completed'],
+      [],
+      0,
+      1,
+    ]);
+    await callee.send('BYE');
+    expect(world.msc.story.at(-1)).toBe('BYE');
+  });
+
   it('is ambiguous when each node has a call of that IMEI', async () => {
     const world = await startWithEatf({}, SHARED);
     await addNode(world);
@@ -165,6 +185,14 @@ describe('a transfer that arrives at another node', () => {
     await world.msc.invite(E_STN_SR, { Contact: `<${world.msc.uri}>;${INSTANCE}` }, mscSdp());
     expect(world.results()).toEqual(['ambiguous']);
   });
+});
+
+it('a node that waits for an ACK is left its call by the others', async () => {
+  const world = await startWithEatf({}, SHARED);
+  const second = await addNode(world);
+  await world.north.reply((await world.dial()).invite, 200, {}, psapSdp());
+  await world.clock.advance(31_900);
+  expect([world.phone.all(200).length, world.held().calls, second.eatf.held.calls]).toEqual([11, 1, 0]);
 });
 
 describe('draining', () => {

@@ -2,19 +2,24 @@ import { expect, it } from 'vitest';
 import { CALLS_PER_SCENE, Scene } from '../support/sim-scene.js';
 
 const { SIMULATION_CALLS = 500, SIMULATION_SEED = 1 } = process.env;
-const seeds = Array.from({ length: SIMULATION_CALLS / CALLS_PER_SCENE }, (_, index) => Number(SIMULATION_SEED) + index);
+/** In these the EATF restarts between a 200 and its ACK, which few seeds bring about. */
+const RARE = [927, 1853, 3207];
+const seeds = [
+  ...Array.from({ length: SIMULATION_CALLS / CALLS_PER_SCENE }, (_, index) => Number(SIMULATION_SEED) + index),
+  ...(process.env.SIMULATION_CALLS ? [] : RARE),
+];
 
 /** The limits of docs/failover.md. */
-const [SILENT_MS, SILENT_EATF_MS, TRYING_MS] = [5000, 1400, 20_000];
+const [SILENT_MS, TRYING_MS] = [5000, 20_000];
 const totals = { calls: 0, reached: 0, up: 0, asserted: 0 };
 
 const isUp = ({ state }) => state === 'up';
 
-function faultsOf({ agent, own, asserted, takers, arrivedAt, reachedAt = Infinity, toldAt = Infinity }, limitMs) {
+function faultsOf({ agent, own, asserted, takers, arrivedAt, reachedAt = Infinity, toldAt = Infinity }) {
   const waits = { reached: reachedAt - arrivedAt, told: toldAt - arrivedAt };
   return [
     arrivedAt === undefined && 'never arrived',
-    Math.min(waits.reached, waits.told) > limitMs && `neither routed nor answered in time: ${JSON.stringify(waits)}`,
+    Math.min(waits.reached, waits.told) > SILENT_MS && `neither routed nor answered in time: ${JSON.stringify(waits)}`,
     waits.told > TRYING_MS && `heard nothing but 100 for ${waits.told} ms`,
     asserted.some((uri) => !own.includes(uri)) && `asserted as ${asserted}`,
     takers.filter(isUp).length !== Number(isUp(agent)) &&
@@ -30,9 +35,7 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   for (const roles of world.processes) roles.beginDrain();
   // Long enough for the EATF's audit.
   await clock.advance(180_000);
-  const lostEatf = world.eventsOf('target-failed').flatMap(({ kind, callId }) => (kind === 'eatf' ? callId : []));
-  const limitMs = ({ agent }) => SILENT_MS + (lostEatf.includes(agent.name) ? SILENT_EATF_MS : 0);
-  expect(callers.flatMap((caller) => faultsOf(caller, limitMs(caller)))).toEqual([]);
+  expect(callers.flatMap(faultsOf)).toEqual([]);
   for (const { agent, takers, asserted } of callers) {
     totals.calls++;
     totals.reached += Number(takers.length > 0);
@@ -50,7 +53,7 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   ).toEqual([]);
   const held = world.processes.flatMap((roles) => roles.status());
   expect(held.filter((one) => one.transactions || one.anchoredCalls || one.registeredFlows)).toEqual([]);
-  expect(world.backend?.values('anchored-calls').length ?? 0).toBe(0);
+  expect(['anchored-calls', 'owed-byes'].flatMap((table) => world.backend?.values(table) ?? [])).toEqual([]);
   // Every record has a timer for its expiry. A shared store has a heartbeat too, which makes a day too slow to play.
   if (scene.shared) return;
   await clock.advance(25 * 3_600_000);

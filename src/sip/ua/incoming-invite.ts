@@ -15,10 +15,11 @@ export class IncomingInvite {
   private readonly repeat: Alarm;
   private readonly limit: Alarm;
   private rseq = 0;
+  private accepted: { readonly answer: Response; readonly until: number } | undefined;
   private awaited: { method: 'ACK' | 'PRACK'; then: (request: Request | undefined) => void } | undefined;
 
   constructor(
-    clock: Clock,
+    private readonly clock: Clock,
     readonly request: Request,
     private readonly transaction: Pick<ServerTransaction, 'pending' | 'respond'>,
   ) {
@@ -33,6 +34,11 @@ export class IncomingInvite {
 
   get awaits(): 'ACK' | 'PRACK' | undefined {
     return this.awaited?.method;
+  }
+
+  /** The 2xx that awaits its ACK, and when that wait ends. */
+  get unacknowledged(): { readonly answer: Response; readonly until: number } | undefined {
+    return this.accepted;
   }
 
   supports(tag: string): boolean {
@@ -58,13 +64,18 @@ export class IncomingInvite {
 
   /** RFC 3262 3. Calls back with the PRACK, or with nothing if it never comes. */
   respondReliably(response: Response, then: (prack: Request | undefined) => void): void {
-    this.insist(response.append('Require', '100rel').set('RSeq', String(++this.rseq)), Infinity);
+    this.insist(response.append('Require', '100rel').set('RSeq', String(++this.rseq)), Infinity, TRANSACTION_TIMEOUT);
     this.awaited = { method: 'PRACK', then };
   }
 
-  /** RFC 3261 13.3.1.4. Calls back with the ACK, or with nothing if it never comes. */
-  accept(response: Response, then: (ack: Request | undefined) => void): void {
-    this.insist(response, T2);
+  /** RFC 3261 13.3.1.4. Calls back with the ACK, or with nothing if it has not come by `until`. */
+  accept(
+    response: Response,
+    then: (ack: Request | undefined) => void,
+    until = this.clock.now() + TRANSACTION_TIMEOUT,
+  ): void {
+    this.insist(response, T2, Math.max(until - this.clock.now(), 0));
+    this.accepted = { answer: response, until };
     this.awaited = { method: 'ACK', then };
   }
 
@@ -84,16 +95,16 @@ export class IncomingInvite {
   stop(): void {
     this.repeat.clear();
     this.limit.clear();
-    this.awaited = undefined;
+    this.awaited = this.accepted = undefined;
   }
 
-  private insist(response: Response, longest: number): void {
+  private insist(response: Response, longest: number, limitMs: number): void {
     const send = (interval: number): void => {
       this.transaction.respond(response);
       this.repeat.set(interval, () => send(Math.min(2 * interval, longest)));
     };
     send(T1);
-    this.limit.set(TRANSACTION_TIMEOUT, () => this.finish(undefined));
+    this.limit.set(limitMs, () => this.finish(undefined));
   }
 
   private finish(request: Request | undefined): void {

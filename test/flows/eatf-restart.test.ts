@@ -1,0 +1,122 @@
+import { describe, expect, it } from 'vitest';
+import { phoneSdp, psapSdp, startWithEatf, summary } from '../support/sim-transfer.js';
+import { EATF, LAYOUTS } from '../support/sim-world.js';
+
+async function start(layout) {
+  const world = await startWithEatf({}, { layout, shared: true });
+  const data = world.configurations.find(({ eatf }) => eatf);
+
+  /** Ends the process that has the EATF, does `meanwhile`, and starts it again. */
+  async function crash(meanwhile = () => {}) {
+    await world.processes
+      .splice(
+        world.processes.findIndex(({ eatf }) => eatf),
+        1,
+      )[0]
+      .stop();
+    await meanwhile();
+    await world.addProcess(data);
+  }
+
+  /** A call whose phone has its 200, and has not acknowledged it. */
+  async function answer(options?) {
+    const { sent, invite } = await world.dial(options);
+    const callee = world.north.asCallee(invite, await world.north.reply(invite, 200, {}, psapSdp()));
+    return { callee, caller: world.phone.asCaller(sent, world.phone.take(200)) };
+  }
+
+  /** A transfer whose MSC has its 200, and has not acknowledged it. */
+  async function answerMsc() {
+    const { caller, callee } = await world.connect();
+    const sent = await world.requestTransfer();
+    await world.north.reply(world.north.take('INVITE'), 200, {}, psapSdp(2));
+    return { caller, callee, circuit: world.msc.asCaller(sent, world.msc.take(200)) };
+  }
+
+  const stored = () => ['anchored-calls', 'owed-byes'].flatMap((table) => world.backend.values(table));
+  return Object.assign(world, { crash, answer, answerMsc, stored });
+}
+
+describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
+  it("before the phone's ACK passes it on, with the answer that it carries", async () => {
+    const { answer, crash, clock, north, phone } = await start(layout);
+    const { caller } = await answer({ body: '' });
+    await crash();
+    await caller.send('ACK', { body: phoneSdp() });
+    await clock.advance(60_000);
+    expect([north.story, north.take('ACK').body, phone.all('BYE')]).toEqual([['INVITE', 'ACK'], phoneSdp(), []]);
+  });
+
+  it('hangs up on both ends after 32 s when no ACK comes', async () => {
+    const { answer, crash, clock, north, phone, stored } = await start(layout);
+    for (const peer of [north, phone]) peer.always('BYE', 200);
+    await answer();
+    await crash(() => clock.advance(10_000));
+    await clock.advance(22_000);
+    expect([north.story, phone.story.at(-1), stored()]).toEqual([['INVITE', 'ACK', 'BYE'], 'BYE', []]);
+  });
+
+  it("before the MSC's ACK completes the transfer when it comes", async () => {
+    const { answerMsc, crash, clock, phone, msc, results } = await start(layout);
+    const { circuit, callee } = await answerMsc();
+    await crash();
+    await clock.advance(10_000);
+    expect([msc.all(200).length > 1, phone.all('BYE')]).toEqual([true, []]);
+    await circuit.send('ACK');
+    await clock.advance(100);
+    expect([results(), phone.story.at(-1)]).toEqual([['completed'], 'BYE']);
+    await callee.send('BYE');
+    expect(msc.story.at(-1)).toBe('BYE');
+  });
+
+  it("before the MSC's ACK hangs up on the MSC and returns to the phone when none comes", async () => {
+    const { answerMsc, crash, clock, north, msc } = await start(layout);
+    await answerMsc();
+    await crash();
+    await clock.advance(32_000);
+    expect([msc.story.at(-1), ...summary(north.take('INVITE')).slice(0, 2)]).toEqual([
+      'BYE',
+      'phone 7 3 IN IP4 10.9.0.1',
+      'IN IP4 10.9.0.1',
+    ]);
+  });
+
+  it.each([
+    ['caller', 'north'],
+    ['callee', 'phone'],
+  ])('while the BYE of the %s is on its way sends it again', async (who, other) => {
+    const world = await start(layout);
+    const call = await world.connect();
+    world[other].always('BYE', 200);
+    world.network.drops = ({ text }) => text.startsWith('BYE') && text.includes(`UDP ${EATF.address}`);
+    await call[who].send('BYE');
+    await world.crash(() => (world.network.drops = undefined));
+    expect([call[who].peer.story.at(-1), world[other].all('BYE')]).toEqual([200, []]);
+    await world.clock.advance(4000);
+    expect([world[other].all('BYE').length, world.stored()]).toEqual([1, []]);
+  });
+
+  it('while a BYE waits for the ACK sends it when that wait ends', async () => {
+    const { answerMsc, crash, clock, msc } = await start(layout);
+    await (await answerMsc()).callee.send('BYE');
+    await crash();
+    await clock.advance(31_000);
+    expect(msc.all('BYE')).toEqual([]);
+    await clock.advance(5000);
+    expect(msc.story.at(-1)).toBe('BYE');
+  });
+});
+
+it('an EATF of its own process that missed the ACK while it was down repeats the 200, and the call stands', async () => {
+  const { answer, crash, clock, north, phone } = await start(LAYOUTS[1]);
+  const { caller } = await answer();
+  await crash(async () => {
+    await caller.send('ACK');
+    await clock.advance(10_000);
+  });
+  await clock.advance(1000);
+  expect(phone.take(200).raw).toBe(phone.all(200)[0].raw);
+  await caller.send('ACK');
+  await clock.advance(60_000);
+  expect([north.story, phone.all('BYE')]).toEqual([['INVITE', 'ACK'], []]);
+});

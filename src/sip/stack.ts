@@ -33,6 +33,8 @@ export interface Core {
   request(request: Request, source: Flow, transaction: ServerTransaction): void;
   /** The ACK of a 2xx, which has no transaction. */
   ack(request: Request, source: Flow): void;
+  /** A response that no transaction here awaits. True if the core has a use for it. */
+  stray?(response: Response, source: Flow): boolean;
 }
 
 /** One SIP element's transports and transactions. No exception from its core or its timers gets past it. */
@@ -139,7 +141,8 @@ export class Stack {
     if (message.defect) return this.emit({ type: 'message-dropped', cause: 'unreadable', flow: source });
     const transaction = this.transactions.findClient(message);
     if (transaction && this.mayAnswer(source, transaction)) transaction.receive(message);
-    else this.emit({ type: 'message-dropped', cause: 'stray-response', flow: source });
+    else if (!this.core?.stray?.(message, source))
+      this.emit({ type: 'message-dropped', cause: 'stray-response', flow: source });
   }
 
   /**

@@ -4,7 +4,7 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { instanceKeys } from '../emergency/instance.js';
-import type { Request } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { findSyntaxFault, maxForwards } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
@@ -90,8 +90,17 @@ export class Eatf implements Core {
     if (this.options.stack.isTrusted(source)) this.legOf(request)?.receiveAck(request);
   }
 
-  private legOf({ callId, to, from }: Request): Leg | undefined {
-    const key = legKey(callId, to?.tag, from?.tag);
+  /** A 2xx that is repeated to a node which did not send the INVITE: the ACK was lost before a restart. */
+  stray(response: Response, source: Flow): boolean {
+    const { status, cseq } = response;
+    if (status < 200 || status >= 300 || cseq?.method !== 'INVITE') return false;
+    const leg = this.options.stack.isTrusted(source) ? this.legOf(response) : undefined;
+    leg?.repeatAck(cseq.number);
+    return leg !== undefined;
+  }
+
+  private legOf({ kind, callId, to, from }: Request | Response): Leg | undefined {
+    const key = kind === 'request' ? legKey(callId, to?.tag, from?.tag) : legKey(callId, from?.tag, to?.tag);
     this.shared?.fetch(key);
     return this.legs.get(key);
   }

@@ -156,6 +156,10 @@ export class Leg {
     this.send(ack.clone());
   }
 
+  repeatAck(cseq: number): void {
+    if (this.answer?.ack && this.answer.cseq === cseq) this.send(this.answer.ack.clone());
+  }
+
   /** Ends the dialog with a BYE. */
   hangUp(from?: Request, reason?: string): void {
     if (this.closed) return;
@@ -193,7 +197,7 @@ export class Leg {
   }
 
   save(): SavedLeg {
-    const { key, remoteSequence, contact } = this;
+    const { key, remoteSequence, contact, answer } = this;
     const { routeSet, remoteTarget, localSequence } = this.dialog.state;
     const media = this.media.save();
     return {
@@ -204,10 +208,11 @@ export class Leg {
       remoteSequence,
       contact,
       media,
+      ack: answer?.ack && { cseq: answer.cseq, hasSdp: sdpOf(answer.ack) !== undefined },
     };
   }
 
-  restore({ routeSet, remoteTarget, localSequence, remoteSequence, contact, media }: SavedLeg): void {
+  restore({ routeSet, remoteTarget, localSequence, remoteSequence, contact, media, ack }: SavedLeg): void {
     const { state } = this.dialog;
     state.routeSet = routeSet.map((uri) => new NameAddr(uri, ''));
     state.remoteTarget = remoteTarget;
@@ -215,6 +220,10 @@ export class Leg {
     this.remoteSequence = remoteSequence;
     this.contact = contact;
     this.media.restore(media);
+    if (!ack) return;
+    const again = this.request('ACK', undefined, ack.cseq);
+    if (ack.hasSdp && media.sent) setSdp(again, media.sent);
+    this.answer = { cseq: ack.cseq, needsSdp: ack.hasSdp, ack: again };
   }
 
   protected dropIncoming(): void {

@@ -21,6 +21,8 @@ export interface SavedLeg {
   readonly remoteSequence: number;
   readonly contact: string | undefined;
   readonly media: SavedMedia;
+  /** The last ACK that was sent. */
+  readonly ack?: { readonly cseq: number; readonly hasSdp: boolean } | undefined;
 }
 
 export interface SavedSide {

@@ -69,7 +69,7 @@ export function restoreCall(
       if (kind === 'phone') leg.detour = detour;
       if (!unacknowledged) return side;
       // Until a transfer begins, the PSAP's ACK is the phone's.
-      if (saved.transparent) remote.answered(remoteSide.invite, answer);
+      if (saved.transparent && !remote.isAnswered) remote.answered(remoteSide.invite, answer);
       const { answer: text, until } = unacknowledged;
       side.accept(leg, restoreMessage(text, 'response'), (ack) => call.acknowledged(leg, remote, ack), until);
       return side;

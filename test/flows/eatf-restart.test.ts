@@ -22,7 +22,7 @@ async function start(layout) {
   async function answer(options?) {
     const { sent, invite } = await world.dial(options);
     const callee = world.north.asCallee(invite, await world.north.reply(invite, 200, {}, psapSdp()));
-    return { callee, caller: world.phone.asCaller(sent, world.phone.take(200)) };
+    return { invite, callee, caller: world.phone.asCaller(sent, world.phone.take(200)) };
   }
 
   /** A transfer whose MSC has its 200, and has not acknowledged it. */
@@ -105,6 +105,18 @@ describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
     await clock.advance(5000);
     expect(msc.story.at(-1)).toBe('BYE');
   });
+});
+
+it.each([
+  ['without SDP', phoneSdp(), ''],
+  ['with SDP', '', phoneSdp()],
+])('an EATF of its own process repeats an ACK %s that was lost before its restart', async (_, offer, body) => {
+  const { answer, crash, north } = await start(LAYOUTS[1]);
+  const { invite, caller } = await answer({ body: offer });
+  await caller.send('ACK', { body });
+  await crash();
+  await north.reply(invite, 200, {}, psapSdp());
+  expect(north.all('ACK').map((ack) => [ack.cseq, ack.body])).toEqual(Array(2).fill([invite.cseq, body]));
 });
 
 it('an EATF of its own process that missed the ACK while it was down repeats the 200, and the call stands', async () => {

@@ -28,6 +28,8 @@ import type { Standing } from './standing.js';
 
 /** For ends that answer every OPTIONS, whether they know the dialog or not. */
 const LONGEST_CALL_MS = 24 * 60 * 60_000;
+/** For an old leg whose INVITE is pending. The E-CSCF gives that INVITE up 32 s after the PSAP's answer. */
+const LONGEST_EARLY_RELEASE_MS = 20_000;
 
 export interface CallOptions {
   readonly stack: Stack;
@@ -344,7 +346,8 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   }
 
   private releaseStandbyLater(): void {
-    this.alarm.set(this.options.eatf.sourceReleaseMs, () => {
+    const longest = this.standby?.invite.pending ? LONGEST_EARLY_RELEASE_MS : Infinity;
+    this.alarm.set(Math.min(this.options.eatf.sourceReleaseMs, longest), () => {
       // On a 480 a P-CSCF would take the phone's INVITE to the next E-CSCF.
       this.standby?.release({ status: 404, reason: COMPLETED_ELSEWHERE });
       this.standby = undefined;

@@ -2,12 +2,14 @@ import type { EmitRoleEvent } from '../emergency/events.js';
 import { COMPLETED_ELSEWHERE, HOP_MARGIN_MS } from '../emergency/failover.js';
 import { instanceKeys } from '../emergency/instance.js';
 import { targetFailed, targetTried } from '../emergency/reporting.js';
+import type { Timer } from '../sip/clock.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Patience } from '../sip/proxy/patience.js';
 import type { Plan } from '../sip/proxy/role.js';
 import type { TargetHealth } from '../sip/target-health.js';
+import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 
 /** For an EATF to hand a call back, or to pass a response on. A call in time is worth more than an anchored one. */
 const EATF_WAIT_MS = 700;
@@ -25,20 +27,27 @@ interface Visit {
   readonly deadline: number;
   /** The INVITE that the EATF has handed back. */
   returned?: ProxyContext;
+  /** Runs from the PSAP's answer until the EATF has passed it on. */
+  answerLimit?: Timer;
 }
 
 const topRouteUser = ({ request }: ProxyContext): string => request.field('route')?.address?.sipUri?.user ?? '';
 
-/**
- * A search that has failed leaves nothing to anchor, so the caller does not wait for the EATF to pass the failure on.
- * After a 487 it does: the EATF has cancelled, and knows why.
- */
 function passFailure(original: ProxyContext, failure: Response): void {
-  if (failure.status < 300 || failure.status === 487 || !original.pending) return;
   const response = original.stack.response(original.request, failure.status, failure.reason);
   response.fields.push(...failure.fields.filter(({ name }) => !OF_THE_REQUEST.has(name)));
   response.body = failure.body;
   original.respond(response);
+}
+
+/** The INVITE that came back has had its final response. The caller must get one too, whatever becomes of the EATF. */
+function searchEnded(visit: Visit, response: Response): void {
+  const { original } = visit;
+  // On a 487 the EATF has cancelled, and knows why.
+  if (!original.pending || response.status === 487) return;
+  if (response.status >= 300) return passFailure(original, response);
+  // The answer may be going to an MSC, so the EATF gets as long as the PSAP waits for its ACK.
+  visit.answerLimit = original.stack.clock.after(TRANSACTION_TIMEOUT, () => original.reply(480, 'Lost At The EATF'));
 }
 
 /** Sends an INVITE through an EATF, with a Route entry of ours beneath the EATF's by which it comes back. */
@@ -62,7 +71,7 @@ export class EatfClient {
     if (!visit || visit.returned) return 'stale';
     visit.returned = context;
     context.onTargetHeard = (timeLeftMs) => visit.original.targetHeard(timeLeftMs);
-    context.onFinal = (response) => passFailure(visit.original, response);
+    context.onFinal = (response) => searchEnded(visit, response);
     return 'returned';
   }
 
@@ -89,7 +98,10 @@ export class EatfClient {
     const deadlineMs = Math.min(ALL_EATFS_MS, overall.deadlineMs / 2);
     const deadline = context.receivedAt + overall.deadlineMs;
     let visit: Visit | undefined;
-    const leave = (): void => void this.visits.delete(visit?.id ?? '');
+    const leave = (): void => {
+      visit?.answerLimit?.cancel();
+      this.visits.delete(visit?.id ?? '');
+    };
     context.onFinal = leave;
     context.forward({
       request,

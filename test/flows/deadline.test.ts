@@ -75,6 +75,16 @@ describe('an EATF that falls silent after handing the call back', () => {
     expect(world.phone.story).toEqual([100, 180, 380]);
   });
 
+  it("does not leave the phone ringing once the PSAP's answer has lapsed", async () => {
+    const world = await start();
+    const { sent, invite } = await world.dial();
+    await world.north.reply(invite, 180);
+    silence(world);
+    await world.north.reply(invite, 200);
+    await world.clock.advance(40_000);
+    expect(world.phone.take(380).at - sent.at).toBe(32_000);
+  });
+
   it('does not keep a refusal from the phone that it can mend', async () => {
     const world = await start();
     for (const psap of [world.backup, world.fallback]) psap.always('INVITE', 486);

@@ -319,6 +319,19 @@ describe.each(LAYOUTS)('the transfer of a call that is not answered yet, %s', (l
     return { response, leg };
   }
 
+  it('lets the phone go without a 380, however long sourceReleaseMs is', async () => {
+    const world = await dialled(EARLY_TAGS, { sourceReleaseMs: 60_000 });
+    const { north, msc, phone, invite, clock } = world;
+    await north.reply(invite, 180, RELIABLE(1), psapSdp());
+    const sent = await world.requestTransfer({ headers: MSC_HEADERS });
+    await north.reply(north.take('UPDATE'), 200, {}, psapSdp(2));
+    await progress(world, sent);
+    await north.reply(invite, 200);
+    await msc.asCaller(sent, msc.take(200, 'INVITE')).send('ACK');
+    await clock.advance(60_000);
+    expect([phone.story.slice(0, 3), north.all('BYE')]).toEqual([[100, 180, 404], []]);
+  });
+
   it.each([
     ['while it rings', 180, 'early'],
     ['before it rings', 183, 'pre-alerting'],

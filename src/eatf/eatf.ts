@@ -4,7 +4,7 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { instanceKeys } from '../emergency/instance.js';
-import type { Request } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { findSyntaxFault, maxForwards } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
@@ -14,6 +14,7 @@ import type { Store } from '../store/store.js';
 import { AnchoredCall, type CallOptions } from './anchored-call.js';
 import { decideTransfer, isEStnSr } from './decide.js';
 import { type Leg, legKey, type LegTable } from './leg.js';
+import { OwedByes } from './owed-byes.js';
 import type { SavedCall } from './saved-call.js';
 import { restoreCall } from './saving.js';
 import { sdpOf } from './sdp.js';
@@ -36,14 +37,16 @@ export class Eatf implements Core {
   private readonly calls = new Set<AnchoredCall>();
   private readonly byInstance = new Map<string, readonly AnchoredCall[]>();
   private readonly shared: SharedCalls | undefined;
+  private readonly byes: OwedByes | undefined;
 
   constructor(private readonly options: EatfOptions) {
     const { stack, store, config, eatf, ownEcscf } = options;
     this.classifier = new Classifier(config.identifiers);
     const restore = (id: string, saved: SavedCall): AnchoredCall =>
       this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
-    if (store.shared)
-      this.shared = new SharedCalls(stack, store.table('anchored-calls'), eatf.auditIntervalMs, restore);
+    if (!store.shared) return;
+    this.byes = new OwedByes(stack, store.table('owed-byes'), ownEcscf);
+    this.shared = new SharedCalls(stack, store.table('anchored-calls'), eatf.auditIntervalMs, restore);
   }
 
   /** All that it holds. */
@@ -87,8 +90,17 @@ export class Eatf implements Core {
     if (this.options.stack.isTrusted(source)) this.legOf(request)?.receiveAck(request);
   }
 
-  private legOf({ callId, to, from }: Request): Leg | undefined {
-    const key = legKey(callId, to?.tag, from?.tag);
+  /** A 2xx that is repeated to a node which did not send the INVITE: the ACK was lost before a restart. */
+  stray(response: Response, source: Flow): boolean {
+    const { status, cseq } = response;
+    if (status < 200 || status >= 300 || cseq?.method !== 'INVITE') return false;
+    const leg = this.options.stack.isTrusted(source) ? this.legOf(response) : undefined;
+    leg?.repeatAck(cseq.number);
+    return leg !== undefined;
+  }
+
+  private legOf({ kind, callId, to, from }: Request | Response): Leg | undefined {
+    const key = kind === 'request' ? legKey(callId, to?.tag, from?.tag) : legKey(callId, from?.tag, to?.tag);
     this.shared?.fetch(key);
     return this.legs.get(key);
   }
@@ -97,6 +109,7 @@ export class Eatf implements Core {
     return {
       ...this.options,
       legs: this.legs,
+      byes: this.byes,
       changed: (call) => this.shared?.saveSoon(call),
       ended: (call) => this.forget(call),
     };

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { oneLine } from '../sip/message/field.js';
 import { type Message, NO_BODY } from '../sip/message/message.js';
 import { parseParameterized } from '../sip/message/syntax.js';
-import { type BodyPart, readBody } from './multipart.js';
+import { type BodyPart, delimiters, readBody } from './multipart.js';
 
 export type NewPart = Pick<BodyPart, 'headers' | 'body'>;
 
@@ -35,10 +35,10 @@ export function addParts(message: Message, parts: readonly NewPart[]): void {
   const { body } = message;
   const { value: type, params } = parseParameterized(message.get('content-type') ?? '');
   const boundary = type.toLowerCase() === 'multipart/mixed' ? (params.get('boundary') ?? '') : '';
-  const end = boundary ? body.lastIndexOf(`\r\n--${boundary}--`, undefined, 'latin1') : -1;
-  if (end >= 0 && !parts.some((part) => part.body.includes(`--${boundary}`, 0, 'latin1'))) {
+  const last = boundary ? [...delimiters(body, boundary)].at(-1) : undefined;
+  if (last?.closes && !parts.some((part) => part.body.includes(`--${boundary}`, 0, 'latin1'))) {
     const added = parts.map((part) => section(boundary, part));
-    message.body = Buffer.concat([body.subarray(0, end + 2), ...added, body.subarray(end + 2)]);
+    message.body = Buffer.concat([body.subarray(0, last.at), ...added, body.subarray(last.at)]);
     return void message.set('Content-Length', String(message.body.length));
   }
   const own = message.fields.filter(({ name }) => describesBody(name));

@@ -38,9 +38,11 @@ function measure(shape: XmlElement, name: string, units: Units): number | undefi
   return Number.isFinite(scaled) ? scaled : refuse('out-of-range');
 }
 
+const AROUND_THE_EARTH_M = 40_075_000;
+
 function length(shape: XmlElement, name: string): number {
   const metres = measure(shape, name, METRES) ?? refuse('incomplete-shape');
-  return metres >= 0 ? metres : refuse('out-of-range');
+  return metres >= 0 && metres <= AROUND_THE_EARTH_M ? metres : refuse('out-of-range');
 }
 
 const angle = (shape: XmlElement, name: string): number => measure(shape, name, DEGREES) ?? refuse('incomplete-shape');

@@ -54,10 +54,9 @@ function parsePart(bytes: Buffer): BodyPart {
   return toPart(new Map(fields.reverse().map(([name, value]) => [name, trim(value)])), bytes.subarray(at));
 }
 
-/** RFC 2046 5.1.1. Bare line feeds, padding and a missing last delimiter are tolerated. */
-function* sections(body: Buffer, boundary: string): Iterable<Buffer> {
+/** The lines that delimit parts, up to the one that closes the body (RFC 2046 5.1.1). Padding and bare LF are tolerated. */
+export function* delimiters(body: Buffer, boundary: string): Iterable<{ at: number; end: number; closes: boolean }> {
   const delimiter = Buffer.from(`--${boundary}`, 'latin1');
-  let start: number | undefined;
   // Line by line, so that the cost is linear whatever the boundary.
   for (let at = 0, end: number; at < body.length; at = end + 1) {
     end = body.indexOf(LF, at);
@@ -65,10 +64,17 @@ function* sections(body: Buffer, boundary: string): Iterable<Buffer> {
     const after = at + delimiter.length;
     if (body[at] !== HYPHEN || after > end || delimiter.compare(body, at, after) !== 0) continue;
     const rest = /^(--)?[ \t\r]*$/.exec(body.toString('latin1', after, end));
-    if (!rest) continue;
+    if (rest) yield { at, end, closes: rest[1] !== undefined };
+    if (rest?.[1]) return;
+  }
+}
+
+/** The last delimiter may be missing. */
+function* sections(body: Buffer, boundary: string): Iterable<Buffer> {
+  let start: number | undefined;
+  for (const { at, end, closes } of delimiters(body, boundary)) {
     if (start !== undefined) yield body.subarray(start, Math.max(start, at - (body[at - 2] === CR ? 2 : 1)));
-    if (rest[1]) return;
-    start = end + 1;
+    start = closes ? undefined : end + 1;
   }
   if (start !== undefined && start < body.length) yield body.subarray(start);
 }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { addParts } from '../../src/location/body-edits.js';
 import { contentOf, MAX_NESTING, MAX_PARTS, readBody } from '../../src/location/multipart.js';
 import { invite, MIXED, multipart, part, SEEDED } from './samples.js';
 
@@ -76,5 +77,16 @@ describe('the multipart reader', () => {
   ])('undoes the transfer encoding %s on request', (encoding, text) => {
     const { parts } = read(multipart('b', `Content-Transfer-Encoding: ${encoding}\r\n\r\n${text}`));
     expect(contentOf(parts[0]).toString()).toBe('a=b');
+  });
+});
+
+describe('a part that is added', () => {
+  it.each([
+    ['a second closing delimiter', '--b--\r\n'],
+    ['a line that begins like one', '--b--x\r\n'],
+  ])('is not lost in an epilogue with %s', (_, epilogue) => {
+    const message = invite(MIXED, multipart('b', part('text/plain', 'old')) + epilogue);
+    addParts(message, [{ headers: new Map([['content-type', 'text/plain']]), body: Buffer.from('new') }]);
+    expect(texts(readBody(message))).toEqual(['old', 'new']);
   });
 });

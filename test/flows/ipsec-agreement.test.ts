@@ -210,6 +210,23 @@ describe('a REGISTER is refused', () => {
     expect([world.ue.story, world.icscf.all('REGISTER').length]).toEqual([[200, 403], 2]);
   });
 
+  it.each([
+    ['a second user name in its line', `${credentials(ALICE)},username="${BOB.privateId}"`, 400],
+    ['a second line without a user name', [credentials(ALICE), 'Digest realm="home"'], 403],
+  ])('with %s over an established set', async (_, Authorization, status) => {
+    const world = await startWithIpsec();
+    await world.authenticate(world.ue);
+    await world.ue.sendRegister({ headers: { Authorization, To: `<${BOB.aor}>` } });
+    expect([world.ue.story, world.icscf.all('REGISTER').length]).toEqual([[200, status], 2]);
+  });
+
+  it('with two user names from the start, since the core authenticates only one', async () => {
+    const { ue, phone, icscf } = await startWithIpsec();
+    ue.propose();
+    await ue.sendRegister({ headers: { Authorization: [credentials(ALICE), credentials(BOB)] } });
+    expect([phone.story, icscf.story]).toEqual([[403], []]);
+  });
+
   it('when the answer to the challenge comes unprotected', async () => {
     const world = await startWithIpsec();
     const { nonce } = await world.challenge(world.ue);

@@ -1,6 +1,6 @@
 import { IPSEC_ALGORITHMS, type IpsecConfig } from '../../config/roles/ipsec.js';
 import type { Request } from '../../sip/message/message.js';
-import { answeredNonces, privateIdentity } from '../registration/authorization.js';
+import { answeredNonces, solePrivateIdentity } from '../registration/authorization.js';
 import type { RegisterFacts } from '../registration/decide-register.js';
 import { type AgreementDecision, decideAgreement } from './decide-agreement.js';
 import { parseMechanisms } from './mechanisms.js';
@@ -10,7 +10,7 @@ export const readAgreement = (request: Request, { kind, aor, requiresSecAgree }:
   kind,
   aor,
   requiresSecAgree,
-  privateId: privateIdentity(request),
+  privateId: solePrivateIdentity(request),
   answered: answeredNonces(request),
   client: parseMechanisms(request.list('security-client')),
   verify: parseMechanisms(request.list('security-verify')),

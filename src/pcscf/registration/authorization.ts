@@ -3,21 +3,37 @@ import type { Request } from '../../sip/message/message.js';
 
 const INTEGRITY_PROTECTED = /integrity-protected/i;
 const AUTH_PARAM = /^[\w\-.!%*+`'~]+[ \t]*=(?:[ \t]*"(?:[^"\\]|\\.)*"|[^"\\]*)$/s;
+const USER_NAME = /^username[ \t]*=[ \t]*(?:"|[^ \t,;]*$)/i;
 
 const lines = (request: Request): string[] =>
   request.fields.filter(({ name }) => name === 'authorization').map(({ value }) => value);
+
+/** Of two names in one line, or one inside another parameter, the core might take one that we do not. */
+function hasAtMostOneName(items: readonly string[]): boolean {
+  const naming = items.filter((item) => /^[^"]*username/i.test(item));
+  return naming.length <= 1 && naming.every((item) => USER_NAME.test(item));
+}
 
 /** With a stray quote, the core might read a parameter where we see none, or not see ours. */
 export function hasSoundAuthorization(request: Request): boolean {
   return lines(request)
     .map(parseAuthValue)
-    .every(({ scheme, items }) => /^[\w-]+$/.test(scheme) && items.every((item) => AUTH_PARAM.test(item)));
+    .every(
+      ({ scheme, items }) =>
+        /^[\w-]+$/.test(scheme) && items.every((item) => AUTH_PARAM.test(item)) && hasAtMostOneName(items),
+    );
 }
 
 /** The private user identity. Several names, of which we cannot know the one that the core checks, count as a whole. */
 export function privateIdentity(request: Request): string | undefined {
   const names = new Set(lines(request).flatMap((line) => parseAuthValue(line).params.get('username') ?? []));
   return names.size > 0 ? [...names].join(' ') : undefined;
+}
+
+/** The private user identity, if every line has the same. Only then is it the one that the core authenticates. */
+export function solePrivateIdentity(request: Request): string | undefined {
+  const [first, ...others] = lines(request).map((line) => parseAuthValue(line).params.get('username'));
+  return others.every((name) => name === first) ? first : undefined;
 }
 
 /** The nonces that are answered. A phone that asks to resynchronise (RFC 3310 3.4) has no keys, and answers none. */

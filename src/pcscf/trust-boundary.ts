@@ -50,16 +50,16 @@ function withoutLocationSource(item: string): string {
   return item.slice(0, end) + params.filter((param) => !/loc-src/i.test(param)).join(';');
 }
 
-const AKA_KEY = /(?:^|[ \t,;])[ci]k[ \t]*=/i;
+const AKA_KEY = /(?:^|[ \t,;"])[ci]k[ \t]*=/i;
 
 /** The cipher and integrity keys of IMS AKA are for the P-CSCF alone (TS 33.203 7.2). */
-function withoutKeys({ value }: Field): string {
+function withoutKeys({ value }: Field): string | undefined {
   if (!AKA_KEY.test(value)) return value;
   const { scheme, items } = parseAuthValue(value);
-  return writeAuthValue(
-    scheme,
-    items.filter((item) => !AKA_KEY.test(item)),
-  );
+  const kept = items.filter((item) => !AKA_KEY.test(item));
+  const screened = writeAuthValue(scheme, kept);
+  // A key may stand where the scheme should.
+  return AKA_KEY.test(screened) ? undefined : screened;
 }
 
 /** Removes from a phone's request or response all that the core would take on trust. */

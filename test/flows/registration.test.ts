@@ -69,6 +69,12 @@ describe('a REGISTER', () => {
 
   it.each([
     ['a stray quote in Authorization', { Authorization: 'Digest username="a,integrity-protected="yes"' }, 400],
+    ['two user names in one Authorization', { Authorization: 'Digest username="a",username="b"' }, 400],
+    ['a user name behind a space', { Authorization: 'Digest username="a",nc=1 username=b' }, 400],
+    ['a user name between brackets', { Authorization: 'Digest x=<,username=b,y=>,username="a"' }, 400],
+    ['a bracket that hides its own received', { Via: 'SIP/2.0/UDP 10.9.0.1;x=<;received=10.9.0.77;y=>' }, 400],
+    ['a quote that would hide our received', { Via: 'SIP/2.0/UDP 10.9.0.77;branch=z9hG4bK1;x="' }, 400],
+    ['a space in the address in Via', { Via: 'SIP/2.0/UDP 10.9.0. 1;branch=z9hG4bK1' }, 400],
     ['a second Via', { Via: ['SIP/2.0/UDP 10.9.0.1;branch=z9hG4bK1', 'SIP/2.0/UDP 10.9.0.77;branch=z9hG4bK2'] }, 403],
     ['nobody in To', { To: `<sip:${HOME}>` }, 400],
     ['a demand for sec-agree', { Require: 'sec-agree', 'Proxy-Require': 'sec-agree' }, 420],
@@ -77,6 +83,23 @@ describe('a REGISTER', () => {
     await sendRegister({ headers });
     expect([phone.story, icscf.story]).toEqual([[status], []]);
   });
+
+  it('may have spaces and quoted values in Via, and the word username in a quoted value', async () => {
+    const Via = 'SIP / 2.0 / UDP 10.9.0.1 : 5060 ; branch = z9hG4bK1 ; keep ; x="a; <\\"b"';
+    const Authorization = 'Digest username=a@b, realm="username", uri=sip:b;transport=udp';
+    const { ok } = await (await startWithCore()).register({ headers: { Via, Authorization } });
+    expect(ok.status).toBe(200);
+  });
+
+  it.each(['ck="KEY",realm="a"', 'Digest,ck="KEY"', 'Digest realm="a"ik="KEY"'])(
+    'gets no key from the challenge %s',
+    async (challenge) => {
+      const { sendRegister, icscf, phone } = await startWithCore();
+      await sendRegister();
+      await icscf.reply(icscf.take('REGISTER'), 401, { 'WWW-Authenticate': challenge });
+      expect(phone.take(401).raw).not.toContain('KEY');
+    },
+  );
 
   it('shows the core the To that we would assert, where parsers could differ', async () => {
     const { register } = await startWithCore();

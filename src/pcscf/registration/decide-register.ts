@@ -8,6 +8,7 @@ export interface RegisterFacts {
   readonly fault: Fault | undefined;
   /** It came through a proxy that does not tell us the phone's own flow. */
   readonly relayed: boolean;
+  readonly soundVia: boolean;
   readonly soundAuthorization: boolean;
   readonly requiresSecAgree: boolean;
   /** Undefined when IPsec is off. */
@@ -39,6 +40,7 @@ export function decideRegister(facts: RegisterFacts, policy: RegisterPolicy): Re
   if (!policy.hasCore) return reject('no-core', forbidden('No Registrar'));
   if (kind === 'emergency' && !policy.emergencyEnabled) return reject('service-off', forbidden('No Emergency Service'));
   if (aor === undefined) return reject('malformed', { status: 400, reason: 'Bad To' });
+  if (!facts.soundVia) return reject('malformed', { status: 400, reason: 'Bad Via' });
   if (!facts.soundAuthorization) return reject('malformed', { status: 400, reason: 'Bad Authorization' });
   // Everybody behind a proxy would share its flow, and with it an identity. A forged Via could also fool GIBA.
   if (facts.relayed) return reject('shared-flow', forbidden('Register Directly'));

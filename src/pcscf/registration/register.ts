@@ -19,6 +19,7 @@ import { decideRegister, type RegisterFacts } from './decide-register.js';
 import { learn } from './learn.js';
 import type { PathTokens } from './path.js';
 import { canonicalAor, flowKey, kindOf, registeringFlow, type RegistrationKind } from './registration.js';
+import { hasSoundVia } from './sound-via.js';
 
 /** A phone that is waiting to call for help is told sooner that it should go ahead without a registration. */
 const DEADLINE_MS = { ordinary: 4800, emergency: 3000 };
@@ -45,6 +46,7 @@ export function registerFacts(
     fault,
     aor: canonicalAor(request.to?.uri),
     relayed,
+    soundVia: hasSoundVia(request),
     soundAuthorization: hasSoundAuthorization(request),
     requiresSecAgree: requiresSecAgree(request),
   };

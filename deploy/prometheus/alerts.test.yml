@@ -238,6 +238,21 @@ tests:
               summary: Redis cannot be used, so a restart would lose registrations and anchored calls
               runbook: docs/runbook.md#soscscfredisdown
 
+  - name: records are dropped for a while, and a restart does not count
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_records_dropped_total', values: 0x4 7x20 0x5 }
+    alert_rule_test:
+      - { alertname: SosCscfRecordsDropped, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfRecordsDropped, eval_time: 27m, exp_alerts: [] }
+      - alertname: SosCscfRecordsDropped
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: Records of emergency calls are being lost, because their file cannot be written
+              runbook: docs/runbook.md#soscscfrecordsdropped
+
   - name: the connection to drachtio is lost
     interval: 1m
     input_series:

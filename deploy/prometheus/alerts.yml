@@ -116,6 +116,13 @@ groups:
           summary: Redis cannot be used, so a restart would lose registrations and anchored calls
           runbook: docs/runbook.md#soscscfredisdown
 
+      - alert: SosCscfRecordsDropped
+        expr: increase(sos_cscf_records_dropped_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Records of emergency calls are being lost, because their file cannot be written
+          runbook: docs/runbook.md#soscscfrecordsdropped
+
       - alert: SosCscfDrachtioDisconnected
         expr: sos_cscf_drachtio_connected == 0
         for: 15s

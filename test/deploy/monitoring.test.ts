@@ -1,14 +1,23 @@
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { pino } from 'pino';
+import { afterAll, describe, expect, test } from 'vitest';
+import { Recording } from '../../src/cli/recording.js';
 import { parseConfig } from '../../src/config/load.js';
 import { createMetrics } from '../../src/ops/metrics.js';
 import { addStoreMetrics } from '../../src/ops/store-metrics.js';
+import { ManualClock } from '../support/clock.js';
 import { command, needs, ROOT } from '../support/needs.js';
 import { run } from '../support/process.js';
 import { alerts, dashboardQueries, read, readYaml } from './files.js';
 
+const { config } = parseConfig('lrf: {}\nrecords: { file: /dev/null }\nhep: { collector: "127.0.0.1:9" }', '.');
+/** It is never started, so nothing is sent. */
+const recording = new Recording(() => config, new ManualClock(), pino({ level: 'silent' }));
+afterAll(() => recording.stop());
+
 function everyMetric() {
   const metrics = createMetrics(() => []);
+  recording.addMetrics(metrics.registry);
   addStoreMetrics(metrics.registry, { up: true, unwrittenCount: 0, unreadable: 0 });
   return metrics;
 }
@@ -64,7 +73,7 @@ describe('queries', () => {
       .filter(([, name]) => /_(?:total|count|bucket)$/.test(name));
     const missing = counted.filter(([, name, matchers = '']) => {
       const labels = matchers.match(/\w+="[^"]*"/g) ?? [];
-      return !lines.some((line) => line.startsWith(`${name}{`) && labels.every((label) => line.includes(label)));
+      return !lines.some((line) => line.split(/[{ ]/)[0] === name && labels.every((label) => line.includes(label)));
     });
     expect(missing.map(([text]) => text)).toEqual([]);
   });

@@ -13,7 +13,8 @@ export interface Sdp {
 const MAX_MEDIA_LINES = 32;
 
 export function parseSdp(text: string): Sdp {
-  const [session = '', ...media] = `${text.replace(/[\r\n]+$/, '')}\r\n`.split(/^(?=m=)/m);
+  // The lookbehind keeps a run of line ends from being scanned again from each of them.
+  const [session = '', ...media] = `${text.replace(/(?<![\r\n])[\r\n]+$/, '')}\r\n`.split(/^(?=m=)/m);
   return { session, media };
 }
 

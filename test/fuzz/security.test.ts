@@ -31,6 +31,11 @@ describe('a security mechanism', FUZZ_TIMEOUT, () => {
     });
   });
 
+  it('loses leading zeros only in a number', () => {
+    const [{ params }] = mechanisms('tls;a=007;b=000;c=007x');
+    expect([...params.values()]).toEqual(['7', '0', '007x']);
+  });
+
   const MORE = ['0', '99999', '4294967296', '-1', '1e3', '0x1', ';spi-c=2222', ';port-c=5060', ';ealg=null', ';q=1'];
   const offers = valueMutantsOf(SECURITY_CLIENT, MORE).map(mechanisms);
 

@@ -24,10 +24,13 @@ export interface Offer extends Side {
   readonly algorithm: IpsecAlgorithm;
 }
 
+// In two steps: one expression for both would scan the rest again for each zero.
+const withoutLeadingZeros = (value: string): string => (/^\d+$/.test(value) ? value.replace(/^0+(?=.)/, '') : value);
+
 export function parseMechanisms(items: readonly string[]): Mechanism[] {
   return items.map((item) => {
     const { value: name, params } = parseParameterized(item.toLowerCase());
-    const given = [...params].map(([key, value]) => [key, value.replace(/^0+(?=\d+$)/, '')] as const);
+    const given = [...params].map(([key, value]) => [key, withoutLeadingZeros(value)] as const);
     return { name, params: new Map([...(name === IPSEC_3GPP ? Object.entries(DEFAULTS) : []), ...given]) };
   });
 }

@@ -57,7 +57,8 @@ function redactText(text: string): string {
   return SECRETS.reduce((all, secret) => all.replace(secret, keepFirst), text.replace(REFERENCES, redactReferences));
 }
 
-export const redactUri = (uri: string): string => (/:.*:.*@|[?~]/.test(uri.slice(0, 600)) ? redactText(uri) : uri);
+export const redactUri = (uri: string): string =>
+  /^[^:]*:[^:]*:.*@|[?~]/.test(uri.slice(0, 600)) ? redactText(uri) : uri;
 
 /** The message's bytes without keys, credentials and tokens. An encoded body cannot be searched, so all of it goes. */
 export function redact(message: Message): Buffer {

@@ -13,7 +13,7 @@ const MAX_IDENTITIES = 2;
 const MAX_GEOLOCATIONS = 4;
 
 const PRINTABLE = /^[ -~]*$/;
-const IDENTITY = /^(?:(?:"[^"\\]*"|[\w .-]*) *<((?:sips?|tel):[^ <>"]+)>|((?:sips?|tel):[^ <>"]+))$/i;
+const IDENTITY = /^(?:(?:"[^"\\]*" *|[\w .-]*)<((?:sips?|tel):[^ <>"]+)>|((?:sips?|tel):[^ <>"]+))$/i;
 const LOCATION = /^(?:<((?:cid|https?|sips?|pres):[^ <>"]+)>|((?:cid|https?|sips?|pres):[^ <>";]+))((?: *;[^<>"]*)?)$/i;
 /** These describe the embedded body, and never replace those of the request. */
 const OF_THE_BODY = ['content-type', 'content-id', 'content-length', 'content-disposition'];

@@ -50,7 +50,7 @@ function withoutLocationSource(item: string): string {
   return item.slice(0, end) + params.filter((param) => !/loc-src/i.test(param)).join(';');
 }
 
-const AKA_KEY = /(?:^|[ \t,;"])[ci]k[ \t]*=/i;
+const AKA_KEY = /(?:^|[ \t,;"=])[ci]k[ \t]*=/i;
 
 /** The cipher and integrity keys of IMS AKA are for the P-CSCF alone (TS 33.203 7.2). */
 function withoutKeys({ value }: Field): string | undefined {

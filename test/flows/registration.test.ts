@@ -91,7 +91,7 @@ describe('a REGISTER', () => {
     expect(ok.status).toBe(200);
   });
 
-  it.each(['ck="KEY",realm="a"', 'Digest,ck="KEY"', 'Digest realm="a"ik="KEY"'])(
+  it.each(['ck="KEY",realm="a"', 'Digest,ck="KEY"', 'Digest realm="a"ik="KEY"', 'Digest realm=ik="KEY"'])(
     'gets no key from the challenge %s',
     async (challenge) => {
       const { sendRegister, icscf, phone } = await startWithCore();

@@ -1,70 +1,91 @@
-// Looks for input whose cost grows faster than its length. Each fragment is repeated at each break of a sound message,
-// which then goes through all roles. What is slow at one size is timed again at four times that size.
-import { Roles } from '../dist/cli/roles.js';
-import { parseConfig } from '../dist/config/load.js';
-import { FRAGMENTS, INVITE, REGISTER } from '../test/support/specimens.js';
+// Looks for input whose cost grows faster than its length. Each fragment is repeated at each break of a sound text, which
+// then goes to its parser; a sample goes through all roles. What is slow is timed again at four times the length.
+import { FRAGMENTS } from '../test/support/specimens.js';
+import { PARSERS } from './linearity/parsers.js';
+import { THROUGH_ROLES } from './linearity/roles.js';
 
-const BYTES = 12_000;
-const SUSPECT_MS = 8;
+/** Four times this still fits a datagram. */
+const BYTES = 15_000;
 /** Four times the length costs 4 times as much if the cost is linear, and 16 times if it is quadratic. */
 const MOST_GROWTH = 9;
+/** Below this, at the full length, growth is lost in noise and holds nobody up. */
+const NEGLIGIBLE_MS = 16;
+/** Linear or not, one datagram must not hold other calls up for longer. */
+const MOST_MS = 250;
+const MOST_FAULTS_SHOWN = 3;
 
-const { config } = parseConfig(
-  `pcscf: { listen: "udp:127.0.0.1:5060", core: "sip:127.0.0.1:4060" }
-ecscf: { listen: "udp:127.0.0.1:5062", defaultPsap: "sip:127.0.0.1:5070" }
-eatf: { listen: "udp:127.0.0.1:5066", eStnSr: "+12375553333" }
-lrf: { listen: "udp:127.0.0.1:5064", psaps: { north: "sip:127.0.0.1:5071" }, rules: [{ psap: north, civic: { A1: Wien } }] }`,
-  '.',
-);
+const repeated = (fragment) => (bytes) => fragment.repeat(bytes / fragment.length);
+/** Items that differ, since a map holds equal ones once. */
+const numbered = (before, after) => (bytes) =>
+  Array.from({ length: bytes / (before.length + 5 + after.length) }, (_, at) => before + (10_000 + at) + after).join(
+    '',
+  );
+const FILLERS = [...FRAGMENTS.map(repeated), numbered(';', ''), numbered(',', '=a'), numbered(' a', '=""')];
 
-/** No socket is opened and no timer runs. The roles are made anew now and then, to forget the calls. */
-async function start() {
-  const receivers = new Map();
-  const network = {
-    bindDatagram: async ({ port }, receive) => (receivers.set(port, receive), { port, send() {}, close() {} }),
-    connect: () => ({ attach() {}, write() {}, end() {}, destroy() {} }),
-  };
-  const clock = { now: Date.now, after: () => ({ cancel() {} }) };
-  const observe = (_, event) => {
-    if (event.type === 'exception') faults.push(event.error.stack);
-  };
-  await new Roles(config, { clock, network, dns: {}, secret: 'bench', observe }).start();
-  return receivers.get(5060);
-}
-
-const faults = [];
-let [receive, count] = [undefined, 0];
-
-async function millisecondsOf(text) {
-  if (count++ % 200 === 0) receive = await start();
-  const bytes = Buffer.from(text.replaceAll('%ID%', `n${count}`), 'latin1');
-  const before = process.cpuUsage();
-  receive(bytes, { address: '127.0.0.1', port: 5080 });
-  await new Promise(setImmediate);
-  const { user, system } = process.cpuUsage(before);
-  return (user + system) / 1000;
-}
-
-const least = async (text) =>
-  Math.min(await millisecondsOf(text), await millisecondsOf(text), await millisecondsOf(text));
-
-let worst = 0;
-for (const text of [INVITE, REGISTER]) {
-  for (const { index } of text.matchAll(/[^\w.-]+|(?<=[^\w.-])\w/g)) {
-    for (const fragment of FRAGMENTS) {
-      const pumped = (bytes) => text.slice(0, index) + fragment.repeat(bytes / fragment.length) + text.slice(index);
-      if ((await millisecondsOf(pumped(BYTES))) < SUSPECT_MS) continue;
-      const small = await least(pumped(BYTES));
-      if (small < SUSPECT_MS / 2) continue;
-      const large = await least(pumped(4 * BYTES));
-      worst = Math.max(worst, large);
-      if (large <= MOST_GROWTH * small) continue;
-      const place = `${JSON.stringify(fragment)} after ${JSON.stringify(text.slice(Math.max(index - 30, 0), index))}`;
-      faults.push(`${place}: ${small.toFixed(0)} ms, then ${large.toFixed(0)} ms`);
+/** With `every`, each break gets only every so-manieth filler, and the next break others. */
+function* pumped(text, every = 1) {
+  const breaks = [...text.matchAll(/[^\w.-]+|(?<=[^\w.-])\w|^|$/g)].map(({ index }) => index);
+  for (const [count, at] of breaks.entries()) {
+    // What stands there already is repeated too: a whole parameter, label or element.
+    const own = [2, 4].map((span) => text.slice(at, breaks[count + span])).filter(Boolean);
+    for (const [index, fill] of [...FILLERS, ...own.map(repeated)].entries()) {
+      if ((count + index) % every !== 0) continue;
+      const name = `${JSON.stringify(fill(80).slice(0, 16))}… after ${JSON.stringify(text.slice(0, at).slice(-30))}`;
+      yield { name, make: (bytes) => text.slice(0, at) + fill(bytes) + text.slice(at) };
     }
   }
 }
-console.log(
-  [...faults, `${count} messages, ${faults.length} faults; the slowest took ${worst.toFixed(0)} ms`].join('\n'),
-);
-process.exitCode = faults.length > 0 ? 1 : 0;
+
+/** Processor time, which a busy machine does not stretch. The least of some tries leaves the garbage collector out. */
+async function millisecondsOf({ prepare, run }, text, tries) {
+  let least = Infinity;
+  for (let count = 0; count < tries; count++) {
+    await prepare?.();
+    const before = process.cpuUsage();
+    await run(text);
+    const { user, system } = process.cpuUsage(before);
+    least = Math.min(least, (user + system) / 1000);
+  }
+  return least;
+}
+
+async function examine(subject, make) {
+  // Quadratic cost that is not negligible at the full length is at least a sixteenth of that here.
+  const small = await millisecondsOf(subject, make(BYTES), 1);
+  if (small < NEGLIGIBLE_MS / 16) return {};
+  let large = await millisecondsOf(subject, make(4 * BYTES), 1);
+  if (large < NEGLIGIBLE_MS) return { large };
+  for (const tries of [2, 8]) {
+    const again = await millisecondsOf(subject, make(BYTES), tries);
+    large = Math.min(large, await millisecondsOf(subject, make(4 * BYTES), tries));
+    if (large < NEGLIGIBLE_MS || (large <= MOST_GROWTH * again && large <= (subject.mostMs ?? MOST_MS)))
+      return { large };
+    if (tries > 2 || large > 2 * MOST_MS)
+      return { large, fault: `${again.toFixed(1)} ms, then ${large.toFixed(1)} ms` };
+  }
+}
+
+const wanted = process.argv[2] ?? '';
+const subjects = [...PARSERS, ...THROUGH_ROLES].filter(({ name }) => name.includes(wanted));
+if (subjects.length === 0) throw new Error(`No subject has "${wanted}" in its name.`);
+
+const row = (name, ...cells) => console.log(name.padEnd(36) + cells.map((cell) => `${cell}`.padStart(12)).join(''));
+const total = { inputs: 0, faults: 0 };
+row('', 'inputs', 'at 60 kB', 'slowest, ms', 'faults');
+for (const subject of subjects) {
+  let [inputs, retimed, slowest, faults] = [0, 0, 0, 0];
+  for (const { name, make } of subject.inputs ?? subject.texts.flatMap((text) => [...pumped(text, subject.every)])) {
+    const { large, fault } = await examine(subject, make).catch((error) => ({ fault: error.stack }));
+    inputs++;
+    if (large !== undefined) [retimed, slowest] = [retimed + 1, Math.max(slowest, large)];
+    if (fault) console.log(`FAULT ${subject.name}: ${name}: ${fault}`);
+    // One cause shows at many places, and each is slow to time.
+    if (fault && ++faults === MOST_FAULTS_SHOWN) break;
+  }
+  row(subject.name, inputs, retimed, retimed > 0 ? slowest.toFixed(1) : '-', faults);
+  total.inputs += inputs;
+  total.faults += faults;
+}
+const { user, system } = process.cpuUsage();
+console.log(`${total.inputs} inputs, ${total.faults} faults, ${((user + system) / 1e6).toFixed(0)} s of CPU`);
+process.exitCode = total.faults > 0 ? 1 : 0;

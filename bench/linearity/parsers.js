@@ -1,0 +1,123 @@
+// Each parser, called as the roles call it, with the sound texts that it is given.
+import { IPSEC_ALGORITHMS } from '../../dist/config/roles/ipsec.js';
+import { following, isActive, mediaType, parseSdp, refusing, sameApartFromOrigin } from '../../dist/eatf/sdp.js';
+import { readDialled } from '../../dist/emergency/dialled.js';
+import { instanceKeys } from '../../dist/emergency/instance.js';
+import { plmnOfDomain } from '../../dist/emergency/plmn.js';
+import { readAccess } from '../../dist/location/access-network.js';
+import { readAccessPlaces } from '../../dist/location/access-places.js';
+import { addParts } from '../../dist/location/body-edits.js';
+import { readGeolocation } from '../../dist/location/geolocation.js';
+import { contentOf, readBody } from '../../dist/location/multipart.js';
+import { readPidfLo } from '../../dist/location/pidf-lo.js';
+import { redact, redactUri } from '../../dist/ops/capture/redact.js';
+import { readChallenge } from '../../dist/pcscf/ipsec/keys.js';
+import { chooseOffer, fingerprint, parseMechanisms } from '../../dist/pcscf/ipsec/mechanisms.js';
+import { hasSoundAuthorization, markIntegrity } from '../../dist/pcscf/registration/authorization.js';
+import { canonicalAor } from '../../dist/pcscf/registration/registration.js';
+import { hasSoundVia } from '../../dist/pcscf/registration/sound-via.js';
+import { screenFromPhone, screenToPhone } from '../../dist/pcscf/trust-boundary.js';
+import { Framer } from '../../dist/sip/message/framer.js';
+import { Request } from '../../dist/sip/message/message.js';
+import { parseMessage } from '../../dist/sip/message/parse.js';
+import { split } from '../../dist/sip/message/syntax.js';
+import { asTel, sameUri } from '../../dist/sip/message/uri-comparison.js';
+import { parseUri } from '../../dist/sip/message/uri.js';
+import { findForwardingFault, findSyntaxFault } from '../../dist/sip/message/validate.js';
+import { withSource } from '../../dist/sip/message/via.js';
+import { negotiateVersion } from '../../dist/xml380/version.js';
+import { ACCESS, AUTHORIZATION, CHALLENGE, PIDF, SECURITY_CLIENT, SHAPES, URIS } from '../../test/support/specimens.js';
+
+const bytes = (text) => Buffer.from(text, 'latin1');
+
+const REQUEST = 'BYE a:b SIP/2.0\r\nv: SIP/2.0/UDP a\r\nf: a:b\r\nt: a:b\r\ni: a\r\n b\r\nCSeq: 1 BYE\r\nl: 1\r\n\r\na';
+const MULTIPART = [
+  'INVITE a:b SIP/2.0\r\nc: multipart/mixed;boundary=b\r\n',
+  '--b\r\nContent-Type: multipart/related;\r\n boundary="c"\r\n',
+  '--c\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\n=41\r\n--c--\r\n--b--\r\n',
+].join('\r\n');
+const SECRETS =
+  'INVITE sip:a:b@c?geolocation=d SIP/2.0\r\nGeolocation: <https://a/b>;c\r\nAuthorization: Digest ck="0"';
+
+const header = (name, text, read) => ({
+  name,
+  texts: [text],
+  run: (value) => read(new Request('INVITE', 'tel:112').append(name, value)),
+});
+
+const message = (name, text, read) => ({
+  name,
+  texts: [text],
+  run(pumped) {
+    const parsed = parseMessage(bytes(pumped));
+    if (parsed) read(parsed);
+  },
+});
+
+export const PARSERS = [
+  message('SIP datagram', REQUEST, (one) => [findSyntaxFault(one), findForwardingFault(one, []), one.toBytes()]),
+  {
+    name: 'SIP stream, 64 bytes at a time',
+    texts: [REQUEST],
+    run(text) {
+      const [framer, all] = [new Framer({ message() {}, ping() {}, broken() {} }), bytes(text)];
+      for (let at = 0; at < all.length; at += 64) framer.push(all.subarray(at, at + 64));
+    },
+  },
+  {
+    name: 'URI',
+    texts: URIS,
+    run(text) {
+      const uri = parseUri(text);
+      return [sameUri(uri, uri), asTel(uri), canonicalAor(uri), readDialled(text), plmnOfDomain(text)];
+    },
+  },
+  header('Via', 'SIP/2.0/UDP [::1]:5060;rport;a="b";branch=z9', (one) => [
+    one.via,
+    hasSoundVia(one),
+    withSource(one.get('via'), '::1', 1),
+  ]),
+  header('Contact', '"A \\"" <sip:a@b;gr=c>;+sip.instance="<urn:d>", sip:e;tag=f', (one) =>
+    one.addresses('contact').map((address) => [address.tag, instanceKeys(address)]),
+  ),
+  header('Accept', 'application/3gpp-ims+xml;sv="1.0,2-3";q=0.5', (one) => negotiateVersion(one.list('accept'))),
+  header('P-Access-Network-Info', ACCESS, (one) => [readAccess(screenFromPhone(one)), readAccessPlaces(one)]),
+  header('Geolocation', '<cid:a@b>;loc-src=c, <geo:48.2,16.4;u=30>', (one) => readGeolocation(screenFromPhone(one))),
+  {
+    name: 'Security-Client, Security-Verify',
+    texts: [SECURITY_CLIENT],
+    run(text) {
+      const mechanisms = parseMechanisms(split(text, ','));
+      return [chooseOffer(mechanisms, IPSEC_ALGORITHMS), fingerprint(mechanisms)];
+    },
+  },
+  header('Authorization', AUTHORIZATION, (one) => [hasSoundAuthorization(one), markIntegrity(one, { ipsec: 'no' })]),
+  header('WWW-Authenticate', CHALLENGE, (one) => [readChallenge(one), screenToPhone(one)]),
+  message('multipart', MULTIPART, (one) => [
+    readBody(one).parts.map(contentOf),
+    addParts(one, [{ headers: new Map(), body: bytes('a') }]),
+  ]),
+  {
+    name: 'SDP',
+    texts: ['v=0\r\no=- 1 1 IN IP4 a\r\nm=audio 1 RTP/AVP 8\r\na=b\r\n'],
+    run(text) {
+      const sdp = parseSdp(text);
+      const media = sdp.media.slice(0, 32);
+      return [
+        sameApartFromOrigin(sdp, following(sdp, refusing({ ...sdp, media }))),
+        media.map(isActive),
+        media.map(mediaType),
+      ];
+    },
+  },
+  { name: 'PIDF-LO', texts: [PIDF], every: 3, run: (text) => readPidfLo(bytes(text)) },
+  {
+    name: 'PIDF-LO shapes',
+    texts: SHAPES,
+    every: 3,
+    run: (shape) => readPidfLo(bytes(PIDF.replace(/<gs:Circle.*<\/gml:Polygon>/s, () => shape))),
+  },
+  message('secrets in a trace', SECRETS, redact),
+  // It looks at the first 600 characters, so a fault does not show as growth.
+  { name: 'secrets in a URI', texts: ['sip:112'], mostMs: 16, run: redactUri },
+];

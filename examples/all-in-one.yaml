@@ -1,8 +1,8 @@
 # The P-CSCF, the E-CSCF and the LRF in one process, on loopback. A role runs when its section is present.
 #
-#   SOS_CSCF_SECRET=$(openssl rand -hex 32) sos-cscf serve --config examples/all-in-one.yaml
+#   SOS_CSCF_SECRET_FILE=sos.secret sos-cscf serve --config examples/all-in-one.yaml
 #
-# Keep the secret from one start to the next: calls in progress outlive a restart only with the same one.
+# Make that file once, with "openssl rand -hex 32": calls in progress outlive a restart only with the same secret.
 
 network:
   domain: ims.mnc001.mcc001.3gppnetwork.org

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { floodWithRegisters, registerMany } from './datagrams.js';
 import { measure, memoryOf, rampUp } from './measure.js';
-import { freePort } from './processes.js';
+import { freePort, peakMegabytes } from './processes.js';
 import { caller, psap, registering, registrar } from './scenarios.js';
 import { answering, load, percentile } from './sipp.js';
 import { kamailio, nothing, product } from './subjects.js';
@@ -99,7 +99,7 @@ export async function scale(options) {
   for (const held of [1000, 10_000]) {
     rows[`${held * 10} registrations, ${held} calls`] = await withSubject(
       product,
-      { anchored: true, held: true },
+      { anchored: true, held: true, capMiB: 1024 },
       async (subject, desk) => {
         await registerMany(subject.port, held * 10);
         await load(caller({ anchored: true, held: true }), { to: subject.port, rate: options.rate / 2, count: held });
@@ -108,6 +108,7 @@ export async function scale(options) {
         const result = await measure(subject, caller(), options).finally(next.stop);
         return {
           ...result,
+          peakMb: peakMegabytes(subject.children[0].pid),
           flows: await subject.metric('registered_flows'),
           anchored: await subject.metric('anchored_calls'),
         };
@@ -115,7 +116,7 @@ export async function scale(options) {
     );
   }
   const [small, large] = Object.values(rows);
-  const met = large.cpuUs <= 1.2 * small.cpuUs && large.memoryMb < 1024 && large.failed === 0;
+  const met = large.cpuUs <= 1.2 * small.cpuUs && large.peakMb < 1024 && large.failed === 0;
   return {
     rows,
     verdict: { met, requirement: 'ten times the state costs a call at most a fifth more, in under 1 GB' },

@@ -1,6 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { floodWithRegisters, registerMany } from './datagrams.js';
-import { measure, memoryOf, rampUp } from './measure.js';
+import { measure, memoryOf, rampUp, shedBy } from './measure.js';
 import { freePort, peakMegabytes } from './processes.js';
 import { caller, psap, registering, registrar } from './scenarios.js';
 import { answering, load, percentile } from './sipp.js';
@@ -77,6 +77,7 @@ export async function limit({ rate: first, seconds }, wanted) {
 
 export async function kinds(options, wanted) {
   const runs = {
+    plain: {},
     TCP: { transport: 'tcp' },
     registered: { registered: true },
     'PIDF-LO': { location: true },
@@ -126,10 +127,10 @@ export async function scale(options) {
 /** Ten minutes of plain and anchored calls, half of each. */
 export async function soak({ rate }) {
   return withSubject(product, { anchored: true }, async (subject) => {
-    const calls = (seconds) =>
+    const calls = (seconds, each = rate / 2) =>
       Promise.all(
         [false, true].map((anchored) =>
-          load(caller({ anchored }), { to: subject.port, rate: rate / 2, count: (rate * seconds) / 2 }),
+          load(caller({ anchored }), { to: subject.port, rate: each, count: each * seconds }),
         ),
       );
     const atRest = async (runs) => {
@@ -142,12 +143,14 @@ export async function soak({ rate }) {
       return {
         completed: sum('completed'),
         failed: sum('failed'),
+        shed: await shedBy(subject),
         transactions,
         anchored,
         heapMb: Math.round(heap / 2 ** 20),
         memoryMb: memoryOf(subject),
       };
     };
+    await calls(10, rate / 8);
     const before = await atRest(await calls(20));
     const after = await atRest(await calls(600));
     // A probe's transaction may be in the tables at any time.

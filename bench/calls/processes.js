@@ -63,6 +63,10 @@ export function cpuMicroseconds(pid) {
   return threads.reduce((sum, path) => sum + parseInt(readFileSync(`${path}/schedstat`, 'latin1')) / 1000, 0);
 }
 
+/** The time for which the host of a virtual machine has kept the proxy's core from it. */
+export const stolenSeconds = () =>
+  Number(readFileSync('/proc/stat', 'latin1').split('\n')[1 + PROXY_CORE].split(' ')[8]) / 100;
+
 export const peakMegabytes = (pid) =>
   Math.round(parseInt(/^VmHWM:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))[1]) / 1024);
 

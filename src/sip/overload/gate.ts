@@ -57,7 +57,7 @@ export class Gate {
       dialog: new SourceLimit(clock, limits.requestsPerMinute),
     };
     this.throttles = newMeter && {
-      urgent: new Throttle(clock, newMeter(), { load: 0.98, forMs: 1000 }, 500),
+      urgent: new Throttle(clock, newMeter(), { load: 0.98, forMs: 2000 }, 500),
       ordinary: new Throttle(clock, newMeter(), { load: 0.85, forMs: 100 }, 200),
     };
   }

@@ -14,6 +14,10 @@ import { RouteTokens } from './route-token.js';
 
 const NOT_OUR_DIALOG: Fault = { status: 403, reason: 'Forbidden (Not Our Dialog)' };
 
+/** A role of this process hands over only what it has checked, or made. */
+const syntaxFaultOf = (request: Request, source: Flow): Fault | undefined =>
+  source.handOver ? undefined : findSyntaxFault(request);
+
 /** A stateful, record-routing proxy (RFC 3261 16). Where a request goes outside a dialog is up to the role. */
 export class Proxy implements Core, Engine {
   readonly tokens: RouteTokens;
@@ -32,7 +36,7 @@ export class Proxy implements Core, Engine {
   request(request: Request, source: Flow, transaction: ServerTransaction): void {
     const context = new ProxyContext(this, request, source, transaction);
     context.guard(() => {
-      const syntaxFault = findSyntaxFault(request);
+      const syntaxFault = syntaxFaultOf(request, source);
       if (!syntaxFault && this.stack.isPing(request)) return context.reply(200);
       context.branchPrefix = this.loops.branchPrefix(request);
       context.fault = syntaxFault ?? this.findForwardingFault(request, context.branchPrefix);
@@ -46,7 +50,7 @@ export class Proxy implements Core, Engine {
   }
 
   ack(received: Request, source: Flow): void {
-    const sound = !findSyntaxFault(received) && maxForwards(received) !== 0;
+    const sound = !syntaxFaultOf(received, source) && maxForwards(received) !== 0;
     const route = sound ? this.tokens.redeem(received, source) : undefined;
     if (!route || !this.role.inDialogRequest(route)) {
       return this.stack.emit({ type: 'message-dropped', cause: 'unroutable-ack', flow: source });

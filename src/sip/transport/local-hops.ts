@@ -1,4 +1,5 @@
 import type { Message } from '../message/message.js';
+import { afterThisStep, Batch } from './batch.js';
 import type { Flow } from './flow.js';
 import type { Listener, Transport } from './listener.js';
 
@@ -17,15 +18,13 @@ function isAt({ listener }: Station, transport: Transport, host: string, port: n
   );
 }
 
-/** Node's `queueMicrotask` makes an object for the async hooks each time, which a promise does not. */
-const SOON = Promise.resolve();
-
 /** Hands parsed messages from role to role within one process: no socket, no second parse, no retransmission. */
 export class LocalHops {
   /** The latest first. */
   private stations: Station[] = [];
   private readonly flows = new Map<Listener, Map<Listener, Flow>>();
-  private queue: (() => void)[] = [];
+  /** Delivery waits until the sender has finished its step, as it would with a socket. */
+  private readonly deliveries = new Batch(afterThisStep);
 
   add(listener: Listener, receive: Receive): void {
     this.stations.unshift({ listener, receive });
@@ -51,7 +50,7 @@ export class LocalHops {
         listener: near.listener,
         address: far.listener.advertisedHost,
         port: far.listener.advertisedPort,
-        handOver: (message) => this.enqueue(() => far.receive(message, opposite())),
+        handOver: (message) => this.deliveries.add(() => far.receive(message, opposite())),
       });
       const back: Flow = end(to, from, () => forth);
       const forth: Flow = end(from, to, () => back);
@@ -59,15 +58,4 @@ export class LocalHops {
     }
     return flow;
   }
-
-  /** Delivery waits until the sender has finished its step, as it would with a socket. */
-  private enqueue(delivery: () => void): void {
-    if (this.queue.push(delivery) === 1) void SOON.then(this.drain);
-  }
-
-  private readonly drain = (): void => {
-    // The loop also sees what is queued while it runs.
-    for (const delivery of this.queue) delivery();
-    this.queue = [];
-  };
 }

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
 import { familyOf } from '../address.js';
+import { afterThisStep, Batch } from './batch.js';
 import type { Network, Stream } from './network.js';
 
 const RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024;
@@ -44,7 +45,11 @@ export const systemNetwork: Network = {
       // Destinations are addresses already. The default would cost each datagram a turn of the event loop.
       lookup: (host, _options, found) => found(null, host, family),
     });
-    socket.on('message', receive);
+    // Under load, reading all that has come, handling it, and sending all that results takes a fifth less CPU than doing the
+    // three for each datagram. Nothing waits for more to come.
+    const [inbox, outbox] = [new Batch(setImmediate), new Batch(afterThisStep)];
+    let open = true;
+    socket.on('message', (bytes, from) => inbox.add(() => void (open && receive(bytes, from))));
     const listening = once(socket, 'listening');
     socket.bind(port, address);
     await listening.catch((error: unknown) => {
@@ -53,15 +58,15 @@ export const systemNetwork: Network = {
     });
     // What is left are errors of single datagrams. Transactions notice those by their timers.
     socket.on('error', () => undefined);
-    let open = true;
     return {
       port: socket.address().port,
       send(bytes, to, failed) {
         if (!open || to.port === 0) return;
-        socket.send(bytes, to.port, to.address, failed && ((error) => error && failed(error)));
+        outbox.add(() => socket.send(bytes, to.port, to.address, failed && ((error) => error && failed(error))));
       },
       close() {
         open = false;
+        outbox.run();
         return new Promise((closed) => socket.close(closed));
       },
     };

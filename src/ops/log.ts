@@ -25,14 +25,18 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
   output.on('error', () => undefined);
   // Each write is a trip to a worker thread, which costs more than the rest of a line.
   const lines: string[] = [];
-  const flush = (): void => void (lines.length > 0 && output.write(lines.splice(0).join('')));
+  function flush(): void {
+    process.off('exit', flush);
+    if (lines.length > 0) output.write(lines.splice(0).join(''));
+  }
   const batched = {
     write(line: string): void {
-      if (lines.push(line) === 1) systemClock.after(FLUSH_MS, flush);
+      if (lines.push(line) > 1) return;
+      systemClock.after(FLUSH_MS, flush);
+      // Before pino's own listener, which writes what it has been given.
+      process.prependListener('exit', flush);
     },
   };
-  // Before pino's own listener, which writes what it has been given.
-  process.prependListener('exit', flush);
   const isoTime = newIsoFormat();
   const options = {
     level,
@@ -46,7 +50,6 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
   );
   async function close(): Promise<void> {
     log.level = 'silent';
-    process.off('exit', flush);
     flush();
     await new Promise<void>((done) => {
       systemClock.after(LAST_WRITE_MS, done);

@@ -264,10 +264,10 @@ describe('under load', () => {
     const world = await World.start({}, { load: () => 1 });
     const crowd = await world.newPhone({ address: '127.0.0.9' });
     world.north.always('INVITE', 180);
-    for (let window = 0; window < 22; window++) {
+    for (let window = 0; window < 42; window++) {
       await world.clock.advance(50);
-      await dial(crowd, window < 21 ? 1 : 30);
+      await dial(crowd, window < 41 ? 1 : 30);
     }
-    expect([finals(crowd), world.north.story.length]).toEqual([Array(5).fill(380), 21 + 25]);
+    expect([finals(crowd), world.north.story.length]).toEqual([Array(5).fill(380), 41 + 25]);
   });
 });

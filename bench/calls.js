@@ -19,7 +19,7 @@ if (unknown) throw new Error(`There is no case "${unknown}". The cases are ${Obj
 const options = { rate: Number(values.rate), warmUp: Number(values['warm-up']), seconds: Number(values.seconds) };
 console.log(`${cpus()[0].model}, Node.js ${process.version}, ${JSON.stringify(options)}`);
 for (const name of names) {
-  const { rows, verdict } = await cases[name](options, (title) => title.includes(values.only));
+  const { rows, verdict } = await cases[name](options, (title) => new RegExp(values.only).test(title));
   console.log(`\n${name}`);
   console.table(rows);
   if (verdict) console.log(`${verdict.met ? 'Met' : 'NOT MET'}: ${verdict.requirement}`);

@@ -196,12 +196,11 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     this.audit.start();
     if (!this.bridge.transparent || !side) return this.next();
     const { leg, copy } = this.bridge.passResponse(side, remote, response);
-    side.accept(leg, copy, (ack) => this.acknowledged(leg, remote, ack));
+    side.accept(leg, copy, (ack) => (ack ? this.acknowledged(leg, remote, ack) : this.legLost(leg)));
   }
 
-  /** The wait for the ACK of a side's 2xx is over. */
+  /** A side's 2xx has had its ACK, here or at another node. */
   acknowledged(leg: AccessLeg, remote: RemoteLeg, ack: Request | undefined): void {
-    if (!ack) return this.legLost(leg);
     if (leg.side.kind === 'msc') this.aligned(leg.side);
     else remote.acknowledge(ack, (one) => this.bridge.carrySdp(one, leg, remote, false));
     this.next();

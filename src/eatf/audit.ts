@@ -7,6 +7,9 @@ const SILENT_ROUNDS = 2;
 const provesNothing = (status: number): boolean =>
   [403, 404, 408, 430, 480].includes(status) || (status >= 500 && status !== 501);
 
+/** By its response to a request in the dialog. */
+export const knowsDialog = (status: number): boolean => status >= 200 && status !== 481 && !provesNothing(status);
+
 /**
  * Asks both ends of a call, with OPTIONS in the dialog, whether they are still there. Media may flow where signalling
  * does not, so one silent end never ends a call: only a 481 does, or silence from both, twice in a row.
@@ -45,7 +48,7 @@ export class Audit {
         failed: () => undefined,
         response: ({ status }) => {
           if (status === 481 && !leg.closed) this.gone(leg);
-          else if (status >= 200 && !provesNothing(status)) this.heard();
+          else if (knowsDialog(status)) this.heard();
         },
       });
     }

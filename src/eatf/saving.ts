@@ -4,6 +4,7 @@ import { findFlow, nameFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { AccessSide } from './access-side.js';
 import { AnchoredCall, type CallOptions } from './anchored-call.js';
+import { resumeWaitForAck } from './awaited-ack.js';
 import type { SavedCall, SavedSide } from './saved-call.js';
 import { restoreMessage, saveHead, saveMessage } from './saved-message.js';
 
@@ -70,8 +71,7 @@ export function restoreCall(
       if (!unacknowledged) return side;
       // Until a transfer begins, the PSAP's ACK is the phone's.
       if (saved.transparent && !remote.isAnswered) remote.answered(remoteSide.invite, answer);
-      const { answer: text, until } = unacknowledged;
-      side.accept(leg, restoreMessage(text, 'response'), (ack) => call.acknowledged(leg, remote, ack), until);
+      resumeWaitForAck(call, leg, remote, restoreMessage(unacknowledged.answer, 'response'), unacknowledged.until);
       return side;
     });
     return { ...saved, sides };

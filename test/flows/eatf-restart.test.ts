@@ -47,13 +47,24 @@ describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
     expect([north.story, north.take('ACK').body, phone.all('BYE')]).toEqual([['INVITE', 'ACK'], phoneSdp(), []]);
   });
 
-  it('hangs up on both ends after 32 s when no ACK comes', async () => {
+  it('hangs up on both ends after 32 s when no ACK comes, and the phone does not know the call', async () => {
     const { answer, crash, clock, north, phone, stored } = await start(layout);
     for (const peer of [north, phone]) peer.always('BYE', 200);
+    phone.always('OPTIONS', 481);
     await answer();
     await crash(() => clock.advance(10_000));
     await clock.advance(22_000);
     expect([north.story, phone.story.at(-1), stored()]).toEqual([['INVITE', 'ACK', 'BYE'], 'BYE', []]);
+  });
+
+  it('does not hang up for want of an ACK on a phone or an MSC that knows the dialog', async () => {
+    for (const end of ['phone', 'msc']) {
+      const world = await start(layout);
+      await (end === 'phone' ? world.answer() : world.answerMsc());
+      await world.crash();
+      await world.clock.advance(40_000);
+      expect([world[end].all('OPTIONS').length > 0, world[end].all('BYE'), world.north.all('BYE')]).toEqual([true, [], []]);
+    }
   });
 
   it("before the MSC's ACK completes the transfer when it comes", async () => {
@@ -69,9 +80,10 @@ describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
     expect(msc.story.at(-1)).toBe('BYE');
   });
 
-  it("before the MSC's ACK hangs up on the MSC and returns to the phone when none comes", async () => {
+  it("before the MSC's ACK hangs up on the MSC and returns to the phone when the MSC is silent", async () => {
     const { answerMsc, crash, clock, north, msc } = await start(layout);
     await answerMsc();
+    msc.handlers.OPTIONS = () => {};
     await crash();
     await clock.advance(32_000);
     expect([msc.story.at(-1), ...summary(north.take('INVITE')).slice(0, 2)]).toEqual([

@@ -92,6 +92,14 @@ describe('the limits on tables', () => {
     expect(world.north.story.at(-1)).toBe('BYE');
   });
 
+  it('keep room for emergency calls from one address that claims dialogs within its rate', async () => {
+    const world = await World.start({ limits: { transactionMiB: 4, emergencyPerMinute: { flow: 120, address: 100 } } });
+    const flooder = await world.newPhone({ address: '10.9.7.7' });
+    for (let count = 0; count < 200; count++)
+      await flooder.sendRaw(flooder.compose('CANCEL', 'tel:112').replace('Call-ID: ', `$&${'x'.repeat(15_000)}`));
+    expect([shed(world).at(-1), (await world.call()).ok.status]).toEqual(['ordinary source-limit', 200]);
+  });
+
   it('let a caller cancel when there is no room for another call', async () => {
     const world = await World.start({ limits: { pendingRequests: 2 } });
     world.north.always('INVITE', 180);

@@ -26,8 +26,10 @@ export interface Triage {
 
 /** Of each table. Dialogs have room beyond new calls, or nobody could hang up when it is full. */
 const SHARE = { ordinary: 0.5, urgent: 1, dialog: 1.1 };
+type Kind = keyof typeof SHARE;
 /** Nor can requests that are far larger than a phone's take the room of those that are not. */
 const [LARGE_FOOTPRINT, LARGE_SHARE] = [32 * 1024, 0.75];
+const USUAL_FOOTPRINT = 8 * 1024;
 const [RETRY_AFTER_LEAST_S, RETRY_AFTER_SPREAD_S] = [5, 25];
 
 /**
@@ -42,7 +44,7 @@ function senderBehindEdge({ method, to }: Request, source: Flow, inDialog: boole
 /** Decides, before a request has a transaction, whether it can be afforded. A refusal leaves no state. */
 export class Gate {
   triage: Triage | undefined;
-  private readonly sources: Record<'urgent' | 'ordinary' | 'dialog', SourceLimit>;
+  private readonly sources: Record<Kind | 'crowded', SourceLimit>;
   private readonly throttles: Record<'urgent' | 'ordinary', Throttle> | undefined;
 
   constructor(
@@ -55,6 +57,7 @@ export class Gate {
       urgent: new SourceLimit(clock, limits.emergencyPerMinute),
       ordinary: new SourceLimit(clock, limits.requestsPerMinute),
       dialog: new SourceLimit(clock, limits.requestsPerMinute),
+      crowded: new SourceLimit(clock, limits.emergencyPerMinute),
     };
     this.throttles = newMeter && {
       urgent: new Throttle(clock, newMeter(), { load: 0.98, forMs: 2000 }, 500),
@@ -74,7 +77,7 @@ export class Gate {
 
     let cause = this.isFull(SHARE[kind], request) ? 'transactions' : this.triage?.lacksRoom(request, source, urgent);
     const sender = this.stack.edge?.isAt(source) ? senderBehindEdge(request, source, inDialog) : source;
-    if (!cause && !trusted && sender && !isLoopback(sender.address) && !this.sources[kind].admits(sender))
+    if (!cause && !trusted && sender && !isLoopback(sender.address) && !this.withinLimit(sender, kind, request))
       cause = 'source-limit';
     if (!cause && kind !== 'dialog' && this.throttles?.[kind].admits() === false) cause = 'overload';
     if (!cause) return undefined;
@@ -84,6 +87,12 @@ export class Gate {
     // Spread, so that those who are refused together do not come back together.
     const retryAfter = RETRY_AFTER_LEAST_S + Math.floor(Math.random() * RETRY_AFTER_SPREAD_S);
     return special ?? this.stack.response(request, 503).append('Retry-After', String(retryAfter));
+  }
+
+  /** Anybody can claim a dialog. In the half of a table that is kept for emergencies, a source gets little, by weight. */
+  private withinLimit(sender: Sender, kind: Kind, request: Request): boolean {
+    if (kind !== 'dialog' || !this.isFull(SHARE.ordinary, request)) return this.sources[kind].admits(sender);
+    return this.sources.crowded.admits(sender, Math.ceil(request.footprint / USUAL_FOOTPRINT));
   }
 
   private isFull(share: number, { footprint }: Request): boolean {

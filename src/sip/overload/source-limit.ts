@@ -30,18 +30,18 @@ export class SourceLimit {
     private readonly rates: SourceRates,
   ) {}
 
-  admits({ address, port, sentBy = '' }: Sender): boolean {
+  admits({ address, port, sentBy = '' }: Sender, weight = 1): boolean {
     const now = this.clock.now();
     if (now >= this.minuteEnds) [this.counts, this.minuteEnds] = [new Map<string, number>(), now + MINUTE_MS];
     return (
-      this.take(`${address} ${port} ${sentBy}`, this.rates.flow) && this.take(sourceOf(address), this.rates.address)
+      this.take(`${address} ${port} ${sentBy}`, this.rates.flow, weight) && this.take(sourceOf(address), this.rates.address, weight)
     );
   }
 
-  private take(key: string, most: number): boolean {
+  private take(key: string, most: number, weight: number): boolean {
     const count = this.counts.get(key) ?? 0;
     if (count >= most) return false;
-    if (count > 0 || this.counts.size < MAX_SOURCES) this.counts.set(key, count + 1);
+    if (count > 0 || this.counts.size < MAX_SOURCES) this.counts.set(key, count + weight);
     return true;
   }
 }

@@ -1,7 +1,7 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { floodWithRegisters, registerMany } from './datagrams.js';
 import { measure, memoryOf, rampUp, shedBy } from './measure.js';
-import { freePort, peakMegabytes } from './processes.js';
+import { freePort, peakMegabytes, stolenSeconds } from './processes.js';
 import { caller, psap, registering, registrar } from './scenarios.js';
 import { answering, load, percentile } from './sipp.js';
 import { kamailio, nothing, product } from './subjects.js';
@@ -124,6 +124,11 @@ export async function scale(options) {
   };
 }
 
+async function report(subject) {
+  const cpuSeconds = Math.round(await subject.metric('process_cpu_seconds_total'));
+  console.log({ cpuSeconds, stolenSeconds: stolenSeconds(), memoryMb: memoryOf(subject), shed: await shedBy(subject) });
+}
+
 /** Ten minutes of plain and anchored calls, half of each. */
 export async function soak({ rate }) {
   return withSubject(product, { anchored: true }, async (subject) => {
@@ -152,7 +157,8 @@ export async function soak({ rate }) {
     };
     await calls(10, rate / 8);
     const before = await atRest(await calls(20));
-    const after = await atRest(await calls(600));
+    const progress = setInterval(() => void report(subject), 60_000);
+    const after = await atRest(await calls(600)).finally(() => clearInterval(progress));
     // A probe's transaction may be in the tables at any time.
     const met = after.transactions <= 20 && after.anchored === 0 && after.heapMb <= 1.2 * before.heapMb + 5;
     return {

@@ -10,6 +10,7 @@ import type { ClientTransaction } from '../sip/transaction/client.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { AccessSide } from './access-side.js';
 import { copyEndToEnd } from './copy.js';
+import { LateAnswers } from './late-answers.js';
 import { Leg, type LegContext, legKey } from './leg.js';
 import { sdpOf } from './sdp.js';
 
@@ -99,6 +100,11 @@ export class RemoteSide {
     if (this.answer) this.current?.hangUp(bye);
     else this.transaction?.cancel(reasons);
     for (const leg of this.legs.values()) leg.close();
+    const { transaction } = this;
+    // Without an offer in the INVITE, an ACK must carry an answer, and only a leg can make that.
+    if (!transaction || !this.answer || !this.source.offer) return;
+    const answered = [...this.legs].filter(([, leg]) => leg.isAnswered).map(([tag]) => tag);
+    transaction.passTo(new LateAnswers(this.context.stack, transaction.flow, answered));
   }
 
   private receive(response: Response, flow: Flow): void {

@@ -6,6 +6,17 @@ import { EATF, IN_NORTH, LAYOUTS, LRF, PSAPS, World } from '../support/sim-world
 describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
   const start = (changes?) => startWithEatf(changes, { layout });
 
+  it('that has ended still acknowledges a repeated 200, and sends no second BYE for it', async () => {
+    const world = await start();
+    const { north } = world;
+    north.always('BYE', 200);
+    const { invite, caller } = await world.connect();
+    await caller.send('BYE');
+    await north.reply(invite, 200, {}, psapSdp());
+    const [first, again] = north.all('ACK').map((ack) => [ack.uri, ack.cseq, ack.header('To'), ack.header('From')]);
+    expect([north.story, again]).toEqual([['INVITE', 'ACK', 'BYE', 'ACK'], first]);
+  });
+
   it('reaches the PSAP as it would without the EATF, unknown headers and a binary body included', async () => {
     const world = await start();
     const body = `--b\r\nContent-Type: application/sdp\r\n\r\n${phoneSdp()}\r\n--b\r\nContent-Type: x/y\r\n\r\n\x00\xff\r\n--b--`;

@@ -120,7 +120,10 @@ export async function scale(options) {
   const met = large.cpuUs <= 1.2 * small.cpuUs && large.peakMb < 1024 && large.failed === 0;
   return {
     rows,
-    verdict: { met, requirement: 'ten times the state costs a call at most a fifth more, in under 1 GB' },
+    verdict: {
+      met,
+      requirement: 'ten times the state costs a call at most a fifth more, in under 1 GB, and no call fails',
+    },
   };
 }
 

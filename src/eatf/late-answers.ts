@@ -27,7 +27,8 @@ export class LateAnswers implements ClientUser {
     // RFC 3261 12.1.2, without our own entry, which is the last.
     const routeSet = answer.addresses('record-route').slice(0, -1).reverse();
     const dialog = Dialog.ofAnswer(answer, routeSet, `sip:${formatHostPort(flow.address, flow.port)}`);
-    const send = (request: Request): void => findFirstHop(stack, request, flow, undefined, (hop) => stack.send(request, hop));
+    const send = (request: Request): void =>
+      findFirstHop(stack, request, flow, undefined, (hop) => stack.send(request, hop));
     send(dialog.request('ACK', dialog.state.localSequence));
     const tag = answer.to?.tag ?? '';
     if (this.ended.includes(tag)) return;

@@ -63,7 +63,11 @@ describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
       await (end === 'phone' ? world.answer() : world.answerMsc());
       await world.crash();
       await world.clock.advance(40_000);
-      expect([world[end].all('OPTIONS').length > 0, world[end].all('BYE'), world.north.all('BYE')]).toEqual([true, [], []]);
+      expect([world[end].all('OPTIONS').length > 0, world[end].all('BYE'), world.north.all('BYE')]).toEqual([
+        true,
+        [],
+        [],
+      ]);
     }
   });
 

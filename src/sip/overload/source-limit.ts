@@ -34,7 +34,8 @@ export class SourceLimit {
     const now = this.clock.now();
     if (now >= this.minuteEnds) [this.counts, this.minuteEnds] = [new Map<string, number>(), now + MINUTE_MS];
     return (
-      this.take(`${address} ${port} ${sentBy}`, this.rates.flow, weight) && this.take(sourceOf(address), this.rates.address, weight)
+      this.take(`${address} ${port} ${sentBy}`, this.rates.flow, weight) &&
+      this.take(sourceOf(address), this.rates.address, weight)
     );
   }
 

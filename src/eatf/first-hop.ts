@@ -1,9 +1,13 @@
 import { canonicalAddress } from '../sip/address.js';
 import { nextHop } from '../sip/dialog.js';
-import type { Request } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
+import type { NameAddr } from '../sip/message/name-addr.js';
 import type { SipUri } from '../sip/message/uri.js';
 import type { Stack } from '../sip/stack.js';
 import type { Flow } from '../sip/transport/flow.js';
+
+/** Of a response to our INVITE (RFC 3261 12.1.2), without our own entry, which is the last. */
+export const routeSetOf = (response: Response): NameAddr[] => response.addresses('record-route').slice(0, -1).reverse();
 
 /** Finds where to send a request of a dialog that began on `flow`. A `detour` takes the place of the top Route. */
 export function findFirstHop(

@@ -5,7 +5,7 @@ import { detached } from '../sip/message/syntax.js';
 import type { Stack } from '../sip/stack.js';
 import type { ClientUser } from '../sip/transaction/client.js';
 import type { Flow } from '../sip/transport/flow.js';
-import { findFirstHop } from './first-hop.js';
+import { findFirstHop, routeSetOf } from './first-hop.js';
 
 /**
  * The 2xx responses to the INVITE of a call that has ended: each gets an ACK, and that of another dialog a BYE. The
@@ -24,9 +24,7 @@ export class LateAnswers implements ClientUser {
 
   response(answer: Response): void {
     const { stack, flow } = this;
-    // RFC 3261 12.1.2, without our own entry, which is the last.
-    const routeSet = answer.addresses('record-route').slice(0, -1).reverse();
-    const dialog = Dialog.ofAnswer(answer, routeSet, `sip:${formatHostPort(flow.address, flow.port)}`);
+    const dialog = Dialog.ofAnswer(answer, routeSetOf(answer), `sip:${formatHostPort(flow.address, flow.port)}`);
     const send = (request: Request): void =>
       findFirstHop(stack, request, flow, undefined, (hop) => stack.send(request, hop));
     send(dialog.request('ACK', dialog.state.localSequence));

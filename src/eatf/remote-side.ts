@@ -10,6 +10,7 @@ import type { ClientTransaction } from '../sip/transaction/client.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { AccessSide } from './access-side.js';
 import { copyEndToEnd } from './copy.js';
+import { routeSetOf } from './first-hop.js';
 import { LateAnswers } from './late-answers.js';
 import { Leg, type LegContext, legKey } from './leg.js';
 import { sdpOf } from './sdp.js';
@@ -148,15 +149,13 @@ export class RemoteSide {
     this.user.answered(leg, response);
   }
 
-  /** RFC 3261 12.1.2, without our own entry, which is the last. */
   private route(response: Response): { routeSet: NameAddr[]; remoteTarget: string } {
-    const routeSet = response.addresses('record-route').slice(0, -1).reverse();
-    return { routeSet, remoteTarget: response.contact?.uriText ?? this.invite.uriText };
+    return { routeSet: routeSetOf(response), remoteTarget: response.contact?.uriText ?? this.invite.uriText };
   }
 
   private open(response: Response, flow: Flow): RemoteLeg {
     const tag = response.to?.tag;
-    const dialog = Dialog.asCaller(this.invite, response, this.route(response).routeSet);
+    const dialog = Dialog.asCaller(this.invite, response, routeSetOf(response));
     const leg = new RemoteLeg(this.context, legKey(this.invite.callId, this.tag, tag), dialog, flow);
     leg.mediaOf = this.source;
     if (this.source.offer) leg.media.pass(this.source.offer);

@@ -5,11 +5,11 @@ import type { SipUri } from './message/uri.js';
 const SIGNATURE_LENGTH = 16;
 export const TOKEN_SEPARATOR = '~';
 
-const isToken = (text: string): boolean =>
+const looksSigned = (text: string): boolean =>
   text.length > SIGNATURE_LENGTH && text[text.length - SIGNATURE_LENGTH - 1] === TOKEN_SEPARATOR;
 
 /** Whether the user part has the form of a token. It proves nothing. */
-export const holdsToken = (uri: SipUri | undefined): boolean => isToken(uri?.user ?? '');
+export const holdsToken = (uri: SipUri | undefined): boolean => looksSigned(uri?.user ?? '');
 
 /** What was signed, if the token is sound. */
 export const payloadOf = (token: string): string => token.slice(0, -SIGNATURE_LENGTH - 1);
@@ -39,7 +39,7 @@ export class Signer {
   }
 
   verify(token: string, context = ''): boolean {
-    if (!isToken(token)) return false;
+    if (!looksSigned(token)) return false;
     const expected = this.signature(payloadOf(token), context);
     return sameInConstantTime(expected, token.slice(-SIGNATURE_LENGTH));
   }

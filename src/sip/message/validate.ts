@@ -8,20 +8,8 @@ const MANDATORY = [
   { written: 'CSeq', name: 'cseq' },
 ];
 
-/** A bit for each header that may stand only once. */
-function singleBit(name: string): number {
-  return name === 'from'
-    ? 1
-    : name === 'to'
-      ? 2
-      : name === 'call-id'
-        ? 4
-        : name === 'cseq'
-          ? 8
-          : name === 'max-forwards'
-            ? 16
-            : 0;
-}
+/** Headers that may stand only once. */
+const SINGLE = ['from', 'to', 'call-id', 'cseq', 'max-forwards'];
 
 const badRequest = (reason: string): Fault => ({ status: 400, reason });
 
@@ -31,7 +19,8 @@ export function findSyntaxFault(request: Request): Fault | undefined {
   for (const { written, name } of MANDATORY) if (!request.get(name)) return badRequest(`Missing ${written}`);
   let seen = 0;
   for (const { name } of request.fields) {
-    const bit = singleBit(name);
+    const index = SINGLE.indexOf(name);
+    const bit = index < 0 ? 0 : 1 << index;
     if (seen & bit) return badRequest(`Repeated ${name}`);
     seen |= bit;
   }

@@ -43,6 +43,8 @@ export interface Environment {
   /** Used only with `pcscf.ipsec`. */
   readonly kernel?: Kernel;
   readonly secret: string;
+  /** Its tokens are still verified. None is signed with it. */
+  readonly previousSecret?: string | undefined;
   /** For the control connection, in place of `drachtio.secretFile`. */
   readonly drachtioSecret?: string | undefined;
   readonly observe: Observer;
@@ -93,7 +95,8 @@ export class Roles {
   async start(): Promise<void> {
     const { config, store } = this;
     const { lrf, eatf, ecscf, pcscf } = config;
-    const signer = (purpose: string): Signer => new Signer(this.environment.secret, purpose);
+    const { secret, previousSecret } = this.environment;
+    const signer = (purpose: string): Signer => new Signer(secret, purpose, previousSecret);
     if (lrf) {
       const { stack, emit } = await this.open('lrf', lrf);
       this.lrf = new Lrf({ stack, emit, config, lrf, store, dns: this.environment.dns });

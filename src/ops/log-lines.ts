@@ -69,6 +69,14 @@ export function lineFor(role: Role, event: Event): Line | undefined {
       );
     case 'late-answer-released':
       return line('warn', 'a target answered after it had been given up, and was hung up on');
+    case 'dialog-refused':
+      return line(event.method === 'ACK' ? 'debug' : 'info', 'request refused: it belongs to no live dialog');
+    case 'call-resumed':
+      return line('info', 'emergency call taken up from another process');
+    case 'call-ended':
+      return ['released', 'dialog-lost', 'vanished'].includes(event.cause)
+        ? line('warn', 'emergency call ended without a BYE from either end')
+        : line('debug', 'emergency call ended');
     case 'target-health':
       return event.up
         ? line('info', 'target is back')

@@ -75,6 +75,14 @@ function fieldsOf(role: Role, event: Event, personalData: boolean): object {
     }
     case 'message-dropped':
       return { role, event: event.type, cause: event.cause, source: describeFlow(event.flow) };
+    case 'dialog-refused': {
+      const { method, reason, flow } = event;
+      return { role, event: event.type, callId, method: method.slice(0, 32), reason, source: describeFlow(flow) };
+    }
+    case 'call-resumed':
+      return { role, event: event.type, callId };
+    case 'call-ended':
+      return { role, event: event.type, callId, cause: event.cause };
     case 'exception':
       return { role, event: event.type, callId, err: personalData ? event.error : maskError(event.error) };
     default: {

@@ -99,6 +99,12 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return series.shed.inc({ role, kind: event.kind, cause: event.cause });
       case 'message-dropped':
         return series.dropped.inc({ role, cause: event.cause });
+      case 'dialog-refused':
+        return series.dialogRefusals.inc({ role, reason: event.reason });
+      case 'call-resumed':
+        return series.resumedCalls.inc({ role });
+      case 'call-ended':
+        return series.endedCalls.inc({ role, cause: event.cause });
       case 'exception':
         return series.exceptions.inc({ role });
       case 'ipsec-ready':

@@ -1,10 +1,37 @@
+import type { Message } from './message/message.js';
 import type { Flow } from './transport/flow.js';
 
-export type ShedCause = 'overload' | 'source-limit' | 'transactions' | 'connections' | 'bindings';
+export type ShedCause = 'overload' | 'source-limit' | 'transactions' | 'connections' | 'bindings' | 'dialogs';
+
+/** Why a call that had been answered has ended, or `not-connected` for one that never was. */
+export type CallEndCause =
+  | 'caller-hung-up'
+  | 'callee-hung-up'
+  | 'not-connected'
+  /** This node has released it, as when its phone stayed out of reach. */
+  | 'released'
+  /** An end has said that it does not know the dialog. */
+  | 'dialog-lost'
+  /** Its session timer or its subscription has run out. */
+  | 'expired'
+  /** Neither end answers any more. */
+  | 'vanished';
+
+export type DialogRefusal = 'no-token' | 'bad-token' | 'expired-token' | 'ended' | 'wrong-sender';
+
+/** The dialogs of one emergency INVITE at one role. On either side of an EATF the Call-ID is the same, and the tags differ. */
+interface OfCall {
+  callId: string;
+  callerTag: string;
+}
 
 /** What the SIP layer reports about itself. */
 export type SipEvent =
   | { type: 'message-dropped'; cause: 'unreadable' | 'stray-response' | 'unroutable-ack'; flow: Flow }
+  | { type: 'dialog-refused'; callId: string; method: string; reason: DialogRefusal; flow: Flow }
+  /** A message of an emergency call that another process began has come here. Once for each call and role. */
+  | (OfCall & { type: 'call-resumed'; message: Message; flow: Flow })
+  | (OfCall & { type: 'call-ended'; cause: CallEndCause })
   | { type: 'late-answer-released'; callId: string; target: string }
   | { type: 'target-health'; target: string; up: boolean }
   | { type: 'shed'; kind: 'ordinary' | 'emergency'; cause: ShedCause }

@@ -28,9 +28,12 @@ function sameInConstantTime(expected: string, given: string): boolean {
  */
 export class Signer {
   private readonly key: string;
+  /** It has the previous secret, whose tokens are still good. */
+  readonly previous: Signer | undefined;
 
-  constructor(secret: string, purpose: string) {
+  constructor(secret: string, purpose: string, previousSecret?: string) {
     this.key = createHmac('sha256', secret).update(purpose).digest('hex');
+    this.previous = previousSecret === undefined ? undefined : new Signer(previousSecret, purpose);
   }
 
   /** `context` is not in the token, but whoever shows the token must supply the same again. */
@@ -41,10 +44,11 @@ export class Signer {
   verify(token: string, context = ''): boolean {
     if (!looksSigned(token)) return false;
     const expected = this.signature(payloadOf(token), context);
-    return sameInConstantTime(expected, token.slice(-SIGNATURE_LENGTH));
+    if (sameInConstantTime(expected, token.slice(-SIGNATURE_LENGTH))) return true;
+    return this.previous?.verify(token, context) ?? false;
   }
 
-  private signature(payload: string, context: string): string {
+  signature(payload: string, context = ''): string {
     return hash('sha256', `${this.key}${payload}\n${context}`, 'base64url').slice(0, SIGNATURE_LENGTH);
   }
 }

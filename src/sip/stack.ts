@@ -35,6 +35,8 @@ export interface Core {
   ack(request: Request, source: Flow): void;
   /** A response that no transaction here awaits. True if the core has a use for it. */
   stray?(response: Response, source: Flow): boolean;
+  /** A CANCEL that matches no transaction here. True if the core will answer it; else it gets 481. */
+  strayCancel?(cancel: Request, source: Flow, transaction: ServerTransaction): boolean;
 }
 
 /** One SIP element's transports and transactions. No exception from its core or its timers gets past it. */
@@ -95,6 +97,12 @@ export class Stack {
     if (request.method !== 'ACK') return this.transactions.startClient(request, branch, flow, user);
     new Delivery(this.transport, request, flow).start();
     return undefined;
+  }
+
+  /** Waits for responses to an INVITE that another process sent with this branch. Nothing is sent but a CANCEL or an ACK. */
+  resume(invite: Request, flow: Flow, user: ClientUser, branch: string): ClientTransaction {
+    if (flow.phone) this.edge?.direct(invite, flow.phone);
+    return this.transactions.resumeClient(invite.prependField(ownVia(flow, branch)), branch, flow, user);
   }
 
   /** Sends to the flow, or to the first address of the URI. */
@@ -184,9 +192,10 @@ export class Stack {
     return refusal !== undefined;
   }
 
-  /** RFC 3261 16.10. One that matches nothing is not forwarded: we forward no INVITE without a transaction. */
+  /** RFC 3261 16.10 */
   private receiveCancel(cancel: Request, source: Flow, transaction: ServerTransaction): void {
     const invite = this.transactions.findInvite(cancel, source);
+    if (!invite && this.core?.strayCancel?.(cancel, source, transaction)) return;
     transaction.respond(this.response(cancel, invite ? 200 : 481));
     invite?.onCancel?.(cancel);
   }

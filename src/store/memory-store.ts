@@ -66,6 +66,7 @@ export class MemoryTable<Value> implements Table<Value> {
 /** State that lives as long as the process. */
 export class MemoryStore implements Store {
   readonly shared = false;
+  readonly loaded = true;
   private readonly tables = new Map<string, { close(): void }>();
 
   constructor(private readonly clock: Clock) {}

@@ -39,6 +39,10 @@ export class ReplicatedStore implements Store, Replica {
     return this.replicator.up;
   }
 
+  get loaded(): boolean {
+    return this.replicator.loaded;
+  }
+
   get unwrittenCount(): number {
     return this.unwritten.size;
   }

@@ -25,7 +25,7 @@ export interface Replica {
 export class Replicator {
   up = false;
   private reported: boolean | undefined;
-  private loaded = false;
+  loaded = false;
   private stopped = false;
   private link: Link | undefined;
   private readonly alarm: Alarm;

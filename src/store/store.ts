@@ -18,6 +18,8 @@ export interface Table<Value> {
 export interface Store {
   /** Whether other nodes, and this one after a restart, see the records. */
   readonly shared: boolean;
+  /** What was stored has been read. Until then, that a record is missing says nothing. */
+  readonly loaded: boolean;
   /** Each table has one owner, which opens it once. */
   table<Value>(name: string): Table<Value>;
   close(): void;

@@ -70,6 +70,7 @@ export class Tracker {
   readonly observe: Observer = (role, event) => {
     if (event.type === 'shed') return event.kind === 'emergency' ? this.shed(event.cause) : undefined;
     if (event.type === 'exception' || event.type === 'late-answer-released' || !('callId' in event)) return;
+    if (event.type === 'dialog-refused' || event.type === 'call-resumed' || event.type === 'call-ended') return;
     if (event.callId === undefined) return;
     if (event.type === 'decision') {
       const arrival = this.undecided;

@@ -57,6 +57,7 @@ const SHED = all<Event<'shed'>['cause']>({
   transactions: 0,
   connections: 0,
   bindings: 0,
+  dialogs: 0,
 });
 const IPSEC_CHANGES = all<Event<'ipsec'>['change']>({
   temporary: 0,

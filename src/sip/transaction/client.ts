@@ -56,9 +56,13 @@ export abstract class ClientTransaction<State extends string = string> extends T
     super.terminate();
   }
 
-  protected send(longestInterval: number): void {
+  protected begin(): void {
     this.finished = false;
     this.home.inProgress++;
+  }
+
+  protected send(longestInterval: number): void {
+    this.begin();
     this.startTimeout();
     if (!isReliable(this.flow)) this.repeatWithBackoff(() => this.delivery?.retransmit(), longestInterval);
     this.delivery?.start(this.method !== 'CANCEL');

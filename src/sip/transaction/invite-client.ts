@@ -31,6 +31,11 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
     this.send(Infinity);
   }
 
+  resume(): void {
+    this.begin();
+    this.state = 'proceeding';
+  }
+
   receive(response: Response): void {
     const { status } = response;
     const success = status >= 200 && status < 300;

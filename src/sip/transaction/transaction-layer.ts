@@ -67,6 +67,15 @@ export class TransactionLayer {
     return transaction;
   }
 
+  /** For an INVITE that another process sent. It is taken to have had a provisional response. */
+  resumeClient(invite: Request, branch: string, flow: Flow, user: ClientUser): ClientTransaction {
+    const transaction = new InviteClient(this.clients, branch, invite, flow, user, this.sendCancel);
+    this.clients.entries.set(branch, transaction);
+    transaction.hold(invite.footprint);
+    transaction.resume();
+    return transaction;
+  }
+
   /** RFC 3261 17.1.3: branch and method alone, for some phones answer over another transport. */
   findClient(response: Response): ClientTransaction | undefined {
     const method = response.cseq?.method ?? '';

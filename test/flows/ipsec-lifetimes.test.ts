@@ -125,6 +125,32 @@ describe('a set of associations', () => {
   });
 });
 
+describe('a set whose flow is said to be in a call', () => {
+  it.each([
+    ['established', 'authenticate', /^ipsec \w+\.o$/],
+    ['temporary', 'challenge', /^ipsec \w+\.o\.\d+$/],
+  ])('is held until that ends, if it is %s', async (_state, step, form) => {
+    const world = await start();
+    let lasts = true;
+    world.processes[0].secAgree.holdWhile((key) => lasts && form.test(key));
+    await world[step](world.ue);
+    await world.clock.advance(3_600_000);
+    expect(world.sets()).toBe(1);
+    lasts = false;
+    await world.clock.advance(30_000);
+    expect(world.sets()).toBe(0);
+  });
+
+  it('hands a call that began while it was temporary to its successor', async () => {
+    const world = await registered();
+    const { spi } = world.kernel.associations[0];
+    world.processes[0].secAgree.holdWhile((key) => key.endsWith(`.${spi}`));
+    await world.authenticate(world.ue, { over: world.phone });
+    await world.clock.advance(3_600_000);
+    expect([world.sets(), world.kernel.associations[0].spi === spi]).toEqual([1, false]);
+  });
+});
+
 describe('re-authentication', () => {
   it('sends the 401 over the old set and the 200 over the new, with new SPIs and keys', async () => {
     const world = await registered();

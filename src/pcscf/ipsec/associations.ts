@@ -24,6 +24,8 @@ const SPI_RANGE = [2 ** 16, 2 ** 31] as const;
 /** The sets of one private identity at one address, for one kind of registration. */
 interface Agreement {
   readonly sets: Set<AssociationSet>;
+  /** The flow keys of calls that began on a temporary set which is gone. They go over the set in use. */
+  inheritedCalls?: readonly string[];
   /** The one that our requests go over. */
   inUse?: AssociationSet | undefined;
   /** The one that the core accepted last. After a re-authentication it is not in use at once. */
@@ -50,6 +52,8 @@ export interface Placement {
 
 /** The security associations of this node, and their lifetimes (TS 33.203 7.1, 7.4). None of it is in the store. */
 export class Associations implements ProtectedPeers {
+  /** Whether an emergency call lasts on the flow of that key. */
+  inCall: (key: string) => boolean = () => false;
   private readonly agreements = new Map<string, Agreement>();
   private readonly byAddress = new Map<string, AssociationSet[]>();
   /** By each of our two SPIs. */
@@ -198,6 +202,9 @@ export class Associations implements ProtectedPeers {
     const agreement = this.agreementOf(set);
     if (!agreement?.sets.delete(set)) return;
     const { ours, theirs } = set;
+    agreement.inheritedCalls = [...(agreement.inheritedCalls ?? []), temporaryKey(set)].filter((key) =>
+      this.inCall(key),
+    );
     this.endWait(set);
     set.state = 'removed';
     set.predecessor = undefined;
@@ -238,7 +245,14 @@ export class Associations implements ProtectedPeers {
 
   private isDispensable(set: AssociationSet): boolean {
     const registered = (this.agreementOf(set)?.registeredUntil ?? 0) > this.options.clock.now();
-    return !this.holdsCall(set) && !(set.state === 'established' && registered);
+    return !this.holdsCall(set) && !this.reachesCaller(set) && !(set.state === 'established' && registered);
+  }
+
+  /** A call that began on a temporary set stays with that very set. Any other follows the set in use. */
+  private reachesCaller(set: AssociationSet): boolean {
+    const { inUse, inheritedCalls = [] } = this.agreementOf(set) ?? {};
+    const followers = inUse === set ? [protectedKey(set.agreement), ...inheritedCalls] : [];
+    return [temporaryKey(set), ...followers].some((key) => this.inCall(key));
   }
 
   /** Both directions have the same keys, so our SPIs must differ from the phone's (TS 33.203 7.1). */
@@ -270,7 +284,7 @@ export class Associations implements ProtectedPeers {
       if (agreement?.newest === set && time <= clock.now()) this.takeIntoUse(agreement);
       // The system's timers cannot wait longer than some weeks.
       if (time > clock.now()) this.expireAt(set, time);
-      else if (this.holdsCall(set)) this.expireAt(set, clock.now() + GRACE_MS);
+      else if (this.holdsCall(set) || this.reachesCaller(set)) this.expireAt(set, clock.now() + GRACE_MS);
       else this.remove(set, set.state === 'retiring' ? 'replaced' : 'expired');
     });
   }
@@ -279,6 +293,8 @@ export class Associations implements ProtectedPeers {
     this.options.emit({ type: 'ipsec', kind: terms.kind, change, detail });
   }
 }
+
+const temporaryKey = (set: AssociationSet): string => protectedKey({ ...set.protection, temporary: true });
 
 function removeFrom(index: Map<string, AssociationSet[]>, key: string, set: AssociationSet): void {
   const others = index.get(key)?.filter((other) => other !== set) ?? [];

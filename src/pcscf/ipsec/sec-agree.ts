@@ -75,6 +75,11 @@ export class SecAgree {
     });
   }
 
+  /** A set that reaches an emergency caller neither expires nor makes way. `key` is the `flowKey` of the caller's flow. */
+  holdWhile(inCall: (key: string) => boolean): void {
+    this.associations.inCall = inCall;
+  }
+
   decide({ request, source }: ProxyContext, register: RegisterFacts): AgreementDecision {
     const written = readAgreement(request, register);
     const facts = {

@@ -2,6 +2,7 @@ import type { EatfConfig } from '../config/roles/eatf.js';
 import type { EmitRoleEvent, TransferResult } from '../emergency/events.js';
 import { COMPLETED_ELSEWHERE } from '../emergency/failover.js';
 import { Alarm } from '../sip/clock.js';
+import type { CallEndCause } from '../sip/events.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
@@ -38,7 +39,8 @@ export interface CallOptions {
   readonly eatf: EatfConfig;
   readonly emit: EmitRoleEvent;
   readonly changed: (call: AnchoredCall) => void;
-  readonly ended: (call: AnchoredCall) => void;
+  /** There is no cause when another node goes on with the call. */
+  readonly ended: (call: AnchoredCall, cause: CallEndCause | undefined) => void;
 }
 
 /**
@@ -56,7 +58,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   readonly byes: OwedByes | undefined;
   active: AccessSide | undefined;
   private standby: AccessSide | undefined;
-  private readonly remote: RemoteSide;
+  readonly remote: RemoteSide;
   private readonly bridge: Bridge;
   private readonly alignment: Alignment;
   private readonly audit: Audit;
@@ -95,7 +97,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
         (leg) => leg !== undefined,
       );
     this.audit = new Audit(stack.clock, eatf.auditIntervalMs, legsInUse, (leg) =>
-      leg ? this.legLost(leg) : this.end(),
+      leg ? this.legLost(leg) : this.end('vanished'),
     );
     this.alarm = new Alarm(stack.clock);
     this.lifetime = new Alarm(stack.clock);
@@ -156,7 +158,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     if (ended && this.transferring) active?.release({ status: 480 });
     else active?.confirmed?.letGo();
     for (const leg of [standby?.confirmed, this.remote.current]) leg?.letGo();
-    this.finish();
+    this.finish(ended ? 'released' : undefined);
   }
 
   /** An INVITE to the E-STN-SR has matched this call. */
@@ -174,14 +176,14 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   }
 
   /** Releases every leg. `bye` is passed on. */
-  end(bye?: Request): void {
+  end(cause: CallEndCause = 'released', bye?: Request): void {
     if (this.over) return;
     this.over = true;
     if (this.transferring) this.report('failed');
     this.bridge.close();
     this.remote.release(bye?.method === 'BYE' ? bye : undefined, bye?.list('reason'));
     for (const side of [this.active, this.standby]) side?.release({ status: 480, bye });
-    this.finish();
+    this.finish(cause);
   }
 
   provisional(leg: RemoteLeg | undefined, response: Response): void {
@@ -226,7 +228,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
       if (remote && remote !== this.remote.current && !this.remote.answer) return leg.close();
       if (leg instanceof AccessLeg) return this.sideEnded(leg.side, request);
       leg.close();
-      return this.end(request);
+      return this.end('callee-hung-up', request);
     }
 
     const offers = request.method === 'INVITE' || (request.method === 'UPDATE' && sdpOf(request) !== undefined);
@@ -297,7 +299,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
   }
 
   legLost(leg: Leg): void {
-    if (!(leg instanceof AccessLeg)) return this.end();
+    if (!(leg instanceof AccessLeg)) return this.end('dialog-lost');
     if (leg.side === this.active && this.onCircuit) return this.fallBack('failed', 500);
     leg.side.release({ status: 500 });
     this.sideEnded(leg.side);
@@ -329,7 +331,7 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
     else if (side !== this.active) return;
     else if (lostBearer && this.transferable) this.fallBack();
     else if (side.kind === 'msc' && cancelled) this.fallBack('cancelled');
-    else this.end(request);
+    else this.end(request ? 'caller-hung-up' : 'dialog-lost', request);
   }
 
   /** Lets the active side go. The call returns to the old leg, or waits out its grace time, or ends. */
@@ -355,16 +357,16 @@ export class AnchoredCall implements LegContext, RemoteUser, BridgeUser, Alignme
 
   private endAt(time: number): void {
     this.endsAt = time;
-    this.lifetime.set(Math.max(time - this.stack.clock.now(), 0), () => this.end());
+    this.lifetime.set(Math.max(time - this.stack.clock.now(), 0), () => this.end('expired'));
   }
 
-  private finish(): void {
+  private finish(cause: CallEndCause | undefined): void {
     this.over = true;
     this.active = this.standby = undefined;
     for (const alarm of [this.alarm, this.lifetime]) alarm.clear();
     this.audit.stop();
     this.returning?.transaction.respond(createResponse(this.returning.request, 487));
-    this.options.ended(this);
+    this.options.ended(this, cause && !this.remote.answer ? 'not-connected' : cause);
   }
 
   private leaveActive(): AccessSide | undefined {

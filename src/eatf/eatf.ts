@@ -4,7 +4,8 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { instanceKeys } from '../emergency/instance.js';
-import type { Request, Response } from '../sip/message/message.js';
+import type { CallEndCause } from '../sip/events.js';
+import type { Message, Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { findSyntaxFault, maxForwards } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
@@ -36,14 +37,19 @@ export class Eatf implements Core {
   private readonly legs: LegTable = new Map();
   private readonly calls = new Set<AnchoredCall>();
   private readonly byInstance = new Map<string, readonly AnchoredCall[]>();
+  /** Calls of another process that no message has come for yet. */
+  private readonly restored = new WeakSet<AnchoredCall>();
   private readonly shared: SharedCalls | undefined;
   private readonly byes: OwedByes | undefined;
 
   constructor(private readonly options: EatfOptions) {
     const { stack, store, config, eatf, ownEcscf } = options;
     this.classifier = new Classifier(config.identifiers);
-    const restore = (id: string, saved: SavedCall): AnchoredCall =>
-      this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
+    const restore = (id: string, saved: SavedCall): AnchoredCall => {
+      const call = this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
+      this.restored.add(call);
+      return call;
+    };
     if (!store.shared) return;
     this.byes = new OwedByes(stack, store.table('owed-byes'), ownEcscf);
     this.shared = new SharedCalls(stack, store.table('anchored-calls'), eatf.auditIntervalMs, restore);
@@ -68,12 +74,12 @@ export class Eatf implements Core {
       findSyntaxFault(request) ?? (maxForwards(request) === 0 ? { status: 483, reason: 'Too Many Hops' } : undefined);
     const trusted = stack.isTrusted(source);
     if (!fault && request.to?.tag !== undefined) {
-      const leg = trusted ? this.legOf(request) : undefined;
+      const leg = trusted ? this.legOf(request, source) : undefined;
       return leg ? leg.receive(request, transaction) : reply(trusted ? 481 : 403);
     }
     if (stack.isPing(request)) return reply(200);
     if (trusted && !fault && request.method === 'INVITE' && isEStnSr(request.uriText, eatf.eStnSr)) {
-      return this.transfer(request, transaction);
+      return this.transfer(request, source, transaction);
     }
 
     const admission = admit({ requestUri: request.uriText, trusted, fault }, this.classifier);
@@ -87,22 +93,36 @@ export class Eatf implements Core {
   }
 
   ack(request: Request, source: Flow): void {
-    if (this.options.stack.isTrusted(source)) this.legOf(request)?.receiveAck(request);
+    if (this.options.stack.isTrusted(source)) this.legOf(request, source)?.receiveAck(request);
   }
 
   /** A 2xx that is repeated to a node which did not send the INVITE: the ACK was lost before a restart. */
   stray(response: Response, source: Flow): boolean {
     const { status, cseq } = response;
     if (status < 200 || status >= 300 || cseq?.method !== 'INVITE') return false;
-    const leg = this.options.stack.isTrusted(source) ? this.legOf(response) : undefined;
+    const leg = this.options.stack.isTrusted(source) ? this.legOf(response, source) : undefined;
     leg?.repeatAck(cseq.number);
     return leg !== undefined;
   }
 
-  private legOf({ kind, callId, to, from }: Request | Response): Leg | undefined {
+  private legOf(message: Request | Response, source: Flow): Leg | undefined {
+    const { kind, callId, to, from } = message;
     const key = kind === 'request' ? legKey(callId, to?.tag, from?.tag) : legKey(callId, from?.tag, to?.tag);
     this.shared?.fetch(key);
-    return this.legs.get(key);
+    const leg = this.legs.get(key);
+    if (leg?.context instanceof AnchoredCall) this.reportResumed(leg.context, message, source);
+    return leg;
+  }
+
+  private reportResumed(call: AnchoredCall, message: Message, flow: Flow): void {
+    if (!this.restored.delete(call)) return;
+    this.options.stack.emit({
+      type: 'call-resumed',
+      callId: call.invite.callId,
+      callerTag: call.remote.tag,
+      message,
+      flow,
+    });
   }
 
   private callOptions(): CallOptions {
@@ -111,7 +131,7 @@ export class Eatf implements Core {
       legs: this.legs,
       byes: this.byes,
       changed: (call) => this.shared?.saveSoon(call),
-      ended: (call) => this.forget(call),
+      ended: (call, cause) => this.forget(call, cause),
     };
   }
 
@@ -122,7 +142,7 @@ export class Eatf implements Core {
     return call;
   }
 
-  private forget(call: AnchoredCall): void {
+  private forget(call: AnchoredCall, cause: CallEndCause | undefined): void {
     this.calls.delete(call);
     this.shared?.ended(call);
     for (const key of instanceKeys(call.invite.contact)) {
@@ -130,6 +150,8 @@ export class Eatf implements Core {
       if (others.length > 0) this.byInstance.set(key, others);
       else this.byInstance.delete(key);
     }
+    if (cause)
+      this.options.stack.emit({ type: 'call-ended', callId: call.invite.callId, callerTag: call.remote.tag, cause });
   }
 
   private anchor(invite: Request, transaction: ServerTransaction): void {
@@ -143,11 +165,12 @@ export class Eatf implements Core {
     }
   }
 
-  private transfer(invite: Request, transaction: ServerTransaction): void {
+  private transfer(invite: Request, source: Flow, transaction: ServerTransaction): void {
     const keys = instanceKeys(invite.contact);
     for (const key of keys) this.shared?.fetch(key);
     const matches = keys.map((key) => this.byInstance.get(key) ?? []);
     const decision = decideTransfer(matches, sdpOf(invite) !== undefined);
+    if (decision.call) this.reportResumed(decision.call, invite, source);
     if (decision.call) return decision.call.guard(() => decision.call.transfer(invite, transaction));
     transaction.respond(this.options.stack.response(invite, decision.status));
     this.options.emit({ type: 'transfer', callId: invite.callId, result: decision.reason });

@@ -53,7 +53,7 @@ export class Leg {
   private answer: { readonly cseq: number; readonly needsSdp: boolean; ack?: Request } | undefined;
 
   constructor(
-    protected readonly context: LegContext,
+    readonly context: LegContext,
     private readonly key: string,
     readonly dialog: Dialog,
     /** The flow that the dialog began on. */

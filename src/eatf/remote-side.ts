@@ -53,7 +53,7 @@ export class RemoteSide {
     private readonly context: LegContext,
     private readonly source: AccessSide,
     private readonly user: RemoteUser,
-    private readonly tag = context.stack.ids.next(),
+    readonly tag = context.stack.ids.next(),
   ) {
     const { request } = source.invite;
     this.patience = new Alarm(context.stack.clock);

@@ -92,7 +92,7 @@ function trials(to, { ask, dial }, psap) {
 
   async function tooManyConnections() {
     while (idle.length < LIMITS.connections) idle.push(await open(to));
-    return { ...(await alone()), sent: idle.length + 1 };
+    return { ...(await alone(overTcp('room'))), sent: idle.length + 1 };
   }
   async function halfSent() {
     const text = overTcp('half', typed('text/plain', 'x'.repeat(250_000))).slice(0, -1);
@@ -121,7 +121,7 @@ function trials(to, { ask, dial }, psap) {
         return { status, ms: Math.round(performance.now() - began), sent: LIMITS.registeredFlows + 1 };
       },
     ],
-    ['connections', 'closed', tooManyConnections],
+    ['connections', 180, tooManyConnections],
     ['idle connections', 'closed', () => idle.at(-1).outcome, 31_000],
     [
       'refused requests of 60 kB',

@@ -164,14 +164,43 @@ describe('the limits on connections', () => {
     return phone;
   }
 
-  it('close one too many at once, unless it is from a trusted peer, and take another when one has gone', async () => {
+  const ringing = async (world, address) => {
+    const phone = await world.newPhone({ address, port: 7000 + world.phoneCount, transport: 'tcp' });
+    await phone.invite('tel:112', IN_NORTH);
+    return phone;
+  };
+
+  it('close one too many when all carry calls, unless it is from a trusted peer, and take another when one has gone', async () => {
     const world = await World.start({ limits: { connections: 3, connectionsPerAddress: 2 } });
+    world.north.always('INVITE', 180);
     const phones = [];
     for (const address of ['10.9.1.1', '10.9.1.1', '10.9.1.1', '10.9.1.2', '10.9.1.3', '10.0.5.5'])
-      phones.push(await connect(world, address));
-    expect(phones.map(({ story }) => story.length)).toEqual([1, 1, 0, 1, 0, 1]);
+      phones.push(await ringing(world, address));
+    expect(phones.map(({ story }) => story.includes(180))).toEqual([true, true, false, true, false, true]);
     for (const phone of [phones[0], phones[5]]) await phone.closeConnections();
     expect((await connect(world, '10.9.1.1')).story).toEqual([200]);
+  });
+
+  it.each([
+    ['in all', { connections: 5 }],
+    ['for an address', { connectionsPerAddress: 5 }],
+  ])('%s make room for an emergency call, and for the next while that one rings', async (_, limits) => {
+    const world = await World.start({ limits });
+    world.north.always('INVITE', 180);
+    for (let count = 0; count < 5; count++) await connect(world, '10.9.1.1');
+    const first = await ringing(world, '10.9.1.1');
+    await world.clock.advance(40_000);
+    for (let count = 0; count < 20; count++) await connect(world, '10.9.1.1');
+    expect((await ringing(world, '10.9.1.1')).story).toEqual([100, 180]);
+    await world.north.reply(world.north.take('INVITE'), 200);
+    expect([first.story, open(world)]).toEqual([[100, 180, 200], 5]);
+    expect(shed(world)).toEqual(Array(22).fill('ordinary connections'));
+  });
+
+  it('give a 380 to a half-sent emergency call whose connection has to make room', async () => {
+    const world = await World.start({ limits: { connections: 1 } });
+    const slow = await connect(world, '10.9.1.1', 'INVITE tel:112 SIP/2.0\r\nX: y\r\n');
+    expect([(await connect(world, '10.9.1.2')).story, slow.story]).toEqual([[200], [380]]);
   });
 
   it('close one that sends no message in 30 s, and one that has fallen silent, but not one with keep-alives', async () => {

@@ -1,4 +1,8 @@
+import { isLoopback } from '../address.js';
+import type { Clock } from '../clock.js';
 import { sourceOf } from '../overload/source-limit.js';
+import { ConnectionPool, type Worth } from './connection-pool.js';
+import type { Connection } from './connection.js';
 
 export const MAX_HALF_SENT_BYTES = 64 * 1024 * 1024;
 
@@ -8,39 +12,63 @@ export interface ConnectionLimits {
   readonly idleConnectionMs: number;
 }
 
-/** Counts the connections that peers have opened, and what they hold. An address of undefined has no limit of its own. */
+type Limits = Omit<ConnectionLimits, 'idleConnectionMs'>;
+
+const UNLIMITED: Limits = { connections: Infinity, connectionsPerAddress: Infinity };
+
+/** Counts the connections that peers have opened and what they hold, and chooses which one makes room for another. */
 export class ConnectionBudget {
-  private readonly sources = new Map<unknown, string | undefined>();
-  private readonly bySource = new Map<string, number>();
+  /** They count towards the total, and never make room. */
+  private readonly trusted = new Set<Connection>();
+  private readonly untrusted: ConnectionPool<Connection>;
+  private readonly bySource = new Map<string, ConnectionPool<Connection>>();
+  private readonly sources = new Map<Connection, string>();
   private halfSentBytes = 0;
 
-  constructor(private readonly limits: ConnectionLimits | undefined) {}
-
-  admits(address: string | undefined): boolean {
-    if (!this.limits) return true;
-    const own = address === undefined ? 0 : (this.bySource.get(sourceOf(address)) ?? 0);
-    return this.sources.size < this.limits.connections && own < this.limits.connectionsPerAddress;
+  constructor(
+    private readonly clock: Clock,
+    private readonly worth: (connection: Connection) => Worth,
+    private readonly limits = UNLIMITED,
+  ) {
+    this.untrusted = new ConnectionPool(limits.connections, clock, worth);
   }
 
-  opened(connection: unknown, address: string | undefined): void {
-    const source = address && sourceOf(address);
+  /** The connections of which one must close before that untrusted address has another. Undefined if there is room. */
+  fullFor(address: string): ConnectionPool<Connection> | undefined {
+    const own = isLoopback(address) ? undefined : this.bySource.get(sourceOf(address));
+    if (own && own.size >= this.limits.connectionsPerAddress) return own;
+    return this.untrusted.size + this.trusted.size >= this.limits.connections ? this.untrusted : undefined;
+  }
+
+  opened(connection: Connection, trusted: boolean): void {
+    if (trusted) return void this.trusted.add(connection);
+    const source = sourceOf(connection.flow.address);
+    const own =
+      this.bySource.get(source) ?? new ConnectionPool(this.limits.connectionsPerAddress, this.clock, this.worth);
+    this.bySource.set(source, own);
     this.sources.set(connection, source);
-    this.count(source, 1);
+    own.add(connection);
+    this.untrusted.add(connection);
   }
 
-  closed(connection: unknown): void {
-    this.count(this.sources.get(connection), -1);
+  heard(connection: Connection): void {
+    const source = this.sources.get(connection);
+    if (source === undefined) return;
+    this.bySource.get(source)?.heard(connection);
+    this.untrusted.heard(connection);
+  }
+
+  closed(connection: Connection): void {
+    const source = this.sources.get(connection);
+    if (source === undefined) return void this.trusted.delete(connection);
+    const own = this.bySource.get(source);
+    own?.delete(connection);
+    if (own?.size === 0) this.bySource.delete(source);
+    this.untrusted.delete(connection);
     this.sources.delete(connection);
   }
 
   holds(more: number): boolean {
     return (this.halfSentBytes += more) <= MAX_HALF_SENT_BYTES;
-  }
-
-  private count(source: string | undefined, change: number): void {
-    if (source === undefined) return;
-    const count = (this.bySource.get(source) ?? 0) + change;
-    if (count > 0) this.bySource.set(source, count);
-    else this.bySource.delete(source);
   }
 }

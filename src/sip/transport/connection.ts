@@ -3,6 +3,7 @@ import { Framer } from '../message/framer.js';
 import type { Message } from '../message/message.js';
 import type { Flow } from './flow.js';
 import type { Stream } from './network.js';
+import { Unanswered } from './unanswered.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
 /** Short enough that a half-sent emergency request is still answered within 5 s. */
@@ -26,6 +27,8 @@ export interface ConnectionOwner {
   holds(more: number): boolean;
   receive(message: Message, flow: Flow): void;
   unreadable(flow: Flow): void;
+  /** Something has come on a connection that has had a message. */
+  heard?(connection: Connection): void;
   closed(connection: Connection): void;
 }
 
@@ -37,6 +40,8 @@ export interface ConnectionWatcher {
 /** One TCP or TLS connection, opened by either side. */
 export class Connection {
   readonly watchers = new Set<ConnectionWatcher>();
+  /** Of a connection that the peer opened. */
+  readonly unanswered: Unanswered | undefined;
   private unsent: Buffer[] = [];
   private messageBegan: number | undefined;
   private used = false;
@@ -52,6 +57,7 @@ export class Connection {
     public state: 'connecting' | 'open' | 'closed',
     private readonly owner: ConnectionOwner,
   ) {
+    this.unanswered = state === 'open' && !flow.ipsec ? new Unanswered(owner.clock) : undefined;
     this.patience = new Alarm(owner.clock);
     this.keepAlive = new Alarm(owner.clock);
     this.idle = new Alarm(owner.clock);
@@ -60,6 +66,7 @@ export class Connection {
       message: (message) => {
         this.messageBegan = undefined;
         this.used = true;
+        if (message.kind === 'request') this.unanswered?.received(message);
         owner.receive(message, flow);
       },
       ping: () => this.write(PONG),
@@ -77,6 +84,11 @@ export class Connection {
     if (state === 'connecting') this.patience.set(CONNECT_TIMEOUT_MS, () => this.destroy('connection timed out'));
   }
 
+  /** A request of either side waits for a response on it. */
+  get busy(): boolean {
+    return this.watchers.size > 0 || (this.unanswered?.any ?? false);
+  }
+
   write(bytes: Buffer): void {
     if (this.state === 'open') this.stream.write(bytes);
     else if (this.state === 'connecting') this.unsent.push(bytes);
@@ -85,6 +97,12 @@ export class Connection {
   destroy(cause: string): void {
     this.stream.destroy();
     this.closed(new Error(cause));
+  }
+
+  /** Closes it for the sake of another. A request that is half sent is answered first. */
+  evict(): void {
+    if (this.framer.midMessage) this.framer.giveUp();
+    else this.destroy('closed to make room');
   }
 
   private opened(): void {
@@ -113,7 +131,10 @@ export class Connection {
   private afterReading(): void {
     if (this.state === 'closed') return;
     const { framer, owner } = this;
-    if (this.used) this.idle.set(owner.idleMs, () => this.destroy('idle'));
+    if (this.used) {
+      this.idle.set(owner.idleMs, () => this.destroy('idle'));
+      owner.heard?.(this);
+    }
     const affordable = this.hold(framer.heldBytes);
     if (!framer.midMessage) return this.patience.clear();
     const left = (this.messageBegan ??= owner.clock.now()) + SLOWEST_MESSAGE_MS - owner.clock.now();

@@ -1,4 +1,4 @@
-import { type Address, familyOf, isLoopback, isWildcard } from '../address.js';
+import { type Address, familyOf, isWildcard } from '../address.js';
 import type { Clock } from '../clock.js';
 import type { EmitSipEvent } from '../events.js';
 import type { Ids } from '../ids.js';
@@ -6,6 +6,7 @@ import type { Message } from '../message/message.js';
 import { parseMessage, skipLineEnds } from '../message/parse.js';
 import type { SipUri } from '../message/uri.js';
 import { ConnectionBudget, type ConnectionLimits } from './connection-budget.js';
+import type { Worth } from './connection-pool.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import type { Flow } from './flow.js';
 import { chooseListener, defaultPort, Listener, type ListenerOptions, type Transport } from './listener.js';
@@ -41,6 +42,8 @@ export class TransportLayer {
   readonly tap: Tap | undefined;
   /** Told of each connection that has closed while we run. */
   onClosed: ((flow: Flow) => void) | undefined;
+  /** Asked, when the connections are at their limit, what closing the one of this flow would cut. It must be cheap. */
+  worth: ((flow: Flow) => 'call' | 'registration' | undefined) | undefined;
   protectedPorts: ProtectedPorts | undefined;
   private readonly bound: Bound[] = [];
   private readonly sockets = new Map<Listener, DatagramSocket>();
@@ -55,13 +58,14 @@ export class TransportLayer {
   ) {
     this.clock = options.clock;
     this.tap = options.tap && guardTap(options.tap, options.emit);
-    this.budget = new ConnectionBudget(options.limits);
+    this.budget = new ConnectionBudget(options.clock, (connection) => this.worthOf(connection), options.limits);
     this.owner = {
       clock: options.clock,
       idleMs: options.limits?.idleConnectionMs ?? Infinity,
       holds: (more) => this.budget.holds(more),
       receive,
       unreadable: (flow) => options.emit({ type: 'message-dropped', cause: 'unreadable', flow }),
+      heard: (connection) => this.budget.heard(connection),
       closed: (connection) => {
         const key = connectionKey(connection.flow);
         if (this.connections.get(key) === connection) this.connections.delete(key);
@@ -128,6 +132,8 @@ export class TransportLayer {
       flow.handOver(message);
       return undefined;
     }
+    if (message.kind === 'response' && flow.transport !== 'udp')
+      this.existingConnection(flow)?.unanswered?.answered(message);
     const bytes = message.toBytes();
     this.sendBytes(bytes, flow);
     return bytes;
@@ -182,6 +188,24 @@ export class TransportLayer {
     return connection;
   }
 
+  private makeRoom(address: string): boolean {
+    const full = this.budget.fullFor(address);
+    if (!full) return true;
+    const idle = full.leastNeeded();
+    idle?.evict();
+    this.options.emit({ type: 'shed', kind: 'ordinary', cause: 'connections' });
+    return idle !== undefined;
+  }
+
+  private worthOf(connection: Connection): Worth {
+    try {
+      return connection.busy ? 'call' : this.worth?.(connection.flow);
+    } catch (error) {
+      this.options.emit({ type: 'exception', error });
+      return 'registration';
+    }
+  }
+
   private newListener(at: ListenerOptions, port: number): Listener {
     const alike = this.listeners.filter(
       (one) => one.transport === at.transport && familyOf(one.address) === familyOf(at.address),
@@ -207,11 +231,8 @@ export class TransportLayer {
     const { network, tls, ids } = this.options;
     const { transport } = at;
     const server = await network.listen(at, transport === 'tls' ? tls : undefined, (stream, { address, port }) => {
-      const counted = !this.options.isTrusted(address) && !isLoopback(address);
-      if (!this.options.isTrusted(address) && !this.budget.admits(counted ? address : undefined)) {
-        stream.destroy();
-        return this.options.emit({ type: 'shed', kind: 'ordinary', cause: 'connections' });
-      }
+      const trusted = this.options.isTrusted(address);
+      if (!trusted && !this.makeRoom(address)) return stream.destroy();
       const connectionId = transport === 'tls' ? ids.next() : undefined;
       const connection = new Connection(
         { transport, listener, address, port, connectionId },
@@ -219,7 +240,7 @@ export class TransportLayer {
         'open',
         this.owner,
       );
-      this.budget.opened(this.adopt(connection), counted ? address : undefined);
+      this.budget.opened(this.adopt(connection), trusted);
     });
     const listener = this.newListener(at, server.port);
     this.bound.push(server);

@@ -209,13 +209,13 @@ export class Roles {
   }
 
   private async open(role: Role, { listen, advertise }: ListeningConfig): Promise<Running> {
-    const { clock, network, dns, observe } = this.environment;
+    const { clock, network, dns, observe, secret, previousSecret } = this.environment;
     const { tls, failover, limits, drachtio } = this.config;
     const emit: Running['emit'] = (event) => observe(role, event);
     const trusted = { has: (address: string): boolean => this.trusted.has(address) };
     const facesPhones = role === 'pcscf';
     const tap = this.environment.taps?.[role];
-    const edge = drachtio && new Edge(drachtio.sip, new Signer(this.environment.secret, 'edge'));
+    const edge = drachtio && new Edge(drachtio.sip, new Signer(secret, 'edge', previousSecret));
     const stack = new Stack({
       limits,
       clock,

@@ -7,6 +7,7 @@ import { runUntilSignalled, type Service, startService } from './service.js';
 import { tuneCollector } from './tuning.js';
 
 const SECRET_VARIABLE = 'SOS_CSCF_SECRET';
+const PREVIOUS_SECRET_VARIABLE = 'SOS_CSCF_PREVIOUS_SECRET';
 const SHORTEST_SAFE_SECRET = 16;
 
 export async function serve(file: string): Promise<number> {
@@ -18,8 +19,9 @@ export async function serve(file: string): Promise<number> {
   const { config, findings, locate } = loadOrFail(file);
   const log = createLogger(config.log);
   const secret = readSecret(SECRET_VARIABLE);
+  const previousSecret = readSecret(PREVIOUS_SECRET_VARIABLE);
   const apiToken = readSecret(TOKEN_VARIABLE);
-  const service = await startService(config, { log, secret, apiToken, source: { file, locate } });
+  const service = await startService(config, { log, secret, previousSecret, apiToken, source: { file, locate } });
   onStarted?.(service);
   const signalled = runUntilSignalled(log);
 
@@ -33,6 +35,9 @@ export async function serve(file: string): Promise<number> {
     log.warn(
       `${SECRET_VARIABLE} is short enough to guess, and whoever does can relay through us. Use 32 random characters.`,
     );
+  }
+  if (previousSecret !== undefined) {
+    log.info(`${PREVIOUS_SECRET_VARIABLE} is set: its tokens are still honoured, and nothing is signed with it`);
   }
   for (const { role } of service.roles.status()) {
     for (const listener of service.roles.listeners(role)) {

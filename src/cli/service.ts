@@ -6,7 +6,6 @@ import type { Observer } from '../emergency/events.js';
 import { createHttpServer } from '../ops/http.js';
 import { logEvents } from '../ops/log.js';
 import { createMetrics } from '../ops/metrics.js';
-import { addStoreMetrics } from '../ops/store-metrics.js';
 import { Xfrm } from '../pcscf/ipsec/xfrm.js';
 import { formatHostPort } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
@@ -18,7 +17,7 @@ import { LiveConfig } from './live-config.js';
 import type { ConfigSource } from './load.js';
 import { Recording } from './recording.js';
 import { type Environment, Roles } from './roles.js';
-import { createSharedStore } from './shared-store.js';
+import { createStore } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
 
 export interface Service {
@@ -34,6 +33,7 @@ export interface ServiceOptions {
   readonly log: Logger;
   /** Left out, one is made. */
   readonly secret?: string | undefined;
+  readonly previousSecret?: string | undefined;
   readonly observer?: Observer;
   readonly taps?: Environment['taps'];
   /** For the console and its API. */
@@ -60,8 +60,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     recording.observe,
     ...(observer ? [observer] : []),
   ];
-  const store = await (config.redis && createSharedStore(config.redis, config.tls, systemClock, log));
-  if (store) addStoreMetrics(metrics.registry, store);
+  const store = await createStore(config, systemClock, log, metrics.registry);
   const roles: Roles = new Roles(config, {
     store,
     clock: systemClock,
@@ -70,6 +69,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     newLoadMeter: newSystemLoadMeter,
     dns: createDns(config.network.dns),
     secret: secret ?? randomBytes(32).toString('hex'),
+    previousSecret: options.previousSecret,
     taps: recording.taps(taps),
     drachtioSecret: process.env[DRACHTIO_SECRET],
     observe(role, event) {
@@ -109,7 +109,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     await store?.start();
     await recording.start(systemNetwork);
     await roles.start();
-    store?.keepOnlyOpenTables();
+    store?.keepOnlyOpenTables?.();
     ready = true;
     return { roles, live, httpUrl, drain: drainRoles, stop };
   } catch (error) {

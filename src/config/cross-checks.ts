@@ -1,3 +1,4 @@
+import { normalize } from 'node:path';
 import type { Identifier } from '../emergency/identifiers.js';
 import type { PsapUri } from '../emergency/psap.js';
 import { AddressSet, canonicalAddress, familyOf, isLoopback, isWildcard } from '../sip/address.js';
@@ -116,6 +117,15 @@ function* consequences({ pcscf }: Sound, present: ReadonlySet<string>): Iterable
   }
 }
 
+function* stores({ state, records }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+  if (present.has('state') && present.has('redis')) {
+    yield fault(['state'], 'state and redis exclude each other: keep state for one node, or redis for several');
+  }
+  if (state && records && normalize(state.file) === normalize(records.file)) {
+    yield fault(['state', 'file'], 'this is also records.file; give each a file of its own');
+  }
+}
+
 /** What no single key shows. `present` names the sections in the file, sound or not. */
 export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
   return [
@@ -127,6 +137,7 @@ export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding
     pstnPsaps,
     locationServing,
     checkDrachtio,
+    stores,
     consequences,
   ].flatMap((check) => [...check(config, present)]);
 }

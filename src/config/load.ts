@@ -75,8 +75,9 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
       ...parsed.data.records,
       file: resolve(directory, parsed.data.records.file),
     };
+    const state = parsed.data.state && { file: resolve(directory, parsed.data.state.file) };
     return {
-      config: { ...parsed.data, tls: certificates.tls, lrf, records, drachtio: edge.drachtio },
+      config: { ...parsed.data, tls: certificates.tls, lrf, records, state, drachtio: edge.drachtio },
       findings: [...first, ...findings],
       locate,
     };

@@ -43,6 +43,8 @@ export const sections = {
   limits: limits.prefault({}),
   shutdown: section({ drainMs: integer(0, 3_600_000).default(120_000) }).prefault({}),
   tls: section({ cert: value.path.optional(), key: value.path.optional(), ca: value.path.optional() }).prefault({}),
+  /** After loading, `file` is an absolute path. */
+  state: section({ file: value.path }).optional(),
   redis: redis.optional(),
   http: section({ listen: value.socketAddress.prefault('127.0.0.1:9060') }).optional(),
   console: consoleLimits.prefault({}),

@@ -1,21 +1,35 @@
 import { Gauge, type Registry } from 'prom-client';
-import type { ReplicatedStore } from '../store/replicated-store.js';
+import type { FileStore } from '../store/file-store.js';
+import type { DurableStore } from '../store/store.js';
 
-export function addStoreMetrics(registry: Registry, store: ReplicatedStore): void {
-  const gauge = (name: string, help: string, read: () => number): Gauge =>
+const gauges =
+  (registry: Registry, prefix: string) =>
+  (name: string, help: string, read: () => number | boolean): Gauge =>
     new Gauge({
-      name: `sos_cscf_redis_${name}`,
+      name: `sos_cscf_${prefix}_${name}`,
       help,
       registers: [registry],
       collect() {
-        this.set(read());
+        this.set(Number(read()));
       },
     });
-  gauge('up', 'Whether Redis takes what this node writes.', () => Number(store.up));
+
+export function addRedisMetrics(registry: Registry, store: DurableStore): void {
+  const gauge = gauges(registry, 'redis');
+  gauge('up', 'Whether Redis takes what this node writes.', () => store.up);
   gauge('unwritten_records', 'Changes that only this node knows of.', () => store.unwrittenCount);
   gauge(
     'unreadable_records',
     'Records met since the start whose format this release cannot read.',
     () => store.unreadable,
   );
+}
+
+export function addStateFileMetrics(registry: Registry, store: FileStore): void {
+  const gauge = gauges(registry, 'state_file');
+  gauge('up', 'Whether changes reach the state file.', () => store.up);
+  gauge('unwritten_records', 'Changes that are only in memory.', () => store.unwrittenCount);
+  gauge('damaged_lines', 'Lines of the state file met since the start that could not be read.', () => store.unreadable);
+  gauge('compaction_failing', 'Whether the last attempt to compact the file failed.', () => store.compactionFails);
+  gauge('bytes', 'The size of the state file.', () => store.fileBytes);
 }

@@ -24,6 +24,10 @@ export class MemoryTable<Value> implements Table<Value> {
     return entry && entry.expiresAt > this.clock.now() ? entry.value : undefined;
   }
 
+  expiryOf(key: string): number | undefined {
+    return this.entries.get(key)?.expiresAt;
+  }
+
   set(key: string, value: Value, expiresAt: number): void {
     const before = this.entries.get(key);
     before?.timer.cancel();

@@ -16,6 +16,14 @@ const record = z.object({
 
 export type StoredRecord = z.output<typeof record>;
 
+/** The name of a table has no space. */
+export const nameOf = (table: string, key: string): string => `${table} ${key}`;
+
+export function splitName(name: string): [table: string, key: string] {
+  const space = name.indexOf(' ');
+  return [name.slice(0, space), name.slice(space + 1)];
+}
+
 export function parseRecord(text: string): StoredRecord | undefined {
   try {
     return record.safeParse(JSON.parse(text)).data;

@@ -2,17 +2,15 @@ import type { Clock } from '../sip/clock.js';
 import { Ids } from '../sip/ids.js';
 import type { Backend } from './backend.js';
 import { MemoryTable } from './memory-store.js';
-import { FORMAT_VERSION, nextStamp, parseRecord, type StoredRecord } from './record.js';
-import { Replicator, type Replica, type StoreHealth } from './replicator.js';
-import type { Store, Table } from './store.js';
-
-const nameOf = (table: string, key: string): string => `${table} ${key}`;
+import { FORMAT_VERSION, nameOf, nextStamp, parseRecord, type StoredRecord } from './record.js';
+import { Replicator, type Replica } from './replicator.js';
+import type { DurableStore, StoreHealth, Table } from './store.js';
 
 /**
  * Every node holds all records in memory and answers from there. Changes are written behind, and those of other nodes
  * arrive a moment after they were made. Of two changes to one record the later stands.
  */
-export class ReplicatedStore implements Store, Replica {
+export class ReplicatedStore implements DurableStore, Replica {
   readonly shared = true;
   private readonly node = new Ids().next();
   private readonly tables = new Map<string, MemoryTable<unknown>>();
@@ -47,7 +45,6 @@ export class ReplicatedStore implements Store, Replica {
     return this.unwritten.size;
   }
 
-  /** Resolves once the records are loaded, or the first attempt has failed. */
   start(): Promise<void> {
     return this.replicator.start();
   }
@@ -77,7 +74,6 @@ export class ReplicatedStore implements Store, Replica {
     for (const [name, table] of this.tables) if (!this.opened.has(name) && this.tables.delete(name)) table.close();
   }
 
-  /** Resolves when all changes are written, or cannot be. */
   flush(): Promise<void> {
     return this.replicator.flush();
   }

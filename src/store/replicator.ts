@@ -1,14 +1,13 @@
 import { Alarm, type Clock } from '../sip/clock.js';
 import type { BackendUser, Link } from './backend.js';
 import type { StoredRecord } from './record.js';
+import type { StoreHealth } from './store.js';
 
 export const STEP_TIMEOUT_MS = 2000;
 export const CHECK_INTERVAL_MS = 1000;
 export const RETRY_MS = 500;
 /** Small enough that serialising one batch holds no call up. */
 const BATCH = 200;
-
-export type StoreHealth = { readonly up: true } | { readonly up: false; readonly cause: string };
 
 export interface Replica {
   readonly unwrittenCount: number;

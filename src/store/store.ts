@@ -24,3 +24,20 @@ export interface Store {
   table<Value>(name: string): Table<Value>;
   close(): void;
 }
+
+export type StoreHealth = { readonly up: true } | { readonly up: false; readonly cause: string };
+
+/** A store that writes behind, to a file or to Redis. */
+export interface DurableStore extends Store {
+  /** Changes are being written. */
+  readonly up: boolean;
+  readonly unwrittenCount: number;
+  /** Stored records that could not be read. */
+  readonly unreadable: number;
+  /** Resolves once the records are loaded, or the first attempt has failed. */
+  start(): Promise<void>;
+  /** Resolves when all changes are written, or cannot be. */
+  flush(): Promise<void>;
+  /** To be called once every role has opened its tables. */
+  keepOnlyOpenTables?(): void;
+}

@@ -4,7 +4,7 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { Recording } from '../../src/cli/recording.js';
 import { parseConfig } from '../../src/config/load.js';
 import { createMetrics } from '../../src/ops/metrics.js';
-import { addStoreMetrics } from '../../src/ops/store-metrics.js';
+import { addRedisMetrics, addStateFileMetrics } from '../../src/ops/store-metrics.js';
 import { ManualClock } from '../support/clock.js';
 import { command, needs, ROOT } from '../support/needs.js';
 import { run } from '../support/process.js';
@@ -18,7 +18,9 @@ afterAll(() => recording.stop());
 function everyMetric() {
   const metrics = createMetrics(() => []);
   recording.addMetrics(metrics.registry);
-  addStoreMetrics(metrics.registry, { up: true, unwrittenCount: 0, unreadable: 0 });
+  const store = { up: true, unwrittenCount: 0, unreadable: 0, fileBytes: 0, compactionFails: false };
+  addRedisMetrics(metrics.registry, store);
+  addStateFileMetrics(metrics.registry, store);
   return metrics;
 }
 

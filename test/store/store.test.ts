@@ -1,13 +1,15 @@
+import { join } from 'node:path';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { FileStore } from '../../src/store/file-store.js';
 import { MemoryStore } from '../../src/store/memory-store.js';
 import { redisBackend } from '../../src/store/redis-link.js';
 import { ReplicatedStore } from '../../src/store/replicated-store.js';
-import { afterSuite } from '../support/cleanup.js';
+import { afterSuite, temporaryFolder } from '../support/cleanup.js';
 import { ManualClock } from '../support/clock.js';
 import { needs } from '../support/needs.js';
 import { redisCommands, startRedis } from '../support/redis.js';
 
-describe.each(['memory', 'Redis'])('the %s store', (kind) => {
+describe.each(['memory', 'file', 'Redis'])('the %s store', (kind) => {
   const cleanup = afterSuite();
   let redis;
   let count = 0;
@@ -17,7 +19,11 @@ describe.each(['memory', 'Redis'])('the %s store', (kind) => {
   async function open() {
     const clock = new ManualClock();
     const backend = redis && redisBackend({ server: redis.server, prefix: `test${count++}` });
-    const store = backend ? new ReplicatedStore(clock, backend, () => {}) : new MemoryStore(clock);
+    const store = {
+      memory: () => new MemoryStore(clock),
+      file: () => new FileStore(clock, join(temporaryFolder(), 'state.db'), { health() {} }),
+      Redis: () => new ReplicatedStore(clock, backend, () => {}),
+    }[kind]();
     onTestFinished(() => store.close());
     await store.start?.();
     const table = store.table('things');

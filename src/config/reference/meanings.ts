@@ -188,8 +188,12 @@ export const MEANINGS: Meanings = {
     sip: "The server's UDP listener that faces the P-CSCF",
     secretFile: "Holds the server's secret, unless `SOS_CSCF_DRACHTIO_SECRET` does",
   }),
+  ...under('state', {
+    '': "Keeps one node's state across a restart, without Redis. See [The state file](nodes.md#the-state-file).",
+    file: 'Made if it is not there. Its folder must exist and be writable.',
+  }),
   ...under('redis', {
-    '': 'Left out, state is kept in memory. Set one of `url`, `sentinel` and `cluster`. See [Restarts and several nodes](nodes.md).',
+    '': 'Shares state between nodes, in place of `state`. Set one of `url`, `sentinel` and `cluster`. See [Restarts and several nodes](nodes.md).',
     url: 'One server: `redis://` or `rediss://`, with an optional `user:password@` and `/database`',
     ...under('sentinel', {
       '': 'A master that Sentinels watch',

@@ -29,17 +29,26 @@ const CODINGS: readonly Coding[] = [
   { family: '3GPP-GERAN', radio: 'GSM', param: 'cgi-3gpp', layouts: [[4, 4]] },
 ];
 
+/** For want of a network, phones write MCC 000, one digit throughout, or Android's "unavailable", 2^31 - 1. */
+const NO_NETWORK = /^(?:000|(\d)\1+$|2147483647)/i;
+/** The area codes that TS 23.003 reserves for "none", and all ones. */
+const NO_AREA = /^(?:0+|f+e?)$/i;
+const NO_CELL = /^(?:0+|7?f+)$/i;
+
 /** The length alone tells a two-digit MNC from one of three. A value of any other length is not guessed at. */
 function parseCell(params: Params, { radio, param, layouts }: Coding): Cell | undefined {
   const text = trim(params.get(param) ?? '');
-  if (!/^\d{5}[\da-f]+$/i.test(text)) return undefined;
+  if (!/^\d{5}[\da-f]+$/i.test(text) || NO_NETWORK.test(text)) return undefined;
   for (const [area, cell, nid = 0] of layouts) {
     const plmnLength = text.length - area - cell - nid;
     if (plmnLength !== 5 && !(plmnLength === 6 && /^\d{6}/.test(text))) continue;
+    const areaCode = text.slice(plmnLength, plmnLength + area);
+    const id = text.slice(plmnLength + area, plmnLength + area + cell);
+    if (NO_AREA.test(areaCode) && NO_CELL.test(id)) return undefined;
     return {
       plmn: `${text.slice(0, 3)}-${text.slice(3, plmnLength)}`,
-      area: parseInt(text.slice(plmnLength, plmnLength + area), 16),
-      id: parseInt(text.slice(plmnLength + area, plmnLength + area + cell), 16),
+      area: parseInt(areaCode, 16),
+      id: parseInt(id, 16),
       radio,
     };
   }

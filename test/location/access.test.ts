@@ -23,6 +23,7 @@ describe('a cell in an access header', () => {
     (type, param, radio, a, c, nid) => {
       const hex = (digits) => fc.stringMatching(new RegExp(`^[0-9a-fA-F]{${digits}}$`));
       const holds = (plmn, area, id, quote) => {
+        fc.pre(!/^(0+|f+e?)$/i.test(area));
         const { cell } = parseAccessInfo(
           `${type}; ${param}=${quote}${plmn.replace('-', '')}${area}${id}${nid}${quote}`,
         );
@@ -42,6 +43,32 @@ describe('a cell in an access header', () => {
     const passedOver = [{ source: 'cell', reason: 'unreadable-identifier' }];
     expect(readAccessPlaces(request(value))).toEqual({ places: [], passedOver });
   });
+
+  it.each([
+    ['3GPP-E-UTRAN-FDD', '0000000000000000'],
+    ['3GPP-E-UTRAN-FDD', '00000000000000000'],
+    ['3GPP-E-UTRAN-FDD', '0000000010000001'],
+    ['3GPP-E-UTRAN-FDD', 'FFFFFFFFFFFFFFFF'],
+    ['3GPP-E-UTRAN-FDD', '9999999999999999'],
+    ['3GPP-E-UTRAN-FDD', '2147483647000000'],
+    ['3GPP-E-UTRAN-FDD', '2341500000000000'],
+    ['3GPP-E-UTRAN-FDD', '00101fffefffffff'],
+    ['3GPP-E-UTRAN-FDD', '00101FFFF7FFFFFF'],
+    ['3GPP-NR-TDD', '00000000000000000000'],
+    ['3GPP-NR-TDD', '00101FFFFFF000000000'],
+    ['3GPP-UTRAN-FDD', '0000000000000000'],
+    ['3GPP-GERAN', '0000000000000'],
+  ])('is not taken from the placeholder of %s, %s, which hides no real one', (type, id) => {
+    const value = `${type};${type === '3GPP-GERAN' ? 'cgi-3gpp' : 'utran-cell-id-3gpp'}=${id}`;
+    expect(readAccess(request(value, value))).toEqual({ type, servingCell: undefined, cell: undefined });
+    expect(sources(request(value, lte(1)))).toEqual(['last-cell']);
+    expect(readAccess(request([lte(1), `${value};network-provided`])).cell.id).toBe(1);
+  });
+
+  it.each(['0010100010000000', '0010100000000001', '4600000010000001', '9999900010000001'])(
+    'is taken from %s, which only looks like a placeholder',
+    (id) => expect(sources(request(`3GPP-E-UTRAN;utran-cell-id-3gpp=${id}`))).toEqual(['cell']),
+  );
 
   it.each([
     ['001-01', true],

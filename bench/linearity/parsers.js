@@ -20,6 +20,7 @@ import { screenFromPhone, screenToPhone } from '../../dist/pcscf/trust-boundary.
 import { Framer } from '../../dist/sip/message/framer.js';
 import { Request } from '../../dist/sip/message/message.js';
 import { parseMessage } from '../../dist/sip/message/parse.js';
+import { parseRedirection } from '../../dist/sip/message/redirection.js';
 import { split } from '../../dist/sip/message/syntax.js';
 import { asTel, sameUri } from '../../dist/sip/message/uri-comparison.js';
 import { parseUri } from '../../dist/sip/message/uri.js';
@@ -80,6 +81,11 @@ export const PARSERS = [
   header('Contact', '"A \\"" <sip:a@b;gr=c>;+sip.instance="<urn:d>", sip:e;tag=f', (one) =>
     one.addresses('contact').map((address) => [address.tag, instanceKeys(address)]),
   ),
+  {
+    name: 'Contact of a 3xx',
+    texts: ['"A \\"" <sip:a@b;c?d=<e:f>&g="h">;q=0,5;i="j", sip:k?l=<m>;n'],
+    run: (text) => parseRedirection(text).map(({ uri, params }) => [uri, params]),
+  },
   header('Accept', 'application/3gpp-ims+xml;sv="1.0,2-3";q=0.5', (one) => negotiateVersion(one.list('accept'))),
   header('P-Access-Network-Info', ACCESS, (one) => [readAccess(screenFromPhone(one)), readAccessPlaces(one)]),
   header('Geolocation', '<cid:a@b>;loc-src=c, <geo:48.2,16.4;u=30>', (one) => readGeolocation(screenFromPhone(one))),

@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { applyEmbedded, readEmbedded } from '../../src/ecscf/embedded.js';
+import { fromContacts } from '../../src/emergency/psap.js';
+import { Response } from '../../src/sip/message/message.js';
 import { invite as request, MIXED, multipart, part, pidf, pidfPart, point, SEEDED } from '../location/samples.js';
 import { startWithCore } from '../support/sim-core.js';
 import { SDP, Text } from '../support/sim-text.js';
@@ -140,6 +142,73 @@ describe("headers that another vendor's LRF embeds", () => {
     expect([invite.uri, invite.header('P-Asserted-Identity')]).toEqual(['tel:+12025550177', '<tel:+12025110100>']);
     const without = await dial(contact);
     expect([without.fallback.story, without.eventsOf('target-failed')[0].cause]).toEqual([['INVITE'], 'no-bgcf']);
+  });
+});
+
+describe("a flaw in an optional part of an LRF's Contact", () => {
+  const { north, south } = PSAPS;
+  const KEY = '<tel:+12025550191>';
+
+  /** The flawed Contact is tried in the place that its q gives it, whichever way the line is ordered. */
+  async function tried(contact) {
+    const other = `<${north}>;q=0.5;psap="north"`;
+    const first = await dial(`${other}, ${contact};q=0.9`);
+    const invite = first.south.take('INVITE');
+    expect(first.north.story).toEqual([]);
+    const second = await dial(`${contact};q=0.1, ${other}`);
+    expect(second.south.story).toEqual([]);
+    await second.north.reply(second.north.take('INVITE'), 503);
+    expect(second.south.story).toEqual(['INVITE']);
+    return invite;
+  }
+
+  it.each([
+    [`<${south}?P-Asserted-Identity=${KEY}>`, [KEY]],
+    [`<${south}?P-Asserted-Identity="Key, 1" ${KEY}>`, [KEY]],
+    [`<${south}?P-Asserted-Identity=${KEY}, <${north}>>`, [KEY, `<${north}>`]],
+    [`<${south}?Geolocation=<https://lis.invalid/?a=1&b=2>;loc-src=lis&P-Asserted-Identity=${KEY}>`, [KEY]],
+    [`<sip:10.0.1.3?P-Asserted-Identity=${north}>`, [`<${north}>`]],
+    [`<${south}?Subject=a > b&P-Asserted-Identity=${KEY}>`, [KEY]],
+    [`<${south}?body=${PIDF.replace(/\s+/g, ' ')}&P-Asserted-Identity=${KEY}>`, [KEY]],
+    [`${south}?P-Asserted-Identity=${KEY}`, [KEY]],
+  ])('%s keeps its place and its identity', async (contact, identities) => {
+    expect((await tried(contact)).values('P-Asserted-Identity')).toEqual(identities);
+  });
+
+  it.each([
+    `<${south}?P-Asserted-Identity=<tel:+12025550191>`,
+    `<${south}?P-Asserted-Identity=tel:+12025550191>>`,
+    `<${south}?Subject="open>`,
+    `<${south}?Subject=100%&=&&\x01\xff>`,
+    `<${south}?>`,
+    `< ${south}; transport=udp;x=<y> >`,
+    `"South <${south}>`,
+    `"South "2"" <${south}>`,
+    `"a <b>, c" <${south}>`,
+    `South, County <${south}>`,
+    `<${south}>;x="open`,
+    `<${south}>;x=<open`,
+    `<${south}> South`,
+    `<${south}>;;=;+sip.instance="<urn:a>;q=0.5,b"`,
+  ])('%j keeps its place', async (contact) => {
+    expect((await tried(contact)).header('P-Asserted-Identity')).toContain('+12025550111');
+  });
+
+  it('a q with a decimal comma is read, and a tel Contact keeps its key', async () => {
+    const contacts = `<${north}>;q=0.5,<tel:+12025550177?P-Asserted-Identity=${KEY}>;q=0,9`;
+    const invite = (await dial(contacts, { ecscf: { bgcf: south } })).south.take('INVITE');
+    expect([invite.uri, invite.header('P-Asserted-Identity')]).toEqual(['tel:+12025550177', KEY]);
+  });
+
+  it('never changes the targets or their order, whatever the embedded value holds', () => {
+    const piece = fc.constantFrom(...'<>"\\ @?&=%\0\xff', KEY, 'a', `<${north}>`);
+    const property = fc.property(fc.array(piece), fc.boolean(), (pieces, comesFirst) => {
+      const contacts = [`<sip:10.0.1.3?X=${pieces.join('')}>;q=0.9`, `<${north}>;q=0.5`];
+      const line = (comesFirst ? contacts : contacts.reverse()).join(', ');
+      const targets = fromContacts(new Response(300, '').append('Contact', line).addresses('contact'));
+      expect(targets.map(({ uri }) => uri.host)).toEqual(['10.0.1.3', '10.0.1.1']);
+    });
+    fc.assert(property, { ...SEEDED, numRuns: 3000 });
   });
 });
 

@@ -151,6 +151,18 @@ describe('a stream', () => {
     );
   });
 
+  it('skips filler between messages, wherever it is cut, and leaves a body as it is', () => {
+    const WITH_BODY = 'OPTIONS sip:h SIP/2.0\r\nl: 2\r\n\r\n\0\0';
+    const filler = fc.string({ unit: fc.constantFrom(...'\0\t \r\n\x1a\x7f\xef\xbb\xbf\xff') });
+    const check = (first, second, third, cut) => {
+      const text = first + EMPTY + second + WITH_BODY + third + EMPTY;
+      const seen = frame(text.slice(0, cut), text.slice(cut));
+      expect(seen.filter((one) => one !== 'ping')).toEqual([EMPTY, WITH_BODY, EMPTY]);
+      expect(parseMessage(bytes(first + EMPTY + second)).toBytes()).toEqual(bytes(EMPTY));
+    };
+    fc.assert(fc.property(filler, filler, filler, fc.nat(120), check), SEEDED);
+  });
+
   it('takes a double CRLF for a ping, also in pieces, and a single one for none', () => {
     expect(frame('\r\n\r\n', EMPTY, '\r\n', EMPTY, '\r\n\r', '\n')).toEqual(['ping', EMPTY, EMPTY, 'ping']);
   });

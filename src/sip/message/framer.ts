@@ -1,5 +1,5 @@
 import { type Fault, type Message, NO_BODY } from './message.js';
-import { declaredLength, parseHead } from './parse.js';
+import { declaredLength, isFiller, parseHead } from './parse.js';
 
 export const MAX_HEAD_BYTES = 64 * 1024;
 export const MAX_BODY_BYTES = 256 * 1024;
@@ -64,7 +64,7 @@ export class Framer {
   }
 
   private readHead(): boolean {
-    if (this.scanned === 0) this.skipKeepAlives();
+    if (this.scanned === 0) this.skipFiller();
     const headEnd = this.findHeadEnd();
     if ((headEnd ?? this.end) - this.start > MAX_HEAD_BYTES) return this.stop(this.partialHead(), TOO_LARGE);
     if (headEnd === undefined) return false;
@@ -91,10 +91,10 @@ export class Framer {
     return true;
   }
 
-  private skipKeepAlives(): void {
+  private skipFiller(): void {
     for (; this.start < this.end; this.start++) {
       const byte = this.buffer[this.start];
-      if (byte !== CR && byte !== LF) return;
+      if (!isFiller(byte)) return;
       if (byte === LF && ++this.lineEnds % 2 === 0) this.user.ping();
     }
   }

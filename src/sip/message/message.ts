@@ -1,6 +1,7 @@
 import type { CSeq } from './cseq.js';
 import { Field, oneLine } from './field.js';
 import type { NameAddr } from './name-addr.js';
+import { parseRedirection } from './redirection.js';
 import { parseUri, type Uri } from './uri.js';
 import type { Via } from './via.js';
 
@@ -255,6 +256,11 @@ export class Response extends BaseMessage {
     body = NO_BODY,
   ) {
     super(fields, body);
+  }
+
+  override addresses(name: string): NameAddr[] {
+    if (name !== 'contact' || this.status < 300 || this.status > 399) return super.addresses(name);
+    return this.fields.flatMap((field) => (field.name === name ? parseRedirection(field.value) : []));
   }
 
   clone(): Response {

@@ -7,7 +7,6 @@ import { isToken, isWhiteSpace, trim } from './syntax.js';
 export const MAX_HEADER_LINES = 256;
 
 const CR = 0x0d;
-const LF = 0x0a;
 
 const STATUS_LINE = /^SIP\/2\.0[ \t]+([1-6]\d\d)(?:[ \t](.*))?$/is;
 const PLAIN_REQUEST_LINE = /^([A-Z]+) ([^ \t]+) SIP\/2\.0$/;
@@ -100,15 +99,18 @@ export function declaredLength(message: Message): number | Fault | undefined {
   return length;
 }
 
-/** The index of the first byte that is not a line end. */
-export function skipLineEnds(bytes: Buffer, start = 0): number {
-  while (bytes[start] === CR || bytes[start] === LF) start++;
+/** What no start line begins with: a line end, or the NUL or padding that some servers send after a message. */
+export const isFiller = (byte: number | undefined): boolean => byte !== undefined && (byte <= 0x20 || byte >= 0x7f);
+
+/** The index of the first byte that is not filler. */
+export function skipFiller(bytes: Buffer, start = 0): number {
+  while (isFiller(bytes[start])) start++;
   return start;
 }
 
 /** Reads one datagram (RFC 3261 18.3). Undefined means that it is not SIP. */
 export function parseMessage(bytes: Buffer): Message | undefined {
-  const head = parseHead(bytes.toString('latin1'), skipLineEnds(bytes));
+  const head = parseHead(bytes.toString('latin1'), skipFiller(bytes));
   if (!head) return undefined;
   const { message, end } = head;
   const available = bytes.length - end;

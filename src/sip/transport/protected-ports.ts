@@ -1,6 +1,6 @@
 import type { Address } from '../address.js';
 import type { Message } from '../message/message.js';
-import { parseMessage, skipLineEnds } from '../message/parse.js';
+import { parseMessage, skipFiller } from '../message/parse.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import type { Flow, FlowProtection } from './flow.js';
 import { Listener } from './listener.js';
@@ -125,7 +125,7 @@ export class ProtectedPorts {
       if (!peer) return;
       const message = parseMessage(bytes);
       if (message) this.deliver(message, peer, 'udp');
-      else if (skipLineEnds(bytes) < bytes.length) this.owner.unreadable(this.flowOf(peer, 'udp'));
+      else if (skipFiller(bytes) < bytes.length) this.owner.unreadable(this.flowOf(peer, 'udp'));
     });
     this.bound.push(socket);
     return socket;

@@ -3,7 +3,7 @@ import type { Clock } from '../clock.js';
 import type { EmitSipEvent } from '../events.js';
 import type { Ids } from '../ids.js';
 import type { Message } from '../message/message.js';
-import { parseMessage, skipLineEnds } from '../message/parse.js';
+import { parseMessage, skipFiller } from '../message/parse.js';
 import type { SipUri } from '../message/uri.js';
 import { ConnectionBudget, type ConnectionLimits } from './connection-budget.js';
 import type { Worth } from './connection-pool.js';
@@ -219,7 +219,7 @@ export class TransportLayer {
       if (isStunBindingRequest(bytes)) return socket.send(stunBindingResponse(bytes, flow), flow);
       const message = parseMessage(bytes);
       if (message) this.receive(message, flow);
-      else if (skipLineEnds(bytes) < bytes.length) this.owner.unreadable(flow);
+      else if (skipFiller(bytes) < bytes.length) this.owner.unreadable(flow);
     });
     const listener = this.newListener(at, socket.port);
     this.bound.push(socket);

@@ -2,6 +2,9 @@
 drachtio:
   control: '127.0.0.1:9022'
   sip: '127.0.0.2:5060'
+  # A failed call to tel:112 can crash drachtio 0.9.10, so the edge answers it with 380 and the phone redials by URN.
+  # With pcscf.core, ordinary calls to a tel URI can crash it too: then read the manual on `all`.
+  refuseTel: emergency
 pcscf:
   listen: ['udp:127.0.0.1:5060']
 ecscf:

@@ -9,7 +9,7 @@ type Parts = Pick<ApplicationOptions, 'judge' | 'silenceMs' | 'emit'> & { readon
 
 /** Starts to connect, and does not wait: the server may well come up after us. */
 export async function startDrachtio(
-  { control: server, secret: inFile }: DrachtioConfig,
+  { control: server, secret: inFile, refuseTel }: DrachtioConfig,
   inEnvironment: string | undefined,
   { stack, ...parts }: Parts,
 ): Promise<Control> {
@@ -23,7 +23,7 @@ export async function startDrachtio(
   const link = edge && stack.transport.flowTo('udp', edge, edge.address);
   if (!edge || !link) throw new StartupError('drachtio.sip: the P-CSCF has no udp listener of this address family');
 
-  const application = new Application({ ...parts, edge, link, clock });
+  const application = new Application({ ...parts, edge, link, clock, refuseTel });
   const receive = application.receive.bind(application);
   const control = new Control({ Srf: await loadSrf(), server, secret, clock, emit: parts.emit, receive });
   control.connect();

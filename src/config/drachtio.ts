@@ -21,6 +21,7 @@ export const drachtio = value.section({
     ({ address, port }) => !isWildcard(address) && port !== 0,
     'expected the very address and port that the server sends from',
   ),
+  refuseTel: value.oneOf('none', 'emergency', 'all').default('none'),
   secretFile: value.path.optional(),
 });
 

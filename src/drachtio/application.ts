@@ -1,6 +1,7 @@
 import type { RoleEvent } from '../emergency/events.js';
 import { classifyWithoutLists } from '../emergency/identifiers.js';
 import type { Judge, Ruling } from '../emergency/ruling.js';
+import { SOS } from '../emergency/service-urn.js';
 import type { Clock } from '../sip/clock.js';
 import { type Edge, type Stamp, STAMP_HEADER, uriOf } from '../sip/edge.js';
 import type { SipEvent } from '../sip/events.js';
@@ -16,11 +17,15 @@ const MAX_STAMPED_URI_LENGTH = 400;
 /** The server's timer C ends a call without any final response, too. But that one did reach the P-CSCF. */
 const RANG_TOO_LONG_MS = 180_000;
 
+/** The URIs in which the server finds no host. Only `tel:` can name an emergency. */
+const HOSTLESS = /^(?:tel|fax|modem|cid):/i;
+
 export interface ApplicationOptions {
   readonly edge: Edge;
   /** Between the P-CSCF's listener and the edge. */
   readonly link: Flow;
   readonly judge: Judge;
+  readonly refuseTel: 'none' | 'emergency' | 'all';
   /** How long the P-CSCF may stay silent on an emergency call. */
   readonly silenceMs: () => number;
   readonly clock: Clock;
@@ -61,7 +66,8 @@ export class Application {
 
   private fromPhone(arrival: Arrival, request: Request, stamp: Stamp): void {
     const { edge, link, silenceMs, clock, emit } = this.options;
-    const ruling = mayBePing(request) ? undefined : this.rule(request, stamp);
+    const ruled = mayBePing(request) ? undefined : this.rule(request, stamp);
+    const ruling = this.refuseTel(request, ruled) ?? ruled;
     const outcome = ruling?.decision.outcome;
     if (ruling?.response && outcome !== 'route') {
       arrival.respond(ruling.response);
@@ -80,13 +86,40 @@ export class Application {
     arrival.forward({ destinations: [pcscf, edge.uri], headers, silenceMs: silenceMs(), done });
   }
 
+  /**
+   * The server crashes on the ACK of a failed INVITE without a host, if it has proxied that INVITE. It survives a refusal
+   * of our own, on which the phone dials again: by URN after 380, by SIP URI after 416 (RFC 3261 8.1.3.5).
+   */
+  private refuseTel(request: Request, ruling: Ruling | undefined): Ruling | undefined {
+    const { refuseTel } = this.options;
+    const { callId, method, uriText } = request;
+    if (refuseTel === 'none' || method !== 'INVITE' || !HOSTLESS.test(uriText)) return undefined;
+    const outcome = ruling?.decision.outcome;
+    if (ruling && outcome === 'ordinary' && refuseTel === 'all') {
+      const response = createResponse(request, 416, undefined, 'Unsupported URI Scheme');
+      return { decision: { ...ruling.decision, outcome: 'reject', reason: 'tel-uri' }, response };
+    }
+    // A call that is ignored ends in the server's 408, which is acknowledged like any failure.
+    const isEmergency = ruling ? outcome === 'route' || outcome === 'ignore' : classifyWithoutLists(uriText);
+    if (!isEmergency) return undefined;
+    const decision = ruling?.decision ?? { type: 'decision', callId, method, service: SOS };
+    return {
+      decision: { ...decision, outcome: 'redirect', reason: 'urn-required' },
+      response: ruling?.response ?? this.bareRedirect(request),
+    };
+  }
+
   /** The request also returns after a failure response of the P-CSCF. The server prefers a 4xx, 5xx or 6xx to this. */
   private lastResort(request: Request, stamp: Stamp): Response {
     if (stamp.uri) request.uriText = stamp.uri;
     const ruled = this.rule(request, stamp)?.response;
-    if (ruled?.status === 380) return ruled;
+    return ruled?.status === 380 ? ruled : this.bareRedirect(request);
+  }
+
+  private bareRedirect(request: Request): Response {
+    const response = createResponse(request, 380).set('Contact', `<${SOS}>`);
     const service = { emergency: true, reason: '' };
-    return withAlternativeService(createResponse(request, 380), request, service, this.options.edge.path);
+    return withAlternativeService(response, request, service, this.options.edge.path);
   }
 
   /** An emergency call that the P-CSCF never saw is counted here. */

@@ -1,10 +1,12 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { parse } from 'yaml';
 import { Pcscf } from '../../src/pcscf/pcscf.js';
 import { Edge } from '../../src/sip/edge.js';
 import { until } from '../support/process.js';
 import { ALICE } from '../support/sim-core.js';
 import { uriIn } from '../support/sim-text.js';
-import { frame, idOf, misadvertised } from './common.js';
+import { frame, idOf, misadvertised, refusingTel } from './common.js';
 import { recording, startReplay } from './replay.js';
 
 test('the edge answers 403 and 380 as it did with the real server, and each counts once', async () => {
@@ -90,6 +92,53 @@ test('a failure that the P-CSCF has answered is not counted at the edge', async 
   await world.server.play('stranger');
   await world.server.play('redirect');
   expect([world.eventsOf('result'), world.decisions()]).toEqual([[], ['redirect redirect']]);
+});
+
+describe('refuseTel', () => {
+  const dialling = (uri) => (text) => text.replace(/INVITE \S+ SIP/, `INVITE ${uri} SIP`);
+
+  test.each(['examples/drachtio-edge.yaml', 'deploy/compose/edge/config.yaml'])('is set in %s', (path) => {
+    expect(parse(readFileSync(path, 'utf8')).drachtio.refuseTel).toBe('emergency');
+  });
+
+  test.each([
+    ['none', 'tel:112', '|proxy|', []],
+    ['emergency', 'tel:112', 'contact: <urn:service:sos>', ['redirect urn-required']],
+    ['emergency', 'TEL:1-1-2;phone-context=+1', 'SIP/2.0 380 ', ['redirect urn-required']],
+    ['emergency', 'tel:140', 'contact: <urn:service:sos.mountain>', ['redirect handling-redirect']],
+    ['emergency', 'tel:+12025550122', '|proxy|', []],
+    ['all', 'tel:112', 'SIP/2.0 380 ', ['redirect urn-required']],
+    ['all', 'tel:+12025550122', 'SIP/2.0 416 ', ['reject tel-uri']],
+    ['all', 'fax:+12025550122', 'SIP/2.0 416 ', ['reject tel-uri']],
+    ['all', 'sip:112@ims.invalid;user=phone', '|proxy|', []],
+    ['all', 'urn:service:sos', '|proxy|', []],
+  ])('%s: an INVITE to %s gives %s', async (refuseTel, uri, expected, counted) => {
+    const world = await startReplay({ configure: refusingTel(refuseTel) });
+    await world.register();
+    expect((await world.server.offer('call', dialling(uri))).toLowerCase()).toContain(expected.toLowerCase());
+    const decisions = world.eventsOf('decision').slice(1);
+    expect(decisions.map(({ outcome, reason }) => `${outcome} ${reason}`)).toEqual(counted);
+  });
+
+  test('leaves a MESSAGE alone, which has no ACK', async () => {
+    const { server } = await startReplay({ configure: refusingTel('all') });
+    const asMessage = (text) => dialling('tel:112')(text).replaceAll('INVITE', 'MESSAGE');
+    expect(await server.offer('call', asMessage)).toContain('|proxy|');
+  });
+
+  test('gives 380 to a call that would be ignored until the server gave 408', async () => {
+    const ignoring = (config) => ({ ...config, pcscf: { ...config.pcscf, unregistered: 'ignore' } });
+    const { server } = await startReplay({ configure: (config) => refusingTel('emergency')(ignoring(config)) });
+    expect(await server.offer('call', dialling('tel:112'))).toContain('SIP/2.0 380 ');
+  });
+
+  test('without a decision gives 380 to 112, and refuses no other number, since it may be an emergency', async () => {
+    const world = Object.assign(await startReplay({ configure: refusingTel('all') }), { expectsExceptions: true });
+    const spy = vi.spyOn(Pcscf.prototype, 'judge').mockImplementation(() => expect.unreachable());
+    onTestFinished(() => spy.mockRestore());
+    expect(await world.server.offer('call', dialling('tel:112'))).toMatch(/SIP\/2.0 380 .*<urn:service:sos>/s);
+    expect(await world.server.offer('call', dialling('tel:140'))).toContain('|proxy|');
+  });
 });
 
 describe('when our own code throws', () => {

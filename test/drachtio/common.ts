@@ -39,6 +39,8 @@ export const misadvertised = (config, port) => ({
   pcscf: { ...config.pcscf, advertise: `127.0.0.1:${port}` },
 });
 
+export const refusingTel = (refuseTel) => (config) => ({ ...config, drachtio: { ...config.drachtio, refuseTel } });
+
 // A frame of the control protocol is its length in bytes, a number sign, and its text.
 
 export const frame = (text) => `${Buffer.byteLength(text)}#${text}`;

@@ -12,6 +12,8 @@ identifiers:
 drachtio:
   control: '172.28.112.20:9022'
   sip: '172.28.112.20:5060'
+  # A failed call to tel:112 can crash drachtio 0.9.10, so the edge answers it with 380 and the phone redials by URN.
+  refuseTel: emergency
   secretFile: /secrets/drachtio/secret
 
 pcscf:

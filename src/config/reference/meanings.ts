@@ -186,6 +186,8 @@ export const MEANINGS: Meanings = {
     '': 'Puts a drachtio server in front of the P-CSCF. See [The drachtio edge](drachtio.md).',
     control: "The server's admin address; the usual port is 9022",
     sip: "The server's UDP listener that faces the P-CSCF",
+    refuseTel:
+      'Which calls to a `tel:` URI the edge [answers itself](drachtio.md#calls-to-a-tel-uri), since they can crash the server',
     secretFile: "Holds the server's secret, unless `SOS_CSCF_DRACHTIO_SECRET` does",
   }),
   ...under('state', {

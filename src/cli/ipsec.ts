@@ -52,9 +52,13 @@ export async function openIpsec(
   }
 
   const wanted = config.algorithms ?? IPSEC_ALGORITHMS;
-  const algorithms = await kernel.open(ports, wanted).catch((error: unknown) => {
-    throw new StartupError(`pcscf.ipsec: ${(error as Error).message}. To run without IPsec, remove this section.`);
-  });
+  // No other running node of this host can have bound the same listener.
+  const [node] = listeners.map(({ transport, address, port }) => `${transport} ${address} ${port}`);
+  const algorithms = await kernel
+    .open(ports, wanted, { node, keep: (found) => secAgree.keep(found) })
+    .catch((error: unknown) => {
+      throw new StartupError(`pcscf.ipsec: ${(error as Error).message}. To run without IPsec, remove this section.`);
+    });
   const missing = wanted.filter((one) => !algorithms.includes(one));
   if (config.algorithms && missing.length > 0) {
     throw new StartupError(

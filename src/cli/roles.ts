@@ -190,7 +190,7 @@ export class Roles {
   private async openIpsec({ stack, emit }: Running, config: IpsecConfig, signer: Signer): Promise<SecAgree> {
     const { kernel } = this.environment;
     if (!kernel) throw new Error('IPsec needs a kernel in the environment.');
-    this.secAgree = new SecAgree({ stack, emit, config, kernel, signer });
+    this.secAgree = new SecAgree({ stack, emit, config, kernel, signer, store: this.store });
     await openIpsec(this.secAgree, { config, kernel, emit }, stack.transport.listeners);
     return this.secAgree;
   }

@@ -14,6 +14,7 @@ export type RegistrationChange =
 export type IpsecChange =
   | 'temporary'
   | 'established'
+  | 'restored'
   | 'replaced'
   | 'expired'
   | 'no-keys'

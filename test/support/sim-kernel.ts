@@ -21,9 +21,15 @@ export class SimKernel {
     this.network = network;
   }
 
-  async open(ports, algorithms) {
+  async open(ports, algorithms, { keep } = {}) {
     this.network.admits = (from, to, transport) => this.#admits(from, to, transport);
-    this.associations = [];
+    const isOurs = ({ direction, from, to }) => ports.some((port) => same(port, direction === 'in' ? to : from));
+    const found = this.associations
+      .filter(isOurs)
+      .map(({ direction, from, to, spi }) => ({ direction, from, to, spi }));
+    const keysOf = ({ from, to }) => this.associations.find(between(from, to)).keys;
+    const kept = (keep?.(found) ?? []).flatMap((set) => set.map((one) => ({ ...one, keys: keysOf(one), set })));
+    this.associations = kept;
     this.protectedPorts = ports;
     return algorithms.filter((one) => !this.lacks.includes(one));
   }
@@ -46,6 +52,10 @@ export class SimKernel {
   async close() {
     this.associations = [];
     this.protectedPorts = [];
+  }
+
+  leave() {
+    return this.#queue;
   }
 
   /** What an AkaPhone needs of its own kernel. */

@@ -137,6 +137,7 @@ export class World {
       dns: this.dns,
       kernel: this.kernel,
       secret,
+      previousSecret: this.previousSecret,
       observe,
       taps: equipment?.taps,
     });

@@ -62,6 +62,7 @@ const SHED = all<Event<'shed'>['cause']>({
 const IPSEC_CHANGES = all<Event<'ipsec'>['change']>({
   temporary: 0,
   established: 0,
+  restored: 0,
   replaced: 0,
   expired: 0,
   'no-keys': 0,

@@ -10,11 +10,12 @@ export type End = Side & { readonly address: string };
 
 /**
  *     installing   the kernel does not have it yet
+ *     unclaimed    an earlier run left it in the kernel, and the store has not said yet whose it is
  *     temporary    waits for the answer to its challenge, and holds no registration
  *     established  the core has accepted that answer
  *     retiring     has a successor, and only finishes its transactions
  */
-export type SetState = 'installing' | 'temporary' | 'established' | 'retiring' | 'removed';
+export type SetState = 'installing' | 'unclaimed' | 'temporary' | 'established' | 'retiring' | 'removed';
 
 /** The four associations that one challenge brings (TS 33.203 7.1). The keys are in the kernel alone. */
 export class AssociationSet implements ProtectedPeer {
@@ -28,8 +29,8 @@ export class AssociationSet implements ProtectedPeer {
 
   constructor(
     /** What it has in common with the sets before and after it. */
-    readonly agreement: FlowProtection,
-    readonly terms: Terms,
+    public agreement: FlowProtection,
+    public terms: Terms,
     readonly ours: End,
     readonly theirs: End,
     readonly alarm: Alarm,
@@ -44,8 +45,13 @@ export class AssociationSet implements ProtectedPeer {
     ];
   }
 
+  /** It vouches for nobody. */
   get isTemporary(): boolean {
-    return this.state === 'installing' || this.state === 'temporary';
+    return this.state === 'installing' || this.state === 'temporary' || this.isUnclaimed;
+  }
+
+  get isUnclaimed(): boolean {
+    return this.state === 'unclaimed';
   }
 
   get protection(): FlowProtection {

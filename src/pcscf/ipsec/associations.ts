@@ -8,14 +8,18 @@ import type { FlowProtection } from '../../sip/transport/flow.js';
 import type { ProtectedPeer, ProtectedPeers } from '../../sip/transport/protected-ports.js';
 import { protectedKey } from '../registration/registration.js';
 import { AssociationSet, type End } from './association-set.js';
+import { CallHolds } from './call-holds.js';
 import type { Terms } from './decide-agreement.js';
 import type { EspKeys, Kernel } from './kernel.js';
 import type { Side } from './mechanisms.js';
+import type { SavedSet, SavedSets } from './saved-sets.js';
 
 /** reg-await-auth (TS 24.229 7.7) */
 const TEMPORARY_MS = 4 * 60_000;
 /** How long associations outlive their registration (TS 24.229 5.2.2.2). */
 const GRACE_MS = 30_000;
+/** Shorter than the 32 s for which a call still counts after its end, so that none ends unseen. */
+const CALL_CHECK_MS = 15_000;
 const MAX_TEMPORARY = 10_000;
 const MAX_TEMPORARY_PER_ADDRESS = 16;
 /** Clear of the low numbers that are set by hand, and of a phone that reads them as signed. */
@@ -26,6 +30,8 @@ interface Agreement {
   readonly sets: Set<AssociationSet>;
   /** The flow keys of calls that began on a temporary set which is gone. They go over the set in use. */
   inheritedCalls?: readonly string[];
+  /** Runs while the store says that a call holds one of the sets. */
+  callCheck?: Alarm;
   /** The one that our requests go over. */
   inUse?: AssociationSet | undefined;
   /** The one that the core accepted last. After a re-authentication it is not in use at once. */
@@ -41,6 +47,8 @@ export interface AssociationsOptions {
   readonly serverPort: number;
   readonly clientPorts: readonly number[];
   readonly disconnect: (peer: ProtectedPeer) => void;
+  /** Undefined without a store that outlives the process. */
+  readonly saved: SavedSets | undefined;
 }
 
 /** Where a new set would go, and the sets that must make way for it. */
@@ -50,10 +58,9 @@ export interface Placement {
   readonly displaced: readonly AssociationSet[];
 }
 
-/** The security associations of this node, and their lifetimes (TS 33.203 7.1, 7.4). None of it is in the store. */
+/** The security associations of this node, and their lifetimes (TS 33.203 7.1, 7.4). */
 export class Associations implements ProtectedPeers {
-  /** Whether an emergency call lasts on the flow of that key. */
-  inCall: (key: string) => boolean = () => false;
+  readonly calls: CallHolds;
   private readonly agreements = new Map<string, Agreement>();
   private readonly byAddress = new Map<string, AssociationSet[]>();
   /** By each of our two SPIs. */
@@ -62,8 +69,12 @@ export class Associations implements ProtectedPeers {
   private readonly temporary = new Set<AssociationSet>();
   /** By private identity. */
   private readonly challenged = new Map<string, AssociationSet[]>();
+  private saved: SavedSets | undefined;
 
-  constructor(private readonly options: AssociationsOptions) {}
+  constructor(private readonly options: AssociationsOptions) {
+    this.calls = new CallHolds(options.clock);
+    this.saved = options.saved;
+  }
 
   get size(): number {
     return this.bySpi.size / 2;
@@ -83,8 +94,17 @@ export class Associations implements ProtectedPeers {
   /** A repetition of the REGISTER shows, if anything, that the phone has not had its 200. */
   carried(peer: ProtectedPeer, message: Message): void {
     const agreement = this.agreements.get(protectedKey(peer.protection));
+    // A call may have begun, which must hold its set after a restart too.
+    if (message.cseq?.method === 'ACK') this.save(agreement);
     if (agreement?.newest !== peer || agreement.inUse === peer) return;
     if (message.via?.branch !== agreement.newest.establishedBy) this.takeIntoUse(agreement);
+  }
+
+  /** The owner that a private identity's sets between those addresses have. */
+  ownerOf(privateId: string, address: string, local: string): string | undefined {
+    const isTheirs = ({ terms, ours, isUnclaimed }: AssociationSet): boolean =>
+      !isUnclaimed && terms.privateId === privateId && ours.address === local;
+    return this.at(address).find(isTheirs)?.agreement.owner;
   }
 
   awaitsAnswer(privateId: string, nonces: readonly string[]): boolean {
@@ -139,21 +159,55 @@ export class Associations implements ProtectedPeers {
     for (const set of displaced) this.remove(set, 'replaced');
     const set = new AssociationSet(protection, terms, ours, theirs, new Alarm(clock));
     set.predecessor = carrier?.isTemporary ? carrier.predecessor : carrier;
-    const key = protectedKey(protection);
-    const agreement = this.agreements.get(key) ?? { sets: new Set(), registeredUntil: 0 };
-    this.agreements.set(key, agreement);
-    agreement.sets.add(set);
-    this.byAddress.set(theirs.address, [...this.at(theirs.address), set]);
-    this.challenged.set(terms.privateId, [...(this.challenged.get(terms.privateId) ?? []), set]);
-    this.bySpi.set(ours.spiC, set).set(ours.spiS, set);
-    this.temporary.add(set);
-    this.expireAt(set, clock.now() + TEMPORARY_MS);
+    this.adopt(set, clock.now() + TEMPORARY_MS);
+    this.beginWait(set);
     const installed = kernel.install(set.associations, keys).then(() => {
       if (set.state !== 'installing') return;
       set.state = 'temporary';
+      this.save(this.agreementOf(set));
       this.report(set, 'temporary');
     });
     return { set, installed };
+  }
+
+  /** A set that the kernel has, or is being given. */
+  adopt(set: AssociationSet, until: number): void {
+    const { ours, theirs } = set;
+    this.join(set);
+    this.byAddress.set(theirs.address, [...this.at(theirs.address), set]);
+    this.bySpi.set(ours.spiC, set).set(ours.spiS, set);
+    this.expireAt(set, until);
+  }
+
+  /** Makes unclaimed sets what the store says that they were: those of the agreement with that key. */
+  restore(key: string, sets: ReadonlyMap<AssociationSet, SavedSet>, registeredUntil: number): void {
+    // While the store was away, the phone has registered from the start.
+    if (this.agreements.get(key)?.newest) return sets.forEach((_saved, set) => this.remove(set, 'replaced'));
+
+    const which = (test: (saved: SavedSet, set: AssociationSet) => boolean): AssociationSet | undefined =>
+      [...sets].find(([set, saved]) => test(saved, set))?.[0];
+    const newest = which((saved) => saved.newest) ?? which((saved) => saved.inUse);
+    const inUse = which((saved) => saved.inUse) ?? newest;
+    for (const [set, saved] of sets) {
+      this.agreements.delete(protectedKey(set.agreement));
+      set.agreement = saved.agreement;
+      set.terms = saved.terms;
+      set.state = saved.state;
+      set.expiresAt = saved.expiresAt;
+      set.establishedBy = saved.establishedBy ?? undefined;
+      set.predecessor = which((_saved, { ours }) => ours.spiS === saved.predecessor);
+      const agreement = Object.assign(this.join(set), { newest, inUse, registeredUntil });
+      if (set.isTemporary) this.beginWait(set);
+      for (const call of saved.calls) this.calls.presume(call);
+      if (set === inUse)
+        agreement.inheritedCalls = saved.calls.filter((call) => call !== key && call !== temporaryKey(set));
+    }
+    for (const set of sets.keys()) {
+      if (set === newest) this.registered(key, registeredUntil);
+      else this.expireAt(set, set.expiresAt);
+      this.report(set, 'restored');
+    }
+    if (inUse && inUse !== newest) this.serveUntilReplaced(inUse);
   }
 
   /** The core has accepted a REGISTER that came over this set (TS 33.203 7.4.2a). */
@@ -166,16 +220,15 @@ export class Associations implements ProtectedPeers {
     agreement.newest = set;
     agreement.inUse = old ?? set;
     for (const other of [...agreement.sets]) if (other !== set && other !== old) this.remove(other, 'replaced');
-    // The old set serves until the phone shows that it has the new one, or until it would expire at the phone.
-    const left = (old?.expiresAt ?? 0) - this.options.clock.now();
-    old?.alarm.set(Math.max(left - TRANSACTION_TIMEOUT, 0), () => this.takeIntoUse(agreement));
+    if (old) this.serveUntilReplaced(old);
     this.registered(protectedKey(set.agreement), agreement.registeredUntil);
     this.report(set, 'established');
   }
 
   /** Its registration has failed. It lasts for as long as the phone may ask for the refusal again. */
   abort(set: AssociationSet): void {
-    if (set.isTemporary) this.expireAt(set, Math.min(set.expiresAt, this.options.clock.now() + TRANSACTION_TIMEOUT));
+    if (!this.temporary.has(set)) return;
+    this.expireAt(set, Math.min(set.expiresAt, this.options.clock.now() + TRANSACTION_TIMEOUT));
   }
 
   /** `until` is when the last registration of that flow ends. */
@@ -203,7 +256,7 @@ export class Associations implements ProtectedPeers {
     if (!agreement?.sets.delete(set)) return;
     const { ours, theirs } = set;
     agreement.inheritedCalls = [...(agreement.inheritedCalls ?? []), temporaryKey(set)].filter((key) =>
-      this.inCall(key),
+      this.calls.has(key),
     );
     this.endWait(set);
     set.state = 'removed';
@@ -218,6 +271,8 @@ export class Associations implements ProtectedPeers {
       agreement.newest = agreement.inUse;
       this.registered(protectedKey(set.agreement), agreement.registeredUntil);
     }
+    this.saved?.delete(set);
+    this.save(agreement);
     this.options.disconnect(set);
     this.options.kernel.remove(set.associations).catch((error: unknown) => {
       this.report(set, 'not-removed', (error as Error).message);
@@ -225,9 +280,11 @@ export class Associations implements ProtectedPeers {
     if (change) this.report(set, change);
   }
 
-  /** The kernel is cleared as a whole. */
+  /** The kernel is cleared as a whole, or left as it is for the next run. */
   stop(): void {
+    this.saved = undefined;
     for (const set of this.bySpi.values()) set.alarm.clear();
+    for (const { callCheck } of this.agreements.values()) callCheck?.clear();
   }
 
   private at(address: string): readonly AssociationSet[] {
@@ -243,16 +300,20 @@ export class Associations implements ProtectedPeers {
     return call !== undefined && call.until > this.options.clock.now() && this.find(call.protection) === set;
   }
 
-  private isDispensable(set: AssociationSet): boolean {
+  isDispensable(set: AssociationSet): boolean {
     const registered = (this.agreementOf(set)?.registeredUntil ?? 0) > this.options.clock.now();
     return !this.holdsCall(set) && !this.reachesCaller(set) && !(set.state === 'established' && registered);
   }
 
-  /** A call that began on a temporary set stays with that very set. Any other follows the set in use. */
   private reachesCaller(set: AssociationSet): boolean {
+    return this.callsOver(set).length > 0;
+  }
+
+  /** A call that began on a temporary set stays with that very set. Any other follows the set in use. */
+  private callsOver(set: AssociationSet): string[] {
     const { inUse, inheritedCalls = [] } = this.agreementOf(set) ?? {};
     const followers = inUse === set ? [protectedKey(set.agreement), ...inheritedCalls] : [];
-    return [temporaryKey(set), ...followers].some((key) => this.inCall(key));
+    return [temporaryKey(set), ...followers].filter((key) => this.calls.has(key));
   }
 
   /** Both directions have the same keys, so our SPIs must differ from the phone's (TS 33.203 7.1). */
@@ -264,6 +325,13 @@ export class Associations implements ProtectedPeers {
     }
   }
 
+  /** The old set serves until the phone shows that it has the new one, or until it would expire at the phone. */
+  private serveUntilReplaced(old: AssociationSet): void {
+    const agreement = this.agreementOf(old);
+    const left = old.expiresAt - this.options.clock.now();
+    if (agreement) old.alarm.set(Math.max(left - TRANSACTION_TIMEOUT, 0), () => this.takeIntoUse(agreement));
+  }
+
   private takeIntoUse(agreement: Agreement): void {
     const old = agreement.inUse;
     agreement.inUse = agreement.newest;
@@ -272,14 +340,28 @@ export class Associations implements ProtectedPeers {
     this.expireAt(old, this.options.clock.now() + TRANSACTION_TIMEOUT);
   }
 
+  private join(set: AssociationSet): Agreement {
+    const agreement = this.agreementOf(set) ?? { sets: new Set(), registeredUntil: 0 };
+    this.agreements.set(protectedKey(set.agreement), agreement);
+    agreement.sets.add(set);
+    return agreement;
+  }
+
+  private beginWait(set: AssociationSet): void {
+    const { privateId } = set.terms;
+    this.temporary.add(set);
+    this.challenged.set(privateId, [...(this.challenged.get(privateId) ?? []), set]);
+  }
+
   private endWait(set: AssociationSet): void {
     if (this.temporary.delete(set)) removeFrom(this.challenged, set.terms.privateId, set);
   }
 
-  private expireAt(set: AssociationSet, time: number): void {
+  expireAt(set: AssociationSet, time: number): void {
     const { clock } = this.options;
     set.expiresAt = time;
-    set.alarm.set(time - clock.now(), () => {
+    this.save(this.agreementOf(set));
+    set.alarm.set(Math.max(time - clock.now(), 0), () => {
       const agreement = this.agreementOf(set);
       if (agreement?.newest === set && time <= clock.now()) this.takeIntoUse(agreement);
       // The system's timers cannot wait longer than some weeks.
@@ -287,6 +369,30 @@ export class Associations implements ProtectedPeers {
       else if (this.holdsCall(set) || this.reachesCaller(set)) this.expireAt(set, clock.now() + GRACE_MS);
       else this.remove(set, set.state === 'retiring' ? 'replaced' : 'expired');
     });
+  }
+
+  /** All its sets, since a change to one moves the others. Only what differs is written. */
+  private save(agreement: Agreement | undefined): void {
+    if (!this.saved || !agreement) return;
+    agreement.callCheck?.clear();
+    for (const set of agreement.sets) {
+      const { state, terms, expiresAt } = set;
+      if (state === 'installing' || state === 'unclaimed' || state === 'removed') continue;
+      const calls = this.callsOver(set);
+      this.saved.save(set, {
+        agreement: set.agreement,
+        terms,
+        state,
+        expiresAt,
+        inUse: agreement.inUse === set,
+        newest: agreement.newest === set,
+        predecessor: set.predecessor?.ours.spiS ?? null,
+        establishedBy: set.establishedBy ?? null,
+        calls,
+      });
+      if (calls.length === 0) continue;
+      (agreement.callCheck ??= new Alarm(this.options.clock)).set(CALL_CHECK_MS, () => this.save(agreement));
+    }
   }
 
   private report({ terms }: AssociationSet, change: IpsecChange, detail?: string): void {

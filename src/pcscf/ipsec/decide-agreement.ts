@@ -25,7 +25,7 @@ export interface AgreementFacts {
   /** The nonces of the challenges that Authorization answers. */
   readonly answered: readonly string[];
   /** The set that the REGISTER came over. */
-  readonly carrier: { readonly terms: Terms; readonly isTemporary: boolean } | undefined;
+  readonly carrier: { readonly terms: Terms; readonly isTemporary: boolean; readonly isUnclaimed: boolean } | undefined;
   /** It answers a challenge for which a temporary set is waiting. */
   readonly answersForSet: boolean;
   readonly overTls: boolean;
@@ -48,7 +48,8 @@ export interface AgreementRefusal {
     | 'unprotected-answer'
     | 'security-mismatch'
     | 'identity-mismatch'
-    | 'via-mismatch';
+    | 'via-mismatch'
+    | 'unclaimed-associations';
   readonly fault: Fault;
 }
 
@@ -101,6 +102,8 @@ export function decideAgreement(facts: AgreementFacts, policy: AgreementPolicy):
   if (!carrier) return decideUnprotected(facts, offer, policy);
 
   const { terms, isTemporary } = carrier;
+  // On a 500 a phone registers from the start (TS 24.229 5.1.1.4.1).
+  if (carrier.isUnclaimed) return reject('unclaimed-associations', { status: 500, reason: 'Register Again' });
   if (!facts.viaNamesSource) return reject('via-mismatch', forbidden('Via Is Not The Source'));
   if (privateId !== terms.privateId || (isTemporary && (facts.aor !== terms.aor || facts.kind !== terms.kind))) {
     return reject('identity-mismatch', forbidden('Not The Challenged Identity'));

@@ -3,15 +3,16 @@ import type { EmitRoleEvent, IpsecChange } from '../../emergency/events.js';
 import { familyOf, isWildcard } from '../../sip/address.js';
 import type { Fault, Request, Response } from '../../sip/message/message.js';
 import type { ProxyContext } from '../../sip/proxy/context.js';
-import { type Signer, TOKEN_SEPARATOR } from '../../sip/signer.js';
+import type { Signer } from '../../sip/signer.js';
 import type { Stack } from '../../sip/stack.js';
 import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
 import type { Flow, FlowProtection } from '../../sip/transport/flow.js';
 import { chooseListener } from '../../sip/transport/listener.js';
 import type { ProtectedPorts } from '../../sip/transport/protected-ports.js';
+import type { Store } from '../../store/store.js';
 import type { Bindings } from '../registration/bindings.js';
 import type { RegisterFacts } from '../registration/decide-register.js';
-import type { RegistrationKind } from '../registration/registration.js';
+import { protectedKey, type RegistrationKind } from '../registration/registration.js';
 import { requiresSecAgree, SEC_AGREE } from '../trust-boundary.js';
 import type { AssociationSet } from './association-set.js';
 import { Associations } from './associations.js';
@@ -23,14 +24,18 @@ import {
   NO_SEC_AGREE,
 } from './decide-agreement.js';
 import { readAgreement } from './facts.js';
-import type { Kernel } from './kernel.js';
+import type { Association, Kernel } from './kernel.js';
 import { type Challenge, expandKeys } from './keys.js';
 import { fingerprint, parseMechanisms, writeChosen, writeSupported } from './mechanisms.js';
+import { SavedSets } from './saved-sets.js';
+import { TakeUp } from './take-up.js';
 
 /** With the 4.8 s that the core may take, still within the 8 s that a phone gives an emergency registration. */
 const INSTALL_TIMEOUT_MS = 2000;
 /** From the caller's last ACK. A call whose BYE never comes must not be kept for good. */
 const LONGEST_CALL_MS = 2 * 60 * 60_000;
+
+const PURPOSES = { ordinary: 'o', emergency: 'e' } as const;
 
 const PORTS_IN_USE: Fault = { status: 403, reason: 'Forbidden (Port Or SPI In Use)' };
 const NOT_INSTALLED: Fault = { status: 500, reason: 'Security Associations Not Set Up' };
@@ -38,6 +43,7 @@ const NOT_INSTALLED: Fault = { status: 500, reason: 'Security Associations Not S
 export interface SecAgreeOptions {
   readonly stack: Stack;
   readonly kernel: Kernel;
+  readonly store: Store;
   readonly signer: Signer;
   readonly config: IpsecConfig;
   readonly emit: EmitRoleEvent;
@@ -56,11 +62,16 @@ export class SecAgree {
   /** Those of the configuration that the kernel has. */
   algorithms: readonly IpsecAlgorithm[] = [];
   private readonly associations: Associations;
+  /** Undefined without a store that outlives the process. */
+  private readonly takeUp: TakeUp | undefined;
+  private bindings: Bindings | undefined;
 
   constructor(private readonly options: SecAgreeOptions) {
-    const { stack, kernel, emit, config } = options;
+    const { stack, kernel, emit, config, store } = options;
+    const saved = store.shared ? new SavedSets(store) : undefined;
     const disconnect: ProtectedPorts['disconnect'] = (peer) => this.ports.disconnect(peer);
-    this.associations = new Associations({ ...config, clock: stack.clock, kernel, emit, disconnect });
+    this.associations = new Associations({ ...config, clock: stack.clock, kernel, emit, disconnect, saved });
+    this.takeUp = saved && new TakeUp(stack.clock, config, saved, this.associations);
     this.ports = stack.transport.protect(this.associations);
   }
 
@@ -68,16 +79,23 @@ export class SecAgree {
     return this.associations.size;
   }
 
-  /** Associations last as long as the registrations that they carry. */
+  /** Of what an earlier run left in the kernel, the sets that are to stay. */
+  keep(found: readonly Association[]): (readonly Association[])[] {
+    return this.takeUp?.choose(found) ?? [];
+  }
+
+  /** Associations last as long as the registrations that they carry. Those that were kept are taken up now. */
   follow(bindings: Bindings): void {
+    this.bindings = bindings;
     bindings.byFlow.watch((key, registrations = []) => {
       this.associations.registered(key, Math.max(0, ...registrations.map(({ expiresAt }) => expiresAt)));
     });
+    this.takeUp?.start(bindings);
   }
 
   /** A set that reaches an emergency caller neither expires nor makes way. `key` is the `flowKey` of the caller's flow. */
   holdWhile(inCall: (key: string) => boolean): void {
-    this.associations.inCall = inCall;
+    this.associations.calls.inCall = inCall;
   }
 
   decide({ request, source }: ProxyContext, register: RegisterFacts): AgreementDecision {
@@ -195,10 +213,13 @@ export class SecAgree {
     if (ipsec) this.associations.callEnded(ipsec, callId);
   }
 
-  /** Once the ports are closed, for the kernel then lets clear text through to them. */
+  /** Once the ports are closed, for without a store the kernel then lets clear text through to them. */
   async stop(): Promise<void> {
+    const { kernel, stack } = this.options;
+    this.takeUp?.stop();
     this.associations.stop();
-    await this.options.kernel.close().catch((error: unknown) => this.options.stack.emit({ type: 'exception', error }));
+    const stopped = this.takeUp ? kernel.leave() : kernel.close();
+    await stopped.catch((error: unknown) => stack.emit({ type: 'exception', error }));
   }
 
   private carrierOf({ ipsec }: Flow): AssociationSet | undefined {
@@ -216,10 +237,20 @@ export class SecAgree {
     return chooseListener(fitting, 'udp', address)?.address;
   }
 
-  /** The same again after a restart or a new registration, so that tokens keep their meaning. It hides the IMSI. */
+  /**
+   * The same again after a restart or a new registration, so that tokens keep their meaning. It hides the IMSI. A new
+   * secret changes it only for a phone that has neither a set nor a registration.
+   */
   private agreementFor(privateId: string, kind: RegistrationKind, address: string, local: string): FlowProtection {
-    const signature = this.options.signer.sign('', JSON.stringify([privateId, address, local]));
-    const owner = Buffer.from(signature.slice(TOKEN_SEPARATOR.length), 'base64url').toString('hex');
-    return { owner, purpose: kind === 'emergency' ? 'e' : 'o' };
+    const { signer } = this.options;
+    const ownerBy = (one: Signer): string =>
+      Buffer.from(one.signature('', JSON.stringify([privateId, address, local])), 'base64url').toString('hex');
+    const isRegistered = (owner: string): boolean =>
+      Object.values(PURPOSES).some((purpose) => this.bindings?.on(protectedKey({ owner, purpose })).length);
+    const earlier = signer.previous && ownerBy(signer.previous);
+    const owner =
+      this.associations.ownerOf(privateId, address, local) ??
+      (earlier !== undefined && isRegistered(earlier) ? earlier : ownerBy(signer));
+    return { owner, purpose: PURPOSES[kind] };
   }
 }

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { type Address, canonicalAddress, familyOf } from '../../sip/address.js';
 import type { Association, EspKeys } from './kernel.js';
 import { partsOf } from './keys.js';
@@ -44,13 +45,16 @@ export const deleteState = (one: Association): string => `xfrm state delete ${st
 export const deletePolicy = ({ from, to, direction }: Association): string =>
   `xfrm policy delete ${selector(from, to)} dir ${direction}`;
 
-/** The template does nothing but bear our mark. */
-export function blockClearText(port: Address): string[] {
+/** A number for the node, which is never 0. */
+export const markOf = (node: string): number => (hash('sha256', node, 'buffer').readUInt32BE() | 1) >>> 0;
+
+/** The template does nothing but bear our mark, and as its SPI the node's. An update leaves no moment without a policy. */
+export function blockClearText(port: Address, mark: number, verb: (direction: string) => 'add' | 'update'): string[] {
   const anywhere = { address: familyOf(port.address) === 4 ? '0.0.0.0/0' : '::/0', port: 0 };
-  const rest = `action block priority ${BLOCK_PRIORITY} tmpl proto esp reqid ${REQID} mode transport`;
+  const rest = `action block priority ${BLOCK_PRIORITY} tmpl proto esp spi ${mark} reqid ${REQID} mode transport`;
   return [
-    `xfrm policy add ${selector(anywhere, port)} dir in ${rest}`,
-    `xfrm policy add ${selector(port, anywhere)} dir out ${rest}`,
+    `xfrm policy ${verb('in')} ${selector(anywhere, port)} dir in ${rest}`,
+    `xfrm policy ${verb('out')} ${selector(port, anywhere)} dir out ${rest}`,
   ];
 }
 
@@ -62,13 +66,19 @@ export interface Entry {
   readonly from: Address;
   readonly to: Address;
   /** Only a policy has one. */
-  readonly direction: string | undefined;
+  readonly direction: Association['direction'] | undefined;
+  /** Of a policy, that of its template. 0 is none. */
+  readonly spi: number;
+  /** It is the policy that drops clear text at a port. */
+  readonly blocks: boolean;
   /** The command that removes it. */
   readonly deletion: string;
 }
 
 const SELECTOR = String.raw`src (?<src>\S+) dst (?<dst>\S+)(?: sport (?<sport>\d+))?(?: dport (?<dport>\d+))?`;
-const POLICY = new RegExp(String.raw`^(?<selector>${SELECTOR})[\s\\]+dir (?<dir>in|out) .* reqid ${REQID} `);
+const POLICY = new RegExp(
+  String.raw`^(?<selector>${SELECTOR})[\s\\]+dir (?<dir>in|out) .*proto esp (?:spi (?<spi>\w+) )?reqid ${REQID} `,
+);
 const STATE = new RegExp(
   String.raw`^(?<ends>src \S+ dst [^\s\\]+)[\s\\]+proto esp spi (?<spi>\w+) reqid ${REQID} .*\ssel ${SELECTOR}`,
 );
@@ -84,5 +94,12 @@ export function readEntry(line: string): Entry | undefined {
   if (!found) return undefined;
   const { src, dst, sport, dport, dir, selector: chosen = '', ends = '', spi = '' } = found;
   const deletion = dir ? `xfrm policy delete ${chosen} dir ${dir}` : `xfrm state delete ${ends} proto esp spi ${spi}`;
-  return { from: endOf(src, sport), to: endOf(dst, dport), direction: dir, deletion };
+  return {
+    from: endOf(src, sport),
+    to: endOf(dst, dport),
+    direction: dir as Entry['direction'],
+    spi: Number(spi),
+    blocks: line.includes(' action block '),
+    deletion,
+  };
 }

@@ -5,7 +5,7 @@ import type { IpsecAlgorithm } from '../../config/roles/ipsec.js';
 import { type Address, canonicalAddress, familyOf } from '../../sip/address.js';
 import type { Clock } from '../../sip/clock.js';
 import { IpBatch } from './ip-batch.js';
-import type { Association, EspKeys, Kernel } from './kernel.js';
+import type { Association, EspKeys, Kernel, Succession } from './kernel.js';
 import { expandKeys } from './keys.js';
 import {
   addPolicy,
@@ -16,6 +16,7 @@ import {
   type Entry,
   LIST_POLICIES,
   LIST_STATES,
+  markOf,
   readEntry,
 } from './xfrm-text.js';
 
@@ -26,6 +27,18 @@ const same = (one: Address, other: Address): boolean => one.address === other.ad
 
 const isOn = (ports: readonly Address[], { from, to, direction }: Entry): boolean =>
   ports.some((port) => (direction !== 'in' && same(from, port)) || (direction !== 'out' && same(to, port)));
+
+const idOf = ({ from, to, spi }: Entry | Association): string =>
+  `${from.address} ${from.port} ${to.address} ${to.port} ${spi}`;
+
+/** Those that have both their policy and their state. */
+function associationsIn(entries: readonly Entry[]): Association[] {
+  const states = new Set(entries.filter(({ direction }) => !direction).map(idOf));
+  return entries.flatMap((entry) => {
+    const { direction, from, to, spi } = entry;
+    return direction && states.has(idOf(entry)) ? [{ direction, from, to, spi }] : [];
+  });
+}
 
 function advise(error: unknown): Error {
   const { code, message } = error as NodeJS.ErrnoException;
@@ -56,7 +69,7 @@ async function checkInterface(address: string): Promise<void> {
   }
 }
 
-/** The IPsec of Linux. It touches only what bears our mark and is on a port that this process has bound. */
+/** The IPsec of Linux. It touches only what bears our mark and is on a port that this node has, or had. */
 export class Xfrm implements Kernel {
   private readonly ip: IpBatch;
   private readonly installed = new WeakSet<readonly Association[]>();
@@ -68,13 +81,38 @@ export class Xfrm implements Kernel {
     this.ip = new IpBatch(clock);
   }
 
-  open(ports: readonly Address[], algorithms: readonly IpsecAlgorithm[]): Promise<IpsecAlgorithm[]> {
+  open(
+    ports: readonly Address[],
+    algorithms: readonly IpsecAlgorithm[],
+    { node, keep }: Succession = {},
+  ): Promise<IpsecAlgorithm[]> {
+    const advised = (error: unknown): Promise<never> => Promise.reject(advise(error));
     return this.inTurn(async () => {
       if (process.platform !== 'linux') throw new Error('it needs Linux');
-      await this.sweep((entry) => isOn(ports, entry)).catch((error: unknown) => Promise.reject(advise(error)));
+      const entries = await this.list(() => true).catch(advised);
       for (const address of new Set(ports.map((one) => one.address))) await checkInterface(address);
       this.ports = ports;
-      await this.ip.run(ports.flatMap(blockClearText)).catch((error: unknown) => Promise.reject(advise(error)));
+
+      const mark = markOf(node ?? JSON.stringify(ports));
+      const blocks = entries.filter((entry) => entry.blocks);
+      const block = (port: Address): string[] =>
+        blockClearText(port, mark, (way) =>
+          blocks.some((one) => one.direction === way && isOn([port], one)) ? 'update' : 'add',
+        );
+      await this.ip.run(ports.flatMap(block)).catch(advised);
+
+      const left = entries.filter((entry) => !entry.blocks && isOn(ports, entry));
+      const kept = keep?.(associationsIn(left)) ?? [];
+      for (const associations of kept) this.installed.add(associations);
+      const staying = new Set(kept.flat().map(idOf));
+      const former = blocks
+        .filter((one) => one.spi === mark && !isOn(ports, one))
+        .map(({ direction, from, to }) => (direction === 'in' ? to : from));
+      const stale = [
+        ...left.filter((entry) => !staying.has(idOf(entry))),
+        ...entries.filter((entry) => isOn(former, entry) && !isOn(ports, entry)),
+      ];
+      await this.delete(stale).catch(advised);
       return this.probe(algorithms);
     });
   }
@@ -116,6 +154,14 @@ export class Xfrm implements Kernel {
     });
   }
 
+  leave(): Promise<void> {
+    return this.inTurn(() => {
+      this.ports = [];
+      this.ip.close();
+      return Promise.resolve();
+    });
+  }
+
   private inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
     this.waiting++;
     const result = this.queue.then(work).finally(() => this.waiting--);
@@ -153,13 +199,23 @@ export class Xfrm implements Kernel {
   }
 
   private async sweep(matches: (entry: Entry) => boolean): Promise<void> {
-    const deletions: string[] = [];
+    await this.delete(await this.list(matches));
+  }
+
+  /** The listing of states leaves their keys out. */
+  private async list(matches: (entry: Entry) => boolean): Promise<Entry[]> {
+    const entries: Entry[] = [];
     for (const command of [LIST_POLICIES, LIST_STATES]) {
       await this.ip.list(command, (line) => {
         const entry = readEntry(line);
-        if (entry && matches(entry)) deletions.push(entry.deletion);
+        if (entry && matches(entry)) entries.push(entry);
       });
     }
+    return entries;
+  }
+
+  private async delete(entries: readonly Entry[]): Promise<void> {
+    const deletions = entries.map(({ deletion }) => deletion);
     // At least once, which has `ip` running again before a phone waits for it.
     do await this.ip.run(deletions.splice(0, DELETIONS_PER_RUN));
     while (deletions.length > 0);

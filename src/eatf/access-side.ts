@@ -1,13 +1,14 @@
 import { Dialog } from '../sip/dialog.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
+import type { SipUri } from '../sip/message/uri.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import { Leg, type LegContext, legKey } from './leg.js';
 import { type Sdp, sdpOf } from './sdp.js';
 
-const isAnswer = ({ status }: Response): boolean => status >= 200 && status < 300;
+export const isAnswer = ({ status }: Response): boolean => status >= 200 && status < 300;
 
 export class AccessLeg extends Leg {
   /** The remote leg that it is joined to. There is none before a PSAP has responded. */
@@ -26,6 +27,7 @@ export class AccessLeg extends Leg {
       side.flow,
     );
     this.media.received = this.media.agreed = side.offer;
+    this.detour = side.detour;
     this.incoming.add(side.invite);
   }
 
@@ -43,6 +45,19 @@ export interface Farewell {
   readonly bye?: Request;
 }
 
+/** An initial INVITE, and the means to respond to it. */
+export interface Arrival {
+  readonly invite: Request;
+  readonly transaction: Pick<ServerTransaction, 'flow' | 'pending' | 'respond'> &
+    Partial<Pick<ServerTransaction, 'onCancel' | 'terminate'>>;
+  /** Of a side that another process began. */
+  readonly tagPrefix?: string | undefined;
+}
+
+export interface SideContext extends LegContext {
+  sideCancelled(side: AccessSide, cancel: Request): void;
+}
+
 /** The phone's or the MSC's end of a call: one INVITE, with a dialog for each PSAP that has responded to it. */
 export class AccessSide {
   readonly invite: IncomingInvite;
@@ -53,23 +68,31 @@ export class AccessSide {
   toldRinging = false;
   /** It has been told of the call's state: the phone always, the MSC after the INFO or the 2xx. */
   informed: boolean;
-  private legs: AccessLeg[] = [];
+  legs: readonly AccessLeg[] = [];
+  /** How many dialogs it has had. */
+  dialogCount = 0;
+  /** See `Leg.detour`. */
+  detour: SipUri | undefined;
+  private readonly transaction: Arrival['transaction'];
   private farewell: Farewell | undefined;
 
   constructor(
-    private readonly context: LegContext,
+    private readonly context: SideContext,
     readonly kind: 'phone' | 'msc',
-    request: Request,
-    transaction: Pick<ServerTransaction, 'flow' | 'pending' | 'respond'>,
+    { invite: request, transaction }: Arrival,
+    /** Our tags are this and a count, so that a response which passes again after a restart has the tag that it had. */
+    readonly tagPrefix: string,
   ) {
+    this.transaction = transaction;
+    transaction.onCancel = (cancel) => this.cancelled(cancel);
     this.invite = new IncomingInvite(context.stack.clock, request, {
       get pending() {
         return transaction.pending;
       },
       respond(response) {
         transaction.respond(response);
-        // Each repetition of the 2xx shows other nodes that this one still has the call.
-        if (isAnswer(response)) context.changed();
+        // Even a repetition of the 2xx is saved, which shows other nodes that this one still has the call.
+        context.changed();
       },
     });
     this.flow = transaction.flow;
@@ -77,19 +100,19 @@ export class AccessSide {
     this.informed = kind === 'phone';
   }
 
-  /** A side whose INVITE another process answered. There is no transaction, and a 2xx is repeated without one. */
-  static answeredElsewhere(context: LegContext, kind: AccessSide['kind'], request: Request, flow: Flow): AccessSide {
-    const respond = (response: Response): void =>
-      void (isAnswer(response) && context.stack.transport.send(response, flow));
-    return new AccessSide(context, kind, request, { flow, pending: false, respond });
-  }
-
-  restoreLeg(tag: string, remote: Leg): AccessLeg {
+  open(tag: string, remote: Leg | undefined): AccessLeg {
     const leg = new AccessLeg(this.context, this, tag);
     leg.remote = remote;
+    this.legs = [...this.legs, leg];
+    return leg;
+  }
+
+  /** Leaves only the dialog that gets the 2xx. */
+  confirm(leg: AccessLeg): void {
+    for (const other of this.legs) if (other !== leg) other.close();
     this.legs = [leg];
+    this.confirmed = leg;
     this.informed = true;
-    return (this.confirmed = leg);
   }
 
   /** The 2xx has had its ACK. */
@@ -105,9 +128,8 @@ export class AccessSide {
   legFor(remote: Leg | undefined): AccessLeg {
     let leg = this.confirmed ?? this.joinedTo(remote) ?? this.legs.find((one) => !one.remote && !one.media.sent);
     if (!leg) {
-      leg = new AccessLeg(this.context, this, this.context.stack.ids.next());
+      leg = this.open(`${this.tagPrefix}${this.dialogCount++}`, remote);
       if (this.kind === 'msc') leg.contact = `<${this.flow.listener.uri()}>`;
-      this.legs.push(leg);
     }
     if (leg.remote !== remote) leg.media.forgetPositions();
     leg.remote = remote;
@@ -125,10 +147,7 @@ export class AccessSide {
 
   /** Calls back with the ACK, or with nothing if it never comes. */
   accept(leg: AccessLeg, response: Response, then: (ack: Request | undefined) => void, until?: number): void {
-    for (const other of this.legs) if (other !== leg) other.close();
-    this.legs = [leg];
-    this.confirmed = leg;
-    this.informed = true;
+    this.confirm(leg);
     this.invite.accept(response, (ack) => (this.farewell ? this.release(this.farewell) : then(ack)), until);
   }
 
@@ -143,6 +162,18 @@ export class AccessSide {
       this.invite.respond(farewell.reason ? refusal.set('Reason', farewell.reason) : refusal);
     }
     this.close();
+  }
+
+  cancelled(cancel: Request): void {
+    this.context.events.received(cancel, this.flow);
+    this.context.sideCancelled(this, cancel);
+  }
+
+  /** Another node has taken it over. */
+  letGo(): void {
+    this.invite.stop();
+    for (const leg of this.legs) leg.letGo();
+    if (this.invite.pending) this.transaction.terminate?.();
   }
 
   /** The peer has ended it. */

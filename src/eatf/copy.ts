@@ -22,3 +22,7 @@ export function copyHeaders<M extends Message>(from: Message | undefined, to: M,
   to.fields.push(...(from?.fields.filter(({ name }) => names.includes(name)) ?? []));
   return to;
 }
+
+/** The value of a From or a To, with another tag. */
+export const withTag = (address: string, tag: string): string =>
+  `${address.replace(/;[ \t]*tag[ \t]*=[^;>"]*(?=[^>]*$)/i, '')};tag=${tag}`;

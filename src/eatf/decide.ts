@@ -1,39 +1,43 @@
-import { readDialled } from '../emergency/dialled.js';
-import { unescape } from '../sip/message/syntax.js';
-import { withoutVisualSeparators } from '../sip/message/uri.js';
-
-const digits = (number: string): string => number.replace(/^(?:\+|00|011)/, '');
-
-/** As a tel or a SIP URI, with any separators, with or without an international prefix, or as a local number in its context. */
-export function isEStnSr(requestUri: string, eStnSr: string): boolean {
-  const dialled = readDialled(requestUri);
-  if (!dialled || !('number' in dialled)) return false;
-  const context = withoutVisualSeparators(/;phone-context=(\+[\d.()-]+)/i.exec(unescape(requestUri))?.[1] ?? '');
-  return [dialled.number, context + dialled.number].some((number) => digits(number) === digits(eStnSr));
-}
+import { shareNumber } from './numbers.js';
 
 export interface Candidate {
+  readonly id: string;
   readonly onCircuit: boolean;
   readonly transferable: boolean;
+  /** The telephone numbers that were asserted for its caller. */
+  readonly numbers: readonly string[];
+  /** Every call has the same longest life, so the newest ends last. */
+  readonly endsAt: number;
 }
 
-export type TransferDecision<Call> =
-  | { readonly call: Call }
+export type TransferDecision =
+  | { readonly call: Candidate }
   | {
       readonly call?: never;
       readonly reason: 'no-match' | 'ambiguous' | 'not-transferable' | 'no-offer';
       readonly status: number;
     };
 
-/** `matches` holds the calls under each of the INVITE's keys, the better key first. A guess could give a caller another's call. */
-export function decideTransfer<Call extends Candidate>(
-  matches: readonly (readonly Call[])[],
+export const NO_MATCH = { reason: 'no-match', status: 480 } as const;
+
+/**
+ * `matches` holds the calls under each of the INVITE's keys, the better key first, and `numbers` what the MSC asserts.
+ * Anybody can claim an IMEI, so of several calls the MSC never gets one that is known to be another subscriber's.
+ */
+export function decideTransfer(
+  matches: readonly (readonly Candidate[])[],
+  numbers: readonly string[],
   hasOffer: boolean,
-): TransferDecision<Call> {
-  const found = matches.map((calls) => calls.filter(({ onCircuit }) => !onCircuit)).find((calls) => calls.length > 0);
-  const [call, another] = found ?? [];
-  if (!call) return { reason: 'no-match', status: 480 };
-  if (another) return { reason: 'ambiguous', status: 480 };
+): TransferDecision {
+  const several = new Set(matches.flat().map(({ id }) => id)).size > 1;
+  const ranked = matches
+    .flatMap((calls) => calls.toReversed().sort((one, other) => other.endsAt - one.endsAt))
+    .filter(({ onCircuit }) => !onCircuit);
+  if (ranked.length === 0) return NO_MATCH;
+  const call =
+    ranked.find((one) => shareNumber(one.numbers, numbers)) ??
+    ranked.find((one) => !several || one.numbers.length === 0 || numbers.length === 0);
+  if (!call) return { reason: 'ambiguous', status: 480 };
   if (!call.transferable) return { reason: 'not-transferable', status: 480 };
   return hasOffer ? { call } : { reason: 'no-offer', status: 488 };
 }

@@ -4,20 +4,24 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { instanceKeys } from '../emergency/instance.js';
-import type { CallEndCause } from '../sip/events.js';
-import type { Message, Request, Response } from '../sip/message/message.js';
+import { createResponse } from '../sip/message/build.js';
+import type { Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { findSyntaxFault, maxForwards } from '../sip/message/validate.js';
 import type { Core, Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
-import type { Store } from '../store/store.js';
+import { mayLackRecords, type Store } from '../store/store.js';
 import { AnchoredCall, type CallOptions } from './anchored-call.js';
-import { decideTransfer, isEStnSr } from './decide.js';
+import { heldCandidate, savedCandidate } from './candidates.js';
+import { type Candidate, decideTransfer, NO_MATCH } from './decide.js';
 import { type Leg, legKey, type LegTable } from './leg.js';
+import { LostCalls } from './lost-calls.js';
+import { assertedNumbers, isEStnSr } from './numbers.js';
 import { OwedByes } from './owed-byes.js';
-import type { SavedCall } from './saved-call.js';
-import { restoreCall } from './saving.js';
+import { tryAgain } from './relay.js';
+import { restoreCall } from './restoring.js';
+import { inviteKey, type SavedCall } from './saved-call.js';
 import { sdpOf } from './sdp.js';
 import { SharedCalls } from './shared-calls.js';
 
@@ -35,24 +39,24 @@ export interface EatfOptions {
 export class Eatf implements Core {
   private classifier: Classifier;
   private readonly legs: LegTable = new Map();
-  private readonly calls = new Set<AnchoredCall>();
+  private readonly calls = new Map<string, AnchoredCall>();
   private readonly byInstance = new Map<string, readonly AnchoredCall[]>();
-  /** Calls of another process that no message has come for yet. */
-  private readonly restored = new WeakSet<AnchoredCall>();
+  /** Begins every tag of this process. */
+  private readonly ownTags: string;
+  private readonly lost: LostCalls;
   private readonly shared: SharedCalls | undefined;
   private readonly byes: OwedByes | undefined;
 
   constructor(private readonly options: EatfOptions) {
     const { stack, store, config, eatf, ownEcscf } = options;
     this.classifier = new Classifier(config.identifiers);
-    const restore = (id: string, saved: SavedCall): AnchoredCall => {
-      const call = this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
-      this.restored.add(call);
-      return call;
-    };
+    this.ownTags = stack.ids.next().slice(0, 8);
+    this.lost = new LostCalls(stack, store);
+    const restore = (id: string, saved: SavedCall): AnchoredCall =>
+      this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
     if (!store.shared) return;
     this.byes = new OwedByes(stack, store.table('owed-byes'), ownEcscf);
-    this.shared = new SharedCalls(stack, store.table('anchored-calls'), eatf.auditIntervalMs, restore);
+    this.shared = new SharedCalls(stack, store, eatf.auditIntervalMs, restore);
   }
 
   /** All that it holds. */
@@ -73,10 +77,8 @@ export class Eatf implements Core {
     const fault =
       findSyntaxFault(request) ?? (maxForwards(request) === 0 ? { status: 483, reason: 'Too Many Hops' } : undefined);
     const trusted = stack.isTrusted(source);
-    if (!fault && request.to?.tag !== undefined) {
-      const leg = trusted ? this.legOf(request, source) : undefined;
-      return leg ? leg.receive(request, transaction) : reply(trusted ? 481 : 403);
-    }
+    if (!fault && request.to?.tag !== undefined)
+      return trusted ? this.inDialog(request, source, transaction) : reply(403);
     if (stack.isPing(request)) return reply(200);
     if (trusted && !fault && request.method === 'INVITE' && isEStnSr(request.uriText, eatf.eStnSr)) {
       return this.transfer(request, source, transaction);
@@ -96,13 +98,41 @@ export class Eatf implements Core {
     if (this.options.stack.isTrusted(source)) this.legOf(request, source)?.receiveAck(request);
   }
 
-  /** A 2xx that is repeated to a node which did not send the INVITE: the ACK was lost before a restart. */
+  /** A response to an INVITE that another process sent. */
   stray(response: Response, source: Flow): boolean {
-    const { status, cseq } = response;
-    if (status < 200 || status >= 300 || cseq?.method !== 'INVITE') return false;
-    const leg = this.options.stack.isTrusted(source) ? this.legOf(response, source) : undefined;
+    const { stack } = this.options;
+    const { status, cseq, via } = response;
+    if (cseq?.method !== 'INVITE' || !stack.isTrusted(source)) return false;
+    const ringing = this.shared?.fetch(via?.branch ?? '') && stack.transactions.findClient(response);
+    if (ringing) {
+      ringing.receive(response);
+      return true;
+    }
+    // A 2xx is repeated if the ACK was lost before a restart.
+    const leg = status >= 200 && status < 300 ? this.legOf(response, source) : undefined;
     leg?.repeatAck(cseq.number);
-    return leg !== undefined;
+    return leg !== undefined || this.lost.response(response, source);
+  }
+
+  /** The CANCEL of an INVITE that another process received. */
+  strayCancel(cancel: Request, source: Flow, transaction: ServerTransaction): boolean {
+    const { stack, store } = this.options;
+    if (!stack.isTrusted(source)) return false;
+    const key = inviteKey(cancel);
+    const side = this.shared?.fetch(key)?.access.sides.find(({ invite }) => inviteKey(invite.request) === key);
+    if (!side && !mayLackRecords(store)) return false;
+    transaction.respond(side ? stack.response(cancel, 200) : tryAgain(cancel, stack.ids.next()));
+    if (side?.invite.pending) side.cancelled(cancel);
+    return true;
+  }
+
+  /** On a 481 the sender hangs up, so that is said only of a dialog that is known to be over. */
+  private inDialog(request: Request, source: Flow, transaction: ServerTransaction): void {
+    const { stack, store } = this.options;
+    const leg = this.legOf(request, source);
+    if (leg) return leg.receive(request, transaction);
+    const mayExist = mayLackRecords(store) && !request.to?.tag?.startsWith(this.ownTags);
+    transaction.respond(mayExist ? tryAgain(request) : stack.response(request, 481));
   }
 
   private legOf(message: Request | Response, source: Flow): Leg | undefined {
@@ -110,19 +140,8 @@ export class Eatf implements Core {
     const key = kind === 'request' ? legKey(callId, to?.tag, from?.tag) : legKey(callId, from?.tag, to?.tag);
     this.shared?.fetch(key);
     const leg = this.legs.get(key);
-    if (leg?.context instanceof AnchoredCall) this.reportResumed(leg.context, message, source);
+    leg?.events.received(message, source);
     return leg;
-  }
-
-  private reportResumed(call: AnchoredCall, message: Message, flow: Flow): void {
-    if (!this.restored.delete(call)) return;
-    this.options.stack.emit({
-      type: 'call-resumed',
-      callId: call.invite.callId,
-      callerTag: call.remote.tag,
-      message,
-      flow,
-    });
   }
 
   private callOptions(): CallOptions {
@@ -130,49 +149,63 @@ export class Eatf implements Core {
       ...this.options,
       legs: this.legs,
       byes: this.byes,
+      newTag: () => this.ownTags + this.options.stack.ids.next(),
       changed: (call) => this.shared?.saveSoon(call),
-      ended: (call, cause) => this.forget(call, cause),
+      ended: (call) => this.forget(call),
     };
   }
 
   private hold(call: AnchoredCall): AnchoredCall {
-    this.calls.add(call);
+    this.calls.set(call.id, call);
     for (const key of instanceKeys(call.invite.contact))
       this.byInstance.set(key, [...(this.byInstance.get(key) ?? []), call]);
     return call;
   }
 
-  private forget(call: AnchoredCall, cause: CallEndCause | undefined): void {
-    this.calls.delete(call);
+  private forget(call: AnchoredCall): void {
+    this.calls.delete(call.id);
     this.shared?.ended(call);
     for (const key of instanceKeys(call.invite.contact)) {
       const others = this.byInstance.get(key)?.filter((other) => other !== call) ?? [];
       if (others.length > 0) this.byInstance.set(key, others);
       else this.byInstance.delete(key);
     }
-    if (cause)
-      this.options.stack.emit({ type: 'call-ended', callId: call.invite.callId, callerTag: call.remote.tag, cause });
   }
 
   private anchor(invite: Request, transaction: ServerTransaction): void {
-    const call = this.hold(new AnchoredCall(this.callOptions(), this.options.stack.ids.next(), invite, transaction));
+    transaction.respond(createResponse(invite, 100));
+    const call = this.hold(
+      new AnchoredCall(this.callOptions(), this.options.stack.ids.next(), { invite, transaction }),
+    );
     this.options.emit({ type: 'anchored', callId: invite.callId });
     try {
-      call.start();
+      call.start(this.shared !== undefined);
     } catch (error) {
-      call.end();
+      call.end('released');
       throw error;
     }
   }
 
+  private candidates(key: string): Candidate[] {
+    const elsewhere = this.shared?.elsewhere(key) ?? [];
+    const held = this.byInstance.get(key) ?? [];
+    return [...elsewhere.map(([id, saved]) => savedCandidate(id, saved)), ...held.map(heldCandidate)];
+  }
+
   private transfer(invite: Request, source: Flow, transaction: ServerTransaction): void {
-    const keys = instanceKeys(invite.contact);
-    for (const key of keys) this.shared?.fetch(key);
-    const matches = keys.map((key) => this.byInstance.get(key) ?? []);
-    const decision = decideTransfer(matches, sdpOf(invite) !== undefined);
-    if (decision.call) this.reportResumed(decision.call, invite, source);
-    if (decision.call) return decision.call.guard(() => decision.call.transfer(invite, transaction));
-    transaction.respond(this.options.stack.response(invite, decision.status));
-    this.options.emit({ type: 'transfer', callId: invite.callId, result: decision.reason });
+    const { stack, store, emit } = this.options;
+    const matches = instanceKeys(invite.contact).map((key) => this.candidates(key));
+    const decision = decideTransfer(matches, assertedNumbers(invite), sdpOf(invite) !== undefined);
+    const call = decision.call && (this.calls.get(decision.call.id) ?? this.shared?.takeOver(decision.call.id));
+    if (call) {
+      call.events.received(invite, source);
+      transaction.respond(createResponse(invite, 100));
+      return call.guard(() => call.transfer({ invite, transaction }));
+    }
+    const { reason, status } = decision.call ? NO_MATCH : decision;
+    // The call, or its answer, may be in a record that has not reached us.
+    const mayExist = status === 480 && matches.length > 0 && mayLackRecords(store);
+    transaction.respond(mayExist ? tryAgain(invite, stack.ids.next()) : stack.response(invite, status));
+    emit({ type: 'transfer', callId: invite.callId, result: reason });
   }
 }

@@ -8,6 +8,7 @@ import type { ServerTransaction } from '../sip/transaction/server.js';
 import { INDIFFERENT } from '../sip/transaction/transaction-layer.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { IncomingInvite } from '../sip/ua/incoming-invite.js';
+import type { CallEvents } from './call-events.js';
 import { copyEndToEnd } from './copy.js';
 import { findFirstHop } from './first-hop.js';
 import { MediaSession } from './media-session.js';
@@ -25,6 +26,7 @@ export interface LegContext {
   readonly legs: LegTable;
   /** Undefined without a shared store. */
   readonly byes: OwedByes | undefined;
+  readonly events: CallEvents;
   /** A request in the dialog, other than an ACK. */
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void;
   /** Runs the handling of a message, so that an exception in it leaves nobody waiting. */
@@ -53,8 +55,8 @@ export class Leg {
   private answer: { readonly cseq: number; readonly needsSdp: boolean; ack?: Request } | undefined;
 
   constructor(
-    readonly context: LegContext,
-    private readonly key: string,
+    protected readonly context: LegContext,
+    readonly key: string,
     readonly dialog: Dialog,
     /** The flow that the dialog began on. */
     private readonly flow: Flow,
@@ -64,6 +66,10 @@ export class Leg {
 
   get isAnswered(): boolean {
     return this.answer !== undefined;
+  }
+
+  get events(): CallEvents {
+    return this.context.events;
   }
 
   receive(request: Request, transaction: ServerTransaction): void {

@@ -21,7 +21,8 @@ export interface RelayUser {
 }
 
 /** For a request that cannot pass just now. Unlike a 480, it asks the sender to repeat it (RFC 3261 21.5.1). */
-export const tryAgain = (request: Request): Response => createResponse(request, 500).append('Retry-After', '1');
+export const tryAgain = (request: Request, tag?: string): Response =>
+  createResponse(request, 500, tag).append('Retry-After', '1');
 
 /** One request in a dialog, passed from one leg to the other, and its responses passed back. */
 export class Relay {

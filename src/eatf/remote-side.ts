@@ -4,18 +4,22 @@ import { Dialog, nextHop } from '../sip/dialog.js';
 import { createRequest } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
+import type { SipUri } from '../sip/message/uri.js';
 import { maxForwards } from '../sip/message/validate.js';
 import { TIMER_C_MS } from '../sip/proxy/patience.js';
-import type { ClientTransaction } from '../sip/transaction/client.js';
+import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js';
+import { T2, TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { AccessSide } from './access-side.js';
-import { copyEndToEnd } from './copy.js';
+import { copyEndToEnd, withTag } from './copy.js';
 import { routeSetOf } from './first-hop.js';
 import { LateAnswers } from './late-answers.js';
 import { Leg, type LegContext, legKey } from './leg.js';
+import { markInitialInvite } from './lost-calls.js';
 import { sdpOf } from './sdp.js';
 
 const MAX_EARLY_DIALOGS = 32;
+const LONGEST_RINGING_MS = RINGING_MS + TIMER_C_MS;
 
 /** A dialog with a PSAP. */
 export class RemoteLeg extends Leg {
@@ -35,6 +39,13 @@ export interface RemoteUser {
   failed(response: Response | undefined): void;
 }
 
+/** How and when the INVITE was sent. */
+interface Sending {
+  readonly branch: string;
+  readonly flow: Flow;
+  readonly at: number;
+}
+
 /** The PSAP's end of a call: the INVITE that the EATF hands back to the E-CSCF, and the dialogs that come of it. */
 export class RemoteSide {
   readonly invite: Request;
@@ -42,9 +53,13 @@ export class RemoteSide {
   current: RemoteLeg | undefined;
   /** The PSAP's 2xx. */
   answer: Response | undefined;
+  sent: Sending | undefined;
+  /** See `Leg.detour`. */
+  detour: SipUri | undefined;
   private readonly legs = new Map<string, RemoteLeg>();
   private transaction: ClientTransaction | undefined;
   private released = false;
+  private resumed = false;
   /** Outlasts the E-CSCF's own limit, so it ends only a call whose E-CSCF has gone. */
   private readonly patience: Alarm;
 
@@ -53,11 +68,11 @@ export class RemoteSide {
     private readonly context: LegContext,
     private readonly source: AccessSide,
     private readonly user: RemoteUser,
-    readonly tag = context.stack.ids.next(),
+    readonly tag: string,
   ) {
     const { request } = source.invite;
     this.patience = new Alarm(context.stack.clock);
-    const from = `${(request.get('from') ?? '').replace(/;[ \t]*tag[ \t]*=[^;>"]*(?=[^>]*$)/i, '')};tag=${this.tag}`;
+    const from = withTag(request.get('from') ?? '', tag);
     const parts = { from, to: request.get('to') ?? '', callId: request.callId, cseq: request.cseq?.number ?? 1 };
     this.invite = copyEndToEnd(request, createRequest('INVITE', request.uriText, parts));
     this.invite.set('Max-Forwards', String((maxForwards(request) ?? 70) - 1));
@@ -67,23 +82,41 @@ export class RemoteSide {
     for (const route of routes.slice(ours)) this.invite.append('Route', route);
   }
 
+  /** The newest last. */
+  get openLegs(): RemoteLeg[] {
+    return [...this.legs.values()].filter(({ closed }) => !closed);
+  }
+
   /** Along the rest of the Route, or else back to where the INVITE came from. */
-  start(): void {
+  start(isSaved: boolean): void {
     const { stack } = this.context;
-    stack.locate((this.invite.has('route') ? nextHop(this.invite) : undefined) ?? this.source.flow, ([flow]) => {
+    stack.locate(this.firstHop() ?? this.source.flow, ([flow]) => {
       if (this.released) return;
       if (!flow) return this.user.failed(undefined);
-      this.transaction = stack.send(this.invite.prepend('Record-Route', `<${flow.listener.uri()};lr>`), flow, {
-        response: (response) => this.context.guard(() => this.receive(response, flow)),
-        failed: () => this.fail(undefined),
-      });
+      this.invite.prepend('Record-Route', `<${flow.listener.uri()};lr>`);
+      const branch = markInitialInvite(stack, this.invite, isSaved ? undefined : this.source.invite.request);
+      this.sent = { branch, flow, at: stack.clock.now() };
+      this.transaction = stack.send(this.invite, flow, this.userOf(flow), branch);
+      this.context.changed();
     });
   }
 
-  /** Takes up a dialog that another process began. */
-  restore(answer: Response): RemoteLeg {
-    this.answer = answer;
-    return (this.current = this.open(answer, this.source.flow));
+  /** Waits for the responses to an INVITE that another process sent. */
+  resume(sent: Sending): void {
+    const { stack } = this.context;
+    // For a strict router, this gives the INVITE the Request-URI that its CANCEL must have.
+    this.firstHop();
+    [this.sent, this.resumed] = [sent, true];
+    this.transaction = stack.resume(this.invite, sent.flow, this.userOf(sent.flow), sent.branch);
+    // Without a sign from a PSAP, the INVITE may have been lost together with that process.
+    const unheard = Math.max(sent.at + TRANSACTION_TIMEOUT - stack.clock.now(), T2);
+    this.patience.set(this.current ? LONGEST_RINGING_MS : unheard, () => this.fail(undefined));
+  }
+
+  /** Takes up a dialog that another process began with this response. */
+  restore(response: Response, flow: Flow): RemoteLeg {
+    if (response.status >= 200) this.answer = response;
+    return (this.current = this.open(response, flow));
   }
 
   /** Sends the PRACK that the phone no longer will. */
@@ -100,6 +133,8 @@ export class RemoteSide {
     this.patience.clear();
     if (this.answer) this.current?.hangUp(bye);
     else this.transaction?.cancel(reasons);
+    // The answer may have passed through a process that could not save it.
+    if (bye && this.resumed) this.current?.hangUp(bye);
     for (const leg of this.legs.values()) leg.close();
     const { transaction } = this;
     // Without an offer in the INVITE, an ACK must carry an answer, and only a leg can make that.
@@ -108,10 +143,30 @@ export class RemoteSide {
     transaction.passTo(new LateAnswers(this.context.stack, transaction.flow, answered));
   }
 
+  /** Another node has taken the call over. */
+  letGo(): void {
+    this.patience.clear();
+    for (const leg of this.openLegs) leg.letGo();
+    this.transaction?.terminate();
+  }
+
+  private firstHop(): SipUri | undefined {
+    return this.invite.has('route') ? nextHop(this.invite) : undefined;
+  }
+
+  private userOf(flow: Flow): ClientUser {
+    return {
+      response: (response) => this.context.guard(() => this.receive(response, flow)),
+      failed: () => this.fail(undefined),
+    };
+  }
+
   private receive(response: Response, flow: Flow): void {
     const { status } = response;
+    this.context.events.received(response, flow);
+    if (status > 100) this.context.changed();
     if (status >= 200 || this.released) this.patience.clear();
-    else this.patience.set(RINGING_MS + TIMER_C_MS, () => this.fail(undefined));
+    else this.patience.set(LONGEST_RINGING_MS, () => this.fail(undefined));
     if (status >= 300) this.fail(response);
     else if (status >= 200) this.receiveAnswer(response, flow);
     else if (status > 100 && !this.released) this.receiveProvisional(response, flow);
@@ -158,6 +213,7 @@ export class RemoteSide {
     const dialog = Dialog.asCaller(this.invite, response, routeSetOf(response));
     const leg = new RemoteLeg(this.context, legKey(this.invite.callId, this.tag, tag), dialog, flow);
     leg.mediaOf = this.source;
+    leg.detour = this.detour;
     if (this.source.offer) leg.media.pass(this.source.offer);
     this.legs.set(tag ?? '', leg);
     return leg;

@@ -1,12 +1,16 @@
 import { instanceKeys } from '../emergency/instance.js';
-import type { SipUri } from '../sip/message/uri.js';
-import { findFlow, nameFlow } from '../sip/transport/flow-name.js';
-import type { Flow } from '../sip/transport/flow.js';
-import { AccessSide } from './access-side.js';
-import { AnchoredCall, type CallOptions } from './anchored-call.js';
-import { resumeWaitForAck } from './awaited-ack.js';
-import type { SavedCall, SavedSide } from './saved-call.js';
-import { restoreMessage, saveHead, saveMessage } from './saved-message.js';
+import { nameFlow } from '../sip/transport/flow-name.js';
+import type { AccessSide } from './access-side.js';
+import type { AnchoredCall } from './anchored-call.js';
+import type { RemoteLeg } from './remote-side.js';
+import {
+  type CallState,
+  inviteKey,
+  type SavedEarlyDialog,
+  type SavedPendingSide,
+  type SavedSide,
+} from './saved-call.js';
+import { saveHead, saveMessage } from './saved-message.js';
 
 function saveSide({ kind, invite, flow, confirmed: leg }: AccessSide): SavedSide | [] {
   if (!leg) return [];
@@ -22,59 +26,63 @@ function saveSide({ kind, invite, flow, confirmed: leg }: AccessSide): SavedSide
   };
 }
 
-/** Undefined for a call that is not answered. */
-export function saveCall({ standing, invite }: AnchoredCall): Omit<SavedCall, 'holder' | 'savedAt'> | undefined {
-  if (!standing?.remote.answer || !standing.remote.current) return undefined;
-  const { remote, first, sides, ...numbers } = standing;
+function savePendingSide(side: AccessSide): SavedPendingSide {
+  const { kind, invite, offer, tagPrefix, dialogCount, toldRinging, informed } = side;
   return {
-    ...numbers,
-    invite: saveHead(invite),
-    flow: nameFlow(first.flow),
-    fromOwnEcscf: first.flow.handOver !== undefined || remote.current?.detour !== undefined,
-    instances: instanceKeys(invite.contact),
-    answer: saveHead(standing.remote.answer),
-    remote: standing.remote.current.save(),
-    sides: sides.flatMap(saveSide),
+    kind,
+    key: inviteKey(invite.request),
+    invite: kind === 'msc' ? saveHead(invite.request) : undefined,
+    offer: kind === 'msc' ? offer : undefined,
+    flow: nameFlow(side.flow),
+    tagPrefix,
+    dialogCount,
+    toldRinging,
+    informed,
+    rseq: invite.rseq,
+    dialogs: side.legs
+      .filter(({ closed, remote }) => !closed && !remote?.closed)
+      .map((leg) => ({ tag: leg.tag, remote: leg.remote?.key, leg: leg.save() })),
   };
 }
 
-/**
- * The route sets of a call that came from the E-CSCF of its own process name that process, which may be gone. Any
- * E-CSCF with the same secret honours their tokens, so the one of this process is used.
- */
-export function restoreCall(
-  options: CallOptions,
-  id: string,
-  saved: SavedCall,
-  ownEcscf: SipUri | undefined,
-): AnchoredCall {
-  const flowOf = (name: string): Flow => {
-    const flow = findFlow(name, options.stack.transport);
-    if (!flow) throw new Error(`No listener of the EATF can serve the flow ${name} of a saved call.`);
-    return flow;
+function saveEarlyDialog(leg: RemoteLeg, { access }: AnchoredCall): SavedEarlyDialog {
+  const { ringing, takesUpdate, reliable, mediaOf } = leg;
+  return {
+    to: leg.dialog.state.remote,
+    leg: leg.save(),
+    ringing,
+    takesUpdate,
+    reliable: reliable && { ...reliable },
+    mediaOf: access.sides.find((side) => side === mediaOf)?.kind,
   };
-  const detour = saved.fromOwnEcscf ? ownEcscf : undefined;
-  const answer = restoreMessage(saved.answer, 'response');
-  const call = new AnchoredCall(options, id, restoreMessage(saved.invite, 'request'), {
-    flow: flowOf(saved.flow),
-    tag: answer.from?.tag,
-  });
-  call.resume((remoteSide) => {
-    const remote = remoteSide.restore(answer);
-    remote.restore(saved.remote);
-    remote.detour = detour;
-    const sides = saved.sides.map(({ kind, invite, flow, tag, leg: savedLeg, unacknowledged }) => {
-      const side = AccessSide.answeredElsewhere(call, kind, restoreMessage(invite, 'request'), flowOf(flow));
-      const leg = side.restoreLeg(tag, remote);
-      leg.restore(savedLeg);
-      if (kind === 'phone') leg.detour = detour;
-      if (!unacknowledged) return side;
-      // Until a transfer begins, the PSAP's ACK is the phone's.
-      if (saved.transparent && !remote.isAnswered) remote.answered(remoteSide.invite, answer);
-      resumeWaitForAck(call, leg, remote, restoreMessage(unacknowledged.answer, 'response'), unacknowledged.until);
-      return side;
-    });
-    return { ...saved, sides };
-  });
-  return call;
+}
+
+/** Undefined until the INVITE has been sent on, and after the end. */
+export function saveCall(call: AnchoredCall): CallState | undefined {
+  const { invite, phone, access, remote } = call;
+  if (call.over) return undefined;
+  const sides = access.sides.flatMap(saveSide);
+  // A transfer that is cut short before the MSC's 2xx returns to a phone that has had its own.
+  const pending = access.sides.filter((side) => side.invite.pending && !(side.kind === 'msc' && sides.length > 0));
+  const common = {
+    transparent: call.bridge.transparent,
+    transfers: access.count,
+    graceEnds: access.graceEnds,
+    endsAt: call.endsAt,
+    invite: saveHead(invite),
+    offer: remote.answer && !phone.invite.pending ? undefined : phone.offer,
+    flow: nameFlow(phone.flow),
+    fromOwnEcscf: phone.flow.handOver !== undefined || remote.detour !== undefined,
+    instances: instanceKeys(invite.contact),
+    sides,
+    pending: pending.length > 0 ? pending.map(savePendingSide) : undefined,
+  };
+  if (remote.answer && remote.current) {
+    const aligned = call.active?.confirmed !== undefined && call.alignment.settled;
+    return { ...common, aligned, answer: saveHead(remote.answer), remote: remote.current.save() };
+  }
+  if (!remote.sent) return undefined;
+  const { branch, flow, at } = remote.sent;
+  const early = remote.openLegs.map((leg) => saveEarlyDialog(leg, call));
+  return { ...common, sent: { tag: remote.tag, branch, flow: nameFlow(flow), at }, early };
 }

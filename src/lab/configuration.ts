@@ -103,6 +103,7 @@ lrf:
 eatf:
   listen: ["udp:127.0.0.1:0"]
   eStnSr: "${E_STN_SR}"
+  sourceReleaseMs: 0 # the default of 8 s would keep the scenario waiting
 http:
   listen: "127.0.0.1:0"
 log:

@@ -37,6 +37,10 @@ export class ReplicatedStore implements DurableStore, Replica {
     return this.replicator.up;
   }
 
+  get cutOff(): boolean {
+    return !this.replicator.up;
+  }
+
   get loaded(): boolean {
     return this.replicator.loaded;
   }

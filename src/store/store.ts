@@ -20,10 +20,15 @@ export interface Store {
   readonly shared: boolean;
   /** What was stored has been read. Until then, that a record is missing says nothing. */
   readonly loaded: boolean;
+  /** The changes of other nodes are not arriving. Absent where there are no other nodes. */
+  readonly cutOff?: boolean;
   /** Each table has one owner, which opens it once. */
   table<Value>(name: string): Table<Value>;
   close(): void;
 }
+
+/** Whether a record that is missing here may exist all the same. */
+export const mayLackRecords = ({ loaded, cutOff = false }: Store): boolean => !loaded || cutOff;
 
 export type StoreHealth = { readonly up: true } | { readonly up: false; readonly cause: string };
 

@@ -31,12 +31,21 @@ describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
       lines: expect.arrayContaining(['x-ODD: a ,b']),
     });
     expect([invite.list('Route'), invite.header('Contact')]).toEqual([[`<${PSAPS.north};lr>`], sent.header('Contact')]);
-    expect(invite.list('Via').map((via) => via.split(/[ ;]/)[1])).toEqual(['10.0.0.2:5060', '10.0.0.4:5060']);
 
     await world.north.reply(invite, 200, { 'X-Desk': '7' }, psapSdp());
     const ok = world.phone.take(200);
     expect([ok.body, ok.header('X-Desk'), ok.header('P-Asserted-Identity')]).toEqual([psapSdp(), '7', '<tel:112>']);
     expect(world.held()).toEqual({ calls: 1, legs: 2, instances: 1 });
+  });
+
+  it.each([
+    ['with a store has only the Vias from the EATF on', true, []],
+    ['without a store keeps the Vias that lead back to the caller', false, ['10.0.0.2', '10.0.0.1', '10.9.0.1']],
+  ])('%s', async (_, shared, upstream) => {
+    const { invite } = await (await startWithEatf({}, { layout, shared })).dial();
+    expect(invite.list('Via').map((via) => via.split(/[ ;]/)[1])).toEqual(
+      ['10.0.0.2', '10.0.0.4', ...upstream].map((host) => `${host}:5060`),
+    );
   });
 
   it.each([

@@ -33,7 +33,8 @@ async function start(layout) {
     return { caller, callee, circuit: world.msc.asCaller(sent, world.msc.take(200)) };
   }
 
-  const stored = () => ['anchored-calls', 'owed-byes'].flatMap((table) => world.backend.values(table));
+  const stored = () =>
+    ['anchored-calls', 'ringing-anchored-calls', 'owed-byes'].flatMap((table) => world.backend.values(table));
   return Object.assign(world, { crash, answer, answerMsc, stored });
 }
 
@@ -78,7 +79,7 @@ describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
     await clock.advance(10_000);
     expect([msc.all(200).length > 1, phone.all('BYE')]).toEqual([true, []]);
     await circuit.send('ACK');
-    await clock.advance(100);
+    await clock.advance(8000);
     expect([results(), phone.story.at(-1)]).toEqual([['completed'], 'BYE']);
     await callee.send('BYE');
     expect(msc.story.at(-1)).toBe('BYE');
@@ -147,4 +148,52 @@ it('an EATF of its own process that missed the ACK while it was down repeats the
   await caller.send('ACK');
   await clock.advance(60_000);
   expect([north.story, phone.all('BYE')]).toEqual([['INVITE', 'ACK'], []]);
+});
+
+describe.each(LAYOUTS)('an EATF that restarts and cannot read its store, %s', (layout) => {
+  async function startUnread() {
+    const world = await start(layout);
+    const call = await world.connect();
+    await world.crash(() => (world.backend.state = 'down'));
+    const recover = () => ((world.backend.state = 'up'), world.clock.advance(1000));
+    return Object.assign(world, call, { recover });
+  }
+
+  it.each(
+    ['INVITE', 'UPDATE', 'INFO', 'BYE'].flatMap((method) => [
+      [method, 'callee', 'phone'],
+      [method, 'caller', 'north'],
+    ]),
+  )('asks for a retry of the %s of the %s, and passes that on once it can', async (method, who, other) => {
+    const world = await startUnread();
+    const before = world[other].all(method).length;
+    await world[who].send(method);
+    expect(world[who].peer.take(500, method).header('Retry-After')).toBe('1');
+    await world.recover();
+    await world[who].send(method);
+    expect(world[other].all(method)).toHaveLength(before + 1);
+  });
+
+  it('asks for a retry of a transfer, which then works', async () => {
+    const { requestTransfer, transfer, recover, msc, results } = await startUnread();
+    await requestTransfer();
+    expect(msc.take(500).header('Retry-After')).toBe('1');
+    await recover();
+    await transfer();
+    expect(results()).toEqual(['no-match', 'completed']);
+  });
+
+  it('still says 481 for a call that it has anchored and ended itself, and for any once the store is read', async () => {
+    const world = await startUnread();
+    const ask = async ({ local, remote, callId }) => {
+      await world.msc.request('INFO', world.msc.uri, { headers: { From: local, To: remote, 'Call-ID': callId } });
+      return world.msc.story.at(-1);
+    };
+    const { callee } = await world.connect({ phone: await world.newPhone() });
+    await callee.send('BYE');
+    const unknown = { ...callee, remote: '<sip:nobody@ims.invalid>;tag=unknown' };
+    expect([await ask(callee), await ask(unknown)]).toEqual([481, 500]);
+    await world.recover();
+    expect(await ask(unknown)).toBe(481);
+  });
 });

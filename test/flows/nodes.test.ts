@@ -1,7 +1,16 @@
 import { describe, expect, it } from 'vitest';
 import { drain } from '../../src/cli/drain.js';
 import { ALICE, BOB, startWithCore } from '../support/sim-core.js';
-import { E_STN_SR, INSTANCE, MSC, mscSdp, phoneSdp, psapSdp, startWithEatf, summary } from '../support/sim-transfer.js';
+import {
+  EARLY_TAGS,
+  INSTANCE,
+  MSC,
+  mscSdp,
+  phoneSdp,
+  psapSdp,
+  startWithEatf,
+  summary,
+} from '../support/sim-transfer.js';
 import { IN_NORTH, LAYOUTS, World } from '../support/sim-world.js';
 
 const SHARED = { shared: true };
@@ -87,6 +96,7 @@ describe.each(LAYOUTS)('with a shared store and after a restart, an anchored cal
     await world.north.reply(update, 200, {}, psapSdp(2));
     await world.restart();
     const { reinvite, circuit } = await world.transfer();
+    await world.clock.advance(8000);
     expect([summary(reinvite)[0], reinvite.cseq > update.cseq, world.phone.story.at(-1)]).toEqual([
       'phone 7 3 IN IP4 10.9.0.1',
       true,
@@ -136,6 +146,7 @@ describe('a transfer that arrives at another node', () => {
 
   it('works, and the first node lets the call go until a request for it comes there', async () => {
     const world = await transferAtSecond();
+    await world.clock.advance(8000);
     expect([summary(world.reinvite)[1], world.phone.story.at(-1)]).toEqual([`IN IP4 ${MSC.address}`, 'BYE']);
     expect([world.held().calls, world.second.eatf.held.calls]).toEqual([0, 1]);
     await world.callee.send('BYE');
@@ -177,14 +188,71 @@ describe('a transfer that arrives at another node', () => {
     expect(world.msc.story.at(-1)).toBe('BYE');
   });
 
-  it('is ambiguous when each node has a call of that IMEI', async () => {
+  it('takes the newer of two calls of that IMEI, and leaves the other with its node', async () => {
     const world = await startWithEatf({}, SHARED);
-    await addNode(world);
-    await world.connect();
-    await world.connect({ phone: await world.newPhone({ outbound: SECOND.pcscf }) });
-    await world.msc.invite(E_STN_SR, { Contact: `<${world.msc.uri}>;${INSTANCE}` }, mscSdp());
-    expect(world.results()).toEqual(['ambiguous']);
+    const second = await addNode(world);
+    const phone = await world.newPhone({ outbound: SECOND.pcscf });
+    await world.connect({ phone });
+    await world.clock.advance(1000);
+    const { sent } = await world.connect({ phone });
+    expect((await world.transfer()).reinvite.callId).toBe(sent.callId);
+    expect([world.held().calls, second.eatf.held.calls]).toEqual([1, 1]);
   });
+
+  it('moves a ringing call, whose answer then arrives at the first node', async () => {
+    const world = await startWithEatf({}, SHARED);
+    const { north, msc, phone } = world;
+    await addNode(world);
+    msc.always('INFO', 200).outbound = SECOND.eatf;
+    const { invite } = await world.dial({ params: `${INSTANCE};${EARLY_TAGS}` });
+    await north.reply(invite, 180);
+    const headers = { Contact: `<${msc.uri}>;${INSTANCE};${EARLY_TAGS}`, 'Recv-Info': 'g.3gpp.state-and-event' };
+    const sent = await world.requestTransfer({ headers });
+    await world.clock.advance(8000);
+    await north.reply(invite, 200, {}, psapSdp());
+    const reinvite = north.take('INVITE');
+    await north.reply(reinvite, 200, {}, psapSdp(2));
+    const circuit = msc.asCaller(sent, msc.take(200, 'INVITE'));
+    await circuit.send('ACK');
+    await circuit.send('BYE');
+    expect([summary(reinvite)[1], phone.story, north.story.at(-1)]).toEqual([
+      `IN IP4 ${MSC.address}`,
+      [100, 180, 404],
+      'BYE',
+    ]);
+  });
+});
+
+it.each(['up', 'down'])(
+  'a node whose call rings is left it by the others, while the store is %s and after',
+  async (state) => {
+    const world = await startWithEatf({}, SHARED);
+    const second = await addNode(world);
+    const { invite } = await world.dial();
+    world.backend.state = state;
+    await world.north.reply(invite, 180);
+    await world.clock.advance(60_000);
+    world.backend.state = 'up';
+    await world.clock.advance(60_000);
+    expect([world.phone.story, world.held().calls, second.eatf.held.calls]).toEqual([[100, 180], 1, 0]);
+  },
+);
+
+it('a node that is cut off from the store asks for a retry of what is for a call of another node', async () => {
+  const world = await startWithEatf({}, SHARED);
+  const { backend, clock, north, msc } = world;
+  await addNode(world);
+  backend.state = 'down';
+  await clock.advance(2000);
+  const { callee } = await world.connect();
+  msc.outbound = SECOND.eatf;
+  await world.requestTransfer();
+  await msc.request('INFO', msc.uri, { headers: { From: callee.local, To: callee.remote, 'Call-ID': callee.callId } });
+  expect(msc.all(500).map((one) => one.header('Retry-After'))).toEqual(['1', '1']);
+  backend.state = 'up';
+  await clock.advance(1000);
+  await world.transfer();
+  expect([world.results().at(-1), north.all('BYE')]).toEqual(['completed', []]);
 });
 
 it('a node that waits for an ACK is left its call by the others', async () => {

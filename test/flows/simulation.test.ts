@@ -55,7 +55,9 @@ it.each(seeds)('calls keep their promises under faults, with seed %i', async (se
   expect(held.filter((one) => one.transactions || one.anchoredCalls || one.registeredFlows)).toEqual([]);
   const layers = world.processes.flatMap((roles) => [...roles.running.values()].map(({ stack }) => stack.transactions));
   expect(layers.map(({ bytes, inProgress }) => bytes + inProgress).filter(Boolean)).toEqual([]);
-  expect(['anchored-calls', 'owed-byes'].flatMap((table) => world.backend?.values(table) ?? [])).toEqual([]);
+  expect(
+    ['anchored-calls', 'ringing-anchored-calls', 'owed-byes'].flatMap((table) => world.backend?.values(table) ?? []),
+  ).toEqual([]);
   // Every record has a timer for its expiry. A shared store has a heartbeat too, which makes a day too slow to play.
   if (scene.shared) return;
   await clock.advance(25 * 3_600_000);

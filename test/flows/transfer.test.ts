@@ -61,16 +61,6 @@ describe('an INVITE to the E-STN-SR', () => {
     expect([stranger.story, world.msc.story, world.north.story]).toEqual([[403], [403, 488], ['INVITE', 'ACK']]);
   });
 
-  it('gets a 480 while two calls have the IMEI, and not once one has ended', async () => {
-    const world = await startWithEatf();
-    const first = await world.connect({ phone: await world.newPhone() });
-    const second = await world.connect();
-    await world.requestTransfer();
-    await first.caller.send('BYE');
-    expect((await world.transfer()).reinvite.callId).toBe(second.sent.callId);
-    expect([world.msc.story[0], world.results()]).toEqual([480, ['ambiguous', 'completed']]);
-  });
-
   it('gets a 480 for a call that is already on a circuit', async () => {
     const world = await startWithEatf();
     await world.connect();
@@ -87,7 +77,7 @@ describe.each(LAYOUTS)('the transfer of an answered call, %s', (layout) => {
   }
 
   it('re-INVITEs the PSAP in its one dialog, answers the MSC, and then releases the old leg (TS 24.237 A.17.3)', async () => {
-    const { requestTransfer, north, msc, phone, invite, callee, results } = await connected();
+    const { requestTransfer, north, msc, phone, invite, callee, results, clock } = await connected();
     const sent = await requestTransfer({ headers: { 'P-Asserted-Identity': '<tel:+12375551111>' } });
     const reinvite = north.take('INVITE');
     expect([reinvite.callId, reinvite.header('From'), reinvite.header('To')]).toEqual([
@@ -106,6 +96,9 @@ describe.each(LAYOUTS)('the transfer of an answered call, %s', (layout) => {
     await north.reply(reinvite, 200, {}, psapSdp(2));
     expect([north.story.at(-1), msc.all(200)[0].body, phone.all('BYE')]).toEqual(['ACK', psapSdp(2), []]);
     await msc.asCaller(sent, msc.take(200)).send('ACK');
+    await clock.advance(7999);
+    expect(phone.all('BYE')).toEqual([]);
+    await clock.advance(1);
     expect([phone.story.at(-1), north.story, results()]).toEqual([
       'BYE',
       ['INVITE', 'ACK', 'INVITE', 'ACK'],
@@ -319,6 +312,28 @@ describe.each(LAYOUTS)('the transfer of a call that is not answered yet, %s', (l
     return { response, leg };
   }
 
+  it.each(['while it rings', 'after the answer'])(
+    'lets the phone go without a 380 when the caller hangs up on the circuit within sourceReleaseMs, %s',
+    async (when) => {
+      const world = await dialled();
+      const { north, msc, phone, invite } = world;
+      await north.reply(invite, 180);
+      const sent = await world.requestTransfer({ headers: MSC_HEADERS });
+      const { leg } = await progress(world, sent);
+      if (when === 'while it rings') await msc.sameBranch('CANCEL', sent, undefined, { Reason: 'Q.850;cause=16' });
+      else {
+        await north.reply(invite, 200, {}, psapSdp());
+        await north.reply(north.take('INVITE'), 200, {}, psapSdp(2));
+        await leg.send('ACK');
+        await leg.send('BYE');
+      }
+      expect([phone.story, north.story.includes(when === 'while it rings' ? 'CANCEL' : 'BYE')]).toEqual([
+        [100, 180, 404],
+        true,
+      ]);
+    },
+  );
+
   it('lets the phone go without a 380, however long sourceReleaseMs is', async () => {
     const world = await dialled(EARLY_TAGS, { sourceReleaseMs: 60_000 });
     const { north, msc, phone, invite, clock } = world;
@@ -355,6 +370,7 @@ describe.each(LAYOUTS)('the transfer of a call that is not answered yet, %s', (l
       'application/vnd.3gpp.state-and-event-info+xml',
     ]);
     expect(info.body).toContain(`<state-info>${state}</state-info><direction>initiator</direction>`);
+    await world.clock.advance(8000);
     expect(phone.story).toEqual([100, status, 404]);
 
     await north.reply(invite, 200);

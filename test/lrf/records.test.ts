@@ -152,7 +152,7 @@ describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
     await caller.send('INFO', { headers: PIDF, body: pidf(circle('48.3 16.4', 5)) });
     await world.north.reply(world.north.take('INFO'), 200);
     const { circuit } = await world.transfer();
-    await world.clock.advance(1000);
+    await world.clock.advance(8000);
     expect(world.phone.all('BYE')).not.toEqual([]);
     expect(await post(referenceIn(invite))).toMatch(/48.3 16.4/);
     await circuit.send('BYE');

@@ -23,7 +23,7 @@ async function startNet(redis) {
     const config = {
       pcscf: { ...listen('pcscf'), core: core.uri },
       ecscf: { ...listen('ecscf'), defaultPsap: psap.uri },
-      eatf: { ...listen('eatf'), eStnSr: E_STN_SR.slice(4) },
+      eatf: { ...listen('eatf'), eStnSr: E_STN_SR.slice(4), sourceReleaseMs: 0 },
       http: { listen: `${LOOPBACK}:${ports.http}` },
       ...(redis && { redis }),
     };

@@ -45,7 +45,7 @@ describe('records of format 1', () => {
     await north.reply(north.take('INVITE'), 200, {}, psapSdp(2));
     const circuit = msc.asCaller(sent, msc.take(200, 'INVITE'));
     await circuit.send('ACK');
-    await world.clock.advance(100);
+    await world.clock.advance(8000);
     expect(world.phone.story).toEqual(['BYE']);
     expect(backend.values('lrf-keys')).toHaveLength(1);
 

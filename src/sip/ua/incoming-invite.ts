@@ -12,9 +12,10 @@ export function parseRAck(prack: Request): { rseq: number; cseq: number } {
 
 /** An INVITE that a user agent answers: it repeats a 2xx until the ACK, and a reliable 1xx until the PRACK. */
 export class IncomingInvite {
+  /** Of our last reliable response. */
+  rseq = 0;
   private readonly repeat: Alarm;
   private readonly limit: Alarm;
-  private rseq = 0;
   private accepted: { readonly answer: Response; readonly until: number } | undefined;
   private awaited: { method: 'ACK' | 'PRACK'; then: (request: Request | undefined) => void } | undefined;
 

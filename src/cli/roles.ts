@@ -53,6 +53,8 @@ export interface Environment {
   readonly newLoadMeter?: () => LoadMeter;
   /** Left out, state is kept in memory. */
   readonly store?: Store | undefined;
+  /** Left out, the leases of ESQKs are in `store`. */
+  readonly keyLeases?: Store | undefined;
 }
 
 interface Running {
@@ -99,7 +101,8 @@ export class Roles {
     const signer = (purpose: string): Signer => new Signer(secret, purpose, previousSecret);
     if (lrf) {
       const { stack, emit } = await this.open('lrf', lrf);
-      this.lrf = new Lrf({ stack, emit, config, lrf, store, dns: this.environment.dns });
+      const { dns, keyLeases } = this.environment;
+      this.lrf = new Lrf({ stack, emit, config, lrf, store, keyLeases, dns });
       await this.lrf.start().catch((error: unknown) => {
         const { address = '', port } = lrf.locationServer?.listen ?? {};
         throw cannotListen('lrf.locationServer.listen', formatHostPort(address, port), error);
@@ -147,6 +150,7 @@ export class Roles {
 
   /** From now on, probes get 503 and no new call is anchored. Emergency calls are still served. */
   beginDrain(): void {
+    this.lrf?.beginDrain();
     for (const { stack, health } of this.running.values()) {
       stack.draining = true;
       health.stop();

@@ -17,7 +17,7 @@ import { LiveConfig } from './live-config.js';
 import type { ConfigSource } from './load.js';
 import { Recording } from './recording.js';
 import { type Environment, Roles } from './roles.js';
-import { createStore } from './shared-store.js';
+import { createStore, openKeyLeases } from './shared-store.js';
 import { cannotListen } from './startup-error.js';
 
 export interface Service {
@@ -61,8 +61,10 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     ...(observer ? [observer] : []),
   ];
   const store = await createStore(config, systemClock, log, metrics.registry);
+  const keyLeases = store ? undefined : await openKeyLeases(config, source?.file, systemClock, log, metrics.registry);
   const roles: Roles = new Roles(config, {
     store,
+    keyLeases,
     clock: systemClock,
     network: systemNetwork,
     kernel: new Xfrm(systemClock),
@@ -90,7 +92,8 @@ export async function startService(config: Config, options: ServiceOptions): Pro
   });
   const stop = async (): Promise<void> => {
     ready = false;
-    await store?.flush();
+    await (store ?? keyLeases)?.flush();
+    keyLeases?.close();
     await Promise.all([roles.stop(), http.close()]);
     await recording.stop();
   };

@@ -1,3 +1,5 @@
+import { access, constants } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
 import type { Logger } from 'pino';
 import type { Registry } from 'prom-client';
 import type { RedisConfig } from '../config/redis.js';
@@ -17,19 +19,48 @@ export async function createStore(
   log: Logger,
   registry: Registry,
 ): Promise<DurableStore | undefined> {
-  if (state) {
-    const store = createFileStore(state.file, clock, log);
-    addStateFileMetrics(registry, store);
-    return store;
-  }
+  if (state) return createFileStore(state.file, clock, log, registry);
   const store = await (redis && createRedisStore(redis, tls, clock, log));
   if (store) addRedisMetrics(registry, store);
   return store;
 }
 
-function createFileStore(file: string, clock: Clock, log: Logger): FileStore {
+/**
+ * Without a store, a restart must still not issue an ESQK that a call holds. So the leases alone, which say nothing of
+ * any caller, go to a file in the first of a few folders that takes one.
+ */
+export async function openKeyLeases(
+  { lrf, records }: Config,
+  configFile: string | undefined,
+  clock: Clock,
+  log: Logger,
+  registry: Registry,
+): Promise<DurableStore | undefined> {
+  // A reload can add a pool, but no client for it.
+  const lists = [lrf?.locationServer?.keyClients ?? [], ...Object.values(lrf?.psaps ?? {}).map(({ keys }) => keys)];
+  if (!configFile || lists.every(({ length }) => length === 0)) return undefined;
+  const folders = [dirname(resolve(configFile)), process.env.STATE_DIRECTORY, records && dirname(records.file)];
+  for (const folder of folders) {
+    if (!folder || /^\/(?:dev|proc)(?:\/|$)/.test(folder)) continue;
+    const file = join(folder, `${basename(configFile)}.esqk`);
+    if (
+      !(await access(folder, constants.W_OK).then(
+        () => true,
+        () => false,
+      ))
+    )
+      continue;
+    const store = createFileStore(file, clock, log, registry);
+    await store.start();
+    return store;
+  }
+  log.warn('there is no folder for the leases of ESQKs, so a restart may issue one that a call holds; set state.file');
+  return undefined;
+}
+
+function createFileStore(file: string, clock: Clock, log: Logger, registry: Registry): FileStore {
   const fields = { event: 'store', file };
-  return new FileStore(clock, file, {
+  const store = new FileStore(clock, file, {
     health(health) {
       if (health.up) return log.info({ ...fields, up: true }, 'the state file is in use');
       log.error(
@@ -45,6 +76,8 @@ function createFileStore(file: string, clock: Clock, log: Logger): FileStore {
     notCompacted: (cause) =>
       log.error({ ...fields, cause }, 'the state file cannot be compacted, and grows; its folder must be writable'),
   });
+  addStateFileMetrics(registry, store);
+  return store;
 }
 
 /** Its log has one line when Redis goes and one when it is back. */

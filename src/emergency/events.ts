@@ -38,6 +38,7 @@ export type RecordChange =
   | 'reference-issued'
   | 'key-issued'
   | 'pool-empty'
+  | 'key-in-doubt'
   | 'table-full'
   | 'not-subscribed'
   | 'refreshed'

@@ -32,6 +32,13 @@ export interface CallRecord extends Whereabouts {
   readonly expiresAt: number;
 }
 
+export interface Opening {
+  readonly request: Request;
+  readonly facts: RoutingFacts;
+  readonly psap: string;
+  readonly wantsReference: boolean;
+}
+
 export interface Allocation {
   readonly id: string;
   /** The secret part of the location URI. */
@@ -41,6 +48,9 @@ export interface Allocation {
 
 /** The table holds a digest, so that reading the store does not yield a location URI. */
 const idOf = (token: string): string => createHash('sha256').update(token).digest('hex').slice(0, 40);
+
+const newToken = (): string => randomBytes(TOKEN_BYTES).toString('base64url');
+const callIdOf = ({ callId }: Request): string => callId.slice(0, MAX_ID_LENGTH);
 
 function callbackOf(request: Request): string | undefined {
   const uris = request.addresses('p-asserted-identity').flatMap(({ uri }) => uri ?? []);
@@ -57,10 +67,14 @@ export class CallRecords {
     public lrf: LrfConfig,
     private readonly clock: Clock,
     private readonly emit: EmitRoleEvent,
+    leases = store,
   ) {
     this.records = store.table('lrf-calls');
-    this.keys = new KeyPools(store, (id) => this.records.get(id)?.expiresAt);
-    this.records.watch((_, record, before) => {
+    const pools = () => Object.values(this.lrf.psaps).map(({ keys }) => keys);
+    this.keys = new KeyPools(leases, clock, pools, () => this.lrf.recordLifetimeMs);
+    this.records.watch((id, record, before) => {
+      if (before?.key !== undefined) this.keys.remove(before.key, id);
+      if (record?.key !== undefined) this.keys.add(record.key, id);
       if (!record && before && before.expiresAt <= clock.now()) this.report(before.callId, 'expired');
     });
   }
@@ -79,27 +93,38 @@ export class CallRecords {
     return id !== undefined && rival === undefined ? this.records.get(id) : undefined;
   }
 
-  /** Undefined when there is nothing to give out. The call goes on all the same. */
-  open(request: Request, facts: RoutingFacts, psap: string, wantsReference: boolean): Allocation | undefined {
-    const callId = request.callId.slice(0, MAX_ID_LENGTH);
-    // Nothing tells when a MESSAGE is done with, so it would drain the pool.
-    const pool = request.method === 'INVITE' ? (this.lrf.psaps[psap]?.keys ?? []) : [];
-    const key = this.keys.pick(pool);
-    if (pool.length > 0 && key === undefined) this.report(callId, 'pool-empty', psap);
-    if (key === undefined && !wantsReference) return undefined;
-    if (this.records.size >= MAX_RECORDS) return void this.report(callId, 'table-full', psap);
+  /** Nothing tells when a MESSAGE is done with, so it would drain the pool. */
+  poolFor({ method }: Request, psap: string): readonly string[] {
+    return method === 'INVITE' ? (this.lrf.psaps[psap]?.keys ?? []) : [];
+  }
 
-    const token = randomBytes(TOKEN_BYTES).toString('base64url');
-    const [id, learntAt] = [idOf(token), this.clock.now()];
-    const expiresAt = learntAt + this.lrf.recordLifetimeMs;
-    const callback = key && callbackOf(request);
-    this.records.set(id, { ...this.locate(facts), callId, learntAt, sequence: 0, key, callback, expiresAt }, expiresAt);
-    if (wantsReference) this.report(callId, 'reference-issued', psap);
-    if (key !== undefined) {
-      this.keys.take(key, id);
-      this.report(callId, 'key-issued', psap);
-    }
-    return { id, token, key };
+  /** A record without a key. Undefined when there is nothing to give out; the call goes on all the same. */
+  open(call: Opening): Allocation | undefined {
+    return this.add(call, this.locate(call.facts), newToken(), this.clock.now());
+  }
+
+  /** The same with a key, if the store confirms one within `waitMs`. */
+  async openWithKey(call: Opening, waitMs: number): Promise<Allocation | undefined> {
+    const { request, psap } = call;
+    const [found, token, now] = [this.locate(call.facts), newToken(), this.clock.now()];
+    if (this.records.size >= MAX_RECORDS) return void this.report(callIdOf(request), 'table-full', psap);
+    const drawn = await this.keys.draw(
+      this.poolFor(request, psap),
+      idOf(token),
+      now + this.lrf.recordLifetimeMs,
+      waitMs,
+    );
+    if ('lack' in drawn) this.report(callIdOf(request), drawn.lack, psap);
+    return this.add(call, found, token, now, 'key' in drawn ? drawn.key : undefined);
+  }
+
+  /** Whether there is anything to release. */
+  knows(id: string): boolean {
+    return this.records.get(id) !== undefined || this.keys.isLeasedTo(id);
+  }
+
+  stop(): void {
+    this.keys.stop();
   }
 
   /** What is unreadable, overtaken, or only a cell after something better, leaves the record as it is. */
@@ -114,10 +139,27 @@ export class CallRecords {
 
   release(id: string): void {
     const record = this.records.get(id);
-    if (!record) return;
     this.records.delete(id);
-    if (record.key !== undefined) this.keys.release(record.key);
-    this.report(record.callId, 'released');
+    this.keys.release(id);
+    if (record) this.report(record.callId, 'released');
+  }
+
+  private add(
+    call: Opening,
+    found: Whereabouts,
+    token: string,
+    learntAt: number,
+    key?: string,
+  ): Allocation | undefined {
+    const { request, psap, wantsReference } = call;
+    const [id, callId, expiresAt] = [idOf(token), callIdOf(request), learntAt + this.lrf.recordLifetimeMs];
+    if (key === undefined && !wantsReference) return undefined;
+    if (key === undefined && this.records.size >= MAX_RECORDS) return void this.report(callId, 'table-full', psap);
+    const callback = key && callbackOf(request);
+    this.records.set(id, { ...found, callId, learntAt, sequence: 0, key, callback, expiresAt }, expiresAt);
+    if (wantsReference) this.report(callId, 'reference-issued', psap);
+    if (key !== undefined) this.report(callId, 'key-issued', psap);
+    return { id, token, key };
   }
 
   private locate(facts: RoutingFacts): Whereabouts {

@@ -1,55 +1,90 @@
 import { randomInt } from 'node:crypto';
+import type { Clock } from '../sip/clock.js';
 import type { Store, Table } from '../store/store.js';
+import { KeyReserve, type Lease } from './key-reserve.js';
 
-/** The records of the calls that hold a key. There are two only when two nodes have picked it at the same moment. */
-interface Lease {
-  readonly holders: readonly string[];
-}
+export type Drawn = { readonly key: string } | { readonly lack: 'pool-empty' | 'key-in-doubt' };
 
-/** Which keys (ESQKs) are in use. A key is held for as long as the record of its call lives. */
+/** Which keys (ESQKs) are in use. A key is issued only under a lease that the store has confirmed. */
 export class KeyPools {
   private readonly leases: Table<Lease>;
+  private readonly reserve: KeyReserve | undefined;
+  /** The ids of the call records that name a key. Only a node of an earlier release can add a second. */
+  private readonly calls = new Map<string, Set<string>>();
+  /** The keys by the id in their lease. A lease can outlive the record, as in a restart without a store. */
+  private readonly leased = new Map<string, string>();
 
   constructor(
     store: Store,
-    /** When a record ends at the latest. Undefined for one that is gone. */
-    private readonly expiryOf: (id: string) => number | undefined,
+    private readonly clock: Clock,
+    pools: () => (readonly string[])[],
+    lifetimeMs: () => number,
   ) {
     this.leases = store.table('lrf-keys');
-    // Another node's lease has replaced ours. Both calls have the key by now, so both are remembered.
     this.leases.watch((key, lease, before) => {
-      const displaced = this.living(before).filter((id) => !lease?.holders.includes(id));
-      if (lease && displaced.length > 0) this.write(key, [...lease.holders, ...displaced].sort());
+      for (const id of before?.holders ?? []) this.leased.delete(id);
+      for (const id of lease?.holders ?? []) this.leased.set(id, key);
     });
+    const holders = (key: string): string[] => this.holders(key);
+    this.reserve = store.replicated ? new KeyReserve(this.leases, clock, { pools, lifetimeMs, holders }) : undefined;
   }
 
-  /** Each free key is as likely as any other, so that nodes which have not yet heard from each other rarely collide. */
-  pick(pool: readonly string[]): string | undefined {
-    const isFree = (key: string | undefined): boolean => key !== undefined && this.holders(key).length === 0;
+  /** Finds a key for the record `id`, which must then be added or released. It settles within `waitMs`. */
+  async draw(pool: readonly string[], id: string, expiresAt: number, waitMs: number): Promise<Drawn> {
+    const deadline = this.clock.now() + waitMs;
+    const tried = new Set<string>();
+    let lack: 'pool-empty' | 'key-in-doubt' = 'pool-empty';
+    for (let key = this.pick(pool, tried); key !== undefined; key = this.pick(pool, tried)) {
+      tried.add(key);
+      this.add(key, id);
+      const claim = await this.leases.claim(key, { holders: [id] }, expiresAt, deadline - this.clock.now());
+      if (claim === 'granted') return { key };
+      this.remove(key, id);
+      if (claim === 'taken') continue;
+      lack = 'key-in-doubt';
+      break;
+    }
+    const key = this.reserve?.find(pool, expiresAt);
+    if (key === undefined) return { lack };
+    this.add(key, id);
+    return { key };
+  }
+
+  add(key: string, id: string): void {
+    this.calls.set(key, (this.calls.get(key) ?? new Set<string>()).add(id));
+  }
+
+  remove(key: string, id: string): void {
+    const ids = this.calls.get(key);
+    if (ids?.delete(id) && ids.size === 0) this.calls.delete(key);
+  }
+
+  isLeasedTo(id: string): boolean {
+    return this.leased.has(id);
+  }
+
+  /** To be called once the holder's record is gone. */
+  release(id: string): void {
+    const key = this.leased.get(id);
+    if (key !== undefined && !this.calls.has(key)) this.leases.delete(key);
+  }
+
+  holders(key: string): string[] {
+    return [...(this.calls.get(key) ?? [])];
+  }
+
+  /** Gives the reserve back. */
+  stop(): void {
+    this.reserve?.stop();
+  }
+
+  /** Each free key is as likely as any other, so that nodes rarely ask for the same one. */
+  private pick(pool: readonly string[], tried: ReadonlySet<string>): string | undefined {
+    const isFree = (key: string | undefined): boolean =>
+      key !== undefined && !this.leases.get(key) && !this.calls.has(key) && !tried.has(key);
     const guess = pool.length > 0 ? pool[randomInt(pool.length)] : undefined;
     if (isFree(guess)) return guess;
     const free = pool.filter(isFree);
     return free.length > 0 ? free[randomInt(free.length)] : undefined;
-  }
-
-  take(key: string, id: string): void {
-    this.write(key, [id]);
-  }
-
-  /** To be called once the holder's record is gone. */
-  release(key: string): void {
-    if (this.holders(key).length === 0) this.leases.delete(key);
-  }
-
-  holders(key: string): string[] {
-    return this.living(this.leases.get(key));
-  }
-
-  private living(lease: Lease | undefined): string[] {
-    return lease?.holders.filter((id) => this.expiryOf(id) !== undefined) ?? [];
-  }
-
-  private write(key: string, holders: readonly string[]): void {
-    this.leases.set(key, { holders }, Math.max(...holders.map((id) => this.expiryOf(id) ?? 0)));
   }
 }

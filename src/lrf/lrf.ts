@@ -4,7 +4,7 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { timeLeft } from '../emergency/failover.js';
 import { Classifier } from '../emergency/identifiers.js';
-import { type PsapTarget, targetsOf, toContact } from '../emergency/psap.js';
+import { DEFAULT_PSAP, type PsapTarget, targetsOf, toContact } from '../emergency/psap.js';
 import { Field } from '../sip/message/field.js';
 import type { Request } from '../sip/message/message.js';
 import { findSyntaxFault } from '../sip/message/validate.js';
@@ -13,7 +13,7 @@ import type { ServerTransaction } from '../sip/transaction/server.js';
 import type { Dns } from '../sip/transport/dns.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
 import type { Store } from '../store/store.js';
-import { CallRecords } from './call-records.js';
+import { type Allocation, CallRecords, type Opening } from './call-records.js';
 import { DialogSubscriber, reportsEnd } from './dialog-subscriber.js';
 import { gatherFacts, type RoutingFacts } from './facts.js';
 import { HttpClient } from './http-client.js';
@@ -24,6 +24,8 @@ import { RoutingTable } from './routing-table.js';
 export interface LrfOptions {
   readonly stack: Stack;
   readonly store: Store;
+  /** For the leases of keys, where `store` does not outlive the process. */
+  readonly keyLeases?: Store | undefined;
   readonly dns: Dns;
   readonly config: Config;
   readonly lrf: LrfConfig;
@@ -40,8 +42,11 @@ interface Routes {
   readonly lookups: Lookups | undefined;
 }
 
-/** For the 300 to get back before the E-CSCF stops waiting. */
+/** For a key to be confirmed, and the 300 to get back before the E-CSCF stops waiting. */
 const RETURN_MARGIN_MS = 150;
+
+/** How long a call waits for the store to confirm its key. */
+const KEY_WAIT_MS = 100;
 
 const embed = (name: string, value: string): string => `${name}=${encodeURIComponent(value)}`;
 
@@ -60,7 +65,7 @@ export class Lrf implements Core {
     const { stack, store, dns, config, lrf, emit } = options;
     this.http = new HttpClient(stack.clock, dns, config.tls);
     this.routes = this.routesOf(options);
-    this.records = new CallRecords(store, lrf, stack.clock, emit);
+    this.records = new CallRecords(store, lrf, stack.clock, emit, options.keyLeases);
     this.subscriber = new DialogSubscriber(stack, this.records, emit);
     this.server = lrf.locationServer && new LocationServer(lrf.locationServer, config.tls, this.records, emit);
   }
@@ -75,7 +80,12 @@ export class Lrf implements Core {
     await this.server?.listen();
   }
 
+  beginDrain(): void {
+    this.records.stop();
+  }
+
   async stop(): Promise<void> {
+    this.records.stop();
     this.http.close();
     await this.server?.close();
   }
@@ -140,50 +150,61 @@ export class Lrf implements Core {
     const { decision, facts, mapped } = routing;
     const { psap, reason, rule, service, source, networkProvided, feature, row, passedOver } = decision;
     emit({ type: 'lookup', callId, psap, reason, service, rule, feature, row, source, networkProvided, passedOver });
-    if (decision.psap === undefined) {
-      return transaction.respond(stack.response(request, 404, 'No PSAP For This Location'));
-    }
-    const local = routes.targets.get((mapped ? mapped.fallback : decision.psap) ?? '') ?? [];
+    const local = routes.targets.get((mapped ? mapped.fallback : psap) ?? '') ?? [];
     const targets = mapped
       ? [...new Map([...mapped.targets, ...local].map((one) => [one.uri.text, one])).values()]
       : local;
-    const given = this.allocate(request, facts, decision.psap, targets);
-    const response = stack.response(request, 300);
-    const usual = given || mapped ? undefined : routes.contacts.get(decision.psap);
-    for (const contact of usual ?? contactsOf(given?.targets ?? targets)) response.appendField(contact);
-    transaction.respond(response);
-    if (given && request.method === 'INVITE') this.subscriber.subscribe(given.id, request, transaction.flow);
+    const respond = (given?: Allocation): void => {
+      if (!transaction.pending) return void (given && this.records.release(given.id));
+      const response =
+        psap === undefined ? stack.response(request, 404, 'No PSAP For This Location') : stack.response(request, 300);
+      const usual = given || mapped ? undefined : routes.contacts.get(psap ?? '');
+      const contacts = usual ?? contactsOf(given ? targets.map((one) => this.withHeaders(one, psap, given)) : targets);
+      for (const contact of contacts) response.appendField(contact);
+      // For the default PSAP, which only the E-CSCF knows.
+      if (given && this.server) response.append('Geolocation', this.server.geolocation(given.token));
+      transaction.respond(response);
+      if (given && request.method === 'INVITE') this.subscriber.subscribe(given.id, request, transaction.flow);
+    };
+    const report = this.reporter(callId);
+    const opening = { request, facts, psap: psap ?? DEFAULT_PSAP, wantsReference: this.server !== undefined };
+    if (this.records.poolFor(request, opening.psap).length === 0) return respond(this.tryToOpen(opening));
+
+    transaction.onShutdown = () => respond();
+    transaction.onCancel = () => transaction.respond(stack.response(request, 487));
+    this.records
+      .openWithKey(opening, KEY_WAIT_MS)
+      .catch((error: unknown) => void report(error))
+      .then(respond)
+      .catch((error: unknown) => (report(error), transaction.respond(stack.response(request, 500))));
   }
 
-  /** Embeds a location reference for each PSAP that takes one, and a key for the PSAP that was chosen. */
-  private allocate(request: Request, facts: RoutingFacts, chosen: string, targets: readonly PsapTarget[]) {
-    const { psaps } = this.options.lrf;
-    if (!this.server && !psaps[chosen]?.keys.length) return undefined;
-    const takesReference = ({ psap }: PsapTarget): boolean => !!this.server && psaps[psap]?.locationReference !== false;
+  private tryToOpen(opening: Opening): Allocation | undefined {
     try {
-      const allocation = this.records.open(request, facts, chosen, targets.some(takesReference));
-      if (!allocation) return undefined;
-      const { id, token, key } = allocation;
-      const withHeaders = (target: PsapTarget): PsapTarget => {
-        const identity = key && target.psap === chosen && embed('P-Asserted-Identity', `<tel:${key}>`);
-        const location = this.server && takesReference(target) && embed('Geolocation', this.server.geolocation(token));
-        return { ...target, embedded: [identity, location].filter(Boolean).join('&') };
-      };
-      return { id, targets: targets.map(withHeaders) };
+      return opening.wantsReference ? this.records.open(opening) : undefined;
     } catch (error) {
-      return void this.reporter(request.callId)(error);
+      return void this.reporter(opening.request.callId)(error);
     }
+  }
+
+  /** Embeds a location reference for each PSAP that takes one, and the key for the PSAP that was chosen. */
+  private withHeaders(target: PsapTarget, chosen: string | undefined, { token, key }: Allocation): PsapTarget {
+    const takesReference = this.options.lrf.psaps[target.psap]?.locationReference !== false;
+    const identity = key && target.psap === chosen && embed('P-Asserted-Identity', `<tel:${key}>`);
+    const location = this.server && takesReference && embed('Geolocation', this.server.geolocation(token));
+    return { ...target, embedded: [identity, location].filter(Boolean).join('&') };
   }
 
   /** False if the NOTIFY belongs to no call that we remember. */
   private notified(notify: Request): boolean {
     const { callId: id, cseq } = notify;
-    const record = this.records.get(id);
-    if (!record) return false;
+    if (!this.records.knows(id)) return false;
     if (reportsEnd(notify)) {
       this.records.release(id);
       return true;
     }
+    const record = this.records.get(id);
+    if (!record) return true;
     const report = this.reporter(record.callId);
     const facts = gatherFacts(notify, [], report);
     const refresh = (known: RoutingFacts): void => this.records.refresh(id, known, cseq?.number ?? 0);

@@ -47,7 +47,7 @@ export function lineFor(role: Role, event: Event): Line | undefined {
       if (event.change === 'not-subscribed') {
         return line('warn', "the E-CSCF will not report the call's end, so its key and reference last their full time");
       }
-      return event.change === 'pool-empty' || event.change === 'table-full'
+      return ['pool-empty', 'key-in-doubt', 'table-full'].includes(event.change)
         ? line('warn', 'the call goes on without a key or reference that it should have')
         : line('debug', 'location record');
     case 'location-request':

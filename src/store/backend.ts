@@ -14,6 +14,8 @@ export interface Link {
   read(): AsyncIterable<readonly string[]>;
   /** Stores each record unless a later one is there, and tells every node. */
   write(records: readonly StoredRecord[], now: number): Promise<void>;
+  /** The same for one record, unless the one that is there has a value. If it is not stored, the text of that one. */
+  claim(record: StoredRecord, now: number): Promise<string | undefined>;
   /** Rejects unless writing works, changes arrive, and nothing has been lost since the last check. */
   check(): Promise<void>;
   close(): void;

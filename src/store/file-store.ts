@@ -4,6 +4,7 @@ import { type FileObserver, FileWriter, type Journal } from './file-writer.js';
 import { MemoryTable } from './memory-store.js';
 import { nameOf, splitName } from './record.js';
 import type { DurableStore, Table } from './store.js';
+import { within } from './within.js';
 
 /** Beyond the records in memory and in the file. More deletions than this are not remembered one by one. */
 const MAX_UNWRITTEN = 100_000;
@@ -61,7 +62,7 @@ export class FileStore implements DurableStore, Journal {
     if (this.opened.has(name)) throw new Error(`The table ${name} is already open.`);
     this.opened.add(name);
     const local = this.local(name) as MemoryTable<Value>;
-    return {
+    const table: Table<Value> = {
       get size() {
         return local.size;
       },
@@ -75,7 +76,23 @@ export class FileStore implements DurableStore, Journal {
         if (!this.loaded) this.changed(name, key);
         local.delete(key);
       },
+      claim: async (key, value, expiresAt, waitMs) => {
+        if (local.get(key) !== undefined) return 'taken';
+        if (!this.up || waitMs <= 0) return 'unknown';
+        table.set(key, value, expiresAt);
+        if (
+          await within(
+            this.clock,
+            waitMs,
+            this.flush().then(() => this.up),
+          )
+        )
+          return 'granted';
+        table.delete(key);
+        return 'unknown';
+      },
     };
+    return table;
   }
 
   flush(): Promise<void> {

@@ -1,5 +1,5 @@
 import type { Clock, Timer } from '../sip/clock.js';
-import type { Store, Table } from './store.js';
+import type { Claim, Store, Table } from './store.js';
 
 type Watcher<Value> = Parameters<Table<Value>['watch']>[0];
 
@@ -41,6 +41,12 @@ export class MemoryTable<Value> implements Table<Value> {
     before.timer.cancel();
     this.entries.delete(key);
     for (const watcher of this.watchers) watcher(key, undefined, before.value);
+  }
+
+  claim(key: string, value: Value, expiresAt: number): Promise<Claim> {
+    if (this.get(key) !== undefined) return Promise.resolve('taken');
+    this.set(key, value, expiresAt);
+    return Promise.resolve('granted');
   }
 
   watch(changed: Watcher<Value>): void {

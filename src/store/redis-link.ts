@@ -21,13 +21,15 @@ export interface RedisSettings {
   readonly tls?: ConnectionOptions | undefined;
 }
 
-// KEYS: the record. ARGV: its stamp, its text, its lifetime, the channel.
+// KEYS: the record. ARGV: its stamp, its text, its lifetime, the channel, and 1 for a claim. Returns what is in the way.
 const WRITE = `
   local stored = redis.call('GET', KEYS[1])
   local stamp = stored and string.match(stored, '"stamp":"([^"]*)"')
-  if stamp and stamp >= ARGV[1] then return 0 end
+  if ARGV[5] == '1' and stamp and (stamp >= ARGV[1] or string.find(stored, '"value":', 1, true)) then return stored end
+  if stamp and stamp >= ARGV[1] then return false end
   redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3])
-  return redis.call('PUBLISH', ARGV[4], ARGV[2])`;
+  redis.call('PUBLISH', ARGV[4], ARGV[2])
+  return false`;
 
 // KEYS: the node's mark. ARGV: its text, its lifetime, the node's own channel. Returns whether the mark was there.
 const CHECK = `
@@ -39,8 +41,8 @@ const CHECK = `
 const MARK_LIFETIME_MS = 60_000;
 const SCAN_COUNT = 500;
 
-type Script = (key: string, ...args: (string | number)[]) => Promise<number>;
-type Client = (Redis | Cluster) & { writeRecord: Script; checkMark: Script };
+type Script<Result> = (key: string, ...args: (string | number)[]) => Promise<Result>;
+type Client = (Redis | Cluster) & { writeRecord: Script<string | null>; checkMark: Script<number> };
 
 /** The replicator reconnects and writes again, so ioredis must do neither. */
 const ONE_ATTEMPT = { lazyConnect: true, retryStrategy: null, maxRetriesPerRequest: 0, protocol: 2 } as const;
@@ -99,17 +101,11 @@ class RedisLink implements Link {
   }
 
   async write(records: readonly StoredRecord[], now: number): Promise<void> {
-    const written = records.map((record) => {
-      const key = `${this.settings.prefix}:record:${record.table}:${record.key}`;
-      return this.client.writeRecord(
-        key,
-        record.stamp,
-        JSON.stringify(record),
-        Math.max(Math.ceil(record.expiresAt - now), 1),
-        this.channel,
-      );
-    });
-    await Promise.all(written);
+    await Promise.all(records.map((record) => this.store(record, now, 0)));
+  }
+
+  async claim(record: StoredRecord, now: number): Promise<string | undefined> {
+    return (await this.store(record, now, 1)) ?? undefined;
   }
 
   async check(): Promise<void> {
@@ -128,6 +124,12 @@ class RedisLink implements Link {
   close(): void {
     this.client.disconnect();
     this.subscriber?.disconnect();
+  }
+
+  private store(record: StoredRecord, now: number, isClaim: 0 | 1): Promise<string | null> {
+    const key = `${this.settings.prefix}:record:${record.table}:${record.key}`;
+    const lifetime = Math.max(Math.ceil(record.expiresAt - now), 1);
+    return this.client.writeRecord(key, record.stamp, JSON.stringify(record), lifetime, this.channel, isClaim);
   }
 
   private createClient(): Redis | Cluster {

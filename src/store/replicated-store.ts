@@ -4,7 +4,8 @@ import type { Backend } from './backend.js';
 import { MemoryTable } from './memory-store.js';
 import { FORMAT_VERSION, nameOf, nextStamp, parseRecord, type StoredRecord } from './record.js';
 import { Replicator, type Replica } from './replicator.js';
-import type { DurableStore, StoreHealth, Table } from './store.js';
+import type { Claim, DurableStore, StoreHealth, Table } from './store.js';
+import { within } from './within.js';
 
 /**
  * Every node holds all records in memory and answers from there. Changes are written behind, and those of other nodes
@@ -12,6 +13,7 @@ import type { DurableStore, StoreHealth, Table } from './store.js';
  */
 export class ReplicatedStore implements DurableStore, Replica {
   readonly shared = true;
+  readonly replicated = true;
   private readonly node = new Ids().next();
   private readonly tables = new Map<string, MemoryTable<unknown>>();
   private readonly opened = new Set<string>();
@@ -19,6 +21,8 @@ export class ReplicatedStore implements DurableStore, Replica {
   /** The latest record of each key, deletions included. */
   private readonly records: MemoryTable<StoredRecord>;
   private readonly unwritten = new Set<string>();
+  /** The stamps of claims that got no answer. One that turns out to be stored is deleted. */
+  private readonly abandoned: MemoryTable<true>;
   private readonly replicator: Replicator;
   /** Records that this release cannot read, such as those of a later format. They are left alone. */
   unreadable = 0;
@@ -29,6 +33,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     onHealth: (health: StoreHealth) => void,
   ) {
     this.records = new MemoryTable(clock);
+    this.abandoned = new MemoryTable(clock);
     this.records.watch((name, record) => void (record ?? this.unwritten.delete(name)));
     this.replicator = new Replicator(clock, this, (user) => backend(this.node, user), onHealth);
   }
@@ -64,10 +69,8 @@ export class ReplicatedStore implements DurableStore, Replica {
       get: (key) => local.get(key),
       watch: (changed) => local.watch(changed),
       set: (key, value, expiresAt) => this.change(name, key, value, expiresAt),
-      delete: (key) => {
-        const before = this.records.get(nameOf(name, key));
-        if (before?.value !== undefined) this.change(name, key, undefined, before.expiresAt);
-      },
+      delete: (key) => this.delete(name, key),
+      claim: (key, value, expiresAt, waitMs) => this.claim(name, key, value, expiresAt, this.clock.now() + waitMs),
     };
   }
 
@@ -84,7 +87,7 @@ export class ReplicatedStore implements DurableStore, Replica {
 
   close(): void {
     this.replicator.stop();
-    for (const table of [this.records, ...this.tables.values()]) table.close();
+    for (const table of [this.records, this.abandoned, ...this.tables.values()]) table.close();
   }
 
   merge(text: string): void {
@@ -95,6 +98,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     if (record.stamp >= own) this.unwritten.delete(name);
     const wanted = !this.allOpened || this.opened.has(record.table);
     if (record.stamp > own && wanted && record.expiresAt > this.clock.now()) this.apply(name, record);
+    this.withdrawIfAbandoned(record);
   }
 
   doubtAll(): void {
@@ -112,12 +116,49 @@ export class ReplicatedStore implements DurableStore, Replica {
     return taken;
   }
 
+  private async claim(table: string, key: string, value: unknown, expiresAt: number, deadline: number): Promise<Claim> {
+    const name = nameOf(table, key);
+    const [before, { link }, now] = [this.records.get(name), this.replicator, this.clock.now()];
+    if (before?.value !== undefined) return 'taken';
+    if (!link || !this.up || now >= deadline) return 'unknown';
+    const record = this.next(table, key, value, expiresAt);
+    // Our deletion of the last value must be there first.
+    const answers = Promise.all([link.write(before ? [before] : [], now), link.claim(record, now)]);
+    const answer = await within(this.clock, deadline - now, answers);
+    if (!answer) {
+      this.abandoned.set(`${name} ${record.stamp}`, true, expiresAt);
+      this.withdrawIfAbandoned(record);
+      return 'unknown';
+    }
+    const [, rival] = answer;
+    this.merge(rival ?? JSON.stringify(record));
+    if (rival === undefined) return 'granted';
+    // It may have been refused for a deletion that this node had not seen.
+    const hasLearnt = this.records.get(name)?.stamp !== before?.stamp;
+    return hasLearnt ? this.claim(table, key, value, expiresAt, deadline) : 'taken';
+  }
+
+  private withdrawIfAbandoned({ table, key, stamp }: StoredRecord): void {
+    if (this.abandoned.size === 0) return;
+    const name = nameOf(table, key);
+    if (this.abandoned.get(`${name} ${stamp}`) && this.records.get(name)?.stamp === stamp) this.delete(table, key);
+  }
+
+  private delete(table: string, key: string): void {
+    const before = this.records.get(nameOf(table, key));
+    if (before?.value !== undefined) this.change(table, key, undefined, before.expiresAt);
+  }
+
   private change(table: string, key: string, value: unknown, expiresAt: number): void {
     const name = nameOf(table, key);
-    const stamp = nextStamp(this.clock.now(), this.node, this.records.get(name)?.stamp);
     this.unwritten.add(name);
     this.replicator.wake();
-    this.apply(name, { version: FORMAT_VERSION, stamp, table, key, expiresAt, value });
+    this.apply(name, this.next(table, key, value, expiresAt));
+  }
+
+  private next(table: string, key: string, value: unknown, expiresAt: number): StoredRecord {
+    const stamp = nextStamp(this.clock.now(), this.node, this.records.get(nameOf(table, key))?.stamp);
+    return { version: FORMAT_VERSION, stamp, table, key, expiresAt, value };
   }
 
   private apply(name: string, record: StoredRecord): void {

@@ -26,7 +26,7 @@ export class Replicator {
   private reported: boolean | undefined;
   loaded = false;
   private stopped = false;
-  private link: Link | undefined;
+  link: Link | undefined;
   private readonly alarm: Alarm;
   /** Ends the present wait: the pause if it is one, or with an error any wait. */
   private interrupt: ((error?: Error) => void) | undefined;

@@ -1,6 +1,9 @@
+/** `unknown`: the store cannot be used, or has not answered in time. */
+export type Claim = 'granted' | 'taken' | 'unknown';
+
 /**
  * Records of one kind, by key. A record is plain JSON data that is never changed in place, and each has an expiry.
- * Nothing here waits: no call may depend on a store that is slow or gone.
+ * Nothing but `claim` waits: no call may depend on a store that is slow or gone.
  */
 export interface Table<Value> {
   readonly size: number;
@@ -8,6 +11,8 @@ export interface Table<Value> {
   /** `expiresAt` is a time of the clock. */
   set(key: string, value: Value, expiresAt: number): void;
   delete(key: string): void;
+  /** Sets a record unless any node has one for the key. It is granted once it is stored, and settles within `waitMs`. */
+  claim(key: string, value: Value, expiresAt: number, waitMs: number): Promise<Claim>;
   /**
    * Calls back at once for each record that is there, and then after each change, whichever node made it. The value is
    * undefined for a record that was deleted or has expired.
@@ -18,6 +23,8 @@ export interface Table<Value> {
 export interface Store {
   /** Whether other nodes, and this one after a restart, see the records. */
   readonly shared: boolean;
+  /** Other nodes may be changing the records. */
+  readonly replicated?: true;
   /** What was stored has been read. Until then, that a record is missing says nothing. */
   readonly loaded: boolean;
   /** The changes of other nodes are not arriving. Absent where there are no other nodes. */

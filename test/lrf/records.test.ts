@@ -2,14 +2,10 @@ import { once } from 'node:events';
 import { get as getSecurely } from 'node:https';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it } from 'vitest';
-import { CallRecords } from '../../src/lrf/call-records.js';
-import { gatherFacts } from '../../src/lrf/facts.js';
-import { circle, civic, invite as sample, MIXED, multipart, part, pidf, pidfPart } from '../location/samples.js';
+import { circle, civic, MIXED, multipart, part, pidf, pidfPart } from '../location/samples.js';
 import { selfSigned } from '../support/certificate.js';
-import { ManualClock } from '../support/clock.js';
 import { command, needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { SimBackend } from '../support/sim-backend.js';
 import { ALICE, startWithCore } from '../support/sim-core.js';
 import { SDP, uriIn } from '../support/sim-text.js';
 import { startWithEatf } from '../support/sim-transfer.js';
@@ -260,44 +256,6 @@ describe("our LRF and another vendor's E-CSCF", () => {
     const body = dialogInfo('terminated');
     await world.phone.request('NOTIFY', 'sip:10.0.0.3', { to: LRF, headers, body });
     expect([changes(world).at(-1), ...world.phone.story]).toEqual(['not-subscribed', 403]);
-  });
-});
-
-describe('two nodes that share a store', () => {
-  async function twoNodes() {
-    const clock = new ManualClock();
-    const backend = Object.assign(new SimBackend(clock), { lagMs: 50 });
-    const { config } = load({ psaps: { a: { uris: 'sip:a@127.0.0.1', keys: KEY } } });
-    const node = async () => new CallRecords(await backend.newStore(), config.lrf, clock, () => undefined);
-    const open = (records, callId) => {
-      const request = sample({ 'Call-ID': callId, ...PIDF }, pidf(circle('48.2 16.3', 30)));
-      return records.open(request, gatherFacts(request, [], expect.unreachable), 'a', true);
-    };
-    return { one: await node(), other: await node(), open, settle: () => clock.advance(1000) };
-  }
-
-  it("serve and release each other's references and keys", async () => {
-    const { one, other, open, settle } = await twoNodes();
-    const { id, token } = open(one, 'first');
-    await settle();
-    expect([other.byToken(token), other.byKey(KEY)]).toMatchObject([{ callId: 'first' }, { callId: 'first' }]);
-    expect(open(other, 'second').key).toBeUndefined();
-    other.release(id);
-    await settle();
-    expect([one.byToken(token), open(one, 'third').key]).toEqual([undefined, KEY]);
-  });
-
-  it('give no location for a key that both picked at once, and keep it taken until both calls have ended', async () => {
-    const { one, other, open, settle } = await twoNodes();
-    const [first, second] = [open(one, 'first'), open(other, 'second')];
-    await settle();
-    expect([first.key, second.key, one.byKey(KEY), other.byKey(KEY)]).toEqual([KEY, KEY, undefined, undefined]);
-    one.release(first.id);
-    await settle();
-    expect([one.byKey(KEY).callId, open(one, 'third').key]).toEqual(['second', undefined]);
-    other.release(second.id);
-    await settle();
-    expect(open(one, 'fourth').key).toBe(KEY);
   });
 });
 

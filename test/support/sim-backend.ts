@@ -37,7 +37,7 @@ export class SimBackend {
     const answer = async (action = () => {}) => {
       if (this.state === 'frozen') await new Promise(() => {});
       if (this.state === 'down') throw new Error('refused');
-      action();
+      return action();
     };
     const { texts } = this;
     return {
@@ -45,10 +45,17 @@ export class SimBackend {
       check: () => answer(),
       close: () => this.#users.delete(user),
       write: (records) => answer(() => records.forEach((record) => this.#write(record))),
+      claim: (record) => answer(() => this.#rivalOf(record) ?? this.#write(record)),
       async *read() {
         yield [...texts.values()];
       },
     };
+  }
+
+  #rivalOf({ table, key, stamp }) {
+    const text = this.texts.get(`${table} ${key}`);
+    const stored = JSON.parse(text ?? '{}');
+    return stored.expiresAt > this.clock.now() && ('value' in stored || stored.stamp >= stamp) ? text : undefined;
   }
 
   #write(record) {

@@ -106,7 +106,7 @@ export function zeroCounters(series: Series, config: Config, psaps: readonly str
   zero(series.failures, { kind: targetKinds(config), cause: FAILURES });
   if (config.ecscf) zero(series.answered, { psap: psaps });
   if (config.lrf) zero(series.sources, { source: SOURCES, network_provided: ['false', 'true'] });
-  if (config.lrf) zero(series.records, { change: ['pool-empty', 'table-full'] });
+  if (config.lrf) zero(series.records, { change: ['pool-empty', 'key-in-doubt', 'table-full'] });
   if (config.eatf) zero(series.transfers, { result: TRANSFERS });
   if (config.pcscf?.ipsec) zero(series.ipsec, { kind: ['ordinary', 'emergency'], change: IPSEC_CHANGES });
   if (config.pcscf) {

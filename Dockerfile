@@ -20,7 +20,9 @@ FROM ${RUNTIME_IMAGE} AS runtime
 COPY --from=build /usr/local/bin/node /usr/local/bin/node
 COPY --from=build /build/package /opt/sos-cscf
 RUN ln -s /opt/sos-cscf/dist/cli/main.js /usr/local/bin/sos-cscf
-ENV NODE_ENV=production SOS_CSCF_HEALTH_URL=http://127.0.0.1:9060/healthz
+# The volume for state.file and records.file.
+RUN install -d -m 700 /var/lib/sos-cscf
+ENV NODE_ENV=production STATE_DIRECTORY=/var/lib/sos-cscf SOS_CSCF_HEALTH_URL=http://127.0.0.1:9060/healthz
 EXPOSE 5060/udp 5060/tcp 9060/tcp
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
   CMD ["node", "-e", "fetch(process.env.SOS_CSCF_HEALTH_URL).then(({ ok }) => process.exit(ok ? 0 : 1))"]
@@ -32,6 +34,9 @@ FROM runtime AS ipsec
 RUN apt-get update \
   && apt-get install -y --no-install-recommends iproute2 \
   && rm -rf /var/lib/apt/lists/*
+VOLUME /var/lib/sos-cscf
 
 FROM runtime
+RUN chown 10001:10001 /var/lib/sos-cscf
+VOLUME /var/lib/sos-cscf
 USER 10001:10001

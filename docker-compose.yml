@@ -1,7 +1,8 @@
 # A lab on one machine: see docs/deployment.md. Ports are published on loopback only.
 #
-#   docker compose up                        the proxy, Redis, a PSAP and Prometheus
+#   docker compose up                        the proxy, a PSAP and Prometheus
 #   docker compose --profile grafana up      and Grafana
+#   docker compose --profile redis up        and Redis, for the proxy's configuration to name
 #   docker compose --profile drachtio up     and a drachtio server, with a P-CSCF of its own
 #
 # Addresses are fixed, because SIP peers are trusted by address.
@@ -54,12 +55,12 @@ services:
       SOS_CSCF_REDIS_PASSWORD_FILE: /secrets/redis/secret
     volumes:
       - ./deploy/compose/proxy:/etc/sos-cscf:ro
+      - proxy-state:/var/lib/sos-cscf
       - signing-secret:/secrets/signing:ro
       - redis-secret:/secrets/redis:ro
-    # So that they stop after the proxy has drained.
+    # So that the PSAP stops after the proxy has drained.
     depends_on:
       secrets: { condition: service_completed_successfully }
-      redis: { condition: service_started }
       psap: { condition: service_started }
     ports: ['127.0.0.1:5060:5060/udp', '127.0.0.1:5060:5060/tcp', '127.0.0.1:9060:9060']
     networks: { default: { ipv4_address: 172.28.112.10 } }
@@ -67,6 +68,7 @@ services:
   # It keeps nothing on disk: the proxy writes its state again when Redis comes back empty.
   redis:
     <<: *service
+    profiles: [redis]
     image: redis:7.2
     user: redis
     read_only: true
@@ -136,6 +138,7 @@ services:
       SOS_CSCF_SECRET_FILE: /secrets/signing/secret
     volumes:
       - ./deploy/compose/edge:/etc/sos-cscf:ro
+      - edge-state:/var/lib/sos-cscf
       - signing-secret:/secrets/signing:ro
       - drachtio-secret:/secrets/drachtio:ro
     depends_on: [drachtio, proxy]
@@ -151,4 +154,6 @@ volumes:
   redis-secret:
   grafana-secret:
   drachtio-secret:
+  proxy-state:
+  edge-state:
   prometheus-data:

@@ -35,6 +35,10 @@ lrf:
     - { psap: north, cells: [001-01-0001] } # MCC-MNC[-area[-cell]], area and cell in hex
     - { psap: police, service: 'urn:service:sos.police' }
 
+# Registrations and calls outlive a restart. The path is relative to this file.
+state:
+  file: state.db
+
 # /healthz, /readyz and /metrics
 http:
   listen: 127.0.0.1:9060

@@ -14,6 +14,8 @@ data:
       core: ['sip:192.0.2.19:4060']
     ecscf:
       defaultPsap: ['sip:psap@192.0.2.112:5060']
+    state:
+      file: /var/lib/sos-cscf/state.db
     http:
       listen: '0.0.0.0:9060'
 ---
@@ -43,11 +45,26 @@ spec:
       securityContext:
         fsGroup: 10001
         seccompProfile: { type: RuntimeDefault }
+      # A folder of the host is made for root, and fsGroup does not apply to it.
+      initContainers:
+        - name: own-state
+          image: sos-cscf:0.1.0
+          command: [chown, '10001:10001', /var/lib/sos-cscf]
+          securityContext:
+            runAsUser: 0
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL], add: [CHOWN] }
+          volumeMounts:
+            - { name: state, mountPath: /var/lib/sos-cscf }
       containers:
         - name: sos-cscf
           image: sos-cscf:0.1.0
           env:
             - { name: SOS_CSCF_SECRET_FILE, value: /run/secrets/sos-cscf/secret }
+            - name: SOS_CSCF_PREVIOUS_SECRET
+              valueFrom:
+                secretKeyRef: { name: sos-cscf, key: previous-secret, optional: true }
             - name: SOS_CSCF_REDIS_PASSWORD
               valueFrom:
                 secretKeyRef: { name: sos-cscf, key: redis-password, optional: true }
@@ -81,7 +98,11 @@ spec:
           volumeMounts:
             - { name: config, mountPath: /etc/sos-cscf, readOnly: true }
             - { name: secret, mountPath: /run/secrets/sos-cscf, readOnly: true }
+            - { name: state, mountPath: /var/lib/sos-cscf }
       volumes:
+        # On the host, so that the pod of an update finds it.
+        - name: state
+          hostPath: { path: /var/lib/sos-cscf, type: DirectoryOrCreate }
         - name: config
           configMap: { name: sos-cscf }
         - name: secret

@@ -15,5 +15,8 @@ ecscf:
   listen: ['udp:172.22.0.21:5062']
   defaultPsap: ['sip:psap@172.22.0.112:5060']
 
+state:
+  file: /var/lib/sos-cscf/state.db
+
 http:
   listen: '0.0.0.0:9060'

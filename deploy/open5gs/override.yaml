@@ -31,6 +31,7 @@ services:
       - SOS_CSCF_SECRET=${SOS_CSCF_SECRET:?set it to a long random value, and keep it}
     volumes:
       - ${SOS_CSCF_DIR}/deploy/open5gs/config.yaml:/etc/sos-cscf/config.yaml:ro
+      - sos-cscf-state:/var/lib/sos-cscf
     # Longer than shutdown.drainMs.
     stop_grace_period: 130s
 
@@ -39,3 +40,6 @@ services:
     command: [lab, --only-psap, '172.22.0.112:5060']
     healthcheck: { disable: true }
     networks: { default: { ipv4_address: 172.22.0.112 } }
+
+volumes:
+  sos-cscf-state:

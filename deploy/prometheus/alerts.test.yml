@@ -238,6 +238,37 @@ tests:
               summary: Redis cannot be used, so a restart would lose registrations and anchored calls
               runbook: docs/runbook.md#soscscfredisdown
 
+  - name: the state file cannot be written, and later not compacted
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_state_file_up', values: 1 0 0 1 1 1 }
+      - { series: 'sos_cscf_state_file_compaction_failing', values: 0 0 0 0 1 1 }
+    alert_rule_test:
+      - { alertname: SosCscfStateFileUnusable, eval_time: 1m, exp_alerts: [] }
+      - { alertname: SosCscfStateFileUnusable, eval_time: 3m, exp_alerts: [] }
+      - alertname: SosCscfStateFileUnusable
+        eval_time: 2m
+        exp_alerts: &unusable
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: The state file cannot be written or compacted
+              runbook: docs/runbook.md#soscscfstatefileunusable
+      - { alertname: SosCscfStateFileUnusable, eval_time: 5m, exp_alerts: *unusable }
+
+  - name: a node starts on a damaged state file
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_state_file_damaged_lines', values: 2x70 }
+    alert_rule_test:
+      - { alertname: SosCscfStateFileDamaged, eval_time: 61m, exp_alerts: [] }
+      - alertname: SosCscfStateFileDamaged
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: Lines of the state file could not be read
+              runbook: docs/runbook.md#soscscfstatefiledamaged
+
   - name: records are dropped for a while, and a restart does not count
     interval: 1m
     input_series:

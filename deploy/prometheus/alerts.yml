@@ -72,7 +72,7 @@ groups:
           runbook: docs/runbook.md#soscscffailovers
 
       - alert: SosCscfLocationRecordsExhausted
-        expr: increase(sos_cscf_location_records_total{change=~"pool-empty|table-full"}[15m]) > 0
+        expr: increase(sos_cscf_location_records_total{change=~"pool-empty|key-in-doubt|table-full"}[15m]) > 0
         labels: { severity: warning }
         annotations:
           summary: A call went to its PSAP without a key or a location reference ({{ $labels.change }})
@@ -115,6 +115,22 @@ groups:
         annotations:
           summary: Redis cannot be used, so a restart would lose registrations and anchored calls
           runbook: docs/runbook.md#soscscfredisdown
+
+      - alert: SosCscfStateFileUnusable
+        expr: sos_cscf_state_file_up == 0 or sos_cscf_state_file_compaction_failing == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: The state file cannot be written or compacted
+          runbook: docs/runbook.md#soscscfstatefileunusable
+
+      # Damage is found at the start, before the first scrape, so there is no increase to see.
+      - alert: SosCscfStateFileDamaged
+        expr: sos_cscf_state_file_damaged_lines > 0 unless sos_cscf_state_file_damaged_lines offset 1h == sos_cscf_state_file_damaged_lines
+        labels: { severity: warning }
+        annotations:
+          summary: Lines of the state file could not be read
+          runbook: docs/runbook.md#soscscfstatefiledamaged
 
       - alert: SosCscfRecordsDropped
         expr: increase(sos_cscf_records_dropped_total[15m]) > 0

@@ -9,5 +9,8 @@ ecscf:
   # Takes the calls for which the LRF names no PSAP, or does not answer.
   defaultPsap: ['sip:default@127.0.0.1:5070']
 
+state:
+  file: ecscf.state.db # one for each process
+
 http:
   listen: 127.0.0.1:9062

@@ -12,5 +12,8 @@ lrf:
     - { psap: north, cells: [001-01-0001] }
     - { psap: police, service: 'urn:service:sos.police' }
 
+state:
+  file: lrf.state.db # one for each process
+
 http:
   listen: 127.0.0.1:9064

@@ -16,5 +16,8 @@ pcscf:
   # Tried in order. When all have failed, the phone gets a 380.
   ecscf: ['sip:127.0.0.1:5062']
 
+state:
+  file: pcscf.state.db # one for each process
+
 http:
   listen: 127.0.0.1:9060

@@ -110,8 +110,20 @@ function* overlaps({ rules, files }: LrfConfig): Iterable<Finding> {
   }
 }
 
+function* withoutStore({ state, redis, eatf, lrf }: Config): Iterable<Finding> {
+  if (state ?? redis) return;
+  const cure = 'set state.file, or redis for several nodes';
+  if (eatf) yield warning(['eatf'], `without a store, a restart cuts the signalling of every anchored call: ${cure}`);
+  const [name] = Object.entries(lrf?.psaps ?? {}).find(([, { keys }]) => keys.length > 0) ?? [];
+  if (name === undefined) return;
+  yield warning(
+    ['lrf', 'psaps', name, 'keys'],
+    `without a store, a restart loses the location behind each ESQK in use, and keeps it taken for hours: ${cure}`,
+  );
+}
+
 /** What is allowed, and probably not meant. It takes too long on large files to do at every start. */
 export function advise(config: Config): Finding[] {
   const { lrf } = config;
-  return lrf ? [...unusedPsaps(lrf), ...deadRules(config, lrf), ...overlaps(lrf)] : [];
+  return [...withoutStore(config), ...(lrf ? [...unusedPsaps(lrf), ...deadRules(config, lrf), ...overlaps(lrf)] : [])];
 }

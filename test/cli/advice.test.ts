@@ -86,3 +86,26 @@ it.each([
 ])('the key %s is taken for %s', (word, meant) => {
   expect(likelyMeant(word, ['listen', 'defaultPsap', 'silenceMs', 'lrf', 'core'])).toBe(meant);
 });
+
+describe('the choice of a store', () => {
+  const eatf = { eStnSr: '+12025550100' };
+  const lrf = { psaps: { a: { uris: 'sip:a@127.0.0.1', keys: '+12025110100' } }, rules: [{ psap: 'a' }] };
+  const faults = (data) => parseConfig(stringify({ lrf: {}, ...data }), '/etc').findings.map(({ cause }) => cause);
+
+  it('is advised for an EATF and for ESQKs', () => {
+    expect(advice([], { eatf, lrf })).toEqual([
+      expect.stringMatching(/^eatf: without a store.*set state.file/),
+      expect.stringMatching(/^lrf.psaps.a.keys: without a store.*set state.file/),
+    ]);
+    expect(advice([], { eatf, lrf, state: { file: 'a' } })).toEqual([]);
+    expect(advice([], { eatf, lrf, redis: { url: 'redis://127.0.0.1' } })).toEqual([]);
+  });
+
+  it('is one of state and redis, and the file is its own', () => {
+    const state = { file: 'a' };
+    expect(faults({ state, redis: { url: 'redis://127.0.0.1' } })).toEqual([
+      expect.stringContaining('exclude each other'),
+    ]);
+    expect(faults({ state, records: { file: './a' } })).toEqual([expect.stringContaining('also records.file')]);
+  });
+});

@@ -48,6 +48,7 @@ export async function composeLab(cleanup) {
       .replace(/172\.28\.112\.(\d+:\d+)/g, (_, at) => `${LOOPBACK}:${ports.get(at)}`)
       .replace(/172\.28\.112\./g, '127.0.0.')
       .replaceAll('/secrets/', `${root}/`)
+      .replaceAll('/var/lib/sos-cscf/', `${root}/`)
       .replaceAll('$$', '$');
   for (const volume of services.secrets.volumes) mkdirSync(local(volume.split(':')[1]));
 
@@ -67,9 +68,9 @@ export async function composeLab(cleanup) {
       return started(new Child('sh', args, { cwd: root, cleanup }), /Ready to accept/);
     },
     startPsap: () => started(startProgram(services.psap.command.map(local), { cleanup }), /answers at sip:/),
-    startProxy(more = '') {
+    startProxy(edit = (text) => text) {
       const file = join(root, 'config.yaml');
-      writeFileSync(file, local(read('deploy/compose/proxy/config.yaml')) + more);
+      writeFileSync(file, edit(local(read('deploy/compose/proxy/config.yaml'))));
       const env = Object.fromEntries(Object.entries(services.proxy.environment).map(([name, to]) => [name, local(to)]));
       return started(startProgram(['serve', '--config', file], { env, cleanup }), /"msg":"ready"/);
     },

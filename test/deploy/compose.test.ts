@@ -23,8 +23,22 @@ test('the compose lab makes a different secret for each use and each lab, and ke
   expect(await secrets(one)).toEqual(first);
 });
 
+describe('the compose lab with its Redis', () => {
+  needs(redisCommands());
+
+  test('starts without a warning, on a Redis that asks for its password', async () => {
+    const lab = await composeLab();
+    await lab.makeSecrets();
+    await Promise.all([lab.startPsap(), lab.startRedis()]);
+    const proxy = await lab.startProxy((text) => text.replace('# redis:', 'redis:').replace(/^state:\n.*/m, ''));
+    expect(logOf(proxy).filter(({ level }) => level !== 'info')).toEqual([]);
+    expect(await scrape(`http://${lab.http}/metrics`)).toMatchObject({ sos_cscf_redis_up: 1 });
+    expect((await run('redis-cli', ['-h', LOOPBACK, '-p', String(lab.redisPort), 'ping'])).stdout).toMatch(/NOAUTH/);
+  });
+});
+
 describe('the services of the compose lab, with a real Prometheus', () => {
-  const present = needs(redisCommands(), command('prometheus'));
+  const present = needs(command('prometheus'));
   const cleanup = afterSuite();
   let lab, psap, proxy, prometheus;
 
@@ -32,15 +46,14 @@ describe('the services of the compose lab, with a real Prometheus', () => {
     if (!present) return;
     lab = await composeLab(cleanup);
     await lab.makeSecrets();
-    [psap] = await Promise.all([lab.startPsap(), lab.startRedis()]);
-    proxy = await lab.startProxy('failover: { probeIntervalMs: 1000 }\n');
+    psap = await lab.startPsap();
+    proxy = await lab.startProxy((text) => `${text}failover: { probeIntervalMs: 1000 }\n`);
     prometheus = await startPrometheus(lab.http, cleanup);
   });
 
-  test('start without a warning, on a Redis that asks for its password', async () => {
+  test('start without a warning, on their state file', async () => {
     expect(logOf(proxy).filter(({ level }) => level !== 'info')).toEqual([]);
-    expect(await scrape(`http://${lab.http}/metrics`)).toMatchObject({ sos_cscf_redis_up: 1 });
-    expect((await run('redis-cli', ['-h', LOOPBACK, '-p', String(lab.redisPort), 'ping'])).stdout).toMatch(/NOAUTH/);
+    expect(await scrape(`http://${lab.http}/metrics`)).toMatchObject({ sos_cscf_state_file_up: 1 });
   });
 
   test('carry a call to the PSAP, with no alert', async () => {
@@ -82,7 +95,7 @@ describe('the services of the compose lab, with a real Prometheus', () => {
   test("answer the dashboard's queries, all but those for what this lab has not done", async () => {
     const empty = [];
     for (const text of dashboardQueries()) if ((await prometheus.query(text)).length === 0) empty.push(text);
-    const idle = /drachtio|ipsec|anchored|transfers|registration_changes|shed|dropped|passed_over|lookups/;
+    const idle = /redis|drachtio|ipsec|anchored|transfers|registration_changes|shed|dropped|passed_over|lookups/;
     expect(empty.filter((text) => !idle.test(text))).toEqual([]);
   });
 });

@@ -1,5 +1,5 @@
 import { existsSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { parseConfig } from '../../src/config/load.js';
@@ -16,6 +16,7 @@ const CONFIGURATIONS = {
   proxy: read('deploy/compose/proxy/config.yaml'),
   edge: read('deploy/compose/edge/config.yaml').replace('/secrets/drachtio/secret', secretFile),
   open5gs: read('deploy/open5gs/config.yaml'),
+  systemd: read('deploy/systemd/config.yaml'),
   kubernetes: ConfigMap.data['config.yaml'],
 };
 const { services } = readYaml('docker-compose.yml');
@@ -35,16 +36,29 @@ test.each([
   ['edge', services.edge.stop_grace_period, CONFIGURATIONS.edge],
   ['open5gs', readYaml('deploy/open5gs/override.yaml').services.pcscf.stop_grace_period, CONFIGURATIONS.open5gs],
   ['Kubernetes', pod.terminationGracePeriodSeconds, CONFIGURATIONS.kubernetes],
-  ['systemd', /^TimeoutStopSec=(\d+)$/m.exec(unit)[1], read('examples/all-in-one.yaml')],
+  ['systemd', /^TimeoutStopSec=(\d+)$/m.exec(unit)[1], CONFIGURATIONS.systemd],
 ])('%s is given longer to stop than it may drain', (_, seconds, text) => {
   expect(parseInt(seconds) * 1000).toBeGreaterThanOrEqual(parseConfig(text, '.').config.shutdown.drainMs + 5000);
+});
+
+const mountedAt = ({ volumes }) => volumes.filter((one) => !one.endsWith(':ro')).map((one) => one.split(':').at(-1));
+
+test.each([
+  ['proxy', mountedAt(services.proxy)],
+  ['edge', mountedAt(services.edge)],
+  ['open5gs', mountedAt(readYaml('deploy/open5gs/override.yaml').services.pcscf)],
+  ['kubernetes', pod.containers[0].volumeMounts.filter((one) => !one.readOnly).map((one) => one.mountPath)],
+  ['systemd', [`/var/lib/${/^StateDirectory=(.*)$/m.exec(unit)[1]}`]],
+])('%s keeps its state file in the folder that it may write to', (name, writable) => {
+  expect([dirname(parse(CONFIGURATIONS[name]).state.file)]).toEqual(writable);
 });
 
 describe('the Kubernetes manifest', () => {
   const [container] = pod.containers;
 
   test('names the image of this release', () => {
-    expect(container.image).toBe(`sos-cscf:${JSON.parse(read('package.json')).version}`);
+    const image = `sos-cscf:${JSON.parse(read('package.json')).version}`;
+    expect([container.image, pod.initContainers[0].image]).toEqual([image, image]);
   });
 
   test('declares the ports that its configuration listens on for phones and probes', () => {
@@ -68,7 +82,7 @@ describe('docker-compose.yml', () => {
     const [proxy, edge] = [parse(CONFIGURATIONS.proxy), parse(CONFIGURATIONS.edge)];
     expect(proxy.network.trusted).toEqual([at('psap'), at('edge')]);
     expect(proxy.pcscf.listen).toContain(`udp:${at('proxy')}:5060`);
-    expect(proxy.redis.url).toBe(`redis://${at('redis')}:6379`);
+    expect(CONFIGURATIONS.proxy).toContain(`redis://${at('redis')}:6379`);
     expect(services.psap.command).toContain(`${at('psap')}:5060`);
     expect(edge.pcscf).toEqual({ listen: [`udp:${at('edge')}:5060`], ecscf: [`sip:${at('proxy')}:5062`] });
     expect(edge.drachtio).toMatchObject({ control: `${at('drachtio')}:9022`, sip: `${at('drachtio')}:5060` });
@@ -80,13 +94,14 @@ describe('docker-compose.yml', () => {
 describe('docker-compose config', () => {
   needs(command('docker-compose'));
 
-  test('accepts the lab, with Grafana and drachtio behind their profiles', async () => {
-    const args = ['--profile', 'grafana', '--profile', 'drachtio', 'config'];
+  test('accepts the lab, with Grafana, Redis and drachtio behind their profiles', async () => {
+    const args = ['--profile', 'grafana', '--profile', 'redis', '--profile', 'drachtio', 'config'];
     const resolved = parse(await outputOf('docker-compose', args, { cwd: ROOT })).services;
     const namesIn = (profile) => Object.keys(resolved).filter((name) => resolved[name].profiles?.[0] === profile);
-    expect([undefined, 'grafana', 'drachtio'].map(namesIn)).toEqual([
-      ['prometheus', 'proxy', 'psap', 'redis', 'secrets'],
+    expect([undefined, 'grafana', 'redis', 'drachtio'].map(namesIn)).toEqual([
+      ['prometheus', 'proxy', 'psap', 'secrets'],
       ['grafana'],
+      ['redis'],
       ['drachtio', 'edge'],
     ]);
   });

@@ -20,5 +20,8 @@ pcscf:
   listen: ['udp:172.28.112.21:5060']
   ecscf: ['sip:172.28.112.10:5062']
 
+state:
+  file: /var/lib/sos-cscf/state.db
+
 http:
   listen: '0.0.0.0:9060'

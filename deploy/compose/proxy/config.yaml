@@ -26,8 +26,10 @@ lrf:
     - { psap: north, cells: [001-01-0001] }
     - { psap: police, service: 'urn:service:sos.police' }
 
-redis:
-  url: 'redis://172.28.112.11:6379'
+# To try Redis, start the profile "redis", and put this in place of "state":
+# redis: { url: 'redis://172.28.112.11:6379' }
+state:
+  file: /var/lib/sos-cscf/state.db
 
 http:
   listen: '0.0.0.0:9060'

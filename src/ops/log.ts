@@ -4,6 +4,7 @@ import type { Config } from '../config/schema.js';
 import type { Observer, Role } from '../emergency/events.js';
 import { systemClock } from '../sip/clock.js';
 import { describeFlow } from '../sip/transport/flow.js';
+import { escapeJson, escapeJsonStrings } from './escape.js';
 import { newIsoFormat } from './iso-time.js';
 import { type Event, lineFor } from './log-lines.js';
 import { maskError, maskNumbers } from './mask.js';
@@ -27,7 +28,7 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
   const lines: string[] = [];
   function flush(): void {
     process.off('exit', flush);
-    if (lines.length > 0) output.write(lines.splice(0).join(''));
+    if (lines.length > 0) output.write(escapeJson(lines.splice(0).join('')));
   }
   const batched = {
     write(line: string): void {
@@ -44,10 +45,8 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
     timestamp: () => `,"time":"${isoTime(Date.now())}"`,
     formatters: { level: (label: string) => ({ level: label }) },
   };
-  const log = pino(
-    options,
-    format === 'pretty' ? pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' }) : batched,
-  );
+  const prettifier = format === 'pretty' && pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' });
+  const log = pino(options, prettifier ? { write: (line) => prettifier.write(escapeJsonStrings(line)) } : batched);
   async function close(): Promise<void> {
     log.level = 'silent';
     flush();

@@ -238,6 +238,43 @@ tests:
               summary: Redis cannot be used, so a restart would lose registrations and anchored calls
               runbook: docs/runbook.md#soscscfredisdown
 
+  - name: Redis evicts records once
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_redis_losses_total', values: 0x4 1x5 }
+    alert_rule_test:
+      - { alertname: SosCscfRedisLosingRecords, eval_time: 4m, exp_alerts: [] }
+      - alertname: SosCscfRedisLosingRecords
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: Redis has evicted or lost records
+              runbook: docs/runbook.md#soscscfredislosingrecords
+
+  - name: one certificate has 14 days and 2 minutes left, and another has a minute
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_certificate_expiry_timestamp_seconds{file="cert"}', values: 1209720x5 }
+      - { series: 'sos_cscf_certificate_expiry_timestamp_seconds{file="ca"}', values: 60x5 }
+    alert_rule_test:
+      - { alertname: SosCscfCertificateExpired, eval_time: 0m, exp_alerts: [] }
+      - { alertname: SosCscfCertificateExpiring, eval_time: 2m, exp_alerts: [] }
+      - alertname: SosCscfCertificateExpiring
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: warning, file: cert }
+            exp_annotations:
+              summary: The certificate in tls.cert expires within 14 days
+              runbook: docs/runbook.md#soscscfcertificateexpiring
+      - alertname: SosCscfCertificateExpired
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: { severity: critical, file: ca }
+            exp_annotations:
+              summary: The certificate in tls.ca has expired
+              runbook: docs/runbook.md#soscscfcertificateexpired
+
   - name: the state file cannot be written, and later not compacted
     interval: 1m
     input_series:

@@ -116,6 +116,27 @@ groups:
           summary: Redis cannot be used, so a restart would lose registrations and anchored calls
           runbook: docs/runbook.md#soscscfredisdown
 
+      - alert: SosCscfRedisLosingRecords
+        expr: increase(sos_cscf_redis_losses_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Redis has evicted or lost records
+          runbook: docs/runbook.md#soscscfredislosingrecords
+
+      - alert: SosCscfCertificateExpiring
+        expr: 0 < sos_cscf_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: The certificate in tls.{{ $labels.file }} expires within 14 days
+          runbook: docs/runbook.md#soscscfcertificateexpiring
+
+      - alert: SosCscfCertificateExpired
+        expr: sos_cscf_certificate_expiry_timestamp_seconds <= time()
+        labels: { severity: critical }
+        annotations:
+          summary: The certificate in tls.{{ $labels.file }} has expired
+          runbook: docs/runbook.md#soscscfcertificateexpired
+
       - alert: SosCscfStateFileUnusable
         expr: sos_cscf_state_file_up == 0 or sos_cscf_state_file_compaction_failing == 1
         for: 1m

@@ -144,6 +144,7 @@ export class Roles {
     if (eatf) this.eatf?.reconfigure({ config, eatf });
     if (ecscf) this.ecscf?.reconfigure({ config, ecscf, ...this.peersOf(ecscf) });
     if (pcscf) this.pcscf?.reconfigure({ config, pcscf, ecscfs: this.ecscfsOf(pcscf) });
+    for (const { stack } of this.running.values()) stack.transport.renewCredentials(config.tls);
     this.trusted = new AddressSet(config.network.trusted);
     this.config = config;
   }

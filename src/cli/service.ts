@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { SECRET_VARIABLE as DRACHTIO_SECRET } from '../config/drachtio.js';
 import type { Config } from '../config/schema.js';
 import type { Observer } from '../emergency/events.js';
+import { addCertificateMetrics } from '../ops/certificate-metrics.js';
 import { createHttpServer } from '../ops/http.js';
 import { logEvents } from '../ops/log.js';
 import { createMetrics } from '../ops/metrics.js';
@@ -54,13 +55,14 @@ export async function startService(config: Config, options: ServiceOptions): Pro
   const live = new LiveConfig(config, source, { apply, reloaded: (ok) => metrics.reloaded(ok) }, log);
   const recording = new Recording(() => live.config, systemClock, log);
   recording.addMetrics(metrics.registry);
+  addCertificateMetrics(metrics.registry, () => live.config.tls);
   const observers = [
     metrics.observe,
     logEvents(log, config.log.personalData),
     recording.observe,
     ...(observer ? [observer] : []),
   ];
-  const store = await createStore(config, systemClock, log, metrics.registry);
+  const store = await createStore(() => live.config, systemClock, log, metrics.registry);
   const keyLeases = store ? undefined : await openKeyLeases(config, source?.file, systemClock, log, metrics.registry);
   const roles: Roles = new Roles(config, {
     store,

@@ -7,6 +7,7 @@ import type { Config } from '../config/schema.js';
 import { addRedisMetrics, addStateFileMetrics } from '../ops/store-metrics.js';
 import type { Clock } from '../sip/clock.js';
 import type { TlsCredentials } from '../sip/transport/network.js';
+import type { Backend } from '../store/backend.js';
 import { FileStore } from '../store/file-store.js';
 import { ReplicatedStore } from '../store/replicated-store.js';
 import type { DurableStore } from '../store/store.js';
@@ -14,13 +15,14 @@ import { readSecret } from './secrets.js';
 
 /** The store that the configuration asks for, if any, with its log lines and metrics. It is not yet started. */
 export async function createStore(
-  { state, redis, tls }: Config,
+  config: () => Config,
   clock: Clock,
   log: Logger,
   registry: Registry,
 ): Promise<DurableStore | undefined> {
+  const { state, redis } = config();
   if (state) return createFileStore(state.file, clock, log, registry);
-  const store = await (redis && createRedisStore(redis, tls, clock, log));
+  const store = await (redis && createRedisStore(redis, () => config().tls, clock, log));
   if (store) addRedisMetrics(registry, store);
   return store;
 }
@@ -83,13 +85,13 @@ function createFileStore(file: string, clock: Clock, log: Logger, registry: Regi
 /** Its log has one line when Redis goes and one when it is back. */
 async function createRedisStore(
   redis: RedisConfig,
-  tls: TlsCredentials,
+  tls: () => TlsCredentials,
   clock: Clock,
   log: Logger,
 ): Promise<ReplicatedStore> {
   const { url, sentinel, cluster, prefix } = redis;
   const { redisBackend } = await import('../store/redis-link.js');
-  const backend = redisBackend({
+  const settings = {
     server: url?.server,
     sentinel: sentinel && { ...sentinel, password: readSecret('SOS_CSCF_SENTINEL_PASSWORD') },
     cluster,
@@ -97,8 +99,10 @@ async function createRedisStore(
     db: redis.db ?? url?.db,
     username: redis.username ?? url?.username,
     password: readSecret('SOS_CSCF_REDIS_PASSWORD') ?? url?.password,
-    tls: redis.tls || url?.tls ? { ...tls } : undefined,
-  });
+  };
+  // Each connection takes the certificates that are in force then.
+  const backend: Backend = (node, user) =>
+    redisBackend({ ...settings, tls: redis.tls || url?.tls ? tls() : undefined })(node, user);
   return new ReplicatedStore(clock, backend, (health) => {
     if (health.up) return log.info({ event: 'store', up: true }, 'Redis is in use');
     log.error(

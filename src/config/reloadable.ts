@@ -11,6 +11,7 @@ export const RELOADABLE: Readonly<Partial<Record<string, readonly string[]>>> = 
   lrf: ['psaps', 'rules', 'cellTables', 'files', 'maxUncertaintyM', 'lost', 'held', 'lookupMs', 'recordLifetimeMs'],
   eatf: ['eStnSr', 'sourceReleaseMs', 'lostBearerGraceMs'],
   failover: ['silenceMs', 'tryingMs'],
+  tls: ['cert', 'key', 'ca'],
   shutdown: ['drainMs'],
   log: ['level'],
 };

@@ -82,6 +82,11 @@ export class HttpClient {
     return 'redirect-loop';
   }
 
+  /** The agent keeps connections apart by their credentials, so none made with the old ones is used again. */
+  renewCredentials(tls: TlsCredentials): void {
+    Object.assign(this.secure.options, tls);
+  }
+
   close(): void {
     this.closed = true;
     this.plain.destroy();

@@ -1,4 +1,5 @@
 import type { AddressInfo } from 'node:net';
+import { Server as TlsServer } from 'node:tls';
 import { fastify, type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify';
 import type { LocationServerConfig } from '../config/roles/lrf-lookups.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
@@ -76,6 +77,11 @@ export class LocationServer {
     await this.server.listen({ host: listen.address, port: listen.port });
     const bound = formatHostPort(listen.address, (this.server.server.address() as AddressInfo).port);
     this.base = url?.href.replace(/\/$/, '') ?? `${tls ? 'https' : 'http'}://${bound}`;
+  }
+
+  renewCredentials({ cert, key }: TlsCredentials): void {
+    const { server } = this.server;
+    if (server instanceof TlsServer) server.setSecureContext({ cert, key });
   }
 
   async close(): Promise<void> {

@@ -74,6 +74,8 @@ export class Lrf implements Core {
     this.routes = this.routesOf(changes);
     Object.assign(this.options, changes);
     this.records.lrf = changes.lrf;
+    this.http.renewCredentials(changes.config.tls);
+    this.server?.renewCredentials(changes.config.tls);
   }
 
   async start(): Promise<void> {

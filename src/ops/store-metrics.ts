@@ -1,6 +1,6 @@
-import { Gauge, type Registry } from 'prom-client';
+import { Counter, Gauge, type Registry } from 'prom-client';
 import type { FileStore } from '../store/file-store.js';
-import type { DurableStore } from '../store/store.js';
+import type { ReplicatedStore } from '../store/replicated-store.js';
 
 const gauges =
   (registry: Registry, prefix: string) =>
@@ -14,7 +14,7 @@ const gauges =
       },
     });
 
-export function addRedisMetrics(registry: Registry, store: DurableStore): void {
+export function addRedisMetrics(registry: Registry, store: ReplicatedStore): void {
   const gauge = gauges(registry, 'redis');
   gauge('up', 'Whether Redis takes what this node writes.', () => store.up);
   gauge('unwritten_records', 'Changes that only this node knows of.', () => store.unwrittenCount);
@@ -23,6 +23,15 @@ export function addRedisMetrics(registry: Registry, store: DurableStore): void {
     'Records met since the start whose format this release cannot read.',
     () => store.unreadable,
   );
+  new Counter({
+    name: 'sos_cscf_redis_losses_total',
+    help: 'Times that Redis was found to have evicted or lost records, which were then written again.',
+    registers: [registry],
+    collect() {
+      this.reset();
+      this.inc(store.losses);
+    },
+  });
 }
 
 export function addStateFileMetrics(registry: Registry, store: FileStore): void {

@@ -16,8 +16,8 @@ export interface Link {
   write(records: readonly StoredRecord[], now: number): Promise<void>;
   /** The same for one record, unless the one that is there has a value. If it is not stored, the text of that one. */
   claim(record: StoredRecord, now: number): Promise<string | undefined>;
-  /** Rejects unless writing works, changes arrive, and nothing has been lost since the last check. */
-  check(): Promise<void>;
+  /** Rejects unless writing works and changes arrive. Resolves with what may have cost records since the last check. */
+  check(): Promise<string | undefined>;
   close(): void;
 }
 

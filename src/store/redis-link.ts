@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import { Cluster, Redis } from 'ioredis';
 import type { Backend, BackendUser, Link } from './backend.js';
 import { FORMAT_VERSION, type StoredRecord } from './record.js';
+import { tlsFor } from './redis-tls.js';
 
 interface Server {
   readonly host: string;
@@ -39,10 +40,11 @@ const CHECK = `
   return marked`;
 
 const MARK_LIFETIME_MS = 60_000;
+const MARK_TRIES_PER_SERVER = 50;
 const SCAN_COUNT = 500;
 
 type Script<Result> = (key: string, ...args: (string | number)[]) => Promise<Result>;
-type Client = (Redis | Cluster) & { writeRecord: Script<string | null>; checkMark: Script<number> };
+type Client = (Redis | Cluster) & { writeRecord: Script<string | null> };
 
 /** The replicator reconnects and writes again, so ioredis must do neither. */
 const ONE_ATTEMPT = { lazyConnect: true, retryStrategy: null, maxRetriesPerRequest: 0, protocol: 2 } as const;
@@ -52,7 +54,8 @@ class RedisLink implements Link {
   private subscriber: Redis | undefined;
   private readonly channel: string;
   private readonly mark: string;
-  private marked = false;
+  /** By server: the name of our mark there, and how many keys it had evicted. */
+  private readonly seen = new Map<Redis, { mark: string; evicted: string | undefined }>();
   private echoed: (() => void) | undefined;
 
   constructor(
@@ -65,7 +68,6 @@ class RedisLink implements Link {
     this.mark = `${settings.prefix}:node:${node}`;
     const client = this.supervised(this.createClient());
     client.defineCommand('writeRecord', { numberOfKeys: 1, lua: WRITE });
-    client.defineCommand('checkMark', { numberOfKeys: 1, lua: CHECK });
     this.client = client as Client;
   }
 
@@ -108,22 +110,41 @@ class RedisLink implements Link {
     return (await this.store(record, now, 1)) ?? undefined;
   }
 
-  async check(): Promise<void> {
+  async check(): Promise<string | undefined> {
     const echo = new Promise<void>((resolve) => (this.echoed = resolve));
-    const found = await this.client.checkMark(
-      this.mark,
-      JSON.stringify({ version: FORMAT_VERSION }),
-      MARK_LIFETIME_MS,
-      this.mark,
-    );
-    if (this.marked && !found) throw new Error('its data was lost');
-    this.marked = true;
+    const servers = this.servers();
+    const signs = await Promise.all(servers.map((server) => this.checkServer(server, servers.length)));
     await echo;
+    return signs.find(Boolean);
   }
 
   close(): void {
     this.client.disconnect();
     this.subscriber?.disconnect();
+  }
+
+  /** Each master of a cluster can be emptied alone, so each has a mark: the first name that falls into its slots. */
+  private async checkServer(server: Redis, count: number): Promise<string | undefined> {
+    const before = this.seen.get(server);
+    const text = JSON.stringify({ version: FORMAT_VERSION });
+    for (let suffix = 0; ; suffix++) {
+      const mark = before?.mark ?? `${this.mark}:${suffix}`;
+      try {
+        const [found, stats] = await Promise.all([
+          server.eval(CHECK, 1, mark, text, MARK_LIFETIME_MS, this.mark),
+          // An account without INFO still works, but evictions go unnoticed.
+          server.info('stats').catch(() => ''),
+        ]);
+        const evicted = /^evicted_keys:(\d+)/m.exec(stats)?.[1];
+        this.seen.set(server, { mark, evicted });
+        if (before && before.evicted !== evicted) return 'it evicts keys; set its maxmemory-policy to noeviction';
+        return before && !found ? 'its data was lost' : undefined;
+      } catch (error) {
+        if (before || !(error as Error).message.startsWith('MOVED')) throw error;
+        // A master with hardly any slots goes without.
+        if (suffix > MARK_TRIES_PER_SERVER * count) return undefined;
+      }
+    }
   }
 
   private store(record: StoredRecord, now: number, isClaim: 0 | 1): Promise<string | null> {
@@ -134,9 +155,19 @@ class RedisLink implements Link {
 
   private createClient(): Redis | Cluster {
     const { server, sentinel, cluster, db, username, password, tls } = this.settings;
-    const options = { ...ONE_ATTEMPT, username, password, tls };
-    if (cluster)
-      return new Cluster([...cluster], { lazyConnect: true, clusterRetryStrategy: null, redisOptions: options });
+    const hosts = (cluster ?? sentinel?.servers ?? []).map(({ host }) => host);
+    const secure = (host?: string): ConnectionOptions | undefined => tls && tlsFor(tls, hosts, host);
+    const options = { ...ONE_ATTEMPT, username, password, tls: secure(server?.host) };
+    if (cluster) {
+      const client = new Cluster([...cluster], {
+        lazyConnect: true,
+        clusterRetryStrategy: null,
+        redisOptions: options,
+        // It would connect to the address of a name, which the certificate need not have.
+        dnsLookup: (host, found) => found(null, host),
+      });
+      return client.on('+node', (node: Redis) => (node.options.tls = secure(node.options.host)));
+    }
     if (!sentinel) return new Redis({ ...options, ...server, db });
     return new Redis({
       ...options,
@@ -151,7 +182,7 @@ class RedisLink implements Link {
       sentinelRetryStrategy: () => null,
       failoverDetector: true,
       enableTLSForSentinelMode: tls !== undefined,
-      sentinelTLS: tls,
+      sentinelTLS: secure(),
     });
   }
 

@@ -21,6 +21,7 @@ export class ReplicatedStore implements DurableStore, Replica {
   /** The latest record of each key, deletions included. */
   private readonly records: MemoryTable<StoredRecord>;
   private readonly unwritten = new Set<string>();
+  private readonly doubted = new Set<string>();
   /** The stamps of claims that got no answer. One that turns out to be stored is deleted. */
   private readonly abandoned: MemoryTable<true>;
   private readonly replicator: Replicator;
@@ -48,6 +49,10 @@ export class ReplicatedStore implements DurableStore, Replica {
 
   get loaded(): boolean {
     return this.replicator.loaded;
+  }
+
+  get losses(): number {
+    return this.replicator.losses;
   }
 
   get unwrittenCount(): number {
@@ -95,14 +100,21 @@ export class ReplicatedStore implements DurableStore, Replica {
     if (!record) return void this.unreadable++;
     const name = nameOf(record.table, record.key);
     const own = this.records.get(name)?.stamp ?? '';
-    if (record.stamp >= own) this.unwritten.delete(name);
+    if (record.stamp >= own) for (const names of [this.unwritten, this.doubted]) names.delete(name);
     const wanted = !this.allOpened || this.opened.has(record.table);
     if (record.stamp > own && wanted && record.expiresAt > this.clock.now()) this.apply(name, record);
     this.withdrawIfAbandoned(record);
   }
 
   doubtAll(): void {
-    for (const [name] of this.records.all()) this.unwritten.add(name);
+    for (const [name] of this.records.all()) if (!this.unwritten.has(name)) this.doubted.add(name);
+  }
+
+  rewriteMissing(): number {
+    const missing = [...this.doubted].filter((name) => this.records.get(name));
+    this.doubted.clear();
+    for (const name of missing) this.unwritten.add(name);
+    return missing.length;
   }
 
   takeUnwritten(most: number): StoredRecord[] {

@@ -6,14 +6,18 @@ import type { StoreHealth } from './store.js';
 export const STEP_TIMEOUT_MS = 2000;
 export const CHECK_INTERVAL_MS = 1000;
 export const RETRY_MS = 500;
+/** A Redis that is shared with a cache evicts all the time, and reading everything is dear. */
+const COMPARE_INTERVAL_MS = 5000;
 /** Small enough that serialising one batch holds no call up. */
 const BATCH = 200;
 
 export interface Replica {
   readonly unwrittenCount: number;
   merge(text: string): void;
-  /** Counts every record as unwritten, until `merge` shows otherwise. */
+  /** Counts every written record as missing, until `merge` shows otherwise. */
   doubtAll(): void;
+  /** Has those that are still missing written again. Returns how many they are. */
+  rewriteMissing(): number;
   takeUnwritten(most: number): StoredRecord[];
 }
 
@@ -25,6 +29,9 @@ export class Replicator {
   up = false;
   private reported: boolean | undefined;
   loaded = false;
+  /** How often records that had been written turned out to be gone while the connection lasted. */
+  losses = 0;
+  private writing = false;
   private stopped = false;
   link: Link | undefined;
   private readonly alarm: Alarm;
@@ -48,7 +55,7 @@ export class Replicator {
   }
 
   wake(): void {
-    if (this.up) this.interrupt?.();
+    if (this.writing) this.interrupt?.();
   }
 
   flush(): Promise<void> {
@@ -69,6 +76,7 @@ export class Replicator {
       } catch (error) {
         this.report({ up: false, cause: (error as Error).message });
       }
+      this.writing = false;
       this.link?.close();
       this.link = this.failure = undefined;
       this.release();
@@ -85,25 +93,44 @@ export class Replicator {
     await this.step(link.open());
     // Reading everything again and again from a backend that is full would be a waste. The first time it is needed.
     if (this.loaded) await this.step(link.check());
+    await this.compare(link);
+    this.loaded = this.writing = true;
+
+    let suspicion: string | undefined;
+    let recovering = false;
+    for (let checkAt = 0, compareAt = 0; ;) {
+      const records = this.replica.takeUnwritten(BATCH);
+      if (records.length > 0) await this.step(link.write(records, this.clock.now()));
+      if (this.clock.now() >= checkAt) {
+        suspicion = (await this.step(link.check())) ?? suspicion;
+        if (suspicion === undefined) recovering = false;
+        else if (this.clock.now() >= compareAt) {
+          recovering = (await this.compare(link)) > 0;
+          if (recovering) {
+            this.losses++;
+            this.report({ up: false, cause: suspicion });
+          }
+          suspicion = undefined;
+          compareAt = this.clock.now() + COMPARE_INTERVAL_MS;
+        }
+        checkAt = this.clock.now() + CHECK_INTERVAL_MS;
+      }
+      if (this.replica.unwrittenCount > 0) continue;
+      // What was written again may be evicted again, so it takes a clean check to be up.
+      if (!recovering) this.report({ up: true });
+      this.release();
+      await this.pause(checkAt - this.clock.now());
+    }
+  }
+
+  /** Reads everything. Resolves with the number of our records that are missing or older there. */
+  private async compare(link: Link): Promise<number> {
     this.replica.doubtAll();
     const batches = link.read()[Symbol.asyncIterator]();
     for (let batch = await this.step(batches.next()); !batch.done; batch = await this.step(batches.next())) {
       for (const text of batch.value) this.replica.merge(text);
     }
-    this.loaded = true;
-
-    for (let checkAt = 0; ;) {
-      const records = this.replica.takeUnwritten(BATCH);
-      if (records.length > 0) await this.step(link.write(records, this.clock.now()));
-      if (this.clock.now() >= checkAt) {
-        await this.step(link.check());
-        checkAt = this.clock.now() + CHECK_INTERVAL_MS;
-      }
-      if (this.replica.unwrittenCount > 0) continue;
-      this.report({ up: true });
-      this.release();
-      await this.pause(checkAt - this.clock.now());
-    }
+    return this.replica.rewriteMissing();
   }
 
   private step<Result>(work: Promise<Result>): Promise<Result> {

@@ -3,6 +3,7 @@ import { pino } from 'pino';
 import { afterAll, describe, expect, test } from 'vitest';
 import { Recording } from '../../src/cli/recording.js';
 import { parseConfig } from '../../src/config/load.js';
+import { addCertificateMetrics } from '../../src/ops/certificate-metrics.js';
 import { createMetrics } from '../../src/ops/metrics.js';
 import { addRedisMetrics, addStateFileMetrics } from '../../src/ops/store-metrics.js';
 import { ManualClock } from '../support/clock.js';
@@ -18,9 +19,10 @@ afterAll(() => recording.stop());
 function everyMetric() {
   const metrics = createMetrics(() => []);
   recording.addMetrics(metrics.registry);
-  const store = { up: true, unwrittenCount: 0, unreadable: 0, fileBytes: 0, compactionFails: false };
+  const store = { up: true, unwrittenCount: 0, unreadable: 0, losses: 0, fileBytes: 0, compactionFails: false };
   addRedisMetrics(metrics.registry, store);
   addStateFileMetrics(metrics.registry, store);
+  addCertificateMetrics(metrics.registry, () => ({}));
   return metrics;
 }
 

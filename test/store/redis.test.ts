@@ -1,5 +1,7 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { connect } from 'node:net';
+import { createServer } from 'node:tls';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { systemClock } from '../../src/sip/clock.js';
 import { redisBackend } from '../../src/store/redis-link.js';
@@ -7,7 +9,7 @@ import { ReplicatedStore } from '../../src/store/replicated-store.js';
 import { selfSigned } from '../support/certificate.js';
 import { command, needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { redisCommands, startCluster, startRedis, startSentinel } from '../support/redis.js';
+import { redisCommands, startCluster, startRedis, startSentinel, tlsLines } from '../support/redis.js';
 
 const KEY = 'sos:record:things:';
 
@@ -110,6 +112,82 @@ describe('nodes on Redis', () => {
     expect(await until('the record', () => redis.cli('get', `${KEY}a`))).toContain('"value":1');
   });
 
+  it('write again what one shard of a cluster has lost, whichever it is', async () => {
+    const servers = await startCluster();
+    const count = async ({ cli }) => (await cli('keys', `${KEY}*`)).split('\n').length;
+    for (const shard of servers) {
+      const { set, store, health } = await node({ cluster: [servers[0].server] });
+      for (let key = 0; key < 40; key++) set(`${key}`, key);
+      await store.flush();
+      const before = await count(shard);
+      await shard.cli('flushall');
+      await until('the records', async () => health.length === 3 && (await count(shard)) === before);
+      expect([health[1].cause, store.losses]).toEqual(['its data was lost', 1]);
+      store.close();
+    }
+  });
+
+  /** Has Redis evict some of the keys that expire soonest. */
+  async function squeeze({ cli }) {
+    const used = Number(/used_memory:(\d+)/.exec(await cli('info', 'memory'))[1]);
+    await cli('config', 'set', 'maxmemory-policy', 'volatile-ttl', 'maxmemory', used - 500_000);
+    await until('an eviction', async () => !(await cli('info', 'stats')).includes('evicted_keys:0'));
+    await cli('config', 'set', 'maxmemory', 0);
+  }
+
+  it('notice that it has evicted records, and write them again', async () => {
+    const redis = await startRedis();
+    const { table, store, health } = await node({ server: redis.server });
+    for (let key = 0; key < 200; key++) table.set(`${key}`, 'x'.repeat(10_000), systemClock.now() + 50_000);
+    await store.flush();
+    await squeeze(redis);
+    await until('the recovery', () => health.length > 2 && store.up);
+    expect([health[1].cause, store.losses]).toEqual([expect.stringContaining('noeviction'), 1]);
+    expect((await node({ server: redis.server })).table.size).toBe(200);
+  });
+
+  it("stay up when it has evicted only other people's keys", async () => {
+    const redis = await startRedis(() => ['maxmemory-samples 64']);
+    const { set, store, health } = await node({ server: redis.server });
+    set('a', 1);
+    await store.flush();
+    await redis.cli('eval', "for i = 1, 200 do redis.call('setex', 'cache' .. i, 30, string.rep('x', 10000)) end", 0);
+    await squeeze(redis);
+    await until('the comparison', async () => /cmdstat_scan:calls=[2-9]/.test(await redis.cli('info', 'commandstats')));
+    await store.flush();
+    expect([health, store.losses]).toEqual([[{ up: true }], 0]);
+  });
+
+  const manual = readFileSync(new URL('../../docs/nodes.md', import.meta.url), 'utf8');
+  const rule = /^user sos-cscf .*/m.exec(manual)[0];
+  const added = (what) => new RegExp(`\`([^\`]+)\` for a ${what}`).exec(manual)[1];
+
+  it.each([
+    ['one server', async () => [await startRedis(() => [rule])], ([{ server }]) => ({ server })],
+    [
+      'a database',
+      async () => [await startRedis(() => [`${rule} ${added('database')}`])],
+      ([{ server }]) => ({ server, db: 2 }),
+    ],
+    [
+      'a cluster',
+      () => startCluster({ more: [`${rule} ${added('cluster')}`] }),
+      ([{ server }]) => ({ cluster: [server] }),
+    ],
+  ])("work on %s with the manual's account, and are refused nothing", async (_, start, settingsOf) => {
+    const servers = await start();
+    const settings = { ...settingsOf(servers), prefix: 'sos-cscf', username: 'sos-cscf', password: 'PASSWORD' };
+    const one = await node(settings);
+    expect([one.health, await one.table.claim('a', 1, systemClock.now() + 60_000, 10_000)]).toEqual([
+      [{ up: true }],
+      'granted',
+    ]);
+    const other = await node(settings);
+    other.set('b', 2);
+    await Promise.all([one.sees('b', 2), other.sees('a', 1)]);
+    expect(await servers[0].cli('acl', 'log')).toBe('');
+  });
+
   it('load what is there when it is full from the start', async () => {
     const redis = await startRedis();
     const first = await node({ server: redis.server });
@@ -138,20 +216,47 @@ describe('nodes on Redis', () => {
   describe('with TLS and a password', () => {
     needs(command('openssl'));
 
+    it.each([
+      ['by address', []],
+      ['by name', ['cluster-announce-hostname localhost', 'cluster-preferred-endpoint-type hostname']],
+    ])(
+      'connect to a cluster whose certificate has only a host, and whose servers are announced %s',
+      async (_, more) => {
+        const tls = selfSigned('DNS:localhost');
+        const [{ tlsPort: port }] = await startCluster({ tls, more });
+        const settings = (host) => ({ cluster: [{ host, port }], tls: { ca: tls.cert } });
+        const [one, other] = [await node(settings('localhost')), await node(settings('localhost'))];
+        for (let key = 0; key < 20; key++) one.set(`${key}`, key);
+        await until('the records', () => other.table.size === 20);
+        expect([one.health, (await node(settings('127.0.0.1'))).store.up]).toEqual([[{ up: true }], false]);
+      },
+    );
+
+    it('send the host as SNI, and refuse a certificate for another', async () => {
+      const redis = await startRedis();
+      async function through(certificate) {
+        const front = createServer(certificate, (socket) => {
+          socket.on('error', () => {});
+          if (socket.servername !== 'localhost') socket.destroy();
+          else socket.pipe(connect(redis.server).on('error', () => {})).pipe(socket);
+        });
+        onTestFinished(() => void front.close());
+        await once(front.listen(0, '127.0.0.1'), 'listening');
+        const server = { host: 'localhost', port: front.address().port };
+        return (await node({ server, tls: { ca: certificate.cert } })).health[0];
+      }
+      expect(await through(selfSigned('DNS:localhost'))).toEqual({ up: true });
+      expect((await through(selfSigned('DNS:other.invalid'))).cause).toMatch(/does not match/);
+    });
+
     it('connect, and name the cause when either is wrong', async () => {
       const { cert, key } = selfSigned('IP:127.0.0.1');
-      const { server } = await startRedis((port, folder) => {
-        writeFileSync(join(folder, 'both.pem'), cert + key);
-        return [
-          'port 0',
-          `tls-port ${port}`,
-          'tls-cert-file both.pem',
-          'tls-key-file both.pem',
-          'tls-auth-clients no',
-          'user default off',
-          'user sos on >right ~* &* +@all',
-        ];
-      });
+      const { server } = await startRedis((port, folder) => [
+        'port 0',
+        ...tlsLines({ cert, key }, port, folder),
+        'user default off',
+        'user sos on >right ~* &* +@all',
+      ]);
       const outcome = async (password, tls) => (await node({ server, username: 'sos', password, tls })).health[0];
       expect(await outcome('right', { ca: cert })).toEqual({ up: true });
       expect((await outcome('mistaken', { ca: cert })).cause).toMatch(/^WRONGPASS(?!.*mistaken)/);

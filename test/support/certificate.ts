@@ -4,11 +4,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
 /** A self-signed certificate and its key as PEM text. `names` is a subjectAltName, such as `IP:127.0.0.1`. */
-export function selfSigned(names) {
+export function selfSigned(names, days = 2) {
   const folder = mkdtempSync(join(tmpdir(), 'sos-cscf-'));
   try {
     const key = '-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem';
-    const args = `req -x509 ${key} -out cert.pem -days 2 -subj /CN=test -addext subjectAltName=${names}`;
+    const args = `req -x509 ${key} -out cert.pem -days ${days} -subj /CN=test -addext subjectAltName=${names}`;
     execFileSync('openssl', args.split(' '), { cwd: folder, stdio: 'pipe' });
     return { cert: readFileSync(join(folder, 'cert.pem'), 'utf8'), key: readFileSync(join(folder, 'key.pem'), 'utf8') };
   } finally {

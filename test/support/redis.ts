@@ -40,12 +40,28 @@ export async function startSentinel(options) {
   return { master, replica, sentinel };
 }
 
-export async function startCluster(options) {
-  const lines = (port) => ['cluster-enabled yes', `cluster-port ${port + 1}`, `cluster-announce-ip ${LOOPBACK}`];
-  const servers = [await startRedis(lines, options), await startRedis(lines, options)];
+export function tlsLines({ cert, key }, port, folder) {
+  writeFileSync(join(folder, 'both.pem'), cert + key);
+  return [`tls-port ${port}`, 'tls-cert-file both.pem', 'tls-key-file both.pem', 'tls-auth-clients no'];
+}
+
+/** With `tls`, a certificate and its key, clients are told of each server's `tlsPort`. */
+export async function startCluster({ tls, more = [], ...options } = {}) {
+  async function start() {
+    const [bus, tlsPort] = [await freePort(), await freePort()];
+    const lines = (_, folder) => [
+      'cluster-enabled yes',
+      `cluster-port ${bus}`,
+      `cluster-announce-ip ${LOOPBACK}`,
+      ...(tls ? [...tlsLines(tls, tlsPort, folder), 'tls-cluster yes', 'tls-ca-cert-file both.pem'] : []),
+      ...more,
+    ];
+    return { ...(await startRedis(lines, options)), bus, tlsPort };
+  }
+  const servers = [await start(), await start()];
   await servers[0].cli('cluster', 'addslotsrange', 0, 8191);
   await servers[1].cli('cluster', 'addslotsrange', 8192, 16383);
-  await servers[0].cli('cluster', 'meet', LOOPBACK, servers[1].port, servers[1].port + 1);
+  await servers[0].cli('cluster', 'meet', LOOPBACK, servers[1].port, servers[1].bus);
   for (const { cli } of servers)
     await until('the cluster', async () => (await cli('cluster', 'info')).includes('cluster_state:ok'));
   return servers;

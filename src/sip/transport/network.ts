@@ -9,6 +9,8 @@ export interface TlsCredentials {
 
 export interface Bound {
   readonly port: number;
+  /** Only a TLS listener has it. Connections that are open stay. */
+  renew?(tls: TlsCredentials): void;
   close(): Promise<void>;
 }
 

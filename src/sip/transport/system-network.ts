@@ -90,6 +90,7 @@ export const systemNetwork: Network = {
     server.on('error', () => undefined);
     return {
       port: (server.address() as net.AddressInfo).port,
+      ...(server instanceof tls.Server && { renew: ({ cert, key }) => server.setSecureContext({ cert, key }) }),
       close() {
         for (const socket of sockets) socket.destroy();
         return new Promise((closed) => server.close(() => closed()));

@@ -21,7 +21,7 @@ export interface TransportOptions {
   readonly ids: Ids;
   readonly network: Network;
   readonly localHops?: LocalHops | undefined;
-  readonly tls?: TlsCredentials | undefined;
+  tls?: TlsCredentials | undefined;
   readonly emit: EmitSipEvent;
   readonly tap?: Tap | undefined;
   readonly isTrusted: (address: string) => boolean;
@@ -82,6 +82,12 @@ export class TransportLayer {
   /** From now on, flows with IPsec have ports to use. */
   protect(peers: ProtectedPeers): ProtectedPorts {
     return (this.protectedPorts = new ProtectedPorts(this.options.network, this.owner, peers));
+  }
+
+  /** For connections from now on. */
+  renewCredentials(tls: TlsCredentials): void {
+    this.options.tls = tls;
+    for (const bound of this.bound) bound.renew?.(tls);
   }
 
   async listen(at: ListenerOptions): Promise<Listener> {

@@ -12,6 +12,7 @@ export const limits = section({
   transactionMiB: integer(1, MOST).default(256),
   pendingRequests: integer(2, MOST).default(20_000),
   registeredFlows: integer(1, MOST).default(500_000),
+  dialogs: integer(1, MOST).default(600_000),
   connections: integer(1, MOST).default(20_000),
   connectionsPerAddress: integer(1, MOST).default(2000),
   idleConnectionMs: integer(1000, 2 ** 31 - 1).default(7_200_000),

@@ -6,7 +6,17 @@ import type { Config } from './schema.js';
 export const RELOADABLE: Readonly<Partial<Record<string, readonly string[]>>> = {
   network: ['domain', 'plmns', 'trusted'],
   identifiers: ['local', 'roaming'],
-  pcscf: ['core', 'ecscf', 'unregistered', 'reason', 'action', 'policy', 'serveVisitors', 'resourcePriority'],
+  pcscf: [
+    'core',
+    'ecscf',
+    'unregistered',
+    'reason',
+    'action',
+    'policy',
+    'serveVisitors',
+    'binding',
+    'resourcePriority',
+  ],
   ecscf: ['lrf', 'eatf', 'bgcf', 'defaultPsap', 'emergencyNumber', 'nonDialablePrefix', 'privacy', 'nenaDomain'],
   lrf: ['psaps', 'rules', 'cellTables', 'files', 'maxUncertaintyM', 'lost', 'held', 'lookupMs', 'recordLifetimeMs'],
   eatf: ['eStnSr', 'sourceReleaseMs', 'lostBearerGraceMs'],

@@ -190,7 +190,8 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
   }
 
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void {
-    this.audit.heard();
+    // An OPTIONS may be the audit of a proxy on the way.
+    if (request.method !== 'OPTIONS') this.audit.heard();
     this.requests.receive(leg, request, transaction);
   }
 

@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
-import { type CallName, callOf, DIALOG_INFO_TYPE, readDialogEvent } from '../emergency/dialog-event.js';
+import { type CallName, DIALOG_INFO_TYPE, readDialogEvent } from '../emergency/dialog-event.js';
 import { addParts } from '../location/body-edits.js';
 import { readGeolocation } from '../location/geolocation.js';
 import { PIDF_TYPE } from '../location/pidf-writer.js';
+import type { Call } from '../sip/call/call.js';
+import type { Calls } from '../sip/call/calls.js';
 import { Dialog, nextHop } from '../sip/dialog.js';
 import { createRequest, createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
@@ -37,8 +39,8 @@ interface Subscription {
 
 interface WatchedCall extends CallName {
   readonly state: 'trying' | 'confirmed' | 'terminated';
-  /** The branch of the INVITE that is being routed. Unknown when the SUBSCRIBE was the first that we heard. */
-  readonly branch?: string | undefined;
+  /** Of the call that is being routed: an INVITE that is tried again has the same tag. Unknown after a SUBSCRIBE alone. */
+  readonly name?: string | undefined;
   readonly calleeTag?: string | undefined;
   readonly subscriptions: readonly Subscription[];
 }
@@ -49,6 +51,12 @@ const keyOf = ({ callId, callerTag }: CallName): string =>
     .update(JSON.stringify([callId, callerTag]))
     .digest('hex')
     .slice(0, 32);
+
+const nameOf = ({ callId, caller }: Call): CallName => ({ callId, callerTag: caller.tag });
+
+/** Phones choose the Call-ID and the tag, so two calls may have the same. */
+const isOf = ({ state, name, calleeTag }: WatchedCall, call: Call): boolean =>
+  state === 'confirmed' ? call.dialog(calleeTag)?.gone === false : (name ?? call.name) === call.name;
 
 function dialogInfo({ callId, callerTag, calleeTag, state }: WatchedCall, { contact, sent }: Subscription): Buffer {
   const remote = calleeTag === undefined ? '' : ` remote-tag="${escapeXml(calleeTag)}"`;
@@ -76,8 +84,13 @@ export class DialogNotifier {
   constructor(
     private readonly stack: Stack,
     store: Store,
+    calls: Calls,
   ) {
     this.calls = store.table('ecscf-watched-calls');
+    calls.observe((call, change) => {
+      if (call.owned && change === 'answered') this.answered(call);
+      else if (call.owned && change === 'ended') this.ended(call);
+    });
   }
 
   /** Takes a SUBSCRIBE that a trusted neighbour addresses to us. A phone's would have come through a proxy. */
@@ -103,40 +116,32 @@ export class DialogNotifier {
   }
 
   /** An INVITE is about to be routed. With `expected`, an LRF has given something out for it and will subscribe. */
-  routing(invite: Request, expected: boolean): void {
-    if (invite.method !== 'INVITE' || (!expected && this.calls.size === 0)) return;
-    const name = callOf(invite);
-    const key = keyOf(name);
-    const call = this.calls.get(key);
-    if (call ? call.state === 'confirmed' : !expected || this.isFull(key)) return;
-    this.save(key, { ...name, state: 'trying', branch: invite.via?.branch, subscriptions: call?.subscriptions ?? [] });
+  routing(call: Call, expected: boolean): void {
+    if (call.isSubscription || (!expected && this.calls.size === 0)) return;
+    const key = keyOf(nameOf(call));
+    const watched = this.calls.get(key);
+    if (watched ? watched.state === 'confirmed' : !expected || this.isFull(key)) return;
+    this.save(key, { ...nameOf(call), state: 'trying', name: call.name, subscriptions: watched?.subscriptions ?? [] });
   }
 
-  /** The INVITE has had its final response: `answer`, or a failure. */
-  concluded(invite: Request, answer?: Response): void {
-    const call = invite.method === 'INVITE' ? this.find(callOf(invite)) : undefined;
-    if (call?.state !== 'trying') return;
-    if (answer) this.publish({ ...call, state: 'confirmed', calleeTag: answer.to?.tag });
-    else if (call.branch === undefined || call.branch === invite.via?.branch) {
-      this.publish({ ...call, state: 'terminated' });
-    }
+  /** A request of the caller's within the call. With an EATF, only the PSAP's leg has the tags that the LRF knows. */
+  passOnLocation(call: Call, request: Request): void {
+    const { method } = request;
+    const watched = ['UPDATE', 'INFO', 'INVITE'].includes(method) ? this.find(nameOf(call)) : undefined;
+    if (!watched || watched.state === 'terminated' || !isOf(watched, call)) return;
+    const namesCell = method !== 'INFO' && request.has('p-access-network-info');
+    if (namesCell || readGeolocation(request).entries.length > 0) this.publish(watched, request);
   }
 
-  /** A request within a dialog. With an EATF, only the PSAP's leg has the tags of the call that the LRF knows. */
-  inDialog(request: Request, sender: 'caller' | 'callee'): void {
-    if (this.calls.size === 0) return;
-    const { method, callId, from, to } = request;
-    const [caller, callee] = sender === 'caller' ? [from, to] : [to, from];
-    const call = this.find({ callId, callerTag: caller?.tag ?? '' });
-    if (!call || call.state === 'terminated') return;
-    if (call.state === 'confirmed' && call.calleeTag !== callee?.tag) return;
-    if (method === 'BYE') {
-      // A BYE in an early dialog ends the call only if the INVITE then fails.
-      if (call.state === 'confirmed' || call.branch === undefined) this.publish({ ...call, state: 'terminated' });
-    } else if (sender === 'caller' && ['UPDATE', 'INFO', 'INVITE'].includes(method)) {
-      const namesCell = method !== 'INFO' && request.has('p-access-network-info');
-      if (namesCell || readGeolocation(request).entries.length > 0) this.publish(call, request);
-    }
+  private answered(call: Call): void {
+    const watched = this.find(nameOf(call));
+    if (watched?.state === 'trying') this.publish({ ...watched, state: 'confirmed', calleeTag: call.callee?.tag });
+  }
+
+  private ended(call: Call): void {
+    const watched = this.find(nameOf(call));
+    if (watched && watched.state !== 'terminated' && isOf(watched, call))
+      this.publish({ ...watched, state: 'terminated' });
   }
 
   private find(name: CallName): WatchedCall | undefined {

@@ -91,7 +91,7 @@ export class EatfClient {
     context: ProxyContext,
     request: Request,
     overall: Patience,
-    hooks: Pick<Plan, 'parties' | 'response'>,
+    hooks: Pick<Plan, 'kind' | 'response'>,
     skip: (patience: Patience) => void,
   ): void {
     const { stack } = context;

@@ -7,29 +7,34 @@ import { Classifier } from '../emergency/identifiers.js';
 import { DEFAULT_PSAP, type PsapTarget, targetsOf } from '../emergency/psap.js';
 import { result, targetFailed, targetTried } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
+import { Calls } from '../sip/call/calls.js';
+import type { CallKind, Party } from '../sip/call/kind.js';
 import { Field } from '../sip/message/field.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
-import type { SipUri } from '../sip/message/uri.js';
+import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Patience } from '../sip/proxy/patience.js';
-import type { GiveUpCause, InDialogPlan, InDialogRequest, Party, ProxyRole } from '../sip/proxy/role.js';
+import type {
+  CancelTarget,
+  Failure,
+  GiveUpCause,
+  InDialogPlan,
+  InDialogRequest,
+  ProxyRole,
+  ResumedPlan,
+} from '../sip/proxy/role.js';
 import type { Stack } from '../sip/stack.js';
 import type { TargetHealth } from '../sip/target-health.js';
-import { describeFlow } from '../sip/transport/flow.js';
+import { describeFlow, type Flow } from '../sip/transport/flow.js';
 import type { Store } from '../store/store.js';
 import { addNenaIdentifiers, supplyCallbackNumber } from './call-identifiers.js';
 import { DialogNotifier } from './dialog-notifier.js';
 import { EatfClient } from './eatf-client.js';
 import { applyEmbedded, readEmbedded } from './embedded.js';
 import { address, hopsTo, nameOf } from './hops.js';
+import { isPsap, KINDS, TO_EATF, TO_PSAP, TO_PSAP_IN_PRIVATE } from './kinds.js';
 import { LrfClient } from './lrf-client.js';
 import { asksForPrivacy, withhold } from './privacy.js';
-
-const CORE: Party = { label: 'core', isPhone: false };
-const PSAP: Party = { label: 'psap', isPhone: false };
-/** The ends of a call in which the caller's identity and location are withheld. The tokens remember that for us. */
-const PRIVATE_CORE: Party = { label: 'privatecore', isPhone: false };
-const PRIVATE_PSAP: Party = { label: 'privatepsap', isPhone: false };
 
 /** Charging is the operator's own business, and a PSAP is outside the network. */
 const CHARGING: ReadonlySet<string> = new Set(['p-charging-vector', 'p-charging-function-addresses']);
@@ -52,20 +57,24 @@ export interface EcscfOptions {
 /** The E-CSCF (TS 24.229 5.11): has the EATF anchor the call, asks the LRF for PSAPs and tries them in turn, the default PSAP last. */
 export class Ecscf implements ProxyRole {
   readonly extensions = [];
+  readonly calls: Calls;
   private classifier: Classifier;
   private defaults: readonly PsapTarget[] = [];
+  /** Those of the LRF in this process. */
+  private known: readonly PsapTarget[] = [];
   private assertedNumber: Field;
   private readonly lrf: LrfClient;
   private readonly eatf: EatfClient;
   private readonly notifier: DialogNotifier;
 
   constructor(private readonly options: EcscfOptions) {
-    const { config, health, emit } = options;
+    const { stack, store, config, health, emit } = options;
+    this.calls = new Calls(stack, KINDS, store.table('ecscf-calls'), store.shared);
     this.classifier = new Classifier(config.identifiers);
     this.assertedNumber = assertedNumber(options.ecscf);
     this.lrf = new LrfClient(() => options.lrfs, health, emit);
     this.eatf = new EatfClient(() => options.eatfs, health, emit);
-    this.notifier = new DialogNotifier(options.stack, options.store);
+    this.notifier = new DialogNotifier(stack, store, this.calls);
     this.watchTargets();
   }
 
@@ -101,54 +110,81 @@ export class Ecscf implements ProxyRole {
     context.fallback = () => this.route(context, request.clone(), patience, []);
     context.keepTrying();
     if (pass === 'returned' || !this.eatf.wants(request)) return this.locate(context, request, patience);
-    const hooks = {
-      parties: { caller: CORE, callee: CORE },
-      response: (response: Response) => this.markAsEmergency(response),
-    };
+    const hooks = { kind: TO_EATF, response: (response: Response) => this.markAsEmergency(response) };
     this.eatf.anchor(context, request.clone(), patience, hooks, (left) => this.locate(context, request, left));
   }
 
-  inDialogRequest({ request, source, label }: InDialogRequest): InDialogPlan | undefined {
-    const trusted = this.options.stack.isTrusted(source);
-    if (label === CORE.label || label === PRIVATE_CORE.label) {
-      if (!trusted) return undefined;
-      withoutCharging(request);
-      this.applyPrivacy(request, label === PRIVATE_CORE.label);
-      this.report(request, () => this.notifier.inDialog(request, 'caller'));
-      return { parties: { caller: CORE, callee: PSAP } };
-    }
-    // The token is proof enough for a PSAP to end its call, but not to assert an identity.
-    if (!trusted) request.remove('p-asserted-identity');
-    this.report(request, () => this.notifier.inDialog(request, 'callee'));
-    const response = (message: Response): void => {
-      withoutCharging(message);
-      this.applyPrivacy(message, label === PRIVATE_PSAP.label);
-    };
-    return { response, parties: { caller: PSAP, callee: CORE } };
+  requestWithoutToken(context: ProxyContext): boolean {
+    return this.notifier.subscribe(context);
   }
 
-  internalError(context: ProxyContext, cause: GiveUpCause): void {
+  /** The token is proof enough for a PSAP to end its call. */
+  isSender(party: Party, source: Flow): boolean {
+    return isPsap(party) || this.options.stack.isTrusted(source);
+  }
+
+  inDialogRequest({ request, source, call, sender }: InDialogRequest): InDialogPlan {
+    const toPsap = (message: Message): void => {
+      withoutCharging(message);
+      this.applyPrivacy(message, call.kind === TO_PSAP_IN_PRIVATE);
+    };
+    if (isPsap(call.kind[sender])) {
+      if (!this.options.stack.isTrusted(source)) request.remove('p-asserted-identity');
+      return { response: toPsap };
+    }
+    toPsap(request);
+    if (sender === 'caller') this.report(request, () => this.notifier.passOnLocation(call, request));
+    return {};
+  }
+
+  resume(context: ProxyContext, kind: CallKind): ResumedPlan {
+    const { config, emit } = this.options;
+    const plan = {
+      patience: patienceWithPsaps(config.failover),
+      response: (response: Response) => this.markAsEmergency(response),
+    };
+    if (kind === TO_EATF) return plan;
+    context.onCancel = () => emit(result(context, 'cancelled', 487));
+    return {
+      ...plan,
+      answered: ({ status }) => emit(result(context, 'answered', status)),
+      exhausted: (failures) => this.noPsap(context, context.request, failures),
+    };
+  }
+
+  cancelTargets(cancel: Request, source: Flow, blank: Request): CancelTarget[] | undefined {
+    const { stack, ecscf, eatfs } = this.options;
+    const call = stack.isTrusted(source) ? this.classifier.classify(cancel.uriText) : undefined;
+    if (!call) return undefined;
+    blank.uriText = call.urn;
+    const psaps = hopsTo([...this.defaults, ...this.known], [], ecscf.bgcf).map((hop) => {
+      const request = blank.clone();
+      address(request, hop);
+      return { hop: hop.uri, request };
+    });
+    const anchors = cancel.field('route')?.address?.sipUri?.user === undefined ? eatfs : [];
+    return [...anchors.map((hop) => ({ hop, request: blank.clone().prepend('Route', looseRoute(hop)) })), ...psaps];
+  }
+
+  giveUp(context: ProxyContext, cause: GiveUpCause): void {
     context.reply(500);
-    this.options.emit(result(context, cause, 500));
-    this.concluded(context);
+    this.options.emit(result(context, cause === 'released' ? 'failed' : cause, 500));
   }
 
   private watchTargets(): void {
     const { config, ecscf, health, lrfs, eatfs } = this.options;
     this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap);
-    const known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
-    const psaps = [...known, ...this.defaults].flatMap(({ uri, probe, psap }) =>
+    this.known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
+    const psaps = [...this.known, ...this.defaults].flatMap(({ uri, probe, psap }) =>
       probe && uri.kind === 'sip' ? { uri, owner: psap } : [],
     );
     health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], psaps);
   }
 
   private locate(context: ProxyContext, request: Request, patience: Patience): void {
-    context.onCancel = () => {
-      this.options.emit(result(context, 'cancelled', 487));
-      this.concluded(context);
-    };
-    this.report(request, () => this.notifier.routing(request, false));
+    context.onCancel = () => this.options.emit(result(context, 'cancelled', 487));
+    const call = context.openCall(TO_PSAP);
+    if (call) this.report(request, () => this.notifier.routing(call, false));
     this.lrf.ask(context, request, patience, (found) => this.route(context, request.clone(), patience, found));
   }
 
@@ -161,7 +197,8 @@ export class Ecscf implements ProxyRole {
         emit({ type: 'target-failed', callId, kind: 'psap', target: uri.text, cause: 'no-bgcf', detail: undefined });
       }
     }
-    if (found.some(({ embedded }) => embedded)) this.report(request, () => this.notifier.routing(request, true));
+    const { call } = context;
+    if (call && found.some(({ embedded }) => embedded)) this.report(request, () => this.notifier.routing(call, true));
     withoutCharging(request);
     if (ecscf.nenaDomain) addNenaIdentifiers(request, ecscf.nenaDomain, stack.ids);
     if (ecscf.nonDialablePrefix) supplyCallbackNumber(request, ecscf.nonDialablePrefix, config.network.domain);
@@ -171,7 +208,7 @@ export class Ecscf implements ProxyRole {
       targets: health.order(hopsTo(found, this.defaults, ecscf.bgcf)),
       patience,
       health,
-      parties: isPrivate ? { caller: PRIVATE_CORE, callee: PRIVATE_PSAP } : { caller: CORE, callee: PSAP },
+      kind: isPrivate ? TO_PSAP_IN_PRIVATE : TO_PSAP,
       address: (copy, hop) => {
         emit(targetTried(context, 'psap', nameOf(hop.target), hop.target.psap));
         address(copy, hop);
@@ -179,24 +216,22 @@ export class Ecscf implements ProxyRole {
         if (hop.target.embedded && !isPrivate) this.embed(copy, hop.target.embedded);
       },
       response: (response) => this.markAsEmergency(response),
-      answered: (response, { target }) => {
-        emit(result(context, 'answered', response.status, target.psap, nameOf(target)));
-        this.concluded(context, response);
-      },
+      answered: ({ status }, { target }) => emit(result(context, 'answered', status, target.psap, nameOf(target))),
       nextTarget(failure) {
         if (isAcknowledgedRefusal(request, failure.response)) return false;
         emit(targetFailed(context, 'psap', failure));
         return true;
       },
-      exhausted: (failures) => {
-        const last = failures.at(-1)?.response;
-        // On 480 any P-CSCF tries its next E-CSCF (TS 24.229 5.2.10.2); a 503 could get us taken out of service.
-        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
-        context.respond(actionable ?? stack.response(context.request, 480, 'No PSAP Available'));
-        emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 480));
-        this.concluded(context);
-      },
+      exhausted: (failures) => this.noPsap(context, request, failures),
     });
+  }
+
+  private noPsap(context: ProxyContext, request: Request, failures: readonly Failure[]): void {
+    const last = failures.at(-1)?.response;
+    // On 480 any P-CSCF tries its next E-CSCF (TS 24.229 5.2.10.2); a 503 could get us taken out of service.
+    const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
+    context.respond(actionable ?? context.stack.response(context.request, 480, 'No PSAP Available'));
+    this.options.emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 480));
   }
 
   private embed(request: Request, headers: string): void {
@@ -213,10 +248,6 @@ export class Ecscf implements ProxyRole {
     if (isPrivate) withhold(message);
     else if (privacy === 'override') message.remove('privacy');
     return isPrivate;
-  }
-
-  private concluded({ request }: ProxyContext, answer?: Response): void {
-    this.report(request, () => this.notifier.concluded(request, answer));
   }
 
   /** Keeping the LRF informed is never worth the request itself. */

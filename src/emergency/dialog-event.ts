@@ -9,7 +9,7 @@ export interface CallName {
   readonly callerTag: string;
 }
 
-export const callOf = ({ callId, from }: Request): CallName => ({ callId, callerTag: from?.tag ?? '' });
+const callOf = ({ callId, from }: Request): CallName => ({ callId, callerTag: from?.tag ?? '' });
 
 /** RFC 4235 3.2. The view is the caller's, whose own tag is the `to-tag`. */
 export function dialogEvent(invite: Request): string {

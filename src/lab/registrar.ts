@@ -1,4 +1,5 @@
 import { FileError } from '../config/text-file.js';
+import { Calls } from '../sip/call/calls.js';
 import { nextHop } from '../sip/dialog.js';
 import { parseAuthValue } from '../sip/message/authentication.js';
 import type { Request } from '../sip/message/message.js';
@@ -11,6 +12,7 @@ import { Proxy } from '../sip/proxy/proxy.js';
 import { Signer } from '../sip/signer.js';
 import type { Core } from '../sip/stack.js';
 import type { Flow } from '../sip/transport/flow.js';
+import { MemoryTable } from '../store/memory-store.js';
 import type { SequenceNumbers } from './aka/sequence-numbers.js';
 import { Authenticator, type Refusal } from './authenticator.js';
 import { isNumber, NUMBERS } from './configuration.js';
@@ -22,6 +24,7 @@ import type { Subscriber } from './subscribers.js';
 const LONGEST_EXPIRES_S = 3600;
 const MAX_BINDINGS = 1024;
 const PARTY = { label: 'lab', isPhone: false };
+const KIND = { code: 'L', caller: PARTY, callee: PARTY, emergency: false };
 
 const REFUSALS: Readonly<Record<Refusal, string>> = {
   'password-from-afar': "the lab's password counts only from this machine",
@@ -84,6 +87,7 @@ export class Registrar extends Peer {
   protected core(): Core {
     return new Proxy(this.stack, new Signer(this.stack.ids.next(), 'lab'), {
       extensions: [],
+      calls: new Calls(this.stack, [KIND], new MemoryTable(this.stack.clock), false),
       initialRequest: (context) => {
         if (isRegSubscription(context.request)) this.subscribe(context);
         else if (context.fault) context.refuse(context.fault);
@@ -91,7 +95,11 @@ export class Registrar extends Peer {
         else this.route(context);
       },
       inDialogRequest: () => ({}),
-      internalError: (context) => context.reply(500),
+      requestWithoutToken: (context) => isRegSubscription(context.request) && (this.subscribe(context), true),
+      isSender: () => true,
+      resume: () => ({ patience: RFC_PATIENCE }),
+      cancelTargets: () => undefined,
+      giveUp: (context) => context.reply(500),
     });
   }
 
@@ -196,7 +204,7 @@ export class Registrar extends Peer {
       request,
       targets: uri ? [{ uri }] : [],
       patience: RFC_PATIENCE,
-      parties: { caller: PARTY, callee: PARTY },
+      kind: KIND,
     });
   }
 }

@@ -5,7 +5,7 @@ import { formatHostPort } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Failure, Party } from '../sip/proxy/role.js';
+import type { Failure } from '../sip/proxy/role.js';
 import type { Signer } from '../sip/signer.js';
 import type { Stack } from '../sip/stack.js';
 import type { TargetHealth } from '../sip/target-health.js';
@@ -24,12 +24,6 @@ export interface PcscfOptions {
   /** Undefined when IPsec is off. */
   readonly secAgree?: SecAgree | undefined;
 }
-
-// The ends of a dialog. Their labels are in the tokens of calls in progress, so they never change.
-export const PHONE: Party = { label: 'ue', isPhone: true };
-export const CORE: Party = { label: 'core', isPhone: false };
-export const EMERGENCY_CALLER: Party = { label: 'sos', isPhone: true };
-export const EMERGENCY_CORE: Party = { label: 'ecscf', isPhone: false };
 
 /** A request, and the flow that it came on. */
 export type Received = Pick<ProxyContext, 'request' | 'source' | 'stack'>;

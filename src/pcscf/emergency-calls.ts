@@ -4,22 +4,17 @@ import {
   patienceWithEcscfs,
   TIME_LEFT_PARAM,
 } from '../emergency/failover.js';
+import type { Classification } from '../emergency/identifiers.js';
 import { result, targetFailed, targetTried } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { quote } from '../sip/message/syntax.js';
 import { looseRoute } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
+import type { CancelTarget, ResumedPlan } from '../sip/proxy/role.js';
 import { completeRedirect } from './alternative-service.js';
-import {
-  addChargingVector,
-  anotherNodeMayHelp,
-  EMERGENCY_CALLER,
-  EMERGENCY_CORE,
-  lastInPath,
-  type PcscfOptions,
-  type Received,
-} from './common.js';
+import { EMERGENCY } from './calls/kinds.js';
+import { addChargingVector, anotherNodeMayHelp, lastInPath, type PcscfOptions, type Received } from './common.js';
 import type { Emergency, Route } from './decide.js';
 import { assertIdentities } from './identity.js';
 import { screenToPhone } from './trust-boundary.js';
@@ -39,7 +34,6 @@ export class EmergencyCalls {
 
   route(context: ProxyContext, request: Request, decision: Route): void {
     const { health, config, ecscfs, emit } = this.options;
-    const patience = patienceWithEcscfs(config.failover);
     const { call, registration, identities } = decision;
     request.uriText = call.urn;
     // An extension that some proxy lacks must not stop the call.
@@ -51,25 +45,38 @@ export class EmergencyCalls {
     this.prioritize(request);
     addChargingVector(request, context, config.network.domain);
 
-    context.onCancel = () => emit(result(context, 'cancelled', 487));
     context.forward({
+      ...this.outcomes(context, request, decision),
       request,
       targets: health.order(ecscfs.map((uri) => ({ uri }))),
-      patience,
       health,
-      parties: { caller: EMERGENCY_CALLER, callee: EMERGENCY_CORE },
+      kind: EMERGENCY,
       address(copy, { uri }) {
         emit(targetTried(context, 'ecscf', uri));
         const late = context.elapsedMs > NEGLIGIBLE_MS;
         copy.prepend('Route', looseRoute(uri, late ? `;${TIME_LEFT_PARAM}=${Math.max(context.timeLeftMs, 0)}` : ''));
       },
-      response: screenToPhone,
-      answered: ({ status }) => emit(result(context, 'answered', status)),
       nextTarget(failure) {
         if (isCompletedElsewhere(failure) || isAcknowledgedRefusal(request, failure.response)) return false;
         emit(targetFailed(context, 'ecscf', failure));
         return anotherNodeMayHelp(failure);
       },
+    });
+  }
+
+  cancelTargets(blank: Request, { urn }: Classification): CancelTarget[] {
+    blank.uriText = urn;
+    return this.options.ecscfs.map((hop) => ({ hop, request: blank.clone().prepend('Route', looseRoute(hop)) }));
+  }
+
+  /** What the phone is told, however the request ends. */
+  outcomes(context: ProxyContext, request: Request, emergency: Emergency): ResumedPlan {
+    const { config, emit } = this.options;
+    context.onCancel = () => emit(result(context, 'cancelled', 487));
+    return {
+      patience: patienceWithEcscfs(config.failover),
+      response: screenToPhone,
+      answered: ({ status }) => emit(result(context, 'answered', status)),
       exhausted: (failures) => {
         const transferred = failures.find(isCompletedElsewhere)?.response;
         if (transferred) {
@@ -79,10 +86,10 @@ export class EmergencyCalls {
         const last = failures.at(-1)?.response;
         const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
         if (actionable) context.respond(actionable);
-        else this.redirect(context, decision);
+        else this.redirect(context, emergency);
         emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));
       },
-    });
+    };
   }
 
   redirect(context: ProxyContext, emergency: Emergency): void {

@@ -3,7 +3,8 @@ import type { Request } from '../sip/message/message.js';
 import { parseSipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import { RFC_PATIENCE } from '../sip/proxy/patience.js';
-import { addChargingVector, CORE, PHONE } from './common.js';
+import { ORIGINATING } from './calls/kinds.js';
+import { addChargingVector } from './common.js';
 import type { Ordinary } from './decide.js';
 import { assertIdentities } from './identity.js';
 import { screenToPhone } from './trust-boundary.js';
@@ -29,7 +30,7 @@ export function originate(
     request,
     targets: uri ? [{ uri }] : [],
     patience: RFC_PATIENCE,
-    parties: { caller: PHONE, callee: CORE },
+    kind: ORIGINATING,
     response: screenToPhone,
   });
 }

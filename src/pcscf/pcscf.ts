@@ -1,25 +1,41 @@
 import { type Classification, classifyWithoutLists } from '../emergency/identifiers.js';
 import { result } from '../emergency/reporting.js';
 import type { Ruling } from '../emergency/ruling.js';
+import { SOS } from '../emergency/service-urn.js';
 import { formatHostPort } from '../sip/address.js';
+import type { Call } from '../sip/call/call.js';
+import { Calls } from '../sip/call/calls.js';
+import type { CallKind, Party } from '../sip/call/kind.js';
 import type { Fault, Request } from '../sip/message/message.js';
 import type { Triage } from '../sip/overload/gate.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { GiveUpCause, InDialogPlan, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
+import { RFC_PATIENCE } from '../sip/proxy/patience.js';
+import type {
+  CancelTarget,
+  GiveUpCause,
+  InDialogPlan,
+  InDialogRequest,
+  PhoneClaim,
+  ProxyRole,
+  ResumedPlan,
+} from '../sip/proxy/role.js';
 import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
-import { CORE, EMERGENCY_CALLER, EMERGENCY_CORE, type PcscfOptions, PHONE } from './common.js';
+import { EMERGENCY, KINDS, ORIGINATING, TERMINATING } from './calls/kinds.js';
+import { PhoneCalls } from './calls/phone-calls.js';
+import type { PcscfOptions } from './common.js';
 import { decide, type Decision, type Policy } from './decide.js';
 import { EmergencyCalls } from './emergency-calls.js';
 import { factsOf, policyOf } from './facts.js';
 import { originate } from './originating.js';
+import { Addresses } from './registration/addresses.js';
 import { Bindings } from './registration/bindings.js';
 import { NatKeepAlive } from './registration/nat-keep-alive.js';
 import { PathTokens } from './registration/path.js';
 import { RegEvent } from './registration/reg-event.js';
 import { Registering } from './registration/register.js';
 import { flowKey, type Registration, sameUriText } from './registration/registration.js';
-import { Terminating } from './terminating.js';
+import { Terminating, towardsPhone } from './terminating.js';
 import { PcscfTriage } from './triage.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
@@ -31,29 +47,41 @@ function decided({ callId, method }: Request, { outcome, reason, call }: Decisio
 export class Pcscf implements ProxyRole {
   readonly extensions = [SEC_AGREE];
   readonly triage: Triage;
+  readonly calls: Calls;
   private policy: Policy;
   private readonly bindings: Bindings;
+  private readonly addresses: Addresses;
+  private readonly phones: PhoneCalls;
   private readonly paths: PathTokens;
   private readonly registering: Registering;
   private readonly regEvent: RegEvent | undefined;
   private readonly emergencyCalls: EmergencyCalls;
   private readonly terminating: Terminating;
-  private readonly keepAlive: NatKeepAlive | undefined;
 
   constructor(private readonly options: PcscfOptions) {
     const { config, pcscf, stack, store, emit } = options;
     this.policy = policyOf(config, pcscf);
     this.watchTargets();
     this.bindings = new Bindings(store, stack.clock, emit);
+    this.addresses = new Addresses(this.bindings, stack.transport);
+    this.calls = new Calls(stack, KINDS, store.table('pcscf-calls'), store.shared);
+    const { bindings, calls, keyOf } = this;
+    const phones = (this.phones = new PhoneCalls(stack, calls, bindings));
     this.paths = new PathTokens(options.pathSigner, stack.transport);
-    this.registering = new Registering(options, this.bindings, this.paths);
-    this.regEvent = pcscf.regEvent ? new RegEvent(stack, this.bindings) : undefined;
+    this.registering = new Registering(options, bindings, this.paths, keyOf);
+    this.regEvent = pcscf.regEvent ? new RegEvent(stack, bindings) : undefined;
     this.emergencyCalls = new EmergencyCalls(options);
-    this.terminating = new Terminating(options, this.bindings);
-    options.secAgree?.follow(this.bindings);
-    this.triage = new PcscfTriage(options, (uri) => this.policy.classifier.classify(uri), this.bindings);
+    this.terminating = new Terminating(options, bindings, phones);
+    this.triage = new PcscfTriage(options, (uri) => this.policy.classifier.classify(uri), bindings, calls, keyOf);
+    calls.observe((call, change) => change === 'ended' && this.callEnded(call));
+    options.secAgree?.holdWhile((key) => phones.has(key, ({ kind }) => kind.emergency));
+    options.secAgree?.follow(bindings);
     stack.transport.onClosed = (flow) => this.connectionClosed(flow);
-    if (pcscf.natKeepAliveMs > 0) this.keepAlive = new NatKeepAlive(stack, store, this.bindings, pcscf.natKeepAliveMs);
+    stack.transport.worth = (flow) => {
+      if (phones.has(flowKey(flow), ({ isSubscription }) => !isSubscription)) return 'call';
+      return bindings.on(flowKey(flow)).length > 0 ? 'registration' : undefined;
+    };
+    if (pcscf.natKeepAliveMs > 0) new NatKeepAlive(stack, store, bindings, phones, pcscf.natKeepAliveMs);
   }
 
   get registeredFlows(): number {
@@ -70,54 +98,85 @@ export class Pcscf implements ProxyRole {
   initialRequest(context: ProxyContext): void {
     const { request, source, stack } = context;
     if (request.method === 'REGISTER') return this.registering.register(context);
-    if (this.regEvent?.notify(context)) return;
-    const key = flowKey(source);
     // A phone knows its own Path URI, and may be at a trusted address.
     const target = stack.isTrusted(source) ? this.paths.redeem(request) : undefined;
-    if (target && target.key !== key) this.terminating.deliver(context, target);
-    else this.fromPhone(context, key);
+    if (target && target.key !== flowKey(source)) this.terminating.deliver(context, target);
+    else this.fromPhone(context);
   }
 
-  inDialogRequest({ request, source, label, flow }: InDialogRequest): InDialogPlan | undefined {
-    if (label === PHONE.label || label === EMERGENCY_CALLER.label) {
-      screenFromPhone(request);
-      if (label === EMERGENCY_CALLER.label) {
-        this.emergencyCalls.prioritize(request);
-        if (request.method === 'ACK') this.emergencyCallAcknowledged(source, request);
-        if (request.method === 'BYE') this.emergencyCallEnded(source, request);
-      }
-      return { response: screenToPhone, parties: { caller: PHONE, callee: CORE } };
-    }
-    if (!this.options.stack.isTrusted(source)) return undefined;
-    screenToPhone(request);
-    this.resolveGruu(request, flow);
-    if (label === EMERGENCY_CORE.label && request.method === 'BYE') this.emergencyCallEnded(flow, request);
-    return { response: screenFromPhone, parties: { caller: CORE, callee: PHONE } };
-  }
-
-  internalError(context: ProxyContext, cause: GiveUpCause): void {
+  /** A phone that has put a To tag on a new emergency request must be told to try another way. */
+  requestWithoutToken(context: ProxyContext): boolean {
     const { method, uriText } = context.request;
-    if (method === 'REGISTER') return this.registering.internalError(context);
-    let call: Classification | undefined;
-    try {
-      call = this.policy.classifier.classify(uriText);
-    } catch {
-      call = classifyWithoutLists(uriText);
+    if (this.regEvent?.notify(context)) return true;
+    const isEmergency = (method === 'INVITE' || method === 'MESSAGE') && this.classify(uriText) !== undefined;
+    if (isEmergency) this.fromPhone(context);
+    return isEmergency;
+  }
+
+  isSender({ isPhone }: Party, source: Flow, phone: PhoneClaim): boolean {
+    return isPhone ? this.phones.isSender(source, phone) : this.options.stack.isTrusted(source);
+  }
+
+  inDialogRequest({ request, back, call, sender }: InDialogRequest): InDialogPlan {
+    if (!call.kind[sender].isPhone) {
+      screenToPhone(request);
+      if (call.phone) this.resolveGruu(request, call.phone.flow);
+      return { response: screenFromPhone };
     }
+    this.phones.heard(call, back);
+    screenFromPhone(request);
+    if (call.kind === EMERGENCY) this.emergencyCalls.prioritize(request);
+    return { response: screenToPhone };
+  }
+
+  resume(context: ProxyContext, kind: CallKind): ResumedPlan {
+    const { request, source } = context;
+    const [registration] = this.bindings.on(this.keyOf(request, source));
+    const call = kind === EMERGENCY ? (this.classify(request.uriText) ?? classifyWithoutLists(SOS)) : undefined;
+    if (call) return this.emergencyCalls.outcomes(context, request, { call, registration });
+    return kind === TERMINATING ? towardsPhone(context) : { patience: RFC_PATIENCE, response: screenToPhone };
+  }
+
+  /** Without its registration, nothing says where a phone's ordinary call has gone. */
+  cancelTargets(cancel: Request, source: Flow, blank: Request): CancelTarget[] {
+    const target = this.options.stack.isTrusted(source) ? this.paths.redeem(cancel) : undefined;
+    if (target) return [{ hop: target.flow, request: blank }];
+    const call = this.classify(cancel.uriText);
+    return call ? this.emergencyCalls.cancelTargets(blank, call) : [];
+  }
+
+  giveUp(context: ProxyContext, cause: GiveUpCause): void {
+    const { request, source } = context;
+    if (request.method === 'REGISTER') return this.registering.internalError(context);
+    const call = this.classify(
+      context.call?.kind === EMERGENCY && !this.classify(request.uriText) ? SOS : request.uriText,
+    );
     if (!call) return;
-    this.emergencyCalls.redirect(context, { call, registration: this.bindings.on(flowKey(context.source))[0] });
-    this.options.emit(result(context, cause, 380));
+    this.emergencyCalls.redirect(context, { call, registration: this.bindings.on(this.keyOf(request, source))[0] });
+    this.options.emit(result(context, cause === 'released' ? 'failed' : cause, 380));
   }
 
   /** For the edge, which gives the refusals in our place. */
   judge(request: Request, source: Flow, fault: Fault | undefined): Ruling | undefined {
     if (request.method === 'REGISTER' || request.to?.tag !== undefined) return undefined;
     const { stack } = this.options;
-    const decision = this.decide(screenFromPhone(request.clone()), flowKey(source), fault);
+    const decision = this.decide(screenFromPhone(request.clone()), this.keyOf(request, source), fault);
     const ruling = { decision: decided(request, decision), response: undefined };
     if (decision.outcome === 'reject') return { ...ruling, response: stack.refusal(request, decision.fault) };
     if (decision.outcome === 'ordinary' || decision.outcome === 'ignore') return ruling;
     return { ...ruling, response: this.emergencyCalls.redirection({ request, source, stack }, decision) };
+  }
+
+  private readonly keyOf = (request: Request, source: Flow): string =>
+    this.addresses.keyOf(request, source, this.options.pcscf.binding === 'flow');
+
+  /** It does not throw, since it is also what a caller's 380 depends on after an exception. */
+  private classify(uri: string): Classification | undefined {
+    try {
+      return this.policy.classifier.classify(uri);
+    } catch {
+      return classifyWithoutLists(uri);
+    }
   }
 
   private watchTargets(): void {
@@ -131,25 +190,28 @@ export class Pcscf implements ProxyRole {
     const isLost = (one: Registration): boolean =>
       flow.transport === 'tls' || findFlow(one.flow, transport)?.behindNat === true;
     this.bindings.remove(flowKey(flow), isLost, 'flow-closed');
+    this.phones.connectionClosed(flow);
   }
 
   private decide(request: Request, key: string, fault: Fault | undefined): Decision {
     return decide(factsOf(request, this.bindings.on(key), fault), this.policy);
   }
 
-  private fromPhone(context: ProxyContext, key: string): void {
+  private fromPhone(context: ProxyContext): void {
     const { emit, config } = this.options;
+    const key = this.keyOf(context.request, context.source);
     const request = screenFromPhone(context.request.clone());
     const decision = this.decide(request, key, context.fault);
     emit(decided(request, decision));
     switch (decision.outcome) {
       case 'route':
         this.terminating.expectCallback(key);
-        this.options.secAgree?.callBegun(context);
+        context.openCall(EMERGENCY, this.phones.newPhone(context.returnFlow, decision.registration, request));
         return this.emergencyCalls.route(context, request, decision);
       case 'redirect':
         return this.emergencyCalls.redirect(context, decision);
       case 'ordinary':
+        context.openCall(ORIGINATING, this.phones.newPhone(context.returnFlow, decision.registration));
         return originate(context, request, decision, config.network.domain);
       case 'reject':
         return context.refuse(decision.fault);
@@ -158,16 +220,11 @@ export class Pcscf implements ProxyRole {
     }
   }
 
-  private emergencyCallAcknowledged(flow: Flow, ack: Request): void {
-    this.keepAlive?.callAcknowledged(ack, flow);
-    this.options.secAgree?.callAcknowledged(ack, flow);
-  }
-
-  private emergencyCallEnded(flow: Flow, bye: Request): void {
-    const key = flowKey(flow);
-    this.terminating.expectCallback(key);
-    this.keepAlive?.callEnded(key, bye.callId);
-    this.options.secAgree?.callEnded(bye, flow);
+  /** The time for a callback counts from the end of the call. */
+  private callEnded({ kind, owned, phone, caller }: Call): void {
+    if (kind !== EMERGENCY || !owned || !phone || (phone.taken && !phone.owner.subscriber)) return;
+    const keys = [flowKey(caller.flow), flowKey(phone.flow), this.phones.registeredAt(phone.owner.subscriber)];
+    for (const key of new Set(keys)) if (key) this.terminating.expectCallback(key, phone.owner.subscriber);
   }
 
   /** No S-CSCF is on the path of an emergency call to turn a GRUU into a contact (TS 24.229 5.2.10.3). */

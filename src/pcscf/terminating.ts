@@ -1,9 +1,15 @@
+import { hopToPhone } from '../sip/call/phone.js';
 import type { Fault, Request } from '../sip/message/message.js';
+import type { Uri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import { RFC_PATIENCE } from '../sip/proxy/patience.js';
+import type { ResumedPlan } from '../sip/proxy/role.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { Table } from '../store/store.js';
-import { CORE, type PcscfOptions, PHONE } from './common.js';
+import { subscriberOf } from './calls/decide-follow.js';
+import { TERMINATING } from './calls/kinds.js';
+import type { PhoneCalls } from './calls/phone-calls.js';
+import type { PcscfOptions } from './common.js';
 import { assertIdentities, ordinaryIdentities, urisIn } from './identity.js';
 import type { Bindings } from './registration/bindings.js';
 import type { PathTarget } from './registration/path.js';
@@ -60,13 +66,16 @@ export class Terminating {
   constructor(
     private readonly options: PcscfOptions,
     private readonly bindings: Bindings,
+    private readonly phones: PhoneCalls,
   ) {
     this.recentCallers = options.store.table('recent-callers');
   }
 
   /** An emergency call on that flow has begun or ended. Only a phone that had registered can be called back. */
-  expectCallback(key: string): void {
-    const registered = this.bindings.on(key).map(({ aor }) => aor);
+  expectCallback(key: string, subscriber = ''): void {
+    const onFlow = this.bindings.on(key);
+    if (subscriber && onFlow.length > 0 && !onFlow.some((one) => subscriberOf(one) === subscriber)) return;
+    const registered = onFlow.map(({ aor }) => aor);
     const aors = registered.length > 0 ? registered : this.recentCallers.get(key);
     if (aors) this.recentCallers.set(key, aors, this.options.stack.clock.now() + CALLBACK_WINDOW_MS);
   }
@@ -91,21 +100,35 @@ export class Terminating {
   private forward(context: ProxyContext, request: Request, flow: Flow, registration: Registration | undefined): void {
     const called = urisIn(request, 'p-called-party-id');
     screenToPhone(request);
+    context.openCall(TERMINATING, this.phones.newPhone(flow, registration));
     context.forward({
+      ...towardsPhone(context, registration, called),
       request,
-      targets: [{ uri: context.tokens.hopToPhone(flow, request.uri?.kind === 'sip' ? request.uri : undefined) }],
-      patience: RFC_PATIENCE,
-      parties: { caller: CORE, callee: PHONE },
-      response(response) {
-        const claims = [...called, ...urisIn(response, 'p-preferred-identity')];
-        const asserts = registration && response.status < 300;
-        assertIdentities(screenFromPhone(response), asserts ? ordinaryIdentities(registration, claims) : []);
-      },
-      // A 5xx would make the core doubt us, where it is only this phone that is out of reach.
-      exhausted([failure]) {
-        if (failure?.cause === 'transport' || failure?.cause === 'no-address') context.reply(480);
-        else context.relayFailure(failure);
-      },
+      targets: [
+        { uri: hopToPhone(context.stack.transport, flow, request.uri?.kind === 'sip' ? request.uri : undefined) },
+      ],
+      kind: TERMINATING,
     });
   }
+}
+
+/** What becomes of a phone's responses to a request from the core. */
+export function towardsPhone(
+  context: ProxyContext,
+  registration?: Registration,
+  called: readonly Uri[] = [],
+): ResumedPlan {
+  return {
+    patience: RFC_PATIENCE,
+    response(response) {
+      const claims = [...called, ...urisIn(response, 'p-preferred-identity')];
+      const asserts = registration && response.status < 300;
+      assertIdentities(screenFromPhone(response), asserts ? ordinaryIdentities(registration, claims) : []);
+    },
+    // A 5xx would make the core doubt us, where it is only this phone that is out of reach.
+    exhausted([failure]) {
+      if (failure?.cause === 'transport' || failure?.cause === 'no-address') context.reply(480);
+      else context.relayFailure(failure);
+    },
+  };
 }

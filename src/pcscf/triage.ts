@@ -1,7 +1,9 @@
 import type { Classifier } from '../emergency/identifiers.js';
+import type { Calls } from '../sip/call/calls.js';
 import type { ShedCause } from '../sip/events.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Triage } from '../sip/overload/gate.js';
+import { startsDialog } from '../sip/proxy/record-route.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { withAlternativeService } from '../xml380/response.js';
 import { completeRedirect } from './alternative-service.js';
@@ -10,7 +12,7 @@ import type { Bindings } from './registration/bindings.js';
 import { flowKey, kindOf, registeringFlow } from './registration/registration.js';
 import { isPsapCallback } from './trust-boundary.js';
 
-/** Room that only emergency registrations may use. */
+/** Room that only emergency calls and registrations may use. */
 const EMERGENCY_RESERVE = 1.1;
 
 /** Emergency requests, emergency registrations and callbacks go first (TS 24.229 5.2.1). */
@@ -19,6 +21,8 @@ export class PcscfTriage implements Triage {
     private readonly options: PcscfOptions,
     private readonly classify: Classifier['classify'],
     private readonly bindings: Bindings,
+    private readonly calls: Calls,
+    private readonly keyOf: (request: Request, source: Flow) => string,
   ) {}
 
   isUrgent(request: Request, source: Flow): boolean {
@@ -30,18 +34,19 @@ export class PcscfTriage implements Triage {
     return isCallback || this.classify(request.uriText) !== undefined;
   }
 
-  lacksRoom({ method }: Request, source: Flow, urgent: boolean): ShedCause | undefined {
+  lacksRoom({ method, to }: Request, source: Flow, urgent: boolean): ShedCause | undefined {
     const { byFlow } = this.bindings;
-    const full =
-      method === 'REGISTER' &&
-      byFlow.size >= this.options.config.limits.registeredFlows * (urgent ? EMERGENCY_RESERVE : 1);
+    const { dialogs, registeredFlows } = this.options.config.limits;
+    const share = urgent ? EMERGENCY_RESERVE : 1;
+    if (startsDialog(method) && to?.tag === undefined && this.calls.size >= dialogs * share) return 'dialogs';
+    const full = method === 'REGISTER' && byFlow.size >= registeredFlows * share;
     return full && !byFlow.get(flowKey(registeringFlow(source))) ? 'bindings' : undefined;
   }
 
   refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined {
     const { stack, pcscf, emit } = this.options;
     const { callId, method } = request;
-    const path = lastInPath({ request, source, stack }, this.bindings.on(flowKey(source))[0]);
+    const path = lastInPath({ request, source, stack }, this.bindings.on(this.keyOf(request, source))[0]);
     if (method === 'REGISTER') {
       const service = { emergency: true, reason: pcscf.reason, action: 'anonymous-emergencycall' } as const;
       const invited = pcscf.unregistered === 'allow' && pcscf.policy.enabled;

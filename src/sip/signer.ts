@@ -1,4 +1,5 @@
 import { createHmac, hash } from 'node:crypto';
+import type { Request } from './message/message.js';
 import type { SipUri } from './message/uri.js';
 
 /** 96 bits in base64url. */
@@ -10,6 +11,9 @@ const looksSigned = (text: string): boolean =>
 
 /** Whether the user part has the form of a token. It proves nothing. */
 export const holdsToken = (uri: SipUri | undefined): boolean => looksSigned(uri?.user ?? '');
+
+export const routeHoldsToken = (request: Request): boolean =>
+  request.addresses('route').some(({ sipUri }) => holdsToken(sipUri));
 
 /** What was signed, if the token is sound. */
 export const payloadOf = (token: string): string => token.slice(0, -SIGNATURE_LENGTH - 1);

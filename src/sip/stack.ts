@@ -8,7 +8,7 @@ import type { Fault, Message, Request, Response } from './message/message.js';
 import type { SipUri } from './message/uri.js';
 import { MAGIC_COOKIE } from './message/via.js';
 import type { Gate } from './overload/gate.js';
-import { holdsToken } from './signer.js';
+import { routeHoldsToken } from './signer.js';
 import type { ClientTransaction, ClientUser } from './transaction/client.js';
 import type { ServerTransaction } from './transaction/server.js';
 import { INDIFFERENT, TransactionLayer } from './transaction/transaction-layer.js';
@@ -28,11 +28,18 @@ export interface StackOptions extends Omit<TransportOptions, 'ids' | 'isTrusted'
   readonly edge?: Edge | undefined;
 }
 
+/** What sets our Via on one request apart. */
+export interface OwnVia {
+  readonly branch: string;
+  /** Further parameters, each with its semicolon. */
+  readonly params?: string;
+}
+
 /** The transaction user of RFC 3261: a proxy, a redirect server or a user agent. */
 export interface Core {
   request(request: Request, source: Flow, transaction: ServerTransaction): void;
-  /** The ACK of a 2xx, which has no transaction. */
-  ack(request: Request, source: Flow): void;
+  /** The ACK of a 2xx, which has no transaction. `back` reaches its sender. */
+  ack(request: Request, source: Flow, back: Flow): void;
   /** A response that no transaction here awaits. True if the core has a use for it. */
   stray?(response: Response, source: Flow): boolean;
   /** A CANCEL that matches no transaction here. True if the core will answer it; else it gets 481. */
@@ -83,17 +90,23 @@ export class Stack {
   isPing(request: Request): boolean {
     const { method, uri } = request;
     if (method !== 'OPTIONS' || uri?.kind !== 'sip' || uri.user !== undefined) return false;
-    return this.transport.isOwn(uri) && !holdsToken(request.field('route')?.address?.sipUri);
+    return this.transport.isOwn(uri) && !routeHoldsToken(request);
   }
 
-  newBranch(prefix = ''): string {
-    return `${MAGIC_COOKIE}${prefix}${this.ids.next()}`;
+  newBranch(): string {
+    return `${MAGIC_COOKIE}${this.ids.next()}`;
   }
 
   /** Adds our Via and sends the request in a transaction, or without one if it is an ACK. */
-  send(request: Request, flow: Flow, user = INDIFFERENT, branch = this.newBranch()): ClientTransaction | undefined {
+  send(
+    request: Request,
+    flow: Flow,
+    user = INDIFFERENT,
+    branch = this.newBranch(),
+    params = '',
+  ): ClientTransaction | undefined {
     if (flow.phone) this.edge?.direct(request, flow.phone);
-    request.prependField(ownVia(flow, branch));
+    request.prependField(ownVia(flow, branch, params));
     if (request.method !== 'ACK') return this.transactions.startClient(request, branch, flow, user);
     new Delivery(this.transport, request, flow).start();
     return undefined;
@@ -157,7 +170,7 @@ export class Stack {
    * A phone reads the branches of earlier hops in Via, and could answer in the name of the core. No phone sees an initial
    * request that has left the P-CSCF for a PSAP, which may therefore answer from any of its addresses.
    */
-  private mayAnswer(source: Flow, { flow, inDialog }: ClientTransaction): boolean {
+  mayAnswer(source: Flow, { flow, inDialog }: Pick<ClientTransaction, 'flow' | 'inDialog'>): boolean {
     if (flow.ipsec) return source.ipsec?.owner === flow.ipsec.owner;
     if (this.isTrusted(source) || !this.isTrusted(flow)) return true;
     return !this.options.facesPhones && !inDialog;
@@ -169,7 +182,8 @@ export class Stack {
     const source = edge ? { ...hop, phone: edge.admit(request) } : hop;
     const back = returnPath(request, source, !edge && (this.options.facesPhones ?? false));
     if (request.method === 'ACK') {
-      if (!this.transactions.findInvite(request, source)?.absorb(request)) this.core.ack(request, source);
+      const absorbed = this.transactions.findInvite(request, source)?.absorb(request);
+      if (!absorbed && this.gate?.admitsAck(request, source) !== false) this.core.ack(request, source, back);
       return;
     }
     const transaction = this.transactions.startServer(request, source, back, () => this.shed(request, source, back));

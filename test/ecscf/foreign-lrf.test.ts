@@ -226,6 +226,7 @@ describe("the dialog event package for another vendor's LRF", () => {
     }
     const notified = () =>
       lrf.all('NOTIFY').map((one) => `${/<state>(\w+)/.exec(one.body)[1]} ${one.header('Subscription-State')}`);
+    world.north.always('BYE', 200);
     return Object.assign(world, { subscribe, answer, notified });
   }
 

@@ -13,8 +13,10 @@ describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
     const { invite, caller } = await world.connect();
     await caller.send('BYE');
     await north.reply(invite, 200, {}, psapSdp());
-    const [first, again] = north.all('ACK').map((ack) => [ack.uri, ack.cseq, ack.header('To'), ack.header('From')]);
-    expect([north.story, again]).toEqual([['INVITE', 'ACK', 'BYE', 'ACK'], first]);
+    // The E-CSCF passes nothing on in a dialog that has ended.
+    const dropped = world.eventsOf('message-dropped').map(({ role, cause }) => `${role} ${cause}`);
+    expect([north.story, dropped]).toEqual([['INVITE', 'ACK', 'BYE'], ['ecscf unroutable-ack']]);
+    expect(world.eventsOf('dialog-refused')).toEqual([]);
   });
 
   it('reaches the PSAP as it would without the EATF, unknown headers and a binary body included', async () => {

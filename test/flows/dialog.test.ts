@@ -8,11 +8,11 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
 
   it.each(['PRACK', 'UPDATE', 'INFO', 'INVITE', 'BYE'])('%s passes in both directions', async (method) => {
     const world = await start();
-    const { caller, callee } = await world.call();
-    for (const [leg, receiver] of [
-      [caller, world.north],
-      [callee, world.phone],
+    for (const [end, receiver] of [
+      ['caller', world.north],
+      ['callee', world.phone],
     ]) {
+      const leg = (await world.call())[end];
       await leg.send(method, { body: SDP, headers: { 'X-Note': 'as  sent' } });
       const request = receiver.take(method);
       expect(request).toMatchObject({
@@ -203,6 +203,7 @@ describe.each(LAYOUTS)('requests in a dialog, %s', (layout) => {
     await world.call();
     const call = await world.call({ phone: await world.newPhone({ sentBy: '192.168.1.5:5060' }) });
     await world.clock.advance(60_000);
+    for (const peer of [call.caller.peer, world.north]) peer.always('BYE', 200);
     await call[end].send('BYE');
     await world.clock.advance(60_000);
     expect(keepAlives()).toEqual(['10.9.0.2', '10.9.0.2']);

@@ -48,14 +48,14 @@ describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
     expect([north.story, north.take('ACK').body, phone.all('BYE')]).toEqual([['INVITE', 'ACK'], phoneSdp(), []]);
   });
 
-  it('hangs up on both ends after 32 s when no ACK comes, and the phone does not know the call', async () => {
+  it('hangs up on both ends when no ACK comes, and the phone does not know the call', async () => {
     const { answer, crash, clock, north, phone, stored } = await start(layout);
     for (const peer of [north, phone]) peer.always('BYE', 200);
     phone.always('OPTIONS', 481);
     await answer();
     await crash(() => clock.advance(10_000));
-    await clock.advance(22_000);
-    expect([north.story, phone.story.at(-1), stored()]).toEqual([['INVITE', 'ACK', 'BYE'], 'BYE', []]);
+    await clock.advance(30_000);
+    expect([north.story, phone.all('BYE').length, stored()]).toEqual([['INVITE', 'ACK', 'BYE'], 1, []]);
   });
 
   it('does not hang up for want of an ACK on a phone or an MSC that knows the dialog', async () => {

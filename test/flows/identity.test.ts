@@ -119,10 +119,10 @@ describe("no source gets another's identity", () => {
 
   it.each([
     ['another address', {}],
-    ['another port of the same address', { address: '10.9.0.1', port: 5062 }],
+    ['another port of the same address, with binding: flow', { address: '10.9.0.1', port: 5062 }],
     ['a trusted address', { address: '10.0.5.5' }],
   ])('from %s, whatever it claims', async (_, place) => {
-    const world = await startWithCore();
+    const world = await startWithCore(place.port ? { pcscf: { binding: 'flow' } } : {});
     const { path } = await world.register();
     const thief = await world.newPhone(place);
     expect(await world.assertedFor(thief, CLAIMS)).toEqual([]);
@@ -130,8 +130,8 @@ describe("no source gets another's identity", () => {
     expect([thief.story.at(-1), world.scscf.story]).toEqual([403, []]);
   });
 
-  it('over another transport from the same address and port', async () => {
-    const world = await startWithCore();
+  it('over another transport from the same address and port, with binding: flow', async () => {
+    const world = await startWithCore({ pcscf: { binding: 'flow' } });
     await world.register();
     Object.assign(world.phone, { transport: 'tcp', sourcePort: 5060 });
     expect(await world.assertedFor()).toEqual([]);

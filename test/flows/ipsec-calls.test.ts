@@ -201,7 +201,7 @@ describe('clear text from the address of a protected phone', () => {
     await world.restart();
     await callee.send('BYE');
     await world.terminate(world.binding, { Priority: 'psap-callback' });
-    expect([world.north.story.at(-1), world.scscf.story.at(-1)]).toEqual([500, 480]);
+    expect([world.north.story.at(-1), world.scscf.story.at(-1)]).toEqual([480, 480]);
     expect(world.ue.story).toEqual([200, 100, 200]);
   });
 });
@@ -220,8 +220,7 @@ describe('an emergency registration', () => {
     expect(world.eventsOf('decision').at(-1).reason).toBe('emergency-registration');
     await sos.invite('tel:+12025550122');
     expect(sos.take(403).startLine).toContain('Emergency Calls Only');
-    await sos.invite('urn:service:sos.police');
-    await world.police.reply(world.police.take('INVITE'), 200, {}, SDP);
+    await world.fallback.reply(world.fallback.all('INVITE')[0], 486);
     await world.clock.advance(150_000);
     await ue.invite('tel:+12025550122');
     expect([world.sets(), world.scscf.story]).toEqual([1, ['INVITE']]);

@@ -106,10 +106,14 @@ describe('a set of associations', () => {
     expect(world.sets()).toBe(0);
   });
 
-  it('is not kept for good by a call whose BYE never comes', async () => {
+  it('is not kept by a call whose ends have vanished', async () => {
     const world = await registered();
     await world.call({ phone: world.ue });
-    expect(await setsAround(world, 7_200_000)).toEqual([1, 0]);
+    await world.clock.advance(3 * 3_600_000);
+    expect(world.sets()).toBe(1);
+    for (const peer of [world.ue, world.north]) peer.handlers = {};
+    await world.clock.advance(10 * 60_000);
+    expect(world.sets()).toBe(0);
   });
 
   it('is removed at exit, and a call goes on once the phone has registered again', async () => {

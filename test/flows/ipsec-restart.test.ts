@@ -191,7 +191,6 @@ describe('a restart during re-authentication', () => {
 describe('an emergency call from before a restart', () => {
   async function inCall() {
     const world = await registered();
-    world.processes[0].secAgree.holdWhile((key) => key.endsWith('.o'));
     return Object.assign(world, await world.call({ phone: world.ue }));
   }
 
@@ -209,10 +208,14 @@ describe('an emergency call from before a restart', () => {
     expect(await world.hangUp(world.caller, world.north)).toBe(200);
   });
 
-  it('holds it for two hours if nothing more is heard of it', async () => {
+  it('holds it no longer once its ends have vanished', async () => {
     const world = await inCall();
     await world.restart();
-    expect(await setsAround(world, 7_200_000)).toEqual([1, 0]);
+    await world.clock.advance(3_600_000);
+    expect(world.sets()).toBe(1);
+    for (const peer of [world.ue, world.north]) peer.handlers = {};
+    await world.clock.advance(600_000);
+    expect(world.sets()).toBe(0);
   });
 });
 

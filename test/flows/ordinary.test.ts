@@ -234,6 +234,7 @@ describe("a PSAP's callback", () => {
     expect(await attempt()).toBe(403);
     const { callee } = await world.call();
     await world.clock.advance(20 * 60_000);
+    world.phone.always('BYE', 200);
     await callee.send('BYE');
     await world.clock.advance(29 * 60_000);
     expect(await attempt()).toBe(200);

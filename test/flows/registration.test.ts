@@ -258,13 +258,15 @@ describe('a registration', () => {
     expect(keepAlives.map(({ to }) => to.address)).toEqual(['10.9.0.2', '10.9.0.2']);
   });
 
-  it('that expires during an emergency call leaves the NAT open, for two hours if no BYE comes', async () => {
+  it('that expires during an emergency call leaves the NAT open, for as long as its ends answer', async () => {
     const world = await startWithCore({ pcscf: { natKeepAliveMs: 70_000 }, failover: { probeIntervalMs: 0 } });
     const phone = await world.newPhone({ sentBy: '192.168.1.5:5060' });
     await world.register({ phone, headers: { Expires: 100 } });
     await world.call({ phone });
     await world.clock.advance(3 * 3_600_000);
-    expect(world.network.datagrams.filter(({ text }) => text === '\r\n\r\n')).toHaveLength(Math.floor(7200 / 70));
+    expect(world.network.datagrams.filter(({ text }) => text === '\r\n\r\n')).toHaveLength(Math.floor(10_800 / 70));
+    for (const peer of [phone, world.north]) peer.handlers = {};
+    await world.clock.advance(22 * 3_600_000);
     expect(world.clock.timers).toEqual([]);
   });
 

@@ -99,7 +99,7 @@ describe('responses over UDP', () => {
     const world = await World.start();
     await world.phone.invite('tel:112', IN_NORTH);
     const invite = world.north.take('INVITE');
-    await world.north.reply(invite, 200, { Via: invite.list('Via').map((via) => `${via}x`) });
+    await world.north.reply(invite, 200, { Via: invite.list('Via').map((via) => via.replace('z9hG4bK', 'z9hG4bKx')) });
     expect(world.phone.story).toEqual([100]);
     expect(world.eventsOf('message-dropped')).toMatchObject([{ cause: 'stray-response' }]);
   });

@@ -67,6 +67,7 @@ describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
   it.each(['caller', 'callee'])('are released when the %s hangs up', async (who) => {
     const world = await start();
     const call = await connect(world);
+    for (const peer of [world.phone, world.north]) peer.always('BYE', 200);
     await call[who].send('BYE');
     expect([await post(call.reference), await byKey(call.reference)]).toEqual([
       404,
@@ -151,6 +152,7 @@ describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
     await world.clock.advance(8000);
     expect(world.phone.all('BYE')).not.toEqual([]);
     expect(await post(referenceIn(invite))).toMatch(/48.3 16.4/);
+    world.north.always('BYE', 200);
     await circuit.send('BYE');
     expect(changes(world)).toEqual(['reference-issued', 'key-issued', 'refreshed', 'released']);
   });
@@ -162,6 +164,7 @@ describe('an E-CSCF that listens for UDP alone', () => {
     const world = await World.start({ ...settings(), ecscf }, { layout: LAYOUTS[1] });
     const { caller, invite } = await connect(world);
     expect(invite.raw.length).toBeGreaterThan(1500);
+    world.north.always('BYE', 200);
     await caller.send('BYE');
     expect(changes(world)).toEqual(['reference-issued', 'key-issued', 'released']);
   });

@@ -5,6 +5,8 @@ import { parseMessage } from '../../src/sip/message/parse.js';
 import { parseSipUri } from '../../src/sip/message/uri.js';
 import { parseVia } from '../../src/sip/message/via.js';
 import { RFC_PATIENCE } from '../../src/sip/proxy/patience.js';
+import { Calls } from '../../src/sip/call/calls.js';
+import { MemoryTable } from '../../src/store/memory-store.js';
 import { Proxy } from '../../src/sip/proxy/proxy.js';
 import { Signer } from '../../src/sip/signer.js';
 import { Stack } from '../../src/sip/stack.js';
@@ -118,6 +120,7 @@ async function throughProxy(raw) {
   const targets = [{ uri: parseSipUri('sip:10.0.0.2') }];
   stack.core = new Proxy(stack, new Signer('secret', 'test'), {
     extensions: [],
+    calls: new Calls(stack, [], new MemoryTable(clock), false),
     initialRequest: (context) =>
       context.fault
         ? context.refuse(context.fault)

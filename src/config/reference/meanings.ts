@@ -54,6 +54,8 @@ export const MEANINGS: Meanings = {
     action: 'When a 380 asks for an emergency registration; `urn` is when the Request-URI was an sos URN',
     serveVisitors: 'Partners whose subscribers are served on an ordinary registration',
     resourcePriority: "Put on the caller's requests in an emergency call",
+    binding:
+      'What a [registration is bound to](registration.md#which-requests-have-its-identity) without IPsec, TLS or NAT: the address and the sent-by in Via, or with `flow` the transport and source port too',
     regEvent: 'Subscribe to the [reg event](registration.md#network-de-registration)',
     natKeepAliveMs:
       'How often a UDP phone behind NAT gets a [keep-alive](registration.md#flows): 1000 or more, or 0 for never',
@@ -167,6 +169,7 @@ export const MEANINGS: Meanings = {
     transactions: 'Transactions that are held. Ordinary requests may take half, and those within a call a tenth more.',
     transactionMiB: 'Memory for their messages, shared in the same way. Very large requests may take three quarters.',
     pendingRequests: 'Requests without a final response, shared in the same way',
+    dialogs: 'Calls and subscriptions through the P-CSCF; emergency calls and callbacks have a tenth more',
     registeredFlows: 'Flows with a registration. Emergency registrations may take a tenth more.',
     connections: 'TCP and TLS connections',
     connectionsPerAddress: 'Those from one untrusted address',

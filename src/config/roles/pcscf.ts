@@ -23,6 +23,7 @@ export const pcscf = section({
   action: oneOf('urn', 'always', 'never').default('urn'),
   serveVisitors: listOf(value.plmn).default([]),
   resourcePriority: oneOf('esnet.0', 'esnet.1', 'esnet.2', 'esnet.3', 'esnet.4').optional(),
+  binding: oneOf('address', 'flow').default('address'),
   regEvent: flag.default(false),
   natKeepAliveMs: integer(0, 3_600_000)
     .refine((ms) => ms === 0 || ms >= 1000, 'at least 1000, or 0 for none')

@@ -8,7 +8,6 @@ import type { FlowProtection } from '../../sip/transport/flow.js';
 import type { ProtectedPeer, ProtectedPeers } from '../../sip/transport/protected-ports.js';
 import { protectedKey } from '../registration/registration.js';
 import { AssociationSet, type End } from './association-set.js';
-import { CallHolds } from './call-holds.js';
 import type { Terms } from './decide-agreement.js';
 import type { EspKeys, Kernel } from './kernel.js';
 import type { Side } from './mechanisms.js';
@@ -37,7 +36,6 @@ interface Agreement {
   /** The one that the core accepted last. After a re-authentication it is not in use at once. */
   newest?: AssociationSet | undefined;
   registeredUntil: number;
-  call?: { readonly callId: string; readonly protection: FlowProtection; readonly until: number };
 }
 
 export interface AssociationsOptions {
@@ -60,7 +58,8 @@ export interface Placement {
 
 /** The security associations of this node, and their lifetimes (TS 33.203 7.1, 7.4). */
 export class Associations implements ProtectedPeers {
-  readonly calls: CallHolds;
+  /** Whether the flow of that key is in an emergency call. Undefined until the P-CSCF has read its calls. */
+  inCall: ((key: string) => boolean) | undefined;
   private readonly agreements = new Map<string, Agreement>();
   private readonly byAddress = new Map<string, AssociationSet[]>();
   /** By each of our two SPIs. */
@@ -72,7 +71,6 @@ export class Associations implements ProtectedPeers {
   private saved: SavedSets | undefined;
 
   constructor(private readonly options: AssociationsOptions) {
-    this.calls = new CallHolds(options.clock);
     this.saved = options.saved;
   }
 
@@ -198,7 +196,6 @@ export class Associations implements ProtectedPeers {
       set.predecessor = which((_saved, { ours }) => ours.spiS === saved.predecessor);
       const agreement = Object.assign(this.join(set), { newest, inUse, registeredUntil });
       if (set.isTemporary) this.beginWait(set);
-      for (const call of saved.calls) this.calls.presume(call);
       if (set === inUse)
         agreement.inheritedCalls = saved.calls.filter((call) => call !== key && call !== temporaryKey(set));
     }
@@ -239,24 +236,12 @@ export class Associations implements ProtectedPeers {
     this.expireAt(agreement.newest, Math.max(until, this.options.clock.now()) + GRACE_MS);
   }
 
-  /** The set that reaches an emergency caller does not expire in the next `ms`. Only the latest call counts. */
-  holdForCall({ spi, ...flow }: FlowProtection, callId: string, ms: number): void {
-    const agreement = this.agreements.get(protectedKey({ ...flow, temporary: false }));
-    const protection = flow.temporary ? { ...flow, spi } : flow;
-    if (agreement) agreement.call = structuredClone({ callId, protection, until: this.options.clock.now() + ms });
-  }
-
-  callEnded(protection: FlowProtection, callId: string): void {
-    const call = this.agreements.get(protectedKey({ ...protection, temporary: false }))?.call;
-    if (call?.callId === callId) this.holdForCall(call.protection, callId, TRANSACTION_TIMEOUT);
-  }
-
   remove(set: AssociationSet, change?: IpsecChange): void {
     const agreement = this.agreementOf(set);
     if (!agreement?.sets.delete(set)) return;
     const { ours, theirs } = set;
-    agreement.inheritedCalls = [...(agreement.inheritedCalls ?? []), temporaryKey(set)].filter((key) =>
-      this.calls.has(key),
+    agreement.inheritedCalls = [...(agreement.inheritedCalls ?? []), temporaryKey(set)].filter(
+      (key) => this.inCall?.(key) ?? true,
     );
     this.endWait(set);
     set.state = 'removed';
@@ -295,14 +280,9 @@ export class Associations implements ProtectedPeers {
     return this.agreements.get(protectedKey(set.agreement));
   }
 
-  private holdsCall(set: AssociationSet): boolean {
-    const call = this.agreementOf(set)?.call;
-    return call !== undefined && call.until > this.options.clock.now() && this.find(call.protection) === set;
-  }
-
   isDispensable(set: AssociationSet): boolean {
     const registered = (this.agreementOf(set)?.registeredUntil ?? 0) > this.options.clock.now();
-    return !this.holdsCall(set) && !this.reachesCaller(set) && !(set.state === 'established' && registered);
+    return !this.reachesCaller(set) && !(set.state === 'established' && registered);
   }
 
   private reachesCaller(set: AssociationSet): boolean {
@@ -313,7 +293,7 @@ export class Associations implements ProtectedPeers {
   private callsOver(set: AssociationSet): string[] {
     const { inUse, inheritedCalls = [] } = this.agreementOf(set) ?? {};
     const followers = inUse === set ? [protectedKey(set.agreement), ...inheritedCalls] : [];
-    return [temporaryKey(set), ...followers].filter((key) => this.calls.has(key));
+    return [temporaryKey(set), ...followers].filter((key) => this.inCall?.(key) ?? true);
   }
 
   /** Both directions have the same keys, so our SPIs must differ from the phone's (TS 33.203 7.1). */
@@ -366,7 +346,7 @@ export class Associations implements ProtectedPeers {
       if (agreement?.newest === set && time <= clock.now()) this.takeIntoUse(agreement);
       // The system's timers cannot wait longer than some weeks.
       if (time > clock.now()) this.expireAt(set, time);
-      else if (this.holdsCall(set) || this.reachesCaller(set)) this.expireAt(set, clock.now() + GRACE_MS);
+      else if (this.reachesCaller(set)) this.expireAt(set, clock.now() + GRACE_MS);
       else this.remove(set, set.state === 'retiring' ? 'replaced' : 'expired');
     });
   }

@@ -1,8 +1,8 @@
+import { TOKEN_LIFETIME_MS } from '../../sip/call/call-name.js';
 import { isDeepStrictEqual } from 'node:util';
 import type { FlowProtection } from '../../sip/transport/flow.js';
 import type { Store, Table } from '../../store/store.js';
 import type { AssociationSet, End } from './association-set.js';
-import { PRESUMED_CALL_MS } from './call-holds.js';
 import type { Terms } from './decide-agreement.js';
 
 /** What the kernel cannot tell of a set: whose it is, and how far it has come. There is no key in it. */
@@ -45,7 +45,7 @@ export class SavedSets {
   save(set: AssociationSet, saved: SavedSet): void {
     if (isDeepStrictEqual(this.get(set), saved)) return;
     // A call holds a set beyond its expiry, also while no process runs.
-    this.table.set(keyOf(set), saved, saved.expiresAt + (saved.calls.length > 0 ? PRESUMED_CALL_MS : 0));
+    this.table.set(keyOf(set), saved, saved.expiresAt + (saved.calls.length > 0 ? TOKEN_LIFETIME_MS : 0));
   }
 
   delete(set: AssociationSet): void {

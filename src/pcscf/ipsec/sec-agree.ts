@@ -1,11 +1,10 @@
 import type { IpsecAlgorithm, IpsecConfig } from '../../config/roles/ipsec.js';
 import type { EmitRoleEvent, IpsecChange } from '../../emergency/events.js';
 import { familyOf, isWildcard } from '../../sip/address.js';
-import type { Fault, Request, Response } from '../../sip/message/message.js';
+import type { Fault, Response } from '../../sip/message/message.js';
 import type { ProxyContext } from '../../sip/proxy/context.js';
 import type { Signer } from '../../sip/signer.js';
 import type { Stack } from '../../sip/stack.js';
-import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
 import type { Flow, FlowProtection } from '../../sip/transport/flow.js';
 import { chooseListener } from '../../sip/transport/listener.js';
 import type { ProtectedPorts } from '../../sip/transport/protected-ports.js';
@@ -32,8 +31,6 @@ import { TakeUp } from './take-up.js';
 
 /** With the 4.8 s that the core may take, still within the 8 s that a phone gives an emergency registration. */
 const INSTALL_TIMEOUT_MS = 2000;
-/** From the caller's last ACK. A call whose BYE never comes must not be kept for good. */
-const LONGEST_CALL_MS = 2 * 60 * 60_000;
 
 const PURPOSES = { ordinary: 'o', emergency: 'e' } as const;
 
@@ -95,7 +92,7 @@ export class SecAgree {
 
   /** A set that reaches an emergency caller neither expires nor makes way. `key` is the `flowKey` of the caller's flow. */
   holdWhile(inCall: (key: string) => boolean): void {
-    this.associations.calls.inCall = inCall;
+    this.associations.inCall = inCall;
   }
 
   decide({ request, source }: ProxyContext, register: RegisterFacts): AgreementDecision {
@@ -194,23 +191,6 @@ export class SecAgree {
     if (refusal.status === 421 || refusal.status === 494) {
       refusal.set('Security-Server', writeSupported(this.algorithms));
     }
-  }
-
-  /** An emergency call keeps its associations, whatever becomes of the registration. */
-  callBegun(context: ProxyContext): void {
-    const { source, request } = context;
-    const { ipsec } = source;
-    if (!ipsec) return;
-    this.associations.holdForCall(ipsec, request.callId, LONGEST_CALL_MS);
-    context.onFinal = () => this.associations.holdForCall(ipsec, request.callId, TRANSACTION_TIMEOUT);
-  }
-
-  callAcknowledged({ callId }: Request, { ipsec }: Flow): void {
-    if (ipsec) this.associations.holdForCall(ipsec, callId, LONGEST_CALL_MS);
-  }
-
-  callEnded({ callId }: Request, { ipsec }: Flow): void {
-    if (ipsec) this.associations.callEnded(ipsec, callId);
   }
 
   /** Once the ports are closed, for without a store the kernel then lets clear text through to them. */

@@ -7,7 +7,7 @@ const MAX_PER_FLOW = 16;
 const MAX_FLOWS_PER_AOR = 32;
 
 /** A flow has one subscriber. Whoever else registers on it, as when a NAT gives a port away, ends what was there. */
-function isStranger(one: Registration, other: Registration): boolean {
+export function isStranger(one: Registration, other: Registration): boolean {
   if (one.privateId !== undefined && other.privateId !== undefined) return one.privateId !== other.privateId;
   if (
     one.aor === other.aor ||

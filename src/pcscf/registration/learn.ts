@@ -9,7 +9,9 @@ const MAX_CONTACTS = 8;
 const MAX_IDENTITIES = 64;
 
 /** What the P-CSCF itself contributes to a registration. */
-export type Circumstances = Pick<Registration, 'aor' | 'privateId' | 'core' | 'path' | 'flow'> & {
+export type Circumstances = Pick<Registration, 'aor' | 'privateId' | 'core' | 'path' | 'flow' | 'sentByPort'> & {
+  /** Where the REGISTER came from. */
+  readonly address: string;
   readonly now: number;
   /** The flow's registrations so far. */
   readonly known: readonly Registration[];
@@ -30,15 +32,30 @@ const instanceOf = ({ params }: NameAddr): string | undefined => {
   return instance === '' ? undefined : instance;
 };
 
+/** A registrar may list a contact with another port or other parameters, or at the address that it came from. */
+function isRespelt(contact: NameAddr, listed: NameAddr, address: string): boolean {
+  const [ours, theirs] = [contact.sipUri, listed.sipUri];
+  const [instance, other] = [instanceOf(contact), instanceOf(listed)];
+  if (
+    !ours ||
+    !theirs ||
+    (instance !== undefined && other !== undefined) ||
+    seconds(listed.params.get('expires')) === 0
+  )
+    return false;
+  return (theirs.user ?? ours.user) === (ours.user ?? theirs.user) && [ours.host, address].includes(theirs.host);
+}
+
 /**
  * A 200 lists the contacts of all the subscriber's phones. As URIs, a phone's ordinary and emergency contacts are equal,
  * so the mark has to agree too, unless the core has dropped it.
  */
-function findListed(contact: NameAddr, listed: readonly NameAddr[]): NameAddr | undefined {
+function findListed(contact: NameAddr, listed: readonly NameAddr[], address: string): NameAddr | undefined {
   const instance = instanceOf(contact);
   const candidates = [
     ...listed.filter((one) => sameUri(one.uri, contact.uri)),
     ...listed.filter((one) => instance !== undefined && instanceOf(one) === instance),
+    ...listed.filter((one) => isRespelt(contact, one, address)),
   ];
   const kind = kindOf(contact);
   return candidates.find((one) => kindOf(one) === kind) ?? (kind === 'emergency' ? candidates[0] : undefined);
@@ -51,7 +68,7 @@ const detached = (registration: Registration): Registration => structuredClone(r
 export function learn(request: Request, response: Response, circumstances: Circumstances): Learnt {
   if (request.list('contact').includes('*')) return { granted: [], ends: ({ kind }) => kind === 'ordinary' };
 
-  const { now, known, ...own } = circumstances;
+  const { now, known, address, ...own } = circumstances;
   const listed = response.addresses('contact');
   const uris = (name: string): string[] => response.addresses(name).flatMap(({ uri }) => uri?.text ?? []);
   const [identities, serviceRoute] = [uris('p-associated-uri').slice(0, MAX_IDENTITIES), uris('service-route')];
@@ -62,7 +79,7 @@ export function learn(request: Request, response: Response, circumstances: Circu
     .map((contact): Registration => {
       const binding = { kind: kindOf(contact), aor: own.aor, contact: contact.uriText, instance: instanceOf(contact) };
       const before = known.find((one) => sameBinding(one, binding));
-      const entry = findListed(contact, listed);
+      const entry = findListed(contact, listed, address);
       const asked = seconds(contact.params.get('expires')) ?? seconds(request.get('expires')) ?? DEFAULT_EXPIRES_S;
       const given = seconds(entry?.params.get('expires')) ?? seconds(response.get('expires')) ?? asked;
       const refused = asked === 0 || (listed.length > 0 && !entry);

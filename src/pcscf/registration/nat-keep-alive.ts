@@ -1,57 +1,57 @@
 import type { Timer } from '../../sip/clock.js';
-import type { Request } from '../../sip/message/message.js';
 import type { Stack } from '../../sip/stack.js';
-import { findFlow, nameFlow } from '../../sip/transport/flow-name.js';
+import { findFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import type { Store, Table } from '../../store/store.js';
+import type { PhoneCalls } from '../calls/phone-calls.js';
 import type { Bindings } from './bindings.js';
-import { flowKey } from './registration.js';
 
 const KEEP_ALIVE = Buffer.from('\r\n\r\n');
-/** From the caller's last ACK. A call whose BYE never comes must not be kept for good. */
-const LONGEST_CALL_MS = 2 * 60 * 60_000;
+
+const isUdpBehindNat = (flow: Flow | undefined): flow is Flow => !!flow?.behindNat && flow.transport === 'udp';
 
 /**
- * A NAT forgets an idle UDP flow within a minute or so, and a callback or the PSAP's BYE would then be lost. So a flow is
- * kept open while it holds a registration or an emergency call.
+ * A NAT forgets an idle UDP flow within a minute or so, and the answer, a callback or the PSAP's BYE would then be lost.
+ * So a flow is kept open while it holds a registration or an emergency call.
  */
 export class NatKeepAlive {
   private readonly timers = new Map<string, Timer>();
-  /** By the key of a flow: its latest emergency call. */
-  private readonly calls: Table<{ readonly callId: string; readonly flow: string }>;
+  /** By the key of a flow: a call that began under the first release. Nothing is added, and each lasts two hours. */
+  private readonly earlierCalls: Table<{ readonly flow: string }>;
 
   constructor(
     private readonly stack: Stack,
     store: Store,
     private readonly bindings: Bindings,
+    private readonly calls: PhoneCalls,
     private readonly intervalMs: number,
   ) {
-    this.calls = store.table('calls-behind-nat');
-    this.calls.watch((key) => this.follow(key));
+    this.earlierCalls = store.table('calls-behind-nat');
+    this.earlierCalls.watch((key) => this.follow(key));
     bindings.byFlow.watch((key) => this.follow(key));
-  }
-
-  /** The ACK bears our token, so unlike the INVITE it shows that the caller really is at that address. */
-  callAcknowledged({ callId, via }: Request, source: Flow): void {
-    if (source.transport !== 'udp' || source.phone || via?.host === source.address) return;
-    // A copy, since a slice of a string keeps the whole message in memory.
-    const call = structuredClone({ callId, flow: nameFlow({ ...source, behindNat: true }) });
-    this.calls.set(flowKey(source), call, this.stack.clock.now() + LONGEST_CALL_MS);
-  }
-
-  callEnded(key: string, callId: string): void {
-    if (this.calls.get(key)?.callId === callId) this.calls.delete(key);
+    calls.watch((key, { behindNat }) => {
+      if (!behindNat && !this.timers.has(key)) return;
+      this.earlierCalls.delete(key);
+      this.follow(key);
+    });
   }
 
   private follow(key: string): void {
-    const holder = this.calls.get(key) ?? this.bindings.on(key)[0];
-    const flow = findFlow(holder?.flow ?? '', this.stack.transport);
-    if (flow?.behindNat && flow.transport === 'udp') {
+    const flow = this.flowToKeep(key);
+    if (isUdpBehindNat(flow)) {
       if (!this.timers.has(key)) this.sendLater(key, flow);
     } else {
       this.timers.get(key)?.cancel();
       this.timers.delete(key);
     }
+  }
+
+  private flowToKeep(key: string): Flow | undefined {
+    for (const { kind, state, phone } of this.calls.on(key)) {
+      if (kind.emergency && state !== 'ended') return phone?.flow;
+    }
+    const holder = this.earlierCalls.get(key) ?? this.bindings.on(key)[0];
+    return holder && findFlow(holder.flow, this.stack.transport);
   }
 
   private sendLater(key: string, flow: Flow): void {

@@ -12,6 +12,7 @@ import { addChargingVector, anotherNodeMayHelp, lastInPath, type PcscfOptions } 
 import type { Agreeing } from '../ipsec/decide-agreement.js';
 import { type Challenge, readChallenge } from '../ipsec/keys.js';
 import { requiresSecAgree, screenFromPhone, screenToPhone } from '../trust-boundary.js';
+import { sentByPort } from './addresses.js';
 import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
 import { endPathWithEdge, isRelayed } from './behind-edge.js';
 import type { Bindings } from './bindings.js';
@@ -58,6 +59,7 @@ export class Registering {
     private readonly options: PcscfOptions,
     private readonly bindings: Bindings,
     private readonly paths: PathTokens,
+    private readonly keyOf: (request: Request, source: Flow) => string,
   ) {}
 
   private get cores(): { uri: SipUri }[] {
@@ -92,7 +94,7 @@ export class Registering {
     const key = flowKey(source);
     const privateId = privateIdentity(context.request);
     const associated = this.bindings
-      .on(key)
+      .on(this.keyOf(context.request, source))
       .some((one) => one.kind === kind && one.aor === aor && one.privateId === privateId);
     const path = ({ listener }: Flow): string => this.paths.uri(listener, aor, source, returnFlow);
     const refuse = (change: RegistrationChange, fault: Fault): void => {
@@ -113,8 +115,10 @@ export class Registering {
         const own = { aor, privateId, core: uri.text, path: path(flow), flow: nameFlow(returnFlow) };
         const { granted, ends } = learn(context.request, response, {
           ...own,
+          sentByPort: sentByPort(context.request, source),
+          address: (source.phone ?? source).address,
           now: context.stack.clock.now(),
-          known: this.bindings.on(key),
+          known: this.bindings.on(this.keyOf(context.request, source)),
         });
         // First, so that the new expiry is that of the new set, and not of the one that it replaces.
         secAgree?.accepted(context);
@@ -179,7 +183,7 @@ export class Registering {
 
     const response = refusal.status === 420 && refusal.body.length === 0 ? refusal : stack.response(request, 403);
     if (unregistered === 'allow' && policy.enabled) {
-      const [known] = this.bindings.on(flowKey(context.source));
+      const [known] = this.bindings.on(this.keyOf(request, context.source));
       const service = { emergency: true, reason, action: 'anonymous-emergencycall' } as const;
       withAlternativeService(response, request, service, lastInPath(context, known));
     }

@@ -26,6 +26,8 @@ export interface Registration {
   readonly path: string;
   /** The name of the flow that reaches the phone. */
   readonly flow: string;
+  /** The port in its Via, where the phone is known by its address: see `Addresses`. */
+  readonly sentByPort?: number | undefined;
   readonly expiresAt: number;
 }
 

@@ -16,7 +16,7 @@ const SENT_PROTOCOL = /^SIP[ \t]*\/[ \t]*[\d.]+[ \t]*\/[ \t]*([\w.!%*+`'~-]+)[ \
 
 /** How nearly every Via is written: up to the end of the first in a list, with the branch before any other parameter. */
 const PLAIN_VIA =
-  /^SIP\/2\.0\/(UDP|TCP|TLS) ([a-z\d.-]+):([1-9]\d{0,3}|[1-5]\d{4});(branch=([\w.-]+)(?:;[\w.=;-]*)?)(?:,|$)/;
+  /^SIP\/2\.0\/(UDP|TCP|TLS) ([a-z\d.-]+):([1-9]\d{0,3}|[1-5]\d{4});(branch=([\w.-]+)(?:;[\w.=;~-]*)?)(?:,|$)/;
 
 /** What `parseVia` makes of the first item of a list, in one step. Undefined leaves it to `parseVia`. */
 export function parsePlainVia(list: string): Via | undefined {

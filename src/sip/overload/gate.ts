@@ -1,7 +1,7 @@
 import { isLoopback } from '../address.js';
 import type { ShedCause } from '../events.js';
 import type { Request, Response } from '../message/message.js';
-import { holdsToken } from '../signer.js';
+import { routeHoldsToken } from '../signer.js';
 import type { Stack } from '../stack.js';
 import type { Flow } from '../transport/flow.js';
 import { type Sender, SourceLimit, type SourceRates } from './source-limit.js';
@@ -70,8 +70,7 @@ export class Gate {
     if (source.handOver) return undefined;
     const trusted = this.stack.isTrusted(source);
     const inDialog =
-      request.method === 'CANCEL' ||
-      (request.to?.tag !== undefined && (trusted || holdsToken(request.field('route')?.address?.sipUri)));
+      request.method === 'CANCEL' || (request.to?.tag !== undefined && (trusted || routeHoldsToken(request)));
     const urgent = !inDialog && (this.triage?.isUrgent(request, source) ?? trusted);
     const kind = inDialog && request.method !== 'REGISTER' ? 'dialog' : urgent ? 'urgent' : 'ordinary';
 
@@ -87,6 +86,15 @@ export class Gate {
     // Spread, so that those who are refused together do not come back together.
     const retryAfter = RETRY_AFTER_LEAST_S + Math.floor(Math.random() * RETRY_AFTER_SPREAD_S);
     return special ?? this.stack.response(request, 503).append('Retry-After', String(retryAfter));
+  }
+
+  /** An ACK has no transaction and gets no refusal, but it is relayed like any other request in a dialog. */
+  admitsAck(ack: Request, source: Flow): boolean {
+    const sender = source.phone ?? source;
+    if (this.stack.isTrusted(source) || isLoopback(sender.address) || !routeHoldsToken(ack)) return true;
+    if (this.sources.dialog.admits(sender)) return true;
+    this.stack.emit({ type: 'shed', kind: 'ordinary', cause: 'source-limit' });
+    return false;
   }
 
   /** Anybody can claim a dialog. In the half of a table that is kept for emergencies, a source gets little, by weight. */

@@ -1,12 +1,12 @@
-import { formatHostPort } from '../address.js';
-import { Dialog, nextHop } from '../dialog.js';
+import { locateInDialog } from '../call/dialog-hops.js';
+import { uriAt } from '../call/own-requests.js';
+import { Dialog } from '../dialog.js';
 import type { Request, Response } from '../message/message.js';
 import { detached } from '../message/syntax.js';
+import type { Stack } from '../stack.js';
 import type { ClientUser } from '../transaction/client.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
-import type { Engine } from './context.js';
-import { locateInDialog } from './dialog-flows.js';
 import { routeSetBeyond } from './record-route.js';
 
 /** Beyond any PRACK or UPDATE that the caller may have sent in the early dialog, which we did not count. */
@@ -21,11 +21,11 @@ export class Answers implements ClientUser {
   private released: Set<string | undefined> | undefined;
 
   constructor(
-    private readonly engine: Engine,
+    private readonly stack: Stack,
     private readonly flow: Flow,
     private readonly toPhone: boolean,
-    /** Our token in the branch's Record-Route. Without one, the request was within a dialog that is not ours to end. */
-    private readonly token: string | undefined,
+    /** The name of its call. Without one, the request was within a dialog that is not ours to end. */
+    private readonly name: string | undefined,
   ) {}
 
   hasReleased({ to }: Response): boolean {
@@ -46,19 +46,11 @@ export class Answers implements ClientUser {
   }
 
   private release(answer: Response): void {
-    const { flow, token } = this;
-    const { stack, tokens } = this.engine;
-    if (token === undefined) return;
-    const dialog = Dialog.ofAnswer(
-      answer,
-      routeSetBeyond(token, answer),
-      `sip:${formatHostPort(flow.address, flow.port)}`,
-    );
-    const send = (request: Request): void => {
-      const uri = nextHop(request);
-      const hop = this.toPhone ? tokens.hopToPhone(flow, uri) : tokens.hopToPeer(flow, uri);
-      locateInDialog(stack, hop, flow, ([first]) => stack.send(request, first));
-    };
+    const { stack, flow, toPhone, name } = this;
+    if (name === undefined) return;
+    const dialog = Dialog.ofAnswer(answer, routeSetBeyond(name, answer), uriAt(flow));
+    const send = (request: Request): void =>
+      locateInDialog(stack, request, flow, toPhone, ([first]) => stack.send(request, first));
     const { localSequence } = dialog.state;
     send(dialog.request('ACK', localSequence));
     if (this.hasReleased(answer)) return;

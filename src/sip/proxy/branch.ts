@@ -1,11 +1,16 @@
+import type { Call } from '../call/call.js';
+import { opposite } from '../call/kind.js';
+import { RequestToPhone } from '../call/request-to-phone.js';
 import type { Field } from '../message/field.js';
 import { type Request, Response } from '../message/message.js';
+import { detached } from '../message/syntax.js';
+import type { OwnVia } from '../stack.js';
 import type { ClientTransaction, ClientUser } from '../transaction/client.js';
 import type { Flow } from '../transport/flow.js';
 import { Answers } from './answers.js';
 import type { ProxyContext } from './context.js';
-import { RecordRoute, startsDialog } from './record-route.js';
-import type { Parties } from './role.js';
+import { RecordRoute } from './record-route.js';
+import { branchFor, writeTicket } from './via-ticket.js';
 
 export interface BranchUser<T> {
   /** False declines a 2xx. */
@@ -15,7 +20,7 @@ export interface BranchUser<T> {
 
 /** One forwarded copy of a request (RFC 3261 16.6). */
 export class Branch<T> implements ClientUser {
-  private transaction: ClientTransaction | undefined;
+  private transaction: Pick<ClientTransaction, 'cancel' | 'passTo'> | undefined;
   private readonly recordRoute: RecordRoute | undefined;
   private answers: Answers | undefined;
 
@@ -25,17 +30,37 @@ export class Branch<T> implements ClientUser {
     readonly target: T,
     readonly flow: Flow,
     private readonly request: Request,
-    private readonly parties: Parties | undefined,
+    /** Undefined for a request that goes to neither end of a call. */
+    private readonly call: Call | undefined,
   ) {
-    if (parties && startsDialog(request.method)) {
-      const caller = { party: parties.caller, flow: context.returnFlow };
-      this.recordRoute = new RecordRoute(context.tokens, request, caller, { party: parties.callee, flow });
+    // A NOTIFY can complete the dialog that a SUBSCRIBE began (RFC 6665 4.3).
+    if (call && (!context.inDialog || (request.method === 'NOTIFY' && call.isSubscription))) {
+      const { engine, sender, returnFlow } = context;
+      this.recordRoute = new RecordRoute(engine.tokens, call, sender, request, returnFlow, flow);
     }
   }
 
-  start(): void {
-    const { stack, branchPrefix } = this.context;
-    this.transaction = stack.send(this.request, this.flow, this, stack.newBranch(branchPrefix));
+  private get toPhone(): boolean {
+    return this.call?.kind[opposite(this.context.sender)].isPhone ?? false;
+  }
+
+  /** With `sentAs`, another process has sent it with that branch. */
+  start(sentAs?: string): void {
+    const { context, call, request, flow } = this;
+    const { stack, inDialog } = context;
+    const begun = !inDialog && request.method === 'INVITE' ? call : undefined;
+    const via = sentAs ? { branch: sentAs } : this.newVia(begun);
+    if (begun) {
+      const routes = request.list('route').map(detached);
+      begun.invited({ branch: via.branch, flow, uri: detached(request.uriText), routes });
+    }
+    const phone = this.toPhone ? call?.phone : undefined;
+    if (phone) {
+      const sending = (this.transaction = new RequestToPhone(stack, phone, request, this, via));
+      if (sentAs) sending.resume(flow);
+      else sending.follow(phone.isReachable || !inDialog ? flow : undefined);
+    } else if (sentAs) this.transaction = stack.resume(request, flow, this, sentAs);
+    else this.transaction = stack.send(request, flow, this, via.branch, via.params);
   }
 
   cancel(reasons?: readonly string[]): void {
@@ -54,28 +79,42 @@ export class Branch<T> implements ClientUser {
       }
     }
     const copy = new Response(response.status, response.reason, fields, response.body);
-    this.recordRoute?.rewrite(copy);
+    const routeSet = this.recordRoute?.rewrite(copy);
+    if (routeSet && copy.status < 300 && !this.context.inDialog)
+      this.call?.progressed(copy, this.flow, routeSet, this.request.uriText);
     return copy;
   }
 
-  response(response: Response): void {
+  response(message: Response): void {
+    const { context, call, request } = this;
+    const passing = { message, sender: opposite(context.sender), request };
+    context.engine.calls.inOrder(call, passing, () => this.take(message));
+  }
+
+  failed(error?: Error): void {
+    this.context.guard(() => this.user.branchFailed(this, error));
+  }
+
+  private take(response: Response): void {
     const isAnswer = this.request.method === 'INVITE' && response.status >= 200 && response.status < 300;
     const taken =
       !this.answers?.hasReleased(response) && this.context.guard(() => this.user.branchResponse(this, response));
     if (!isAnswer) return;
-    const { context, flow, parties, recordRoute } = this;
-    this.answers ??= new Answers(
-      context.engine,
-      flow,
-      parties?.callee.isPhone ?? false,
-      context.inDialog ? undefined : (recordRoute?.calleeToken ?? ''),
-    );
+    const { context, flow, call } = this;
+    this.answers ??= new Answers(context.stack, flow, this.toPhone, context.inDialog ? undefined : (call?.name ?? ''));
     if (!taken) return this.answers.response(response);
     this.answers.wentUpstream(response, context.transaction);
     this.transaction?.passTo(this.answers);
   }
 
-  failed(error?: Error): void {
-    this.context.guard(() => this.user.branchFailed(this, error));
+  private newVia(begun: Call | undefined): OwnVia {
+    const { context, request, flow } = this;
+    const { stack, engine, loopMark, usedBranches } = context;
+    if (!begun) return { branch: stack.newBranch(), params: loopMark };
+    const { signer } = engine.tokens;
+    const usual = branchFor(signer, context.request, context.source, request, flow);
+    const branch = usedBranches.includes(usual) || stack.transactions.hasClient(usual) ? stack.newBranch() : usual;
+    usedBranches.push(branch);
+    return { branch, params: loopMark + writeTicket(signer, begun, request, branch, context.returnFlow, flow) };
   }
 }

@@ -1,3 +1,7 @@
+import type { Call, Setup } from '../call/call.js';
+import type { Calls } from '../call/calls.js';
+import type { CallKind, Side } from '../call/kind.js';
+import type { Phone } from '../call/phone.js';
 import { Alarm } from '../clock.js';
 import { INITIAL_MAX_FORWARDS } from '../message/build.js';
 import { Field } from '../message/field.js';
@@ -7,8 +11,8 @@ import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { T1 } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
-import type { EarlyDialog, EarlyDialogs } from './early-dialogs.js';
 import { markUnheard } from './patience.js';
+import { startsDialog } from './record-route.js';
 import type { Failure, GiveUpCause, Plan, ProxyRole, Target } from './role.js';
 import type { RouteTokens } from './route-token.js';
 import { Search } from './search.js';
@@ -19,7 +23,7 @@ export interface Engine {
   readonly stack: Stack;
   readonly tokens: RouteTokens;
   readonly role: ProxyRole;
-  readonly earlyDialogs: EarlyDialogs<ProxyContext>;
+  readonly calls: Calls;
 }
 
 const HOPS_LEFT = Array.from({ length: 255 }, (_, hops) => Field.of('Max-Forwards', String(hops)));
@@ -31,14 +35,17 @@ export function countHop(request: Request): void {
 }
 
 /** One received request, until it has its final response: the response context of RFC 3261 16. */
-export class ProxyContext {
+export class ProxyContext implements Setup {
   readonly stack: Stack;
-  readonly tokens: RouteTokens;
   readonly receivedAt: number;
   /** Why the request cannot be forwarded as it is. */
   fault: Fault | undefined;
-  branchPrefix = '';
+  loopMark = '';
+  readonly usedBranches: string[] = [];
   inDialog = false;
+  /** The call that the request begins or belongs to, and the end that sent it. */
+  call: Call | undefined;
+  sender: Side = 'caller';
   /** Called when the caller has cancelled an initial request. */
   onCancel: (() => void) | undefined;
   /** Called when the request has had its final response. */
@@ -53,7 +60,7 @@ export class ProxyContext {
   fallback: (() => void) | undefined;
   private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
   private stillTrying: Alarm | undefined;
-  private earlyDialog: EarlyDialog<ProxyContext> | undefined;
+  private offered = false;
   private saidTrying = false;
   private unheard = false;
 
@@ -65,9 +72,9 @@ export class ProxyContext {
     readonly transaction: ServerTransaction,
   ) {
     this.stack = engine.stack;
-    this.tokens = engine.tokens;
     this.receivedAt = engine.stack.clock.now();
-    transaction.onCancel = (cancel) => this.guard(() => this.cancelled(cancel.list('reason')));
+    transaction.onCancel = (cancel) =>
+      engine.calls.inOrder(this.call, undefined, () => this.guard(() => this.abandon(cancel.list('reason'))));
     transaction.onShutdown = () => this.giveUp('shutdown');
   }
 
@@ -99,19 +106,37 @@ export class ProxyContext {
     this.stillTrying?.clear();
     if (status >= 300) this.search?.stop();
     if (status < 200 || !wasPending) return;
-    this.noteEarlyDialog(undefined);
     this.onFinal?.(response);
+    this.endSetup(status < 300);
   }
 
-  /** A BYE in that dialog is the caller hanging up, and the 487 that follows is no reason to try another target. */
-  noteEarlyDialog(response: Response | undefined): void {
-    if (this.earlyDialog) this.engine.earlyDialogs.delete(this.earlyDialog);
-    this.earlyDialog = response && this.engine.earlyDialogs.add(this, response);
+  /** Begins the call of an initial request, if its method makes a dialog. Forwarding does so at the latest. */
+  openCall(kind: CallKind, phone?: Phone): Call | undefined {
+    const { engine, request, returnFlow } = this;
+    if (this.call) this.call.kind = kind;
+    else if (startsDialog(request.method))
+      engine.calls.open(kind, request, returnFlow, (call) => this.setUp(Object.assign(call, { phone })));
+    return this.call;
   }
 
-  /** Ends an initial request as if its sender had cancelled it. */
+  setUp(call: Call): void {
+    this.call = call;
+    call.setup = this;
+    if (call.kind.caller.isPhone) call.phone?.lead(this.transaction);
+  }
+
+  /** Ends a request as its CANCEL does. A re-INVITE's may cross its 2xx, which then stands. */
   abandon(reasons: readonly string[] = []): void {
-    if (this.pending) this.cancelled(reasons);
+    if (!this.pending) return;
+    if (this.inDialog) return this.search?.cancel(reasons);
+    this.search?.stop(reasons);
+    this.reply(487);
+    this.onCancel?.();
+  }
+
+  release(reason: string): void {
+    this.search?.stop([reason]);
+    this.giveUp('released');
   }
 
   reply(status: number, reason?: string): void {
@@ -128,6 +153,7 @@ export class ProxyContext {
 
   ignore(): void {
     this.transaction.ignore();
+    this.endSetup(false);
   }
 
   trying(): void {
@@ -160,11 +186,20 @@ export class ProxyContext {
 
   forward<T extends Target>(plan: Plan<T>): void {
     if (!this.pending) return;
-    this.trying();
+    if (!plan.sentAs) this.trying();
     countHop(plan.request);
-    const search = new Search(this, plan);
-    this.search = search;
-    search.next();
+    const call = plan.kind && this.openCall(plan.kind);
+    const start = (): void => {
+      if (!this.pending) return;
+      this.search?.stop();
+      const search = new Search(this, plan);
+      this.search = search;
+      search.next();
+    };
+    if (!call || plan.sentAs) return start();
+    const passing = this.offered ? undefined : { message: plan.request, sender: this.sender };
+    this.offered = true;
+    this.engine.calls.inOrder(call, passing, () => this.guard(start));
   }
 
   /** RFC 3261 16.7 step 6 and 16.9. A request other than INVITE that timed out gets no 408 (RFC 4320 4.2). */
@@ -203,23 +238,22 @@ export class ProxyContext {
 
   private giveUp(cause: GiveUpCause): void {
     try {
-      if (!this.inDialog) this.engine.role.internalError(this, cause);
+      if (!this.inDialog) this.engine.role.giveUp(this, cause);
     } catch (error) {
       this.report(error);
     }
     // This sends nothing if the role has responded.
-    this.reply(500);
+    this.reply(cause === 'released' ? 480 : 500);
   }
 
   private report(error: unknown): void {
     this.stack.emit({ type: 'exception', error, callId: this.request.callId });
   }
 
-  /** A re-INVITE's CANCEL may cross its 2xx, which then stands. An initial one ends the call whatever crosses it. */
-  private cancelled(reasons: readonly string[]): void {
-    if (this.inDialog) return this.search?.cancel(reasons);
-    this.search?.stop(reasons);
-    this.reply(487);
-    this.onCancel?.();
+  private endSetup(answered: boolean): void {
+    const { call } = this;
+    if (call?.setup !== this) return;
+    call.setup = undefined;
+    if (!answered || !call.confirmed) call.finish('not-connected');
   }
 }

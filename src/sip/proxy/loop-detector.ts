@@ -1,6 +1,4 @@
-import type { Field } from '../message/field.js';
 import type { Request } from '../message/message.js';
-import { MAGIC_COOKIE } from '../message/via.js';
 
 /** FNV-1a. A collision only mistakes a spiral for a loop, once in 2^31. */
 function hash(text: string, seed: number): number {
@@ -9,24 +7,26 @@ function hash(text: string, seed: number): number {
   return value;
 }
 
-/** RFC 3261 16.3 step 4 and RFC 5393 4.2: our branches begin with a digest of what decided the routing. */
+/**
+ * RFC 3261 16.3 step 4 and RFC 5393 4.2: our Via has a digest of what decided the routing. It is a
+ * parameter of its own, since the branch of an INVITE must not depend on this process.
+ */
 export class LoopDetector {
   private readonly seed: number;
 
-  /** `identity` tells this proxy's branches from those of every other. */
+  /** `identity` tells this proxy's marks from those of every other. */
   constructor(identity: string) {
     this.seed = hash(identity, 0x811c9dc5);
   }
 
-  branchPrefix(request: Request): string {
+  markFor(request: Request): string {
     let value = hash(request.uriText, this.seed);
     for (const field of request.fields) if (field.name === 'route') value = hash(field.value, value);
-    return `${(value >>> 1).toString(36)}.`;
+    return `;loop=${(value >>> 1).toString(36)}.`;
   }
 
   /** Whether the request has been here before, unchanged. */
-  hasLooped(request: Request, branchPrefix: string): boolean {
-    const mayHold = ({ name, value }: Field): boolean => name === 'via' && value.includes(branchPrefix);
-    return request.fields.some((field) => mayHold(field) && field.value.includes(MAGIC_COOKIE + branchPrefix));
+  hasLooped(request: Request, mark: string): boolean {
+    return request.fields.some(({ name, value }) => name === 'via' && value.includes(mark));
   }
 }

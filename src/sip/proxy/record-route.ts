@@ -1,24 +1,26 @@
+import type { Call } from '../call/call.js';
+import { opposite, type Side } from '../call/kind.js';
 import type { Field } from '../message/field.js';
 import type { Request, Response } from '../message/message.js';
 import { type NameAddr, parseNameAddr } from '../message/name-addr.js';
 import { detached } from '../message/syntax.js';
+import type { Flow } from '../transport/flow.js';
 import type { Listener } from '../transport/listener.js';
-import type { End, RouteTokens } from './route-token.js';
+import { markOf, type RouteTokens } from './route-token.js';
 
-/** NOTIFY is here because it can complete the dialog that a SUBSCRIBE began (RFC 6665 4.3). */
-const DIALOG_METHODS: ReadonlySet<string> = new Set(['INVITE', 'SUBSCRIBE', 'REFER', 'NOTIFY']);
+const DIALOG_METHODS: ReadonlySet<string> = new Set(['INVITE', 'SUBSCRIBE', 'REFER']);
 
 export const startsDialog = (method: string): boolean => DIALOG_METHODS.has(method);
 
 const entry = (listener: Listener, token?: string): string => `<${listener.uri(token)};lr>`;
 
-/** The route set from us to the callee: the entries of a response above the one with our token. */
-export function routeSetBeyond(token: string, response: Response): NameAddr[] {
-  const beyond: NameAddr[] = [];
+/** The route set from us to the responder: the entries of a response above the one with a token of that call. */
+export function routeSetBeyond(name: string, response: Response): NameAddr[] {
+  const [mark, beyond]: [string, NameAddr[]] = [markOf(name), []];
   for (const item of response.list('record-route')) {
-    if (item.indexOf(token) === '<sip:'.length) return beyond.reverse();
+    if (item.includes(mark)) return beyond.reverse();
     const address = parseNameAddr(item);
-    if (address?.sipUri?.user === token || address?.uriText.startsWith(token, 'sip:'.length)) return beyond.reverse();
+    if (address?.sipUri?.user?.includes(mark)) return beyond.reverse();
     if (address) beyond.push(address);
   }
   return [];
@@ -27,72 +29,75 @@ export function routeSetBeyond(token: string, response: Response): NameAddr[] {
 const linesOf = ({ fields }: Response): Field[] => fields.filter(({ name }) => name === 'record-route');
 
 interface Rewriting {
-  readonly contact: string | undefined;
+  /** What the token depends on, apart from the entries. */
+  readonly dialog: string;
   readonly before: readonly Field[];
   readonly after: readonly Field[];
+  readonly routeSet: readonly string[];
 }
 
 /** Our Record-Route entries in one branch: one, or one for each side where the listeners differ (RFC 5658). */
 export class RecordRoute {
   private readonly double: boolean;
   private readonly upstream: readonly string[];
-  readonly calleeToken: string;
   /** The 18x and the 2xx of a call nearly always have the same entries, so these are made once. */
   private last: Rewriting | undefined;
 
-  /** Adds the entries to the request. */
+  /** Adds the entries to the request, which came from `sender` on `back` and goes out on `onward`. */
   constructor(
     private readonly tokens: RouteTokens,
+    private readonly call: Call,
+    private readonly sender: Side,
     request: Request,
-    private readonly caller: End,
-    private readonly callee: End,
+    private readonly back: Flow,
+    private readonly onward: Flow,
   ) {
-    this.double = caller.flow.listener !== callee.flow.listener;
+    this.double = back.listener !== onward.listener;
     this.upstream = request.list('record-route');
-    this.calleeToken = detached(this.issue(request, callee, caller, request.addresses('record-route')));
-    if (this.double) request.prepend('Record-Route', entry(caller.flow.listener));
-    request.prepend('Record-Route', entry(callee.flow.listener, this.calleeToken));
+    const toSender = { flow: back, routeSet: request.addresses('record-route'), target: request.contact?.sipUri };
+    const token = tokens.issue(call, opposite(sender), request, toSender, this.double);
+    if (this.double) request.prepend('Record-Route', entry(back.listener));
+    request.prepend('Record-Route', entry(onward.listener, token));
   }
 
   /**
-   * Swaps the callee's token for the caller's (RFC 3261 16.7 step 8). Entries up to ours are put back as the request had
-   * them, so a callee that drops or alters them cannot take a proxy out of the dialog.
+   * Swaps the receiver's token for the sender's (RFC 3261 16.7 step 8), and returns the route set to the receiver.
+   * Entries up to ours are put back as the request had them, so a callee that drops or alters them cannot take a proxy
+   * out of the dialog.
    */
-  rewrite(response: Response): void {
-    if (response.status >= 300 || response.to?.tag === undefined) {
+  rewrite(response: Response): readonly string[] {
+    const { call, sender, double, onward } = this;
+    const tag = response.to?.tag;
+    if (response.status >= 300 || tag === undefined) {
       response.remove('record-route');
-      return;
+      return [];
     }
     const before = linesOf(response);
-    const contact = response.get('contact');
-    if (this.repeat(response, before, contact)) return;
+    const dialog = `${tag} ${response.get('contact') ?? ''}`;
+    if (this.last?.dialog === dialog && repeat(this.last, response, before)) return this.last.routeSet;
 
-    const routeSet = routeSetBeyond(this.calleeToken, response);
+    const beyond = routeSetBeyond(call.name, response);
+    const toReceiver = { flow: onward, routeSet: beyond, target: response.contact?.sipUri };
     const received = response.list('record-route');
-    const wanted = received.slice(0, routeSet.length);
-    if (this.double) wanted.push(entry(this.callee.flow.listener));
-    wanted.push(entry(this.caller.flow.listener, this.issue(response, this.caller, this.callee, routeSet)));
+    const wanted = received.slice(0, beyond.length);
+    if (double) wanted.push(entry(onward.listener));
+    wanted.push(entry(this.back.listener, this.tokens.issue(call, sender, response, toReceiver, double)));
     for (const item of this.upstream) wanted.push(item);
     if (wanted.length === received.length) response.editItems('record-route', (_, index) => wanted[index]);
     else response.remove('record-route').prepend('Record-Route', wanted.join(', '));
-    this.last = { contact, before, after: linesOf(response) };
+    const routeSet = beyond.map(({ uriText }) => detached(uriText));
+    this.last = { dialog, before, after: linesOf(response), routeSet };
+    return routeSet;
   }
+}
 
-  /** Does to the response what was done to the last one, if it has the same lines. */
-  private repeat({ fields }: Response, lines: readonly Field[], contact: string | undefined): boolean {
-    const { last } = this;
-    if (!last || last.contact !== contact || last.before.length !== lines.length) return false;
-    if (last.after.length !== lines.length || lines.some(({ text }, at) => text !== last.before[at]?.text))
-      return false;
-    let next = 0;
-    fields.forEach((field, at) => {
-      if (field.name === 'record-route') fields[at] = last.after[next++] ?? field;
-    });
-    return true;
-  }
-
-  private issue(message: Request | Response, holder: End, other: End, routeSet: readonly NameAddr[]): string {
-    const { callId, contact } = message;
-    return this.tokens.issue({ callId, holder, other, routeSet, remoteTarget: contact?.sipUri, double: this.double });
-  }
+/** Does to the response what was done to the last one, if it has the same lines. */
+function repeat({ before, after }: Rewriting, { fields }: Response, lines: readonly Field[]): boolean {
+  if (before.length !== lines.length || after.length !== lines.length) return false;
+  if (lines.some(({ text }, at) => text !== before[at]?.text)) return false;
+  let next = 0;
+  fields.forEach((field, at) => {
+    if (field.name === 'record-route') fields[at] = after[next++] ?? field;
+  });
+  return true;
 }

@@ -1,22 +1,12 @@
+import type { Call } from '../call/call.js';
+import type { Calls } from '../call/calls.js';
+import type { CallKind, Party, Side } from '../call/kind.js';
 import type { Request, Response } from '../message/message.js';
 import type { SipUri } from '../message/uri.js';
 import type { TargetHealth } from '../target-health.js';
 import type { Flow } from '../transport/flow.js';
 import type { ProxyContext } from './context.js';
 import type { Patience } from './patience.js';
-
-/** One end of a dialog that we record-route. */
-export interface Party {
-  /** Lower-case letters. Given back to the role with every request that this party sends in the dialog. */
-  readonly label: string;
-  /** A phone is reached only over the flow that it used, and its token works only from its address. */
-  readonly isPhone: boolean;
-}
-
-export interface Parties {
-  readonly caller: Party;
-  readonly callee: Party;
-}
 
 export interface Target {
   /** The next hop: a URI to locate, or a flow to use as it is. */
@@ -43,7 +33,9 @@ export interface Plan<T extends Target = Target> {
   readonly patience: Patience;
   readonly health?: TargetHealth;
   /** Record-route, if the method can start a dialog. */
-  readonly parties?: Parties | undefined;
+  readonly kind?: CallKind | undefined;
+  /** Another process has sent the request to the one target, with this branch. */
+  readonly sentAs?: string;
   /** The targets are redirect servers: nothing that they say goes upstream, and a 2xx is a failure. */
   readonly isQuery?: boolean;
   /** Edits the copy for one target: its Route or Request-URI. */
@@ -64,24 +56,51 @@ export interface InDialogRequest {
   /** The copy that will be forwarded, without our Route entries. */
   readonly request: Request;
   readonly source: Flow;
-  /** The label of the party that holds the token. */
-  readonly label: string;
-  /** The flow towards the other party that the dialog began on. */
-  readonly flow: Flow;
+  /** The flow that reaches the sender. */
+  readonly back: Flow;
+  readonly call: Call;
+  readonly sender: Side;
 }
 
-export type InDialogPlan = Pick<Plan, 'response' | 'parties'>;
+export type InDialogPlan = Pick<Plan, 'response'>;
 
-export type GiveUpCause = 'internal-error' | 'shutdown';
+/** The part of a plan that is left once the request has been sent. */
+export type ResumedPlan = Pick<Plan, 'patience' | 'response' | 'answered' | 'exhausted'>;
+
+/** A CANCEL with the Request-URI and the Route that the INVITE would have had on its way to `hop`. */
+export interface CancelTarget {
+  readonly hop: SipUri | Flow;
+  readonly request: Request;
+}
+
+/** The phone of a call, by what its requests must come from and by whose it is. */
+export interface PhoneClaim {
+  readonly sender: string;
+  readonly subscriber: string;
+}
+
+export type GiveUpCause = 'internal-error' | 'shutdown' | 'released';
 
 /** What a role adds to the proxy engine. */
 export interface ProxyRole {
   /** Option tags in Proxy-Require that the role deals with. */
   readonly extensions: readonly string[];
-  /** A request outside a dialog, or one that claims a dialog without proof. The role must heed `context.fault`. */
+  readonly calls: Calls;
+  /** A request outside a dialog. The role must heed `context.fault`. */
   initialRequest(context: ProxyContext): void;
-  /** A request with a valid token. Undefined refuses it. */
-  inDialogRequest(inDialog: InDialogRequest): InDialogPlan | undefined;
-  /** An initial request must have its final response now: our own code has thrown, or the process is ending. */
-  internalError(context: ProxyContext, cause: GiveUpCause): void;
+  /** A request with a To tag and no token. True if the role has dealt with it; any other is refused. */
+  requestWithoutToken?(context: ProxyContext): boolean;
+  /** Whether a request that proves to be of a call can be that party's, coming from `source`. */
+  isSender(party: Party, source: Flow, phone: PhoneClaim): boolean;
+  /** A request that is about to pass in a live dialog. */
+  inDialogRequest(inDialog: InDialogRequest): InDialogPlan;
+  /** How to go on with an INVITE that another process forwarded. The context has only its main headers. */
+  resume(context: ProxyContext, kind: CallKind): ResumedPlan;
+  /**
+   * Where the INVITE of a CANCEL that matches nothing may have gone, each with a clone of `blank`. Undefined if we
+   * would not have forwarded it.
+   */
+  cancelTargets(cancel: Request, source: Flow, blank: Request): readonly CancelTarget[] | undefined;
+  /** An initial request must have its final response now. */
+  giveUp(context: ProxyContext, cause: GiveUpCause): void;
 }

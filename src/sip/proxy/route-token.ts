@@ -1,168 +1,185 @@
-import { nextHop } from '../dialog.js';
-import type { Request } from '../message/message.js';
+import { formatHostPort } from '../address.js';
+import { CallNames } from '../call/call-name.js';
+import type { Call } from '../call/call.js';
+import type { Calls } from '../call/calls.js';
+import { isAtFlow } from '../call/dialog-hops.js';
+import { type CallKind, opposite, type Side } from '../call/kind.js';
+import { addressOfPhone, senderOf } from '../call/phone.js';
+import type { Message, Request } from '../message/message.js';
 import type { NameAddr } from '../message/name-addr.js';
-import { detached } from '../message/syntax.js';
 import type { SipUri } from '../message/uri.js';
 import { holdsToken, payloadOf, type Signer, TOKEN_SEPARATOR } from '../signer.js';
-import { encodeHost, findFlow, nameFlow } from '../transport/flow-name.js';
+import type { Stack } from '../stack.js';
+import { decodeHost, encodeHost, findFlow, nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
 import { defaultPort } from '../transport/listener.js';
-import { transportsOf } from '../transport/locator.js';
-import type { TransportLayer } from '../transport/transport-layer.js';
-import type { InDialogRequest, Party } from './role.js';
 
-/** A party, and the flow between it and us. */
-export interface End {
-  readonly party: Party;
+/** The other end of a dialog, as one message shows it. */
+export interface Destination {
   readonly flow: Flow;
-}
-
-/** What a token lets its holder do: send requests of one call to the other end, by way of exactly these proxies. */
-export interface Grant {
-  readonly callId: string;
-  readonly holder: End;
-  readonly other: End;
   readonly routeSet: readonly NameAddr[];
-  /** The other end's Contact. */
-  readonly remoteTarget: SipUri | undefined;
-  /** Two Route entries are ours (RFC 5658). */
-  readonly double: boolean;
+  readonly target: SipUri | undefined;
 }
 
-export interface DialogRoute extends InDialogRequest {
-  readonly hop: SipUri | Flow;
+/** What a sound token says. */
+export interface Grant {
+  readonly name: string;
+  readonly kind: CallKind;
+  readonly isSubscription: boolean;
+  /** Its holder's. */
+  readonly side: Side;
+  /** Of the call's phone, if it has one. */
+  readonly subscriber: string;
+  /** Where the holder sent from, if it is a phone. */
+  readonly sender: string;
+  /** To the other end. */
+  readonly flowName: string;
+  /** The user and the place of the other end's Contact. Undefined where they were not signed. */
+  readonly target: string | undefined;
+  /** A copy of the request, without our Route entries. */
+  readonly request: Request;
 }
 
-/** What stands in a token before its signature. */
-interface Payload {
-  readonly label: string;
-  readonly flags: string;
-  readonly flow: Flow | undefined;
-  readonly contact: string;
-}
-
-const MAX_KNOWN_PAYLOADS = 1024;
-
-const DOUBLE = 'd';
-const FROM_PHONE = 'f';
-const TO_PHONE = 't';
-/** The holder is known by its IPsec, and not by its address. */
-const FROM_PROTECTED = 'p';
+const HEAD = /^([A-Z])([ab])(d?)(s?)$/;
+const LONGEST_USER = 64;
+/** A phone may put its outbound proxy before the route set. */
+const MAX_PRELOADED = 2;
 
 const place = (uri: SipUri, flow: Flow): string => `${encodeHost(uri.host)}-${uri.port ?? defaultPort(flow.transport)}`;
 
-const isAtFlow = (uri: SipUri, flow: Flow): boolean =>
-  uri.host === flow.address && (uri.port ?? defaultPort(flow.transport)) === flow.port;
+/** `user'host-port`. The place is left out where it is the flow's. An unusual user part is in hex, behind a `!`. */
+function nameTarget(uri: SipUri | undefined, flow: Flow): string {
+  const { user = '' } = uri ?? {};
+  const plain = /^[\w.+-]*$/.test(user) ? user : `!${Buffer.from(user, 'latin1').toString('hex')}`;
+  const written = user.length > LONGEST_USER ? '!' : plain;
+  return !uri || isAtFlow(uri, flow) ? written : `${written}'${place(uri, flow)}`;
+}
 
-/**
- * Behind the edge the address is read from Via, where a phone can plant a `received` if it gives its true address as the
- * host. So the host counts too.
- */
-const addressOfPhone = ({ address, phone }: Flow): string =>
-  !phone || phone.sentBy === phone.address ? (phone?.address ?? address) : `${phone.address} ${phone.sentBy}`;
+/** The Request-URI if it is the one that was signed, and else what the token knows of that one. */
+export function signedTarget({ request, target }: Grant, flow: Flow): string {
+  const uri = request.uri?.kind === 'sip' && !request.uri.params.has('maddr') ? request.uri : undefined;
+  if (uri && (target === undefined || target === nameTarget(uri, flow))) return uri.text;
+  const [, written = '', host, port] = /^([^']*)(?:'(.*)-(\d+))?$/.exec(target ?? '') ?? [];
+  const user = written.startsWith('!') ? written.slice(1).replace(/../g, '%$&') : written;
+  const at = host ? formatHostPort(decodeHost(host), Number(port)) : formatHostPort(flow.address, flow.port);
+  return `sip:${user && `${user}@`}${at}${flow.transport === 'udp' ? '' : `;transport=${flow.transport}`}`;
+}
 
 const counted = (text = ''): string => `${text.length}:${text}`;
 
 /**
- * Each with its length, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents reorder and
- * respell, only the one that names a host counts.
+ * Each with its length, since a Call-ID or a user part can hold any separator. Of the URI parameters, which user agents
+ * reorder and respell, only the one that names a host counts.
  */
-function context(callId: string, phone: string, routeSet: readonly NameAddr[]): string {
-  let text = counted(callId) + counted(phone);
+function context(callId: string, parties: string, routeSet: readonly NameAddr[]): string {
+  let text = counted(callId) + counted(parties);
   for (const { sipUri: uri } of routeSet) {
     text += uri ? `${counted(uri.user)}${counted(uri.host)}${uri.port ?? ''}/${counted(uri.params.get('maddr'))}` : '?';
   }
   return text;
 }
 
+/** The callee gets its token before it has chosen its tag. */
+const tagsFor = (holder: Side, callerTag = '', calleeTag = ''): string =>
+  holder === 'caller' ? counted(callerTag) + calleeTag : callerTag;
+
+/** What stands in each token of a call, and in no other. */
+export const markOf = (name: string): string => TOKEN_SEPARATOR + name + TOKEN_SEPARATOR;
+
 /**
- * The user part of our Record-Route URI: `label~flags~flow~contact~signature`. Each end of a dialog gets a token of its
- * own, so a request proves its direction, needs no table, and cannot be steered to anyone but the other end.
+ * The user part of our Record-Route URI: `head~call~flow~target~subscriber~sender~signature`. Each end of a dialog gets
+ * a token of its own, so a request proves its direction. A token names its call, and says enough of the other end for a
+ * node without that call to reach it.
  */
 export class RouteTokens {
-  /** Those of sound tokens that lead to a peer, of which there are few. */
-  private readonly known = new Map<string, Payload>();
+  private readonly startedAt: number;
 
   constructor(
-    private readonly signer: Signer,
-    private readonly transport: TransportLayer,
-  ) {}
-
-  issue({ callId, holder, other, routeSet, remoteTarget, double }: Grant): string {
-    const { isPhone, label } = holder.party;
-    const { ipsec } = holder.flow;
-    const from = ipsec ? FROM_PROTECTED : isPhone ? FROM_PHONE : '';
-    const flags = `${double ? DOUBLE : ''}${from}${other.party.isPhone ? TO_PHONE : ''}`;
-    const direct = routeSet.length === 0 && !other.party.isPhone;
-    const contact =
-      direct && remoteTarget && !isAtFlow(remoteTarget, other.flow) ? place(remoteTarget, other.flow) : '';
-    const payload =
-      label + TOKEN_SEPARATOR + flags + TOKEN_SEPARATOR + nameFlow(other.flow) + TOKEN_SEPARATOR + contact;
-    return this.signer.sign(
-      payload,
-      context(callId, ipsec?.owner ?? (isPhone ? addressOfPhone(holder.flow) : ''), routeSet),
-    );
+    readonly signer: Signer,
+    private readonly stack: Stack,
+    private readonly calls: Calls,
+  ) {
+    this.startedAt = stack.clock.now();
   }
 
-  /** RFC 3261 16.4 for a request in a dialog. Undefined unless it bears a token that was issued for it. */
-  redeem(received: Request, source: Flow): DialogRoute | undefined {
+  /** `message` is the one that takes the token to its holder. `double` says that two entries are ours (RFC 5658). */
+  issue(call: Call, holder: Side, message: Message, other: Destination, double: boolean): string {
+    const { kind, phone, callId, caller } = call;
+    const head = `${kind.code}${holder === 'caller' ? 'a' : 'b'}${double ? 'd' : ''}${call.isSubscription ? 's' : ''}`;
+    const target = kind[opposite(holder)].isPhone ? '' : nameTarget(other.target, other.flow);
+    const sender = kind[holder].isPhone ? phone?.sender : '';
+    const payload = [head, call.name, nameFlow(other.flow), target, phone?.owner.subscriber, sender];
+    const calleeTag = (message.kind === 'response' ? message.to : message.from)?.tag;
+    const tags = tagsFor(holder, caller.tag, calleeTag);
+    return this.signer.sign(payload.join(TOKEN_SEPARATOR), context(callId, tags, other.routeSet));
+  }
+
+  /** RFC 3261 16.4 for a request in a dialog. */
+  redeem(received: Request, source: Flow): Grant | 'no-token' | 'bad-token' {
     const request = received.clone();
     const routes = request.addresses('route');
-    if (routes.length !== request.list('route').length) return undefined;
-    if (this.wasRoutedStrictly(request)) {
+    const strict = this.wasRoutedStrictly(request);
+    const at = routes.findIndex(({ sipUri }) => holdsToken(sipUri));
+    if (!strict && at < 0) return 'no-token';
+    if (routes.length !== request.list('route').length || at > MAX_PRELOADED) return 'bad-token';
+    if (strict) {
       const remoteTarget = routes.at(-1)?.uriText ?? '';
       request.editItems('route', (item, index) => (index === routes.length - 1 ? undefined : item));
       request.prepend('Route', `<${request.uriText}>`).uriText = remoteTarget;
-      return this.wasRoutedStrictly(request) ? undefined : this.redeem(request, source);
+      return this.wasRoutedStrictly(request) ? 'bad-token' : this.redeem(request, source);
     }
 
-    const token = routes[0]?.sipUri?.user ?? '';
-    const text = payloadOf(token);
-    const known = this.known.get(text);
-    const flags = known?.flags ?? text.split(TOKEN_SEPARATOR, 2)[1] ?? '';
-    const ours = flags.includes(DOUBLE) ? 2 : 1;
-    const phoneAddress = flags.includes(FROM_PHONE) ? addressOfPhone(source) : '';
-    const phone = flags.includes(FROM_PROTECTED) ? (source.ipsec?.owner ?? '') : phoneAddress;
-    if (!this.signer.verify(token, context(request.callId, phone, routes.slice(ours)))) return undefined;
-    const { label, flow, contact } = known ?? this.read(text);
-    if (!flow) return undefined;
-
+    const token = routes[at]?.sipUri?.user ?? '';
+    const fields = payloadOf(token).split(TOKEN_SEPARATOR);
+    const head = HEAD.exec(fields[0] ?? '');
+    const ours = at + ((head ? head[3] : fields[1]?.includes('d')) ? 2 : 1);
     for (let popped = 0; popped < ours; popped++) request.shift('route');
-    const uri = nextHop(request);
-    if (flags.includes(TO_PHONE)) return { request, source, label, flow, hop: this.hopToPhone(flow, uri) };
-    const signed = uri && (routes.length > ours || isAtFlow(uri, flow) || place(uri, flow) === contact);
-    return { request, source, label, flow, hop: this.hopToPeer(flow, signed ? uri : undefined) };
+    const isSound = (parties: string): boolean =>
+      this.signer.verify(token, context(request.callId, parties, routes.slice(ours)));
+    const grant = head
+      ? this.read(head, fields, request, isSound)
+      : this.readFirstFormat(fields, request, source, isSound);
+    return grant ?? 'bad-token';
   }
 
-  /** When a phone's connection has closed, its Contact says where it listens, so long as that is the same address. */
-  hopToPhone(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
-    const closed = flow.transport === 'tcp' && !flow.ipsec && !flow.phone && !this.transport.existingConnection(flow);
-    return closed && uri?.host === flow.address ? uri : flow;
+  flowOf({ flowName }: Pick<Grant, 'flowName'>): Flow | undefined {
+    return findFlow(flowName, this.stack.transport);
   }
 
-  /** A URI that nobody vouched for leaves the request on the flow that the dialog began on. */
-  hopToPeer(flow: Flow, uri: SipUri | undefined): SipUri | Flow {
-    if (uri && !(isAtFlow(uri, flow) && this.fits(uri, flow))) return uri;
-    return this.transport.localFlow(flow.transport, flow.address, flow.port) ?? flow;
+  private read(head: string[], fields: string[], request: Request, isSound: (parties: string) => boolean) {
+    const [, name = '', flowName = '', signed = '', subscriber = '', sender = ''] = fields;
+    const kind = this.calls.kinds.find(({ code }) => code === head[1]);
+    const side: Side = head[2] === 'a' ? 'caller' : 'callee';
+    const { from, to } = request;
+    if (!kind || !isSound(side === 'caller' ? tagsFor(side, from?.tag, to?.tag) : tagsFor(side, to?.tag))) return;
+    const target = kind[opposite(side)].isPhone ? undefined : signed;
+    return { name, kind, isSubscription: head[4] !== '', side, subscriber, sender, flowName, target, request };
   }
 
-  private read(text: string): Payload {
-    const kept = detached(text);
-    const [label = '', flags = '', flowName = '', contact = ''] = kept.split(TOKEN_SEPARATOR, 4);
-    const payload = { label, flags, flow: findFlow(flowName, this.transport), contact };
-    if (!payload.flow || flags.includes(TO_PHONE)) return payload;
-    if (this.known.size >= MAX_KNOWN_PAYLOADS) this.known.clear();
-    this.known.set(kept, payload);
-    return payload;
-  }
-
-  /** A URI that names no transport is content with the one in use. */
-  private fits(uri: SipUri, flow: Flow): boolean {
-    return (!uri.secure && !uri.params.has('transport')) || transportsOf(uri).includes(flow.transport);
+  /**
+   * `label~flags~flow~place`, as the first release signed it: without tags or time, and with the phone's address (`f`)
+   * or IPsec (`p`) in the signature. Such a call's day counts from our start.
+   */
+  private readFirstFormat(fields: string[], request: Request, source: Flow, isSound: (parties: string) => boolean) {
+    const [label, flags = '', flowName = '', contact = ''] = fields;
+    const kind = this.calls.kinds.find(({ caller, callee }) => caller.label === label || callee.label === label);
+    const phone = flags.includes('p') ? source.ipsec?.owner : flags.includes('f') ? addressOfPhone(source) : '';
+    const flow = kind && isSound(phone ?? '') ? this.flowOf({ flowName }) : undefined;
+    if (!kind || !flow) return undefined;
+    const side: Side = kind.caller.label === label ? 'caller' : 'callee';
+    const { callId, from, to, method, uri } = request;
+    const isSubscription = method === 'SUBSCRIBE' || method === 'NOTIFY';
+    const tags = side === 'caller' ? [from?.tag, to?.tag] : [to?.tag, from?.tag];
+    const digest = this.signer.signature(JSON.stringify([callId, tags, isSubscription]));
+    const isSigned =
+      request.has('route') || flags.includes('t') || (uri?.kind === 'sip' && place(uri, flow) === contact);
+    const user = uri?.kind === 'sip' && isAtFlow(uri, flow) ? nameTarget(uri, flow) : contact && `'${contact}`;
+    const [name, target] = [CallNames.of(digest, this.startedAt), isSigned ? undefined : user];
+    return { name, kind, isSubscription, side, subscriber: '', sender: senderOf(source), flowName, target, request };
   }
 
   private wasRoutedStrictly(request: Request): boolean {
     const { uri } = request;
-    return uri?.kind === 'sip' && holdsToken(uri) && request.has('route') && this.transport.isOwn(uri);
+    return uri?.kind === 'sip' && holdsToken(uri) && request.has('route') && this.stack.transport.isOwn(uri);
   }
 }

@@ -1,3 +1,4 @@
+import type { Call } from '../call/call.js';
 import { Alarm } from '../clock.js';
 import type { Response } from '../message/message.js';
 import type { Flow } from '../transport/flow.js';
@@ -42,6 +43,10 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   get timeLeft(): number {
     return this.budget.left(this.now());
+  }
+
+  private get call(): Call | undefined {
+    return this.plan.isQuery ? undefined : this.context.call;
   }
 
   private get isRinging(): boolean {
@@ -101,8 +106,8 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (flows.length > 1) this.queue.unshift(...flows.slice(1).map((other) => ({ target, flow: other })));
     const request = plan.request.clone();
     plan.address?.(request, target, flow);
-    attempt.branch = new Branch(this.context, this, target, flow, request, plan.parties);
-    attempt.branch.start();
+    attempt.branch = new Branch(this.context, this, target, flow, request, this.call);
+    attempt.branch.start(plan.sentAs);
   }
 
   private progress(attempt: Attempt<T>, branch: Branch<T>, response: Response): void {
@@ -111,7 +116,6 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';
       this.wait(patience.ringingMs, 'timer-c');
-      if (this.plan.nextTarget) this.context.noteEarlyDialog(response);
       this.context.respond(this.upstream(branch, response));
     } else if (attempt.progress === 'silent' && patience.targetsSearch && isUnheard(response)) {
       this.wait(this.budget.unheard(this.now()), 'only-trying');
@@ -141,7 +145,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     this.stop();
     if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
     const failure = { target, cause, response, error };
-    this.context.noteEarlyDialog(undefined);
+    if (!this.context.inDialog) this.call?.targetFailed();
     this.failures.push(failure);
     if (!isUnreachable(failure)) this.queue = this.queue.filter((candidate) => candidate.target !== target);
     if (plan.nextTarget ? plan.nextTarget(failure) : isUnreachable(failure)) this.next();

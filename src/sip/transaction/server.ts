@@ -10,19 +10,25 @@ export abstract class ServerTransaction<State extends string = string> extends T
   /** Called to have the request answered now, because the process is ending. */
   onShutdown: (() => void) | undefined;
   ignored = false;
+  /** Its flow no longer reaches the sender, so responses are only kept. */
+  private paused = false;
   private lastSent: Buffer | string | undefined;
 
   constructor(
     home: Home,
     key: string,
     /** Where responses go. */
-    readonly flow: Flow,
+    public flow: Flow,
   ) {
     super(home, key, 'proceeding');
   }
 
   get pending(): boolean {
     return this.state === 'proceeding';
+  }
+
+  get isOver(): boolean {
+    return this.state === 'terminated';
   }
 
   abstract respond(response: Response): void;
@@ -36,9 +42,23 @@ export abstract class ServerTransaction<State extends string = string> extends T
     if (this.pending) this.setLimit(TRANSACTION_TIMEOUT, () => this.terminate());
   }
 
+  /** The sender has moved, and may have missed the last response. Undefined means that it is out of reach. */
+  follow(flow: Flow | undefined): void {
+    const moved = this.paused || flow !== this.flow;
+    this.paused = !flow;
+    this.flow = flow ?? this.flow;
+    if (moved) this.resend();
+  }
+
+  override terminate(): void {
+    this.forgetResponse();
+    super.terminate();
+  }
+
   /** Sends the last response again. */
   resend(): void {
     const { lastSent, flow } = this;
+    if (this.paused) return;
     const bytes = typeof lastSent === 'string' ? Buffer.from(lastSent, 'latin1') : lastSent;
     const message = bytes && flow.handOver ? parseMessage(bytes) : undefined;
     if (message) flow.handOver?.(message);
@@ -47,9 +67,9 @@ export abstract class ServerTransaction<State extends string = string> extends T
 
   /** `kept` says whether it may have to be repeated. Kept as text, it holds neither a message nor a pool of buffers. */
   protected send(response: Response, kept = !isReliable(this.flow)): void {
-    const bytes = this.home.transport.send(response, this.flow);
+    const bytes = this.paused ? response.toBytes() : this.home.transport.send(response, this.flow);
     if (response.status < 200) return void (this.lastSent = bytes);
-    this.lastSent = kept ? (bytes ?? response.toBytes()).toString('latin1') : undefined;
+    this.lastSent = kept || this.paused ? (bytes ?? response.toBytes()).toString('latin1') : undefined;
     if (this.pending) this.hold(this.key.length + (this.lastSent?.length ?? 0));
     this.onCancel = this.onShutdown = undefined;
   }

@@ -76,6 +76,10 @@ export class TransactionLayer {
     return transaction;
   }
 
+  hasClient(branch: string): boolean {
+    return this.clients.entries.has(branch);
+  }
+
   /** RFC 3261 17.1.3: branch and method alone, for some phones answer over another transport. */
   findClient(response: Response): ClientTransaction | undefined {
     const method = response.cseq?.method ?? '';

@@ -51,9 +51,9 @@ export const describeFlow = (flow: Flow): string => `${flow.transport}:${formatH
 const SENT_TRANSPORT = { udp: 'UDP', tcp: 'TCP', tls: 'TLS' };
 
 /** With its reading, which the next role of this process then need not make. */
-export function ownVia({ transport: ours, listener }: Flow, branch: string): Field {
+export function ownVia({ transport: ours, listener }: Flow, branch: string, params = ''): Field {
   const transport = SENT_TRANSPORT[ours];
-  const paramText = `branch=${branch}`;
+  const paramText = `branch=${branch}${params}`;
   const value = `SIP/2.0/${transport} ${listener.sentBy};${paramText}`;
   const via = { transport, host: listener.advertisedHost, port: listener.advertisedPort, branch, paramText };
   return new Field('via', `Via: ${value}`, value, via);

@@ -1,0 +1,16 @@
+import type { CallKind, Party } from '../../sip/call/kind.js';
+
+// Codes and labels are in the tokens of calls in progress, so they never change.
+const PHONE: Party = { label: 'ue', isPhone: true };
+const CORE: Party = { label: 'core', isPhone: false };
+
+export const ORIGINATING: CallKind = { code: 'O', caller: PHONE, callee: CORE, emergency: false };
+export const TERMINATING: CallKind = { code: 'T', caller: CORE, callee: PHONE, emergency: false };
+export const EMERGENCY: CallKind = {
+  code: 'S',
+  caller: { label: 'sos', isPhone: true },
+  callee: { label: 'ecscf', isPhone: false },
+  emergency: true,
+};
+
+export const KINDS: readonly CallKind[] = [ORIGINATING, TERMINATING, EMERGENCY];

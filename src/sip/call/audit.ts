@@ -1,0 +1,129 @@
+import { Alarm } from '../clock.js';
+import type { Stack } from '../stack.js';
+import type { Call } from './call.js';
+import type { Side } from './kind.js';
+import { probe, release } from './own-requests.js';
+import { UNREACHABLE_MS } from './phone.js';
+
+export const AUDIT_ROUND_MS = 120_000;
+/** One quiet round, and two with a probe each. */
+const ROUNDS_UNTIL_VANISHED = 3;
+/** For an end that is gone while the other answers every OPTIONS, as some do in any dialog. */
+const ROUNDS_IN_A_DAY = (24 * 3_600_000) / AUDIT_ROUND_MS;
+/** The owner saves its call in each round. */
+const ROUNDS_UNTIL_TAKEOVER = 2;
+/** With `UNREACHABLE_MS`, within the 32 s for which the callee repeats its 2xx. */
+const PHONE_PROBE_MS = 8000;
+const SIDES: readonly Side[] = ['caller', 'callee'];
+
+/** The cause of a lost bearer (TS 24.229 5.2.8.1.2), on which an EATF still waits for a transfer. */
+const PHONE_LOST = 'SIP;cause=503;text="Phone out of reach"';
+
+/** What a proxy says for a peer that it cannot reach, or for a dialog that it does not know. */
+const PROVES_NOTHING: ReadonlySet<number> = new Set([403, 404, 408, 430, 480, 481, 502, 503, 504]);
+
+/**
+ * The timers of one call. Media may flow where signalling does not, so silence never makes us hang up on an end that has
+ * had its answer: a call whose ends are both silent is only forgotten, and its token can bring it back.
+ */
+export class Audit {
+  private readonly round: Alarm;
+  private readonly deadline: Alarm;
+  private deadlineAt = Infinity;
+  private phoneAlarm: Alarm | undefined;
+  private foreignRounds = 0;
+
+  constructor(
+    private readonly stack: Stack,
+    private readonly call: Call,
+  ) {
+    this.round = new Alarm(stack.clock);
+    this.deadline = new Alarm(stack.clock);
+    if (!call.isSubscription) this.nextRound();
+  }
+
+  /** After each change of the call, here or at another node. */
+  update(): void {
+    const { call, stack } = this;
+    this.foreignRounds = 0;
+    const at = call.isSubscription ? call.subscribedUntil || Infinity : (call.sessionExpiresAt ?? Infinity);
+    if (at !== this.deadlineAt)
+      this.deadline.set(Math.max((this.deadlineAt = at) - stack.clock.now(), 0), this.expired);
+    const waitsForPhone = call.awaitedAck !== undefined || (call.setup && call.phone?.isReachable === false);
+    if (!waitsForPhone || !call.kind.caller.isPhone || !call.owned) return this.stopWaitingForPhone();
+    if (!this.phoneAlarm) (this.phoneAlarm = new Alarm(stack.clock)).set(UNREACHABLE_MS, () => this.phoneOverdue());
+  }
+
+  stop(): void {
+    this.round.clear();
+    this.deadline.clear();
+    this.stopWaitingForPhone();
+  }
+
+  /** RFC 4028 8.3 lets a proxy forget a session that was not refreshed. An emergency call's ends are asked instead. */
+  private readonly expired = (): void => {
+    const { call } = this;
+    // The system's timers cannot wait longer than some weeks.
+    if (this.deadlineAt > this.stack.clock.now())
+      return this.deadline.set(this.deadlineAt - this.stack.clock.now(), this.expired);
+    if (!call.kind.emergency) call.finish('expired');
+    else if (call.owned) for (const side of SIDES) this.ask(side);
+  };
+
+  private stopWaitingForPhone(): void {
+    this.phoneAlarm?.clear();
+    this.phoneAlarm = undefined;
+  }
+
+  /** An ACK may have gone another way, so a phone that still has a flow is asked first. */
+  private phoneOverdue(): void {
+    const { stack, call } = this;
+    const giveUp = (): void => release(stack, call, SIDES, PHONE_LOST);
+    if (!call.phone?.isReachable) return giveUp();
+    this.phoneAlarm?.set(PHONE_PROBE_MS, giveUp);
+    this.ask('caller', () => {
+      call.awaitedAck = undefined;
+      call.changed();
+    });
+  }
+
+  private nextRound(): void {
+    this.round.set(AUDIT_ROUND_MS, () => {
+      this.nextRound();
+      if (this.call.owned || ++this.foreignRounds > ROUNDS_UNTIL_TAKEOVER) this.audit();
+    });
+  }
+
+  private audit(): void {
+    const { call } = this;
+    call.phone?.prune();
+    // A request that is being forwarded has timers of its own.
+    if (call.setup) return call.changed();
+    const rounds = SIDES.map((side) => {
+      const end = call.end(side);
+      return end ? end.silentRounds++ : undefined;
+    }).filter((count) => count !== undefined);
+    if (Math.min(...rounds) >= ROUNDS_UNTIL_VANISHED || Math.max(...rounds) >= ROUNDS_IN_A_DAY)
+      return call.finish('vanished');
+    call.changed();
+    if (call.isAnswered) for (const side of SIDES) if ((call.end(side)?.silentRounds ?? 0) > 1) this.ask(side);
+  }
+
+  /** Only a phone's 481 is final. Any other may be from an element in between that has lost its state. */
+  private ask(side: Side, heard?: () => void): void {
+    const { stack, call } = this;
+    const end = call.end(side);
+    probe(stack, call, side, {
+      failed: () => undefined,
+      response: ({ status }) => {
+        if (status < 200 || !end || call.state === 'ended') return;
+        const isPhone = call.kind[side].isPhone;
+        if (status === 481 && isPhone && call.state === 'confirmed') release(stack, call, SIDES, PHONE_LOST);
+        else if (!PROVES_NOTHING.has(status) || (isPhone && status !== 481 && !call.phone?.flow.phone)) {
+          end.silentRounds = 0;
+          heard?.();
+        }
+      },
+    });
+  }
+}

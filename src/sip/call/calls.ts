@@ -1,0 +1,241 @@
+import type { Message, Request } from '../message/message.js';
+import { detached } from '../message/syntax.js';
+import type { Stack } from '../stack.js';
+import type { Flow } from '../transport/flow.js';
+import { Audit } from './audit.js';
+import { CallNames, TOKEN_LIFETIME_MS } from './call-name.js';
+import { Call, type CallChange, type CallHome, type End, endOf } from './call.js';
+import { MessageQueue, type Passing, type SideService } from './hold.js';
+import type { CallKind } from './kind.js';
+import { type CallRecord, type EndedRecord, type LiveRecord, loadCall, restoreEnd, saveCall } from './saved-call.js';
+
+/** So many ended calls are remembered until their tokens expire. Any more are remembered only briefly. */
+export const MAX_ENDED = 20_000;
+const BRIEFLY_MS = 60_000;
+
+/** A table of the store. */
+export interface CallTable {
+  get(name: string): CallRecord | undefined;
+  set(name: string, record: CallRecord, expiresAt: number): void;
+  watch(changed: (name: string, record: CallRecord | undefined, before: CallRecord | undefined) => void): void;
+}
+
+/** `call.owned` is false for a change that another node has made. */
+export type CallObserver = (call: Call, change: CallChange) => void;
+
+interface Entry {
+  readonly call: Call;
+  readonly audit: Audit;
+  queue?: MessageQueue;
+  /** Under which it is in `byInvite`. */
+  inviteKey?: string | undefined;
+  resumed?: boolean;
+}
+
+/** What an INVITE has in common with its CANCEL. Joining copies, so the key does not keep the message in memory. */
+export const inviteKeyOf = ({ callId, via, cseq }: Message): string => [via?.branch, cseq?.number, callId].join(' ');
+
+/**
+ * The calls and subscriptions that pass through one role. With a shared store every node has all of them, and the one
+ * that saw a call's latest message owns it: it saves the call, and audits it.
+ */
+export class Calls implements CallHome {
+  readonly names: CallNames;
+  /** May hold each offer and answer. */
+  sideService: SideService | undefined;
+  private readonly entries = new Map<string, Entry>();
+  private readonly byInvite = new Map<string, Call>();
+  private readonly observers: CallObserver[] = [];
+  private readonly unsaved = new Set<Call>();
+  private ended = 0;
+
+  constructor(
+    private readonly stack: Stack,
+    readonly kinds: readonly CallKind[],
+    private readonly table: CallTable,
+    /** Live calls are saved too, and not only those that have ended. */
+    private readonly shared: boolean,
+  ) {
+    this.names = new CallNames(stack.clock, stack.ids);
+    table.watch((name, record, before) => {
+      this.ended += Number(record?.state === 'ended') - Number(before?.state === 'ended');
+      if (record && record.by !== this.names.run) this.changedElsewhere(name, record);
+    });
+  }
+
+  get size(): number {
+    return this.entries.size;
+  }
+
+  readonly now = (): number => this.stack.clock.now();
+
+  /** It hears at once of each call that is there. */
+  observe(observer: CallObserver): void {
+    this.observers.push(observer);
+    for (const { call } of this.entries.values()) observer(call, 'opened');
+  }
+
+  get(name: string): Call | undefined {
+    return this.entries.get(name)?.call;
+  }
+
+  findByCancel(cancel: Request): Call | undefined {
+    return this.byInvite.get(inviteKeyOf(cancel));
+  }
+
+  /** For a call that is not here: whether that dialog of it is known to be over. Lost state is no such knowledge. */
+  hasEnded(name: string, calleeTag: string | undefined): boolean {
+    const record = this.table.get(name);
+    if (record?.state !== 'ended') return this.names.isOwn(name);
+    return record.cause !== 'vanished' && (record.tags?.includes(calleeTag ?? '') ?? true);
+  }
+
+  /** A call that begins here. It is added once `complete` has filled it in. */
+  open(kind: CallKind, request: Request, back: Flow, complete: (call: Call) => void): Call {
+    const isInvite = request.method === 'INVITE';
+    const caller = Object.assign(endOf(request, 'from', back), {
+      routeSet: request.addresses('record-route').map(({ uriText }) => detached(uriText)),
+      target: request.contact?.uri && detached(request.contact.uriText),
+      cseq: request.cseq?.number,
+    });
+    const call = new Call(this, this.names.next(), kind, !isInvite, detached(request.callId), caller);
+    if (isInvite) call.inviteKey = inviteKeyOf(request);
+    complete(call);
+    return this.add(call);
+  }
+
+  /** A call that only a token tells of. */
+  recover(
+    { name, kind, isSubscription }: Pick<Call, 'name' | 'kind' | 'isSubscription'>,
+    { callId }: Message,
+    caller: End,
+    complete: (call: Call) => void,
+  ): Call {
+    const call = new Call(this, detached(name), kind, isSubscription, detached(callId), caller);
+    call.state = 'recovered';
+    if (isSubscription) call.subscribedUntil = this.now() + this.names.lifeLeftMs(name);
+    complete(call);
+    const record = this.table.get(name);
+    for (const tag of (record?.state === 'ended' && record.tags) || [])
+      call.callees.unshift({ ...caller, tag, gone: true });
+    return this.add(call, true);
+  }
+
+  /** A message of the call has come here. */
+  touch(call: Call, message: Message, flow: Flow): void {
+    const entry = this.entries.get(call.name);
+    if (entry?.resumed !== false) return;
+    entry.resumed = true;
+    if (!call.kind.emergency || call.isSubscription) return;
+    this.stack.emit({ type: 'call-resumed', callId: call.callId, callerTag: call.caller.tag, message, flow });
+  }
+
+  /** Takes a step with a message of the call, after those that came before it and once any side service has had it. */
+  inOrder(call: Call | undefined, passing: Passing | undefined, step: () => void): void {
+    const { sideService } = this;
+    const entry = sideService && call && this.entries.get(call.name);
+    if (!entry) return step();
+    (entry.queue ??= new MessageQueue(this.stack, entry.call, sideService)).add(passing, step);
+  }
+
+  changed(call: Call, change: CallChange): void {
+    // Each node moves its own copy when it sees the registration. That makes it no owner.
+    if (change !== 'moved') call.owned = true;
+    if (call.owned && change === 'ended') this.saveEnd(call);
+    else if (call.owned && this.shared && call.state !== 'ended') this.saveSoon(call);
+    this.announce(call, change);
+  }
+
+  private add(call: Call, foreign = false): Call {
+    const entry: Entry = { call, audit: new Audit(this.stack, call), resumed: foreign ? false : undefined };
+    this.entries.set(call.name, entry);
+    if (call.owned) this.changed(call, 'opened');
+    else this.announce(call, 'opened');
+    return call;
+  }
+
+  private announce(call: Call, change: CallChange): void {
+    const entry = this.entries.get(call.name);
+    if (entry?.call !== call) return;
+    this.index(entry);
+    if (change === 'ended') this.remove(entry);
+    else if (call.state !== 'ended') entry.audit.update();
+    if (change === 'updated' || (call.state === 'ended' && change !== 'ended')) return;
+    for (const observer of this.observers) {
+      try {
+        observer(call, change);
+      } catch (error) {
+        this.stack.emit({ type: 'exception', error, callId: call.callId });
+      }
+    }
+  }
+
+  private index(entry: Entry): void {
+    const { call, inviteKey } = entry;
+    if (call.state === 'confirmed' || call.state === 'ended') call.inviteKey = undefined;
+    if (call.inviteKey === inviteKey) return;
+    if (inviteKey !== undefined && this.byInvite.get(inviteKey) === call) this.byInvite.delete(inviteKey);
+    entry.inviteKey = call.inviteKey;
+    if (call.inviteKey !== undefined) this.byInvite.set(call.inviteKey, call);
+  }
+
+  private remove({ call, audit }: Entry): void {
+    const { name, callId, caller, cause = 'not-connected' } = call;
+    audit.stop();
+    const subscribedMs = call.isSubscription || cause === 'vanished' ? 0 : call.subscribedUntil - this.now();
+    if (subscribedMs > 0) this.stack.clock.after(Math.min(subscribedMs, BRIEFLY_MS), () => this.entries.delete(name));
+    else this.entries.delete(name);
+    if (call.kind.emergency && !call.isSubscription)
+      this.stack.emit({ type: 'call-ended', callId, callerTag: caller.tag, cause });
+  }
+
+  /** Once for all that one message sets off. */
+  private saveSoon(call: Call): void {
+    if (this.unsaved.size === 0) this.stack.clock.after(0, () => this.saveAll());
+    this.unsaved.add(call);
+  }
+
+  private saveAll(): void {
+    const now = this.now();
+    for (const call of this.unsaved) {
+      const { name, state, subscribedUntil } = call;
+      const expiresAt = Math.max(subscribedUntil, now + TOKEN_LIFETIME_MS);
+      if (state !== 'ended') this.table.set(name, saveCall(call, state, this.names.run), expiresAt);
+    }
+    this.unsaved.clear();
+  }
+
+  /** A call of this run needs no record to stay ended, unless another process could be shown its tokens. */
+  private saveEnd({ name, cause = 'not-connected', callees, confirmed }: Call): void {
+    if (!this.shared && this.names.isOwn(name) && cause !== 'vanished' && !this.table.get(name)) return;
+    const tags = cause === 'dialog-lost' && !confirmed ? callees.map(({ tag }) => tag) : undefined;
+    const record: EndedRecord = { by: this.names.run, state: 'ended', cause, tags };
+    const lifeMs = this.ended < MAX_ENDED ? this.names.lifeLeftMs(name) : 0;
+    this.table.set(name, record, this.now() + Math.max(lifeMs, BRIEFLY_MS));
+  }
+
+  private changedElsewhere(name: string, record: CallRecord): void {
+    const call = this.get(name);
+    if (!call) return record.state === 'ended' ? undefined : this.restore(name, record);
+    if (call.state === 'ended') return this.saveEnd(call);
+    // The node that forwards the INVITE, or has seen its answer, knows more than one that a PRACK has reached.
+    const isBehind = call.setup !== undefined || (call.state === 'confirmed' && record.state !== 'confirmed');
+    if (record.state !== 'ended' && isBehind) return this.changed(call, 'updated');
+    if (record.state === 'ended' && (call.setup || record.tags)) return this.changed(call, 'updated');
+    call.owned = false;
+    this.unsaved.delete(call);
+    if (record.state === 'ended') Object.assign(call, { state: 'ended', cause: record.cause });
+    else loadCall(call, record, this.stack.transport);
+    this.announce(call, record.state === 'ended' ? 'ended' : 'moved');
+  }
+
+  private restore(name: string, record: LiveRecord): void {
+    const { transport } = this.stack;
+    const [kind, caller] = [this.kinds.find(({ code }) => code === record.kind), restoreEnd(record.caller, transport)];
+    if (!kind || !caller) return;
+    const call = new Call(this, name, kind, record.isSubscription, record.callId, caller);
+    call.owned = false;
+    loadCall(call, record, transport);
+    this.add(call, true);
+  }
+}

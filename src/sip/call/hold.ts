@@ -1,0 +1,120 @@
+import type { Timer } from '../clock.js';
+import type { Message, Request } from '../message/message.js';
+import type { Stack } from '../stack.js';
+import type { Call } from './call.js';
+import type { Side } from './kind.js';
+
+/** However long a side service asks for. The phone's 5 s must leave room for a PSAP. */
+export const LONGEST_HOLD_MS = 1000;
+/** With so many messages of the call behind it, a hold ends early. */
+const MAX_WAITING = 32;
+
+/** A message with a session description, on its way through (RFC 3264). */
+export interface OfferOrAnswer {
+  readonly call: Call;
+  readonly sender: Side;
+  readonly part: 'offer' | 'answer';
+  /** Only to be read. */
+  readonly message: Message;
+}
+
+export interface Hold {
+  readonly limitMs: number;
+  /** The edit is made only if it comes in time. On a rejection the message goes on as it is. */
+  readonly edit: Promise<(message: Message) => void>;
+}
+
+/** A media relay or a policy server. Undefined lets the message pass at once. */
+export type SideService = (passing: OfferOrAnswer) => Hold | undefined;
+
+/** A message of a call, with the request that it responds to if it is a response. */
+export interface Passing {
+  readonly message: Message;
+  readonly sender: Side;
+  readonly request?: Request;
+}
+
+function hasSdp(message: Message): boolean {
+  const type = message.body.length > 0 ? (message.get('content-type')?.toLowerCase() ?? '') : '';
+  return type.startsWith('multipart/')
+    ? /^content-type[ \t]*:[ \t]*application\/sdp/im.test(message.body.toString('latin1'))
+    : type.startsWith('application/sdp');
+}
+
+/** The messages of one call, in order: while a side service holds one, all later ones wait. */
+export class MessageQueue {
+  private readonly waiting: { readonly passing: Passing | undefined; readonly step: () => void }[] = [];
+  private endHold: (() => void) | undefined;
+  private running = false;
+  /** A response has made an offer, which a PRACK or the ACK answers (RFC 6337 2.1). */
+  private offerInResponse = false;
+
+  constructor(
+    private readonly stack: Stack,
+    private readonly call: Call,
+    private readonly service: SideService,
+  ) {}
+
+  add(passing: Passing | undefined, step: () => void): void {
+    if (this.waiting.push({ passing, step }) > MAX_WAITING) this.endHold?.();
+    else this.run();
+  }
+
+  private run(): void {
+    if (this.running) return;
+    this.running = true;
+    while (!this.endHold) {
+      const next = this.waiting.shift();
+      if (!next) break;
+      const { passing, step } = next;
+      const hold = passing && this.attempt(() => this.ask(passing));
+      if (hold) this.wait(hold, passing.message, step);
+      else this.attempt(step);
+    }
+    this.running = false;
+  }
+
+  private ask(passing: Passing): Hold | undefined {
+    const part = this.partOf(passing);
+    return part && this.service({ call: this.call, sender: passing.sender, part, message: passing.message });
+  }
+
+  private partOf({ message, request }: Passing): OfferOrAnswer['part'] | undefined {
+    const method = message.cseq?.method ?? '';
+    if (!['INVITE', 'ACK', 'PRACK', 'UPDATE'].includes(method) || !hasSdp(message)) return undefined;
+    if (message.kind === 'response') {
+      if (message.status >= 300) return undefined;
+      if (request && hasSdp(request)) return 'answer';
+      this.offerInResponse = true;
+      return 'offer';
+    }
+    const answers = method === 'ACK' || (method === 'PRACK' && this.offerInResponse);
+    this.offerInResponse = false;
+    return answers ? 'answer' : 'offer';
+  }
+
+  private wait({ limitMs, edit }: Hold, message: Message, step: () => void): void {
+    const end = (change?: (message: Message) => void): void => {
+      if (this.endHold !== end) return;
+      timer.cancel();
+      this.endHold = undefined;
+      const edited = (): void => {
+        if (change) this.attempt(() => change(message));
+        step();
+      };
+      this.waiting.unshift({ passing: undefined, step: edited });
+      this.run();
+    };
+    const timer: Timer = this.stack.clock.after(Math.min(limitMs, LONGEST_HOLD_MS), end);
+    this.endHold = end;
+    edit.then(end, () => end());
+  }
+
+  private attempt<Result>(action: () => Result): Result | undefined {
+    try {
+      return action();
+    } catch (error) {
+      return void this.stack.emit({ type: 'exception', error, callId: this.call.callId });
+    }
+  }
+}

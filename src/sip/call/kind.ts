@@ -1,0 +1,19 @@
+export type Side = 'caller' | 'callee';
+
+export const opposite = (side: Side): Side => (side === 'caller' ? 'callee' : 'caller');
+
+/** One end of the calls of a kind. */
+export interface Party {
+  /** Lower-case letters. Tokens of the first release name their holder by it. */
+  readonly label: string;
+  /** A phone is reached only over its flow, whatever its Contact says. */
+  readonly isPhone: boolean;
+}
+
+/** Who is at each end of a call, as a role sees it. */
+export interface CallKind extends Readonly<Record<Side, Party>> {
+  /** One capital letter. It is in tokens and in the store, so it never changes. */
+  readonly code: string;
+  /** No timer of SIP ends such a call, and its end is reported. */
+  readonly emergency: boolean;
+}

@@ -1,0 +1,66 @@
+import { formatHostPort } from '../address.js';
+import { createRequest } from '../message/build.js';
+import type { Request } from '../message/message.js';
+import type { Stack } from '../stack.js';
+import type { ClientUser } from '../transaction/client.js';
+import { INDIFFERENT } from '../transaction/transaction-layer.js';
+import type { Flow } from '../transport/flow.js';
+import type { Call } from './call.js';
+import { locateInDialog } from './dialog-hops.js';
+import { opposite, type Side } from './kind.js';
+import { RequestToPhone } from './request-to-phone.js';
+
+/** RFC 3261 8.1.1.5. For a BYE in the name of an end whose numbers we have not seen. */
+const LAST_CSEQ = 2 ** 31 - 1;
+
+export const uriAt = (flow: Flow): string =>
+  `sip:${formatHostPort((flow.phone ?? flow).address, (flow.phone ?? flow).port)}`;
+
+/** Sends a request to one end in the name of the other. False if we do not know the way. */
+function sendInDialog(
+  stack: Stack,
+  call: Call,
+  side: Side,
+  method: string,
+  number: (latest: number | undefined) => number,
+  { user = INDIFFERENT, reason }: { user?: ClientUser; reason?: string } = {},
+): boolean {
+  const [to, from] = [call.end(side), call.end(opposite(side))];
+  const phone = call.kind[side].isPhone ? call.phone : undefined;
+  if (!to || !from || (!to.routeSet && !phone)) return false;
+  const flow = phone?.flow ?? to.flow;
+  const request: Request = createRequest(method, to.target ?? uriAt(flow), {
+    from: `<${from.uri}>;tag=${from.tag}`,
+    to: `<${to.uri}>;tag=${to.tag}`,
+    callId: call.callId,
+    cseq: number(from.cseq),
+  });
+  for (const uri of to.routeSet ?? []) request.append('Route', `<${uri}>`);
+  if (reason) request.append('Reason', reason);
+  locateInDialog(stack, request, flow, phone !== undefined, ([first]) => {
+    if (phone) new RequestToPhone(stack, phone, request, user).follow(phone.isReachable ? first : undefined);
+    else stack.send(request, first, user);
+  });
+  return true;
+}
+
+/**
+ * Asks an end whether it knows the dialog. The OPTIONS repeats the latest CSeq, so that the other end's next request is
+ * still in order. An end that minds the repetition says 500, and one that has no such dialog 481 (RFC 3261 12.2.2).
+ */
+export const probe = (stack: Stack, call: Call, side: Side, user: ClientUser): boolean =>
+  sendInDialog(stack, call, side, 'OPTIONS', (latest) => latest ?? 0, { user });
+
+/**
+ * Ends a call from the middle (TS 24.229 5.2.8.1): by a BYE to each of `towards`, or before the answer by a CANCEL and a
+ * refusal. `reason` is the value of a Reason header (RFC 3326).
+ */
+export function release(stack: Stack, call: Call, towards: readonly Side[], reason: string): void {
+  if (call.setup) return call.setup.release(reason);
+  const { awaitedAck } = call;
+  for (const side of call.isAnswered && !call.isSubscription ? towards : []) {
+    if (side === 'callee' && awaitedAck !== undefined) sendInDialog(stack, call, side, 'ACK', () => awaitedAck);
+    sendInDialog(stack, call, side, 'BYE', (latest) => (latest === undefined ? LAST_CSEQ : latest + 1), { reason });
+  }
+  call.finish('released');
+}

@@ -1,0 +1,74 @@
+import { Alarm } from '../clock.js';
+import type { Request, Response } from '../message/message.js';
+import type { OwnVia, Stack } from '../stack.js';
+import type { ClientTransaction, ClientUser } from '../transaction/client.js';
+import type { Flow } from '../transport/flow.js';
+import { type Follower, type Phone, UNREACHABLE_MS } from './phone.js';
+
+/** A client transaction that follows its phone from flow to flow, and waits for one that is out of reach. */
+export class RequestToPhone implements Follower, ClientUser {
+  isOver = false;
+  private transaction: ClientTransaction | undefined;
+  private heard = false;
+  private cancelReasons: readonly string[] | undefined;
+  private paused = false;
+  private readonly limit: Alarm;
+
+  constructor(
+    private readonly stack: Stack,
+    phone: Phone,
+    private readonly request: Request,
+    private readonly user: ClientUser,
+    private readonly via: OwnVia = { branch: stack.newBranch() },
+  ) {
+    this.limit = new Alarm(stack.clock);
+    // An ACK is not repeated by us. Its sender repeats it whenever the phone repeats the 2xx.
+    if (request.method !== 'ACK') phone.lead(this);
+  }
+
+  /** For an INVITE that another process has sent. */
+  resume(flow: Flow): void {
+    this.heard = true;
+    this.follow(flow);
+  }
+
+  follow(flow: Flow | undefined): void {
+    const { stack, request, via } = this;
+    const ringing = this.heard && request.method === 'INVITE';
+    this.paused = !flow;
+    if (flow || !ringing) this.transaction?.terminate();
+    if (!flow) return this.limit.set(UNREACHABLE_MS, () => this.failed(new Error('the phone is out of reach')));
+    this.limit.clear();
+    // The branch stays, so a phone that has had the request takes it for a repetition.
+    this.transaction = ringing
+      ? stack.resume(request.clone(), flow, this, via.branch)
+      : stack.send(request.clone(), flow, this, via.branch, via.params);
+    if (this.cancelReasons) this.transaction?.cancel(this.cancelReasons);
+  }
+
+  cancel(reasons: readonly string[] = []): void {
+    this.cancelReasons ??= reasons;
+    if (!this.paused) this.transaction?.cancel(reasons);
+  }
+
+  passTo(user: ClientUser): void {
+    this.transaction?.passTo(user);
+  }
+
+  response(response: Response): void {
+    this.heard = true;
+    if (response.status >= 200) this.finish();
+    this.user.response(response);
+  }
+
+  failed(error?: Error): void {
+    this.transaction?.terminate();
+    this.finish();
+    this.user.failed(error);
+  }
+
+  private finish(): void {
+    this.isOver = true;
+    this.limit.clear();
+  }
+}

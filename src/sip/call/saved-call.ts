@@ -1,0 +1,89 @@
+import type { CallEndCause } from '../events.js';
+import { findFlow, nameFlow } from '../transport/flow-name.js';
+import type { TransportLayer } from '../transport/transport-layer.js';
+import type { Call, CallState, End } from './call.js';
+import { Phone, type PhoneOwner } from './phone.js';
+
+// A call as the store has it, under its name. These types are part of the stored format.
+
+interface SavedEnd extends Omit<End, 'flow' | 'silentRounds'> {
+  readonly flow: string;
+}
+
+export interface LiveRecord {
+  /** The run of the process that wrote it. */
+  readonly by: string;
+  readonly state: Exclude<CallState, 'ended'>;
+  readonly kind: string;
+  readonly isSubscription: boolean;
+  readonly callId: string;
+  readonly caller: SavedEnd;
+  readonly callees: readonly SavedEnd[];
+  readonly phone?: { readonly flow: string; readonly owner: PhoneOwner; readonly taken: boolean } | undefined;
+  readonly inviteKey?: string | undefined;
+  readonly sentInvite?:
+    | { readonly branch: string; readonly flow: string; readonly uri: string; readonly routes: readonly string[] }
+    | undefined;
+  readonly sessionExpiresAt?: number | undefined;
+  readonly subscribedUntil: number;
+}
+
+/** It keeps the call's tokens from opening it again. */
+export interface EndedRecord {
+  readonly by: string;
+  readonly state: 'ended';
+  readonly cause: CallEndCause;
+  /** Only the dialogs with these callee tags are known to be over. */
+  readonly tags?: readonly string[] | undefined;
+}
+
+export type CallRecord = LiveRecord | EndedRecord;
+
+function saveEnd({ tag, uri, flow, routeSet, target, cseq, gone }: End): SavedEnd {
+  return { tag, uri, flow: nameFlow(flow), routeSet, target, cseq, gone };
+}
+
+export function saveCall(call: Call, state: LiveRecord['state'], by: string): LiveRecord {
+  const { phone, sentInvite, isSubscription, callId, inviteKey, sessionExpiresAt, subscribedUntil } = call;
+  return {
+    by,
+    state,
+    kind: call.kind.code,
+    isSubscription,
+    callId,
+    caller: saveEnd(call.caller),
+    callees: call.callees.map(saveEnd),
+    phone: phone && { flow: nameFlow(phone.flow), owner: phone.owner, taken: phone.taken },
+    inviteKey,
+    sentInvite: sentInvite && { ...sentInvite, flow: nameFlow(sentInvite.flow) },
+    sessionExpiresAt,
+    subscribedUntil,
+  };
+}
+
+/** Undefined if no listener of this node can serve its flow. */
+export function restoreEnd(saved: SavedEnd, transport: TransportLayer): End | undefined {
+  const flow = findFlow(saved.flow, transport);
+  const { tag, uri, routeSet, target, cseq, gone } = saved;
+  return flow && { tag, uri, flow, routeSet, target, cseq, gone, silentRounds: 0 };
+}
+
+/** Makes the call what the record says. Its ends stay the same objects, since transactions under way hold them. */
+export function loadCall(call: Call, record: LiveRecord, transport: TransportLayer): void {
+  const { state, inviteKey, sessionExpiresAt, subscribedUntil, sentInvite, phone } = record;
+  // The ACK was that other node's to see.
+  Object.assign(call, { state, inviteKey, sessionExpiresAt, subscribedUntil, awaitedAck: undefined });
+  call.confirmed = state === 'confirmed';
+  Object.assign(call.caller, restoreEnd(record.caller, transport));
+  call.callees = record.callees.flatMap((saved) => {
+    const [end, known] = [restoreEnd(saved, transport), call.dialog(saved.tag)];
+    return (known ? Object.assign(known, end) : end) ?? [];
+  });
+  const sentOn = sentInvite && findFlow(sentInvite.flow, transport);
+  call.sentInvite = sentOn && { ...sentInvite, flow: sentOn };
+  const flow = phone && findFlow(phone.flow, transport);
+  if (!flow) return;
+  call.phone ??= new Phone(transport, flow, phone.owner);
+  if (nameFlow(call.phone.flow) !== nameFlow(flow)) call.phone.moveTo(flow);
+  Object.assign(call.phone, { owner: phone.owner, taken: phone.taken });
+}

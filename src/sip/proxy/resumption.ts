@@ -1,0 +1,182 @@
+import { type Call, endOf, type SentInvite } from '../call/call.js';
+import { inviteKeyOf } from '../call/calls.js';
+import { nearest } from '../call/dialog-hops.js';
+import { Phone } from '../call/phone.js';
+import { createRequest } from '../message/build.js';
+import { type Message, Request, type Response } from '../message/message.js';
+import { detached } from '../message/syntax.js';
+import type { ClientTransaction } from '../transaction/client.js';
+import type { ServerTransaction } from '../transaction/server.js';
+import { findFlow, nameFlow } from '../transport/flow-name.js';
+import type { Flow } from '../transport/flow.js';
+import { Answers } from './answers.js';
+import { type Engine, ProxyContext } from './context.js';
+import { markOf } from './route-token.js';
+import { branchFor, readTicket, type Ticket } from './via-ticket.js';
+
+/** So long after our start, a CANCEL may still be for an INVITE of the process before us. */
+const RINGING_BEFORE_START_MS = 3_600_000;
+/** Anybody can send a CANCEL, so only so many are passed on blindly, each to so many targets. */
+const [MAX_BLIND_CANCELS, MAX_CANCEL_TARGETS] = [2000, 64];
+/** Long enough for one retransmission. */
+const CANCEL_WAIT_MS = 1000;
+
+/** The INVITE as it came to the other process, as far as a response to it or its CANCEL shows it. */
+function inviteBehind(message: Message, uri: string, recordRoute: readonly string[] = []): Request {
+  const fields = message.fields.filter(({ name }) => name === 'via' || name === 'from' || name === 'call-id');
+  const invite = new Request('INVITE', uri, fields)
+    .append('To', (message.get('to') ?? '').replace(/[ \t]*;[ \t]*tag[ \t]*=[^;>]*(?=[^>]*$)/i, ''))
+    .append('CSeq', `${message.cseq?.number ?? 0} INVITE`);
+  for (const entry of recordRoute) invite.append('Record-Route', entry);
+  return invite;
+}
+
+const cancelKeyOf = (request: Request, source: Flow): string =>
+  `${source.ipsec?.owner ?? source.address} ${inviteKeyOf(request)}`;
+
+/**
+ * Takes up an INVITE that another process forwarded, such as this one before a crash. Its responses bring our ticket
+ * back, from which the transactions on both sides are made again. Its CANCEL has no ticket, and goes where the store
+ * says, or else to each target that the INVITE may have gone to, with the branch that it would have had there.
+ */
+export class Resumption {
+  private readonly blindUntil: number;
+  /** Of the CANCELs that were passed on blindly. Their calls end as soon as a response shows where they are. */
+  private readonly cancelled = new Set<string>();
+
+  constructor(private readonly engine: Engine) {
+    this.blindUntil = engine.stack.clock.now() + RINGING_BEFORE_START_MS;
+  }
+
+  response(response: Response, source: Flow): boolean {
+    const { stack, tokens, calls } = this.engine;
+    const ticket = response.cseq?.method === 'INVITE' ? readTicket(tokens.signer, response) : undefined;
+    if (!ticket || calls.names.isOwn(ticket.name) || calls.names.lifeLeftMs(ticket.name) <= 0) return false;
+    const kind = calls.kinds.find(({ code }) => code === ticket.kind);
+    const [back, onward] = [ticket.back, ticket.onward].map((name) => findFlow(name, stack.transport));
+    if (!kind || !back || !onward || !stack.mayAnswer(source, { flow: onward, inDialog: false })) return false;
+
+    const { status, to, via } = response;
+    const known = calls.get(ticket.name);
+    const entries = response.list('record-route');
+    const ours = entries.findIndex((entry) => entry.includes(markOf(ticket.name)));
+    const upstream = ours < 0 ? [] : entries.slice(ours + (back.listener === onward.listener ? 1 : 2));
+    const invite = inviteBehind(response.clone().shift('via'), to?.uriText ?? '', upstream);
+    const branch = via?.branch ?? '';
+    const stored = known?.sentInvite;
+    const sent = stored?.branch === branch ? stored : { branch, flow: onward, uri: invite.uriText, routes: [] };
+
+    const wasCancelled = this.cancelled.delete(cancelKeyOf(invite, back));
+    const isAnswer = status >= 200 && status < 300;
+    const isOver = known ? known.state === 'ended' : calls.hasEnded(ticket.name, to?.tag);
+    const lostToAnother = known?.confirmed && !(isAnswer && known.dialog(to?.tag));
+    // A target that had been given up fails, or rings, while the one after it may still answer.
+    const givenUp = !isAnswer && ((status === 487 && !wasCancelled) || (stored ? stored !== sent : !!known?.setup));
+    const call = isOver || lostToAnother || givenUp ? undefined : (known ?? this.recover(ticket, invite, back, onward));
+    if (call) calls.touch(call, response, source);
+    const context = call && this.resume(call, invite, back, sent);
+    if (!context) this.dismiss(invite, sent, kind.callee.isPhone, ticket.name, status);
+    else if (wasCancelled) context.abandon();
+    stack.transactions.findClient(response)?.receive(response);
+    return true;
+  }
+
+  cancel(cancel: Request, source: Flow, transaction: ServerTransaction): boolean {
+    const { stack, calls, role } = this.engine;
+    const call = calls.findByCancel(cancel);
+    if (!call) return this.cancelBlindly(cancel, source, transaction);
+    const { phone, kind, sentInvite } = call;
+    if (!role.isSender(kind.caller, source, { sender: phone?.sender ?? '', subscriber: phone?.owner.subscriber ?? '' }))
+      return false;
+    calls.touch(call, cancel, source);
+    transaction.respond(stack.response(cancel, 200));
+    if (!call.setup) this.resume(call, inviteBehind(cancel, cancel.uriText), transaction.flow, sentInvite);
+    call.setup?.abandon(cancel.list('reason'));
+    return true;
+  }
+
+  private recover({ name, subscriber, kind: code }: Ticket, invite: Request, back: Flow, onward: Flow) {
+    const { stack, calls } = this.engine;
+    const kind = calls.kinds.find((one) => one.code === code);
+    if (!kind) return undefined;
+    return calls.recover({ name, kind, isSubscription: false }, invite, endOf(invite, 'from', back), (call) => {
+      const flow = kind.caller.isPhone ? back : kind.callee.isPhone ? onward : undefined;
+      call.phone = flow && new Phone(stack.transport, flow, { subscriber: detached(subscriber) });
+    });
+  }
+
+  /** Undefined if the caller has had its final response. */
+  private resume(call: Call, invite: Request, back: Flow, sent: SentInvite | undefined): ProxyContext | undefined {
+    const { engine } = this;
+    const { stack, role } = engine;
+    let context = call.setup instanceof ProxyContext ? call.setup : undefined;
+    if (!context) {
+      const flow = nearest(stack, back);
+      if (stack.transactions.findInvite(invite, flow)) return undefined;
+      const transaction = stack.transactions.startServer(invite, flow, flow, () => false);
+      if (!transaction) return undefined;
+      context = new ProxyContext(engine, invite, flow, transaction);
+      call.inviteKey = inviteKeyOf(invite);
+      context.setUp(call);
+      if (
+        call.phone?.isReachable === false ||
+        (call.kind.caller.isPhone && call.phone && nameFlow(call.phone.flow) !== nameFlow(back))
+      )
+        call.phone.redirect();
+    }
+    const plan = role.resume(context, call.kind);
+    if (!sent) return context;
+    const targets = [{ uri: nearest(stack, sent.flow) }];
+    context.forward({ ...plan, request: addressed(invite, sent), targets, kind: call.kind, sentAs: sent.branch });
+    return context;
+  }
+
+  /** Nobody waits for that target: it is cancelled, acknowledged or hung up on, as its response needs. */
+  private dismiss(invite: Request, sent: SentInvite, toPhone: boolean, name: string, status: number): void {
+    const { stack } = this.engine;
+    const flow = nearest(stack, sent.flow);
+    const answers = new Answers(stack, flow, toPhone, name);
+    const user = {
+      response: (one: Response) => void (one.status >= 200 && one.status < 300 && answers.response(one)),
+      failed: () => undefined,
+    };
+    const transaction = stack.resume(addressed(invite, sent), flow, user, sent.branch);
+    if (status < 200) transaction.cancel();
+  }
+
+  private cancelBlindly(cancel: Request, source: Flow, transaction: ServerTransaction): boolean {
+    const { stack, tokens, role } = this.engine;
+    const isLate = stack.clock.now() > this.blindUntil || this.cancelled.size >= MAX_BLIND_CANCELS;
+    if (isLate || cancel.to?.tag !== undefined || !cancel.from || !cancel.via || !cancel.cseq) return false;
+    const { callId, uriText, cseq } = cancel;
+    const parts = { from: cancel.get('from') ?? '', to: cancel.get('to') ?? '', callId, cseq: cseq.number };
+    const targets = role.cancelTargets(cancel, source, createRequest('CANCEL', uriText, parts));
+    if (!targets) return false;
+    this.cancelled.add(cancelKeyOf(cancel, source));
+
+    const sent: (ClientTransaction | undefined)[] = [];
+    const answer = (status: number): void => transaction.respond(stack.response(cancel, status));
+    const user = { response: ({ status }: Response) => void (status === 200 && answer(200)), failed: () => undefined };
+    for (const { hop, request } of targets.slice(0, MAX_CANCEL_TARGETS)) {
+      stack.locate(hop, (flows) => {
+        for (const flow of flows) {
+          for (const signer of [tokens.signer, tokens.signer.previous].filter((one) => one !== undefined)) {
+            sent.push(stack.send(request.clone(), flow, user, branchFor(signer, cancel, source, request, flow)));
+          }
+        }
+      });
+    }
+    stack.clock.after(targets.length > 0 ? CANCEL_WAIT_MS : 0, () => {
+      answer(481);
+      for (const one of sent) one?.terminate();
+    });
+    return true;
+  }
+}
+
+function addressed(invite: Request, { uri, routes }: SentInvite): Request {
+  const request = invite.clone();
+  request.uriText = uri;
+  for (const route of routes) request.append('Route', route);
+  return request;
+}

@@ -1,0 +1,57 @@
+import type { Call } from '../call/call.js';
+import { inviteKeyOf } from '../call/calls.js';
+import type { Message, Request, Response } from '../message/message.js';
+import { findParam } from '../message/syntax.js';
+import { MAGIC_COOKIE } from '../message/via.js';
+import { payloadOf, type Signer, TOKEN_SEPARATOR } from '../signer.js';
+import { nameFlow } from '../transport/flow-name.js';
+import type { Flow } from '../transport/flow.js';
+
+// What our Via on an initial INVITE carries, so that another process can finish what this one began (RFC 3261 16.11).
+
+export interface Ticket {
+  readonly kind: string;
+  readonly name: string;
+  /** The names of the flows to each end. */
+  readonly back: string;
+  readonly onward: string;
+  readonly subscriber: string;
+}
+
+/**
+ * The branch of an INVITE on its way to one target, which its CANCEL gives too. `received` is either as it came from
+ * `source`, and `onward` as it goes out on `flow`.
+ */
+export function branchFor(signer: Signer, received: Request, source: Flow, onward: Request, flow: Flow): string {
+  const sender = source.ipsec?.owner ?? source.address;
+  const target = `${onward.uriText} ${onward.field('route')?.address?.sipUri?.user ?? ''}`;
+  const signature = signer.signature(
+    'branch',
+    `${inviteKeyOf(received)} ${sender} ${target} ${flow.address} ${flow.port}`,
+  );
+  return MAGIC_COOKIE + signature;
+}
+
+const context = (branch: string, { callId, from, cseq }: Message): string =>
+  `ticket ${branch} ${cseq?.number ?? ''} ${from?.tag ?? ''} ${callId}`;
+
+/** A Via parameter, which every response to the INVITE brings back. */
+export function writeTicket(
+  signer: Signer,
+  call: Call,
+  invite: Request,
+  branch: string,
+  back: Flow,
+  onward: Flow,
+): string {
+  const fields = [call.kind.code, call.name, nameFlow(back), nameFlow(onward), call.phone?.owner.subscriber];
+  return `;ticket=${signer.sign(fields.join(TOKEN_SEPARATOR), context(branch, invite))}`;
+}
+
+export function readTicket(signer: Signer, response: Response): Ticket | undefined {
+  const { branch = '', paramText = '' } = response.via ?? {};
+  const token = findParam(paramText, 'ticket') ?? '';
+  if (!signer.verify(token, context(branch, response))) return undefined;
+  const [kind = '', name = '', back = '', onward = '', subscriber = ''] = payloadOf(token).split(TOKEN_SEPARATOR);
+  return { kind, name, back, onward, subscriber };
+}

@@ -24,6 +24,10 @@ const ip = (args, input?) => execFileSync('ip', args, { input, encoding: 'utf8' 
 export const atPcscf = (command) => ip(['-n', 'pcscf', '-oneline', '-stats', ...command.split(' ')]);
 const linesOf = (text) => text.split('\n').filter(Boolean);
 
+export function emptyKernel() {
+  for (const place of [[], ['-n', 'pcscf']]) ip([...place, '-batch', '-'], 'xfrm policy flush\nxfrm state flush\n');
+}
+
 export const policies = () => linesOf(atPcscf('xfrm policy list'));
 
 const packetsBySpi = (listing) =>
@@ -120,9 +124,9 @@ export const configuration = (pcscf = {}) => ({
 });
 
 /** The built program in the P-CSCF's namespace. */
-export function startNode(config = configuration(), { cleanup = afterTest } = {}) {
+export function startNode(config = configuration(), { cleanup = afterTest, env: changes = {} } = {}) {
   const serve = [process.execPath, join(ROOT, 'dist/cli/main.js'), 'serve', '--config', configFile(config, cleanup)];
-  const env = { SOS_CSCF_SECRET: SECRET };
+  const env = { SOS_CSCF_SECRET: SECRET, ...changes };
   return new Child('ip', ['netns', 'exec', 'pcscf', ...serve], { env, cleanup });
 }
 

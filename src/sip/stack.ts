@@ -93,8 +93,8 @@ export class Stack {
     return this.transport.isOwn(uri) && !routeHoldsToken(request);
   }
 
-  newBranch(): string {
-    return `${MAGIC_COOKIE}${this.ids.next()}`;
+  newBranch(prefix = ''): string {
+    return `${MAGIC_COOKIE}${prefix}${this.ids.next()}`;
   }
 
   /** Adds our Via and sends the request in a transaction, or without one if it is an ACK. */

@@ -1,0 +1,75 @@
+import { beforeAll, describe, expect, it } from 'vitest';
+import { afterSuite } from '../support/cleanup.js';
+import { startSite } from '../support/live-site.js';
+import { needs } from '../support/needs.js';
+import { freePort, LOOPBACK } from '../support/ports.js';
+import { until } from '../support/process.js';
+import { redisCommands, startRedis } from '../support/redis.js';
+import { buildRelease, releaseInHistory } from '../support/release.js';
+import { E_STN_SR, INSTANCE } from '../support/sim-transfer.js';
+
+const FIRST_RELEASE = '262935f';
+const KEY = '+12025110100';
+
+describe(`what began under release ${FIRST_RELEASE} with Redis`, () => {
+  const ready = needs(redisCommands(), releaseInHistory(FIRST_RELEASE));
+  const cleanup = afterSuite();
+  let main;
+  beforeAll(async () => void (main = ready && (await buildRelease(FIRST_RELEASE, cleanup))));
+
+  async function start({ keys = [] } = {}) {
+    const redis = await startRedis();
+    const listen = async () => ({ listen: `udp:${LOOPBACK}:${await freePort()}` });
+    const site = await startSite({
+      main,
+      async change(config, { psap }) {
+        config.redis = { url: redis.url };
+        config.eatf = { ...(await listen()), eStnSr: E_STN_SR.slice(4) };
+        config.lrf = { ...(await listen()), psaps: { only: { uris: [psap.uri], keys } }, rules: [{ psap: 'only' }] };
+      },
+    });
+    return Object.assign(site, { redis });
+  }
+
+  it.each([
+    ['caller', 'a call', ''],
+    ['callee', 'a call', ''],
+    ['caller', 'an anchored call', `;${INSTANCE}`],
+    ['callee', 'an anchored call', `;${INSTANCE}`],
+  ])('goes on until the %s ends it, and gives its ESQK back: %s', async (who, _, params) => {
+    const { phone, psap, register, ring, answer, restart, redis } = await start({ keys: [KEY] });
+    await register();
+    const call = await ring(phone, { Contact: `<${phone.uri}>${params}` });
+    const legs = await answer(call);
+    const leases = () => redis.cli('get', `sos-cscf:record:lrf-keys:${KEY}`);
+    await until('the lease', async () => (await leases()).includes('holders'));
+    await restart('SIGTERM');
+
+    const others = { caller: psap, callee: phone };
+    const exchange = async (end, method) => {
+      await legs[end].send(method);
+      others[end].respond(await others[end].next(method), 200);
+      await legs[end].peer.next(200, method);
+    };
+    for (const end of ['caller', 'callee']) await exchange(end, 'UPDATE');
+    await exchange(who, 'BYE');
+    await until('the key', async () => !(await leases()).includes('holders'));
+    await legs[who].send('INFO');
+    expect([call.invite.header('P-Asserted-Identity'), (await legs[who].peer.next(481)).cseqMethod]).toEqual([
+      `<tel:${KEY}>`,
+      'INFO',
+    ]);
+  });
+
+  it('a registration gives its identity, over TCP too, and the core reaches the phone', async () => {
+    const { phone, core, register, ring, restart } = await start();
+    const Route = await register();
+    await restart('SIGTERM');
+    await core.request('MESSAGE', phone.uri, { headers: { Route } });
+    await phone.next('MESSAGE');
+    for (const transport of ['udp', 'tcp']) {
+      const { invite } = await ring(Object.assign(phone, { transport }));
+      expect(invite.header('P-Asserted-Identity')).toBe('<tel:+12025550111>');
+    }
+  });
+});

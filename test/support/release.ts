@@ -14,9 +14,9 @@ export const releaseInHistory = (commit) =>
 /** Builds an earlier release from the history, with today's dependencies. Resolves with the path of its program. */
 export async function buildRelease(commit, cleanup) {
   const cwd = temporaryFolder(cleanup);
-  await outputOf('git', ['archive', '--output', join(cwd, 'release.tar'), commit], { cwd: ROOT });
-  await outputOf('tar', ['-xf', 'release.tar'], { cwd });
+  await outputOf('git', ['archive', '--output', join(cwd, 'release.tar'), commit], { cwd: ROOT, cleanup });
+  await outputOf('tar', ['-xf', 'release.tar'], { cwd, cleanup });
   symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
-  await outputOf(process.execPath, [join('node_modules', 'typescript', 'bin', 'tsc'), '--noCheck'], { cwd });
+  await outputOf(process.execPath, [join('node_modules', 'typescript', 'bin', 'tsc'), '--noCheck'], { cwd, cleanup });
   return join(cwd, 'dist', 'cli', 'main.js');
 }

@@ -58,7 +58,7 @@ export const MEANINGS: Meanings = {
       'What a [registration is bound to](registration.md#which-requests-have-its-identity) without IPsec, TLS or NAT: the address and the sent-by in Via, or with `flow` the transport and source port too',
     regEvent: 'Subscribe to the [reg event](registration.md#network-de-registration)',
     natKeepAliveMs:
-      'How often a UDP phone behind NAT gets a [keep-alive](registration.md#flows): 1000 or more, or 0 for never',
+      'How often a UDP phone behind NAT gets a [keep-alive](registration.md#which-requests-have-its-identity): 1000 or more, or 0 for never',
     ...under('ipsec', {
       '': 'Even empty, it turns [IPsec](ipsec.md) on',
       addresses: 'Where the protected ports are; left out, at the `udp` and `tcp` listeners',

@@ -45,13 +45,15 @@ function targetStep({ kind, psap, target, outcome, cause, tookMs }) {
 
 /** Hops inside the core are shown only if they failed, or if this process saw no further. */
 function story(record) {
-  const { decision, routing, targets, transfers, anchored, end, result, status } = record;
+  const { decision, routing, targets, transfers, anchored, end, result, status, restored, resumed } = record;
   const psaps = targets.filter(({ kind }) => kind === 'psap');
   const inner = targets.filter(({ kind, outcome }) => kind !== 'psap' && (psaps.length === 0 || outcome === 'failed'));
   const lost = ['failed', 'internal-error', 'shutdown'].includes(result);
   return html(
     'ol',
     { class: 'steps' },
+    resumed &&
+      step('warn', 'The call began before this record', resumed.continues && `It continues ${resumed.continues}`),
     decision && decisionStep(record),
     anchored && step('good', 'The EATF anchors it'),
     psaps.length > 0 && inner.map(targetStep),
@@ -65,12 +67,13 @@ function story(record) {
         `at ${duration(one.atMs)}`,
       ),
     ),
+    restored && step('warn', 'The process died, and this one took up the record'),
     lost && step('bad', `No PSAP was reached, and ${status} was sent`, spaced(result), `at ${duration(end?.atMs)}`),
     endOf(record) && step('plain', endOf(record), '', `at ${duration(end.atMs)}`),
   );
 }
 
-function place({ location: { access, positions, civic, references }, routing }, areas) {
+function place({ location: { access, positions, civic, references }, routing, resumed }, areas) {
   const pairs = [
     ...positions.map(({ latitude, longitude, uncertaintyM, method }) => [
       method ?? 'Position',
@@ -83,7 +86,8 @@ function place({ location: { access, positions, civic, references }, routing }, 
     ]),
     ...references.map((uri) => ['Reference', uri]),
   ];
-  if (pairs.length === 0) return html('p', { class: 'faint' }, 'The request gave no location.');
+  if (pairs.length === 0)
+    return html('p', { class: 'faint' }, resumed ? 'No location is known.' : 'The request gave no location.');
   const map = areas && drawMap(positions, areas.features, routing);
   return [map ?? html('p', { class: 'no-map faint' }, 'No coordinates to draw'), facts(pairs)];
 }

@@ -11,7 +11,13 @@ const ROLES = {
 const ENDS = {
   'caller-hung-up': 'The caller hung up',
   'psap-hung-up': 'The PSAP hung up',
-  unknown: 'No BYE was seen',
+  released: 'The network released the call',
+  'dialog-lost': 'One end no longer knew the call',
+  expired: 'The call ran out of time',
+  vanished: 'Neither end answered any more',
+  'process-stopped': 'The process stopped',
+  'process-died': 'The process died, and nothing more was heard of the call',
+  unknown: 'Its end was not seen',
   delivered: 'Delivered',
 };
 
@@ -42,16 +48,19 @@ export const distance = (metres) => (metres < 1000 ? `${metres} m` : `${Number((
 export function callerName({ caller: { asserted, instance, source } }) {
   const identity = asserted.find((uri) => uri.startsWith('tel:')) ?? asserted[0];
   const imei = /imei:([\d-]+)/i.exec(instance ?? '')?.[1];
-  return identity?.replace(/^tel:/, '') ?? (imei ? `IMEI ${imei}` : `Caller at ${source.replace(/^\w+:|:\d+$/g, '')}`);
+  const byAddress = source ? `Caller at ${source.replace(/^\w+:|:\d+$/g, '')}` : 'Unknown caller';
+  return identity?.replace(/^tel:/, '') ?? (imei ? `IMEI ${imei}` : byAddress);
 }
 
-export const serviceName = ({ service = '' }) => service.replace(/^urn:service:/, '');
+export const serviceName = ({ service = 'emergency' }) => service.replace(/^urn:service:/, '');
 
 export const failures = ({ targets }) => targets.filter(({ outcome }) => outcome === 'failed').length;
 
 /** The tone and the word of a call's badge. */
-export function stateOf({ result, end, timings, status }) {
+export function stateOf({ result, end, timings, status, resumed }) {
   if (!end && result === 'answered') return ['live', 'In call'];
+  if (!end && resumed) return ['live', 'Resumed'];
+  if (end?.cause === 'process-died' && result === undefined) return ['bad', 'Lost in a crash'];
   if (!end) return ['live', timings.ringingMs === undefined ? 'Routing' : 'Ringing'];
   if (['answered', 'looked-up', 'transferred'].includes(result)) return ['good', spaced(result)];
   if (result === 'redirected') return ['warn', `Redirected ${status}`];
@@ -60,8 +69,9 @@ export function stateOf({ result, end, timings, status }) {
 }
 
 /** Where the call went, or why it went nowhere. */
-export function destination({ psap, routing, decision, targets, end, result }) {
+export function destination({ psap, routing, decision, targets, end, result, resumed }) {
   if (psap) return `PSAP ${psap}`;
+  if (resumed) return 'PSAP not known';
   if (decision && decision.outcome !== 'route') return REASONS[decision.reason] ?? spaced(decision.reason);
   if (result === 'looked-up') return routing.psap ? `PSAP ${routing.psap}` : 'no rule';
   const last = targets.at(-1);

@@ -23,7 +23,7 @@ export async function startDrachtio(
   const link = edge && stack.transport.flowTo('udp', edge, edge.address);
   if (!edge || !link) throw new StartupError('drachtio.sip: the P-CSCF has no udp listener of this address family');
 
-  const application = new Application({ ...parts, edge, link, clock, refuseTel });
+  const application = new Application({ ...parts, edge, link, clock, refuseTel, tap: stack.transport.tap });
   const receive = application.receive.bind(application);
   const control = new Control({ Srf: await loadSrf(), server, secret, clock, emit: parts.emit, receive });
   control.connect();

@@ -7,9 +7,9 @@ import type { Config } from '../config/schema.js';
 import type { Observer, Role } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { History } from '../ops/calls/history.js';
-import { RecordFile } from '../ops/calls/record-file.js';
-import { callerOf, locationOf, readable, recordOf } from '../ops/calls/record.js';
-import { type AttemptWatcher, Tracker } from '../ops/calls/tracker.js';
+import { RecordKeeper } from '../ops/calls/record-keeper.js';
+import { callerOf, locationOf, readable } from '../ops/calls/record.js';
+import { type AttemptWatcher, Tracker, type TrackerOptions } from '../ops/calls/tracker.js';
 import { HepMirror } from '../ops/capture/hep.js';
 import { TOKEN_VARIABLE } from '../ops/console/access.js';
 import { AreaViews } from '../ops/console/areas.js';
@@ -37,7 +37,7 @@ export interface ConsoleOptions {
 
 /** Wires up what is made from emergency attempts: the file of records, the mirror to Homer and the console. */
 export class Recording {
-  readonly file: RecordFile | undefined;
+  readonly keeper: RecordKeeper | undefined;
   readonly history: History | undefined;
   readonly observe: Observer;
   private readonly mirror: HepMirror | undefined;
@@ -52,25 +52,23 @@ export class Recording {
     private readonly log: Logger,
   ) {
     const { records, hep, http, console: limits, log: logging } = config();
-    const file = (this.file = records && new RecordFile(records, clock, log));
+    const keeper = (this.keeper = records && new RecordKeeper(records, this.origin, clock, log));
     this.mirror = hep && new HepMirror(hep, clock, log);
     this.history = http && new History(limits, clock);
-    const watchers: AttemptWatcher[] = [this.mirror ?? [], this.history ?? []].flat();
-    if (file) watchers.push({ ended: (attempt) => file.write(JSON.stringify(recordOf(attempt, this.origin))) });
+    const watchers: AttemptWatcher[] = [this.mirror ?? [], this.history ?? [], keeper ?? []].flat();
     if (logging.personalData) {
       watchers.push({
         ended(attempt) {
-          const { request, arrival } = attempt;
-          const personal = { caller: callerOf(attempt), location: locationOf(request) };
-          log.info(
-            { role: arrival.role, event: 'caller', callId: readable(request.callId), ...personal },
-            'emergency caller',
-          );
+          const { role, callId } = attempt.opening;
+          const personal = { caller: callerOf(attempt), location: locationOf(attempt) };
+          log.info({ role, event: 'caller', callId: readable(callId), ...personal }, 'emergency caller');
         },
       });
     }
     const serviceOf = (uri: string): string | undefined => this.classifier().classify(uri)?.identifier.service;
-    if (watchers.length > 0) this.tracker = new Tracker({ clock, watchers, serviceOf, report: this.report });
+    const interrupted: TrackerOptions['interrupted'] = (callId, tag) => keeper?.interrupted.find(callId, tag);
+    if (watchers.length > 0)
+      this.tracker = new Tracker({ clock, watchers, serviceOf, interrupted, report: this.report });
     this.observe = this.tracker?.observe ?? (() => undefined);
   }
 
@@ -89,7 +87,7 @@ export class Recording {
   }
 
   addMetrics(registry: Registry): void {
-    const { file, mirror } = this;
+    const { keeper, mirror } = this;
     const counter = (name: string, help: string, source: { readonly dropped: number }): Counter =>
       new Counter({
         name,
@@ -101,7 +99,8 @@ export class Recording {
         },
       });
     if (mirror) counter('sos_cscf_hep_dropped_total', 'Messages that were not mirrored to Homer', mirror);
-    if (!file) return;
+    if (!keeper) return;
+    const { file } = keeper;
     counter('sos_cscf_records_dropped_total', 'Call records that were lost because they could not be written', file);
     new Gauge({
       name: 'sos_cscf_records_unwritten_bytes',
@@ -144,13 +143,21 @@ export class Recording {
     void server.register(consolePlugin(sources, { token, boundToLoopback }, this.report));
   }
 
+  /** Before the roles listen, so that the first message of a call finds its record. */
   async start(network: Network): Promise<void> {
     await this.mirror?.start(network);
+    if (this.keeper) this.tracker?.restore(await this.keeper.recover());
+  }
+
+  /** Once they listen. */
+  ready(): void {
+    this.keeper?.start();
+    this.tracker?.start();
   }
 
   async stop(): Promise<void> {
     this.tracker?.stop();
-    await Promise.all([this.file?.close(), this.mirror?.stop()]);
+    await Promise.all([this.keeper?.close(), this.mirror?.stop()]);
   }
 
   private readonly report = (error: unknown): void =>

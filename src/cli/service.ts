@@ -114,6 +114,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     await store?.start();
     await recording.start(systemNetwork);
     await roles.start();
+    recording.ready();
     store?.keepOnlyOpenTables?.();
     ready = true;
     return { roles, live, httpUrl, drain: drainRoles, stop };

@@ -74,6 +74,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
     const records = parsed.data.records && {
       ...parsed.data.records,
       file: resolve(directory, parsed.data.records.file),
+      journal: parsed.data.records.journal && resolve(directory, parsed.data.records.journal),
     };
     const state = parsed.data.state && { file: resolve(directory, parsed.data.state.file) };
     return {

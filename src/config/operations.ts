@@ -1,9 +1,10 @@
 import type { z } from 'zod';
 import { integer, path, section, socketAddress } from './values.js';
 
-/** After loading, `file` is an absolute path. */
+/** After loading, `file` and `journal` are absolute paths. */
 export const records = section({
   file: path,
+  journal: path.optional(),
   rotateMiB: integer(0, 1_000_000).default(100),
   keep: integer(1, 1000).default(10),
 });

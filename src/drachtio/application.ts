@@ -9,6 +9,7 @@ import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { parseHead } from '../sip/message/parse.js';
 import type { Flow } from '../sip/transport/flow.js';
+import type { Tap } from '../sip/transport/tap.js';
 import { withAlternativeService } from '../xml380/response.js';
 import type { Arrival } from './arrival.js';
 
@@ -30,6 +31,8 @@ export interface ApplicationOptions {
   readonly silenceMs: () => number;
   readonly clock: Clock;
   readonly emit: (event: RoleEvent | SipEvent) => void;
+  /** Sees the requests that end at the edge, which the P-CSCF's own tap never does. */
+  readonly tap?: Tap | undefined;
 }
 
 /** The server aims one that names the edge at the P-CSCF, whose answer then vouches for both. */
@@ -65,13 +68,14 @@ export class Application {
   }
 
   private fromPhone(arrival: Arrival, request: Request, stamp: Stamp): void {
-    const { edge, link, silenceMs, clock, emit } = this.options;
+    const { edge, link, silenceMs, clock } = this.options;
     const ruled = mayBePing(request) ? undefined : this.rule(request, stamp);
     const ruling = this.refuseTel(request, ruled) ?? ruled;
     const outcome = ruling?.decision.outcome;
     if (ruling?.response && outcome !== 'route') {
       arrival.respond(ruling.response);
-      return emit(ruling.decision);
+      this.report(request, ruling);
+      return this.options.tap?.('out', ruling.response, link);
     }
 
     const pcscf = link.listener.uri();
@@ -123,15 +127,11 @@ export class Application {
   }
 
   /** An emergency call that the P-CSCF never saw is counted here. */
-  private ended(
-    { callId }: Request,
-    ruling: Ruling | undefined,
-    answeredBy: readonly string[],
-    elapsedMs: number,
-  ): void {
+  private ended(request: Request, ruling: Ruling | undefined, answeredBy: readonly string[], elapsedMs: number): void {
+    const { callId } = request;
     const { edge, link, emit } = this.options;
     if (elapsedMs >= RANG_TOO_LONG_MS || answeredBy.some((address) => address !== edge.address)) return;
-    if (ruling) emit(ruling.decision);
+    if (ruling) this.report(request, ruling);
     const target = link.listener.uri();
     emit({ type: 'target-failed', callId, kind: 'pcscf', target, cause: 'silence', detail: undefined });
     emit({
@@ -142,6 +142,12 @@ export class Application {
       elapsedMs,
       setupMs: elapsedMs,
     });
+  }
+
+  private report(request: Request, { decision }: Ruling): void {
+    const { tap, link, emit } = this.options;
+    tap?.('in', request, link);
+    emit(decision);
   }
 
   private rule(request: Request, { phone }: Stamp): Ruling | undefined {

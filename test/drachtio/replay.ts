@@ -77,11 +77,12 @@ export async function startReplay({
   configure = (config) => config,
   secret = CONTROL_SECRET,
   login = true,
+  equip = undefined,
 } = {}) {
   const { ports, exchanges } = recording[run];
   const server = new Replay(await freePort(), exchanges);
   if (login) await server.start();
-  const world = Object.assign(new World(), { dns: simDns(), directory: temporaryFolder(), ports, server });
+  const world = Object.assign(new World(), { dns: simDns(), directory: temporaryFolder(), ports, server, equip });
   writeFileSync(join(world.directory, 'secret'), `${secret}\n`);
   const config = edgeConfig({ ...ports, control: server.port });
   config.drachtio.secretFile = 'secret';

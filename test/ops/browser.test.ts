@@ -128,6 +128,7 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
     await shoot('console');
     const [download] = await Promise.all([page.waitForEvent('download'), page.getByText('Download pcap').click()]);
     expect(readFileSync(await download.path()).readUInt32BE()).toBe(0xa1b2c3d4);
+    world.backup.always('BYE', 200);
     await world.caller.send('BYE');
     await shows('.steps', 'The caller hung up');
     for (const width of [1280, 1024]) {
@@ -139,6 +140,23 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
       ).toBe(false);
     }
     expect([faults, requests.filter((url) => !url.startsWith(world.url))]).toEqual([[], []]);
+  });
+
+  it('shows a call that a crash left open, and one that went on after a stop', async () => {
+    const world = await startRecorded({}, { start: startWithCore });
+    const listen = () => world.node.server.listen({ host: '127.0.0.1', port: 0 });
+    await world.register();
+    const { callee } = await world.call();
+    await world.crashRecording();
+    const restored = await open(await listen());
+    await restored.shows('#call h2', '+12025550111 → PSAP north');
+    await restored.shows('.steps', 'this one took up the record');
+    await world.stopAndStart();
+    await callee.send('UPDATE');
+    const resumed = await open(await listen());
+    await resumed.shows('#call h2', 'Unknown caller → PSAP north');
+    await resumed.shows('.steps', 'It continues');
+    expect([restored.faults, resumed.faults]).toEqual([[], []]);
   });
 
   it('works by keyboard, and shows what a caller wrote as text', async () => {

@@ -35,6 +35,9 @@ describe('redaction', () => {
     [`Contact: <sip:psap@x?Geolocation=%3Chttps://lrf/${SECRET}%3E>`],
     [`From: <sip:alice:${SECRET}@x>`],
     [`Record-Route: <sip:a~b~${SECRET.slice(0, 16)}@x;lr>`],
+    [`Route: <sip:a~b~~c.d~e_f-1~${SECRET.slice(0, 16)}@x;lr>`],
+    [`Via: SIP/2.0/UDP x;branch=z9hG4bK1;ticket=a~b.c~~${SECRET.slice(0, 16)}`],
+    [`v: SIP/2.0/UDP x; ticket = a~${'b'.repeat(20)}~${SECRET.slice(0, 16)};rport, SIP/2.0/UDP y`],
     [
       'c: application/sdp',
       `a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:${SECRET}|2^20\r\nk=clear:${SECRET}\r\na=ice-pwd:${SECRET}\r\na=key-mgmt:mikey ${SECRET}`,
@@ -126,6 +129,8 @@ describe('the exports of a call', () => {
       expect(text).not.toContain(SECRET);
       expect(text).not.toMatch(/~(?!x{16})[\w-]{16}@/);
     }
+    const tickets = homer.join('').match(/;ticket=[^;,\s]*/g);
+    expect(new Set(tickets.map((ticket) => ticket.slice(-17)))).toEqual(new Set([`~${'x'.repeat(16)}`]));
   });
 
   it('include a pcap in which tshark finds each message, with sound checksums', async () => {

@@ -1,11 +1,11 @@
 import { describe, expect, it } from 'vitest';
 import { callRecord } from '../../src/ops/calls/record-schema.js';
-import { LONGEST_CALL_MS, MAX_SHED_PER_TICK } from '../../src/ops/calls/tracker.js';
+import { MAX_SHED_PER_TICK } from '../../src/ops/calls/tracker.js';
 import { logEvents } from '../../src/ops/log.js';
 import { circle, MIXED, multipart, pidfPart } from '../location/samples.js';
 import { ALICE, startWithCore } from '../support/sim-core.js';
 import { memoryLog, startRecorded } from '../support/sim-recording.js';
-import { INSTANCE, startWithEatf } from '../support/sim-transfer.js';
+import { INSTANCE, psapSdp, startWithEatf } from '../support/sim-transfer.js';
 import { ECSCF, IN_NORTH, LAYOUTS, PSAPS } from '../support/sim-world.js';
 
 const QUIET = { failover: { probeIntervalMs: 0 } };
@@ -29,6 +29,7 @@ describe('the record of an attempt', () => {
     const callee = world.backup.asCallee(invite, await world.backup.reply(invite, 200));
     await world.phone.asCaller(sent, world.phone.take(200, 'INVITE')).send('ACK');
     await world.clock.advance(60_000);
+    world.phone.always('BYE', 200);
     await callee.send('BYE');
 
     const records = await world.node.records();
@@ -66,6 +67,7 @@ describe('the record of an attempt', () => {
   it('is written by each process for its own part, under the same Call-ID', async () => {
     const world = await startRecorded(QUIET, { layout: LAYOUTS[1] });
     const { caller, sent } = await world.call();
+    world.north.always('BYE', 200);
     await caller.send('BYE');
     const common = { callId: sent.header('Call-ID'), location: { access: [{ id: '001-01-0001-0000001' }] } };
     const over = { ...common, result: 'answered', end: { cause: 'caller-hung-up' } };
@@ -88,6 +90,7 @@ describe('the record of an attempt', () => {
     await world.clock.advance(20_000);
     expect(world.phone.story).toContain('BYE');
     expect(await node.records()).toEqual([]);
+    world.north.always('BYE', 200);
     await circuit.send('BYE');
     const records = await node.records();
     expect(records).toMatchObject([
@@ -164,21 +167,75 @@ describe('the record of an attempt', () => {
       uri: 'tel:110',
       headers: { 'Call-ID': 'same' },
     });
+    world.north.always('BYE', 200);
     await first.caller.send('BYE');
     expect(await world.node.records()).toMatchObject([{ psap: 'north' }]);
     expect((await world.node.get('calls?state=live')).calls).toMatchObject([{ psap: 'police' }]);
   });
 
-  it('is written for a call without a BYE, and for one that is up when the process stops', async () => {
+  it.each(LAYOUTS)('stays open when the PSAP refuses a BYE with 500, %s', async (layout) => {
+    const world = await startRecorded(QUIET, { layout });
+    const { caller, callee } = await world.call();
+    await caller.send('BYE');
+    await world.north.reply(world.north.take('BYE'), 500);
+    const calling = [world.node, world.nodes.ecscf ?? world.node];
+    for (const node of calling) expect(await node.records()).toEqual([]);
+    world.phone.always('BYE', 200);
+    await callee.send('BYE');
+    for (const node of calling) expect(await node.records()).toMatchObject([{ end: { cause: 'psap-hung-up' } }]);
+  });
+
+  it('is written when an end no longer knows the dialog', async () => {
+    const world = await startRecorded(QUIET);
+    const { caller } = await world.call();
+    await caller.send('UPDATE');
+    await world.north.reply(world.north.take('UPDATE'), 481);
+    expect(await world.node.records()).toMatchObject([{ result: 'answered', end: { cause: 'dialog-lost' } }]);
+  });
+
+  it('is written for a call whose ends have vanished, and for one that is up when the process stops', async () => {
     const world = await startRecorded(QUIET);
     await world.call();
-    await world.clock.advance(60_000);
-    world.clock.time += LONGEST_CALL_MS;
-    for (const timer of world.clock.timers) timer.due += LONGEST_CALL_MS;
+    for (const end of [world.phone, world.north]) end.always('OPTIONS');
+    await world.clock.advance(15 * 60_000);
     await world.call();
     await world.clock.advance(200);
     await world.node.recording.stop();
-    expect((await world.node.records()).map(({ end }) => end.cause)).toEqual(['unknown', 'process-stopped']);
+    expect((await world.node.records()).map(({ end }) => end.cause)).toEqual(['vanished', 'process-stopped']);
+  });
+
+  it.each([
+    ['no EATF', undefined],
+    ['an EATF', startWithEatf],
+  ])('says that the call was released when the phone never acknowledges the answer, with %s', async (_, start) => {
+    const world = await startRecorded(QUIET, { start });
+    world.north.always('BYE', 200);
+    world.phone.always('OPTIONS');
+    await world.phone.invite('tel:112', { ...IN_NORTH, Contact: `<${world.phone.uri}>;${INSTANCE}` });
+    await world.north.reply(world.north.take('INVITE'), 200, {}, psapSdp());
+    await world.clock.advance(70_000);
+    expect(await world.node.records()).toMatchObject([{ result: 'answered', end: { cause: 'released' } }]);
+  });
+
+  it.each([
+    ['P-CSCF', {}, { role: 'pcscf', result: 'redirected', status: 380 }],
+    ['E-CSCF', { outbound: ECSCF }, { role: 'ecscf', result: 'refused' }],
+  ])('is written for an emergency INVITE with a To tag at the %s', async (_, options, expected) => {
+    const world = await startRecorded(QUIET);
+    const phone = await world.newPhone(options);
+    await phone.invite('urn:service:sos', { ...IN_NORTH, To: '<urn:service:sos>;tag=stale' });
+    expect(await world.node.records()).toMatchObject([
+      { ...expected, caller: { asserted: [] }, location: { access: [{ id: '001-01-0001-0000001' }] } },
+    ]);
+  });
+
+  it('is not opened by a re-INVITE, even to a Contact that is an emergency number', async () => {
+    const world = await startRecorded(QUIET);
+    const { caller } = await world.call({ answer: { Contact: '<sip:112@10.0.1.1:5060>' } });
+    await caller.send('INVITE');
+    await world.north.reply(world.north.take('INVITE'), 488);
+    expect(await world.node.records()).toEqual([]);
+    expect((await world.node.get('calls')).calls).toMatchObject([{ result: 'answered' }]);
   });
 
   it('does not repeat a cell that the phone passes off as network-provided', async () => {

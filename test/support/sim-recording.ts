@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fastify } from 'fastify';
 import { pino } from 'pino';
@@ -21,7 +21,7 @@ export function memoryLog(level = 'debug') {
 /** A simulated world in which each process has its records and its console. `nodes` has them by their first role. */
 export async function startRecorded(
   changes = {},
-  { start = World.start, console: given = {}, files = {}, ...options } = {},
+  { start = World.start, console: given = {}, files = {}, records = {}, ...options } = {},
 ) {
   const directory = temporaryFolder();
   for (const [name, content] of Object.entries(files)) writeFileSync(join(directory, name), JSON.stringify(content));
@@ -31,26 +31,61 @@ export async function startRecorded(
     const role = ['pcscf', 'ecscf', 'lrf', 'eatf'].find((one) => config[one]);
     const file = join(directory, `${role}.jsonl`);
     const [log, server] = [memoryLog(), fastify({ forceCloseConnections: true })];
-    const node = { log, server, config: { ...config, records: { file, rotateMiB: 0, keep: 1 } } };
+    const node = { log, server, config: { ...config, records: { file, rotateMiB: 0, keep: 1, ...records } } };
     const recording = new Recording(() => node.config, clock, log);
     await recording.start(network);
     onTestFinished(() => Promise.all([recording.stop(), server.close()]));
     nodes[role] = Object.assign(node, {
       recording,
+      file,
       get: async (path) => (await server.inject(`/api/${path}`)).json(),
       async records() {
         await clock.advance(200);
-        await recording.file.flush();
+        await recording.keeper.flush();
         return linesIn(file);
       },
     });
     return {
       observe: recording.observe,
       taps: recording.taps(),
-      attach: (roles) => recording.serveConsole(server, roles, given),
+      attach(roles) {
+        recording.serveConsole(server, roles, given);
+        recording.ready();
+      },
     };
   }
 
   const world = await start({ http: {}, ...changes }, { ...options, directory, equip });
-  return Object.assign(world, { nodes, node: nodes.pcscf });
+  const all = () => Object.values(nodes);
+  const restart = world.restart.bind(world);
+
+  /** Lets the journals catch up, which takes real time as well as the clock's. */
+  async function settle() {
+    for (let round = 0; round < 3; round++) {
+      await Promise.all(all().map(({ recording }) => recording.keeper.flush()));
+      await world.clock.advance(100);
+    }
+    await Promise.all(all().map(({ recording }) => recording.keeper.flush()));
+  }
+
+  /** Stops the recordings first, so that they see nothing of the roles' stopping. `meanwhile` may edit the files. */
+  async function stopAndStart(meanwhile = () => {}) {
+    await Promise.all(all().map(({ recording }) => recording.stop()));
+    meanwhile();
+    await restart();
+    world.node = nodes.pcscf;
+  }
+
+  /** The next process finds the files as they were before the stop. */
+  async function crashRecording(meanwhile = () => {}) {
+    await settle();
+    const copy = temporaryFolder();
+    cpSync(directory, copy, { recursive: true });
+    await stopAndStart(() => {
+      cpSync(copy, directory, { recursive: true });
+      meanwhile();
+    });
+  }
+
+  return Object.assign(world, { nodes, node: nodes.pcscf, settle, stopAndStart, crashRecording });
 }

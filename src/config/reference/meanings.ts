@@ -224,6 +224,7 @@ export const MEANINGS: Meanings = {
   ...under('records', {
     '': 'Without this section no [call records](records.md) are written.',
     file: 'Takes one line of JSON for each emergency attempt',
+    journal: 'Keeps [open attempts](records.md#restarts) across a crash. Left out, it is `.NAME.open` beside `file`.',
     rotateMiB: 'The size at which the file is rotated; 0 leaves that to another program',
     keep: 'Rotated files to keep',
   }),

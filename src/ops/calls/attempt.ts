@@ -1,52 +1,35 @@
 import type { Role, RoleEvent } from '../../emergency/events.js';
-import type { Clock } from '../../sip/clock.js';
+import { instanceKeys } from '../../emergency/instance.js';
+import type { CallEndCause } from '../../sip/events.js';
 import type { Message, Request, Response } from '../../sip/message/message.js';
-import type { Flow } from '../../sip/transport/flow.js';
-import { identityIn, whoAndWhere } from './excerpt.js';
-import type { CallRecord, TriedTarget } from './record-schema.js';
+import { identityIn } from './excerpt.js';
+import type { Opening } from './opening.js';
+import type { CallRecord, EndCause, TriedTarget } from './record-schema.js';
+import type { Takeover } from './takeover.js';
 
 type Event<Type> = Extract<RoleEvent, { type: Type }>;
 
 const MAX_TARGETS = 64;
 const MAX_TRANSFERS = 16;
-/** What the objects of a message, and of each header line, take beyond the text. */
-const MESSAGE_OVERHEAD = 400;
-const FIELD_OVERHEAD = 150;
-
-/** A message as one of our roles sent or received it. */
-export interface Sighting<M extends Message = Message> {
-  readonly at: number;
-  readonly role: Role;
-  readonly direction: 'in' | 'out';
-  readonly message: M;
-  readonly flow: Flow;
-}
-
-/** The memory that holding on to a message takes. Its headers keep all the text that they were read from alive. */
-export function weigh({ fields, body, receivedBytes }: Message): number {
-  let text = body.length;
-  if (receivedBytes === 0) for (const field of fields) text += field.text.length;
-  return MESSAGE_OVERHEAD + fields.length * FIELD_OVERHEAD + text + 2 * receivedBytes;
-}
+/** A BYE that passes on the loss of one dialog to the next has its outcome within this time. */
+const PASSED_ON_MS = 40_000;
 
 export const isInitial = (request: Request): boolean =>
   request.method !== 'ACK' && request.method !== 'CANCEL' && request.to?.tag === undefined;
 
+const isHangUp = (cause: string): boolean => cause === 'caller-hung-up' || cause === 'psap-hung-up';
+
 /** What this process knows of one emergency request and its call. It keeps references, and formats nothing. */
 export class Attempt {
-  readonly arrival: Pick<Sighting, 'at' | 'role' | 'flow'>;
-  /** An excerpt. */
-  readonly request: Request;
-  readonly branch: string | undefined;
-  readonly callerTag: string | undefined;
-  readonly bytes: number;
   readonly targets: TriedTarget[] = [];
   readonly transfers: CallRecord['transfers'] = [];
   /** An excerpt of the request as it was first sent on, with the identity that was asserted. */
   forwarded: Request | undefined;
+  /** Read from the request when it is first needed. */
+  location: CallRecord['location'] | undefined;
   decision: CallRecord['decision'];
-  lookup: Event<'lookup'> | undefined;
-  result: Event<'result'>['result'] | undefined;
+  lookup: CallRecord['routing'];
+  result: string | undefined;
   psap: string | undefined;
   status: number | undefined;
   ringingMs: number | undefined;
@@ -57,40 +40,53 @@ export class Attempt {
   traced = false;
   answered = false;
   /** The From tag towards the PSAP, which an EATF changes. That dialog is the one that outlives a transfer. */
-  private remoteTag: string | undefined;
-  private transferred = false;
+  remoteTag: string | undefined;
+  transferred = false;
+  /** Why the caller's side of an anchored call was lost. The PSAP's side sees only a BYE. */
+  private loss: { readonly at: number; readonly cause: EndCause } | undefined;
 
   constructor(
     readonly serial: number,
-    { at, role, flow, message }: Sighting<Request>,
-    readonly service: string | undefined,
+    public opening: Opening,
+    /** For a call that another process began. */
+    readonly takeover?: Takeover,
   ) {
-    this.arrival = { at, role, flow };
-    this.request = whoAndWhere(message, role);
-    this.branch = message.via?.branch;
-    this.callerTag = this.remoteTag = message.from?.tag;
-    this.bytes = weigh(message);
+    if (!takeover) this.remoteTag = opening.callerTag;
   }
 
-  /** Only what we send counts: what arrives may be forged, and is yet to be checked. */
-  sent(role: Role, message: Message, clock: Clock): void {
-    if (this.end) return;
-    if (message.kind === 'response') return this.responded(role, message, clock);
-    if (message.method === 'BYE') return this.hungUp(message, clock);
-    if (this.answered || message.method !== this.request.method || !isInitial(message)) return;
+  /** The keys by which access transfer finds the call. */
+  get devices(): readonly string[] {
+    const { facts } = this.opening;
+    return 'request' in facts ? instanceKeys((this.forwarded ?? facts.request).contact) : facts.devices;
+  }
+
+  hasTag(tag: string | undefined): boolean {
+    return tag === this.opening.callerTag || (tag !== undefined && tag === this.remoteTag);
+  }
+
+  /** Only what we send counts: what arrives may be forged, and is yet to be checked. True if the record has changed. */
+  sent(role: Role, message: Message, now: number): boolean {
+    if (this.end) return false;
+    if (message.kind === 'response') return this.responded(role, message, now);
+    if (this.answered || message.method !== this.opening.method || !isInitial(message)) return false;
     this.forwarded ??= identityIn(message);
+    // What an EATF sends after the E-CSCF has gone on without it reaches no PSAP.
+    if (role === 'eatf' && this.targets.some(({ kind }) => kind === 'psap')) return false;
     this.remoteTag = message.from?.tag;
+    this.takeover?.dialogBegun(role, this.remoteTag ?? '');
+    return true;
   }
 
   observe(role: Role, event: RoleEvent, now: number): void {
-    const atMs = now - this.arrival.at;
+    const atMs = now - this.opening.at;
     switch (event.type) {
       case 'decision':
         this.decision = { outcome: event.outcome, reason: event.reason, list: event.list };
         if (event.outcome === 'ignore') this.finish('not-connected', now);
         return;
       case 'refusal':
-        if (role === this.arrival.role && !this.forwarded) this.decision = { outcome: 'reject', reason: event.reason };
+        if (role === this.opening.role && !this.forwarded && !this.takeover)
+          this.decision = { outcome: 'reject', reason: event.reason };
         return;
       case 'lookup':
         this.lookup = event;
@@ -116,31 +112,49 @@ export class Attempt {
     }
   }
 
-  finish(cause: string, now: number): void {
-    this.end ??= { atMs: now - this.arrival.at, cause };
+  /** Each role reports the end of its own dialog, and on either side of an EATF these end apart. */
+  dialogEnded(role: Role, tag: string, reported: CallEndCause, now: number): void {
+    const { transferred } = this;
+    const wasLast = this.takeover?.dialogEnded(role, tag, now) === true && !transferred;
+    const isRemote = tag === (this.remoteTag ?? '');
+    if (reported === 'not-connected') {
+      // A P-CSCF may yet try its next E-CSCF, and an E-CSCF may go on without its EATF.
+      const isOutermost = role === this.opening.role && (tag === this.opening.callerTag || role === 'eatf' || wasLast);
+      if (transferred ? isRemote : isOutermost && !this.answered) this.finish(reported, now);
+      return;
+    }
+    const cause = reported === 'callee-hung-up' ? 'psap-hung-up' : reported;
+    // The answer may have passed as the last process died.
+    if (isHangUp(cause)) this.answered = true;
+    else if (!transferred) this.loss ??= { at: now, cause };
+    if (!isRemote && !wasLast) return;
+    this.finish(this.loss && !transferred && now - this.loss.at < PASSED_ON_MS ? this.loss.cause : cause, now);
   }
 
-  private responded(role: Role, response: Response, clock: Clock): void {
-    const { status } = response;
-    if (status === 100) return;
-    const method = response.cseq?.method;
-    if (method === 'BYE' && status < 300) return this.hungUp(response, clock);
-    if (this.status !== undefined || role !== this.arrival.role) return;
-    if ((method ?? this.request.method) !== this.request.method && this.forwarded) return;
-    if (response.from?.tag !== this.callerTag) return;
-    const now = clock.now();
-    if (status < 200) return void (this.ringingMs ??= now - this.arrival.at);
+  finish(cause: EndCause, now: number): void {
+    this.end ??= { atMs: now - this.opening.at, cause };
+  }
+
+  private responded(role: Role, response: Response, now: number): boolean {
+    const { status, cseq } = response;
+    const { opening } = this;
+    if (status === 100 || this.status !== undefined || role !== opening.role) return false;
+    const isOurs = cseq?.method === opening.method && cseq.number === opening.cseq;
+    // A request that is refused at once may have no CSeq that can be read.
+    if ((!isOurs && (this.forwarded || this.takeover)) || response.from?.tag !== opening.callerTag) return false;
+    if (status >= 200) this.concluded(status, now);
+    else if (this.ringingMs === undefined) this.ringingMs = now - opening.at;
+    else return false;
+    return true;
+  }
+
+  private concluded(status: number, now: number): void {
+    if (this.status !== undefined) return;
     this.status = status;
-    this.finalMs = now - this.arrival.at;
+    this.finalMs = now - this.opening.at;
     this.answered ||= status < 300;
     if (status >= 300 && !this.transferred) this.finish('not-connected', now);
-    else if (method !== 'INVITE') this.finish('delivered', now);
-  }
-
-  private hungUp({ from, to }: Message, clock: Clock): void {
-    if (!this.answered && !this.transferred) return;
-    if (from?.tag === this.remoteTag) this.finish('caller-hung-up', clock.now());
-    else if (to?.tag === this.remoteTag) this.finish('psap-hung-up', clock.now());
+    else if (this.opening.method !== 'INVITE') this.finish('delivered', now);
   }
 
   private addTarget({ kind, target, psap }: Pick<TriedTarget, 'kind' | 'target' | 'psap'>, atMs: number): TriedTarget {
@@ -156,15 +170,21 @@ export class Attempt {
     conclude(tried, 'failed', event.cause, atMs);
   }
 
-  private resulted(role: Role, { result, psap, target }: Event<'result'>, now: number): void {
-    const atMs = now - this.arrival.at;
-    if (role === this.arrival.role) this.result = result;
+  private resulted(role: Role, { result, status, psap, target }: Event<'result'>, now: number): void {
+    const atMs = now - this.opening.at;
+    if (role === this.opening.role) {
+      this.result = result;
+      // The P-CSCF has one result, and it stands even if the edge gave the response. An E-CSCF may have two passes.
+      if (role === 'pcscf' || this.opening.cseq === undefined) this.concluded(status, now);
+    }
     if (result === 'answered') {
       this.answered = true;
-      this.psap ??= psap;
-      // A target that was given up may still be the one that answers.
-      const winner = this.targets.findLast((one) => one.kind === 'psap' && one.target === target);
+      const psaps = role === 'pcscf' ? [] : this.targets.filter(({ kind }) => kind === 'psap');
+      // A target that was given up may still be the one that answers. After a restart the role may not know its name.
+      const winner =
+        psaps.findLast((one) => one.target === target) ?? psaps.findLast((one) => one.outcome === undefined);
       if (winner) conclude(winner, result, undefined, atMs);
+      this.psap ??= psap ?? winner?.psap;
     } else if (this.transferred && role === 'ecscf' && result !== 'transferred') this.finish('not-connected', now);
     for (const tried of this.targets) {
       if ((tried.kind === 'ecscf') !== (role === 'pcscf')) continue;

@@ -3,7 +3,8 @@ import type { Role } from '../../emergency/events.js';
 import type { Clock } from '../../sip/clock.js';
 import type { Message } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
-import { type Attempt, isInitial, type Sighting, weigh } from './attempt.js';
+import { type Attempt, isInitial } from './attempt.js';
+import { type Sighting, weigh } from './opening.js';
 import type { TriedTarget } from './record-schema.js';
 import type { AttemptWatcher } from './tracker.js';
 
@@ -49,7 +50,7 @@ export class History implements AttemptWatcher {
   /** In a flood, a trace would be pushed out before anybody could look at it, and keeping it costs every call time. */
   opened(attempt: Attempt): void {
     const { tracesPerSecond } = this.limits;
-    const { at } = attempt.arrival;
+    const at = this.clock.now();
     const earned = ((at - this.allowedAt) * tracesPerSecond) / 1000;
     this.allowance = Math.min(this.allowance + earned, tracesPerSecond * BURST_S);
     this.allowedAt = at;
@@ -74,7 +75,7 @@ export class History implements AttemptWatcher {
 
   ended(attempt: Attempt): void {
     this.recent.push(attempt);
-    this.bytes += attempt.bytes;
+    this.bytes += attempt.opening.bytes;
     if (this.recent.length > this.limits.calls) this.dropOldest();
     this.makeRoom(0);
   }
@@ -87,7 +88,7 @@ export class History implements AttemptWatcher {
   private dropOldest(): void {
     const attempt = this.recent.shift();
     if (!attempt) return;
-    this.bytes -= attempt.bytes + (this.traces.get(attempt)?.bytes ?? 0);
+    this.bytes -= attempt.opening.bytes + (this.traces.get(attempt)?.bytes ?? 0);
     this.traces.delete(attempt);
   }
 }

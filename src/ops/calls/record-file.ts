@@ -3,6 +3,7 @@ import { type FileHandle, open, rename, stat } from 'node:fs/promises';
 import type { Logger } from 'pino';
 import type { RecordsConfig } from '../../config/operations.js';
 import type { Clock, Timer } from '../../sip/clock.js';
+import { FILE_MODE, parseLine, unlessMissing, within } from './files.js';
 
 export const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
 const RETRY_MS = 1000;
@@ -11,9 +12,18 @@ const LF = 0x0a;
 /** Without O_NONBLOCK, a pipe that nobody reads would hold one of the threads that DNS and TLS need too. */
 const APPEND = constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK;
 
-function unlessMissing(error: unknown): undefined {
-  if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw error;
-  return undefined;
+/** The lines in the last so many bytes of a file. The first and the last may be incomplete. */
+async function lastLines(file: string, bytes: number): Promise<string[]> {
+  const found = await stat(file);
+  if (!found.isFile()) return [];
+  const handle = await open(file, 'r');
+  try {
+    const tail = Buffer.alloc(Math.min(found.size, bytes));
+    await handle.read(tail, 0, tail.length, found.size - tail.length);
+    return tail.toString().split('\n');
+  } finally {
+    await handle.close();
+  }
 }
 
 async function endsInMidLine(file: string, size: number): Promise<boolean> {
@@ -30,6 +40,8 @@ export class RecordFile {
   dropped = 0;
   private queue: string[] = [];
   private queuedBytes = 0;
+  /** For each line that is not yet written in full, oldest first: whom to tell when it is. */
+  private readonly waiting: ((() => void) | undefined)[] = [];
   private batch = Buffer.alloc(0);
   private written = 0;
   private opened: { handle: FileHandle; inode: number } | undefined;
@@ -50,14 +62,29 @@ export class RecordFile {
     return this.queuedBytes + this.batch.length - this.written;
   }
 
-  write(line: string): void {
+  /** False if the line is dropped. */
+  write(line: string, written?: () => void): boolean {
     if (this.unwrittenBytes + line.length > MAX_UNWRITTEN_BYTES) {
       if (this.dropped++ % 10_000 === 0) this.log.error({ dropped: this.dropped }, 'call records are being dropped');
-      return;
+      return false;
     }
     this.queue.push(line);
+    this.waiting.push(written);
     this.queuedBytes += line.length + 1;
     if (!this.retry) this.start();
+    return true;
+  }
+
+  /** Those of the ids that are among the records last written. A pipe cannot be asked. */
+  async findRecent(ids: ReadonlySet<string>): Promise<string[]> {
+    const found: string[] = [];
+    for (const file of ids.size > 0 ? [this.config.file, `${this.config.file}.1`] : []) {
+      for (const line of await lastLines(file, 2 * MAX_UNWRITTEN_BYTES).catch(() => [])) {
+        const id = /"id":"([^"]*)"/.exec(line)?.[1];
+        if (id !== undefined && ids.has(id) && parseLine(line)) found.push(id);
+      }
+    }
+    return found;
   }
 
   /** Resolves when all is written, or writing has failed. */
@@ -67,9 +94,7 @@ export class RecordFile {
 
   async close(): Promise<void> {
     this.start();
-    let limit: Timer | undefined;
-    await Promise.race([this.flush(), new Promise<void>((done) => (limit = this.clock.after(LAST_WRITE_MS, done)))]);
-    limit?.cancel();
+    await within(LAST_WRITE_MS, this.clock, this.flush());
     this.retry?.cancel();
     if (this.unwrittenBytes > 0) this.log.error({ bytes: this.unwrittenBytes }, 'stopping with call records unwritten');
     if (!this.writing) await this.release().catch(() => undefined);
@@ -105,7 +130,13 @@ export class RecordFile {
       this.batch = Buffer.from(this.queue.length > 0 ? `${this.queue.join('\n')}\n` : '');
       [this.queue, this.queuedBytes, this.written] = [[], 0, 0];
     }
-    if (this.batch.length > 0) this.written += (await handle.write(this.batch, this.written)).bytesWritten;
+    if (this.batch.length === 0) return;
+    const { bytesWritten } = await handle.write(this.batch, this.written);
+    const piece = this.batch.subarray(this.written, this.written + bytesWritten);
+    this.written += bytesWritten;
+    let lines = 0;
+    for (let at = piece.indexOf(LF); at >= 0; at = piece.indexOf(LF, at + 1)) lines++;
+    for (const written of this.waiting.splice(0, lines)) written?.();
   }
 
   /** Looking at the path before each write lets another program rotate the file without telling us. */
@@ -119,7 +150,7 @@ export class RecordFile {
     if (this.opened && this.opened.inode === found?.ino) return this.opened.handle;
     await this.release();
     const torn = found?.isFile() && found.size > 0 && (await endsInMidLine(file, found.size).catch(() => false));
-    const handle = await open(file, APPEND, 0o640);
+    const handle = await open(file, APPEND, FILE_MODE);
     try {
       if (torn) await handle.write('\n');
       this.opened = { handle, inode: (await handle.stat()).ino };

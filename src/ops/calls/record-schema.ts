@@ -3,12 +3,26 @@ import { z } from 'zod';
 /** Within a version, fields and values are only ever added. */
 export const RECORD_VERSION = 1;
 
+export const END_CAUSES = [
+  'caller-hung-up',
+  'psap-hung-up',
+  'not-connected',
+  'delivered',
+  'released',
+  'dialog-lost',
+  'expired',
+  'vanished',
+  'process-stopped',
+  'process-died',
+  'unknown',
+] as const;
+
 const role = z.enum(['pcscf', 'ecscf', 'lrf', 'eatf']);
 const sinceStart = z.number().describe('Milliseconds since the request arrived');
 const text = z.string().optional();
 
 const caller = z.object({
-  source: z.string().describe('Where the request came from, as transport:address:port'),
+  source: z.string().describe('Where the request came from, as transport:address:port. Empty if not known.'),
   from: text.describe('What the caller claims; not verified'),
   asserted: z.array(z.string()).describe('The identities that the network vouches for'),
   instance: text.describe('+sip.instance, which holds the IMEI'),
@@ -55,7 +69,7 @@ export const callRecord = z.object({
   id: z.string(),
   node: z.string(),
   role: role.describe('The role at which the request entered this process'),
-  time: z.string().describe('When the request arrived, in UTC'),
+  time: z.iso.datetime().describe('When the request arrived, in UTC'),
   callId: z.string(),
   method: z.string(),
   dialled: z.string(),
@@ -71,8 +85,17 @@ export const callRecord = z.object({
   status: z.number().optional().describe('The final response to the request'),
   psap: text.describe('The PSAP that answered'),
   timings: z.object({ ringingMs: sinceStart.optional(), finalMs: sinceStart.optional() }),
-  end: z.object({ atMs: sinceStart, cause: z.string() }).optional().describe('Absent while the call is live'),
+  end: z
+    .object({ atMs: sinceStart, cause: z.string().describe(`One of ${END_CAUSES.join(', ')}`) })
+    .optional()
+    .describe('Absent while the call is live'),
+  restored: z.boolean().optional().describe('The process died during the attempt, and the next took up its record'),
+  resumed: z
+    .object({ continues: text.describe('The id of the record that has the earlier part') })
+    .optional()
+    .describe('The call began before this record, whose time is that of the first message seen'),
 });
 
 export type CallRecord = z.output<typeof callRecord>;
+export type EndCause = (typeof END_CAUSES)[number];
 export type TriedTarget = z.output<typeof target>;

@@ -23,7 +23,7 @@ export function readable(text: string): string {
 }
 
 const optional = (text: string | undefined): string | undefined => text && readable(text);
-const uri = (text: string): string => readable(redactUri(text));
+export const readableUri = (text: string): string => readable(redactUri(text));
 const hex = (value: number, digits: number): string => value.toString(16).toUpperCase().padStart(digits, '0');
 
 function describePlace(place: AccessPlace): CallRecord['location']['access'][number] {
@@ -33,10 +33,11 @@ function describePlace(place: AccessPlace): CallRecord['location']['access'][num
   return { source, id: `${plmn}-${hex(area, 4)}-${hex(id, 7)}`, radio, networkProvided };
 }
 
-export function locationOf(request: Request): CallRecord['location'] {
-  const access = readAccessPlaces(request).places.map(describePlace);
-  const location: CallRecord['location'] = { access, positions: [], civic: [], references: [] };
+export function locationIn(request: Request | undefined): CallRecord['location'] {
+  const location: CallRecord['location'] = { access: [], positions: [], civic: [], references: [] };
+  if (!request) return location;
   try {
+    location.access = readAccessPlaces(request).places.map(describePlace);
     for (const entry of readGeolocation(request).entries) {
       if (entry.kind === 'reference') location.references.push(readable(redactReference(entry.uri)));
       for (const { shape, civic, method } of entry.kind === 'value' ? entry.locations : []) {
@@ -52,46 +53,58 @@ export function locationOf(request: Request): CallRecord['location'] {
   return location;
 }
 
+export function locationOf(attempt: Attempt): CallRecord['location'] {
+  const { facts } = attempt.opening;
+  return 'request' in facts ? (attempt.location ??= locationIn(facts.request)) : facts.location;
+}
+
+const assertedIn = (request: Request | undefined): string[] =>
+  (request?.addresses('p-asserted-identity') ?? []).slice(0, MAX_IDENTITIES).map((one) => readableUri(one.uriText));
+
 /** A P-Asserted-Identity that a phone or a stranger sent is not repeated as if we believed it. */
-export function callerOf({ arrival, request, forwarded, lookup }: Attempt): CallRecord['caller'] {
-  const vouched = forwarded ?? (arrival.role === 'lrf' && lookup ? request : undefined);
+export function callerOf({ opening: { role, facts }, forwarded, lookup }: Attempt): CallRecord['caller'] {
+  if (!('request' in facts)) return facts.caller;
+  const { request, flow } = facts;
   const { from } = request;
   return {
-    source: describeFlow(arrival.flow),
-    from: from && uri(from.uriText),
-    asserted: (vouched?.addresses('p-asserted-identity') ?? []).slice(0, MAX_IDENTITIES).map((one) => uri(one.uriText)),
+    source: describeFlow(flow),
+    from: from && readableUri(from.uriText),
+    asserted: assertedIn(forwarded ?? (role === 'lrf' && lookup ? request : undefined)),
     instance: optional((forwarded ?? request).contact?.params.get('+sip.instance')?.replace(/[<>]/g, '')),
     userAgent: optional(request.get('user-agent')),
   };
 }
 
-function resultOf({ answered, decision, result, status, arrival, lookup }: Attempt): string | undefined {
+function resultOf({ answered, decision, result, status, opening, lookup }: Attempt): string | undefined {
   if (answered) return 'answered';
   if (decision?.outcome === 'ignore') return 'ignored';
   if (status === undefined) return undefined;
   if (result) return result;
   if (decision?.outcome === 'shed') return 'shed';
   if (decision?.outcome === 'redirect') return 'redirected';
-  if (arrival.role === 'lrf' && lookup) return 'looked-up';
+  if (opening.role === 'lrf' && lookup) return 'looked-up';
   return status === 487 ? 'cancelled' : 'refused';
 }
 
-export const idOf = ({ serial }: Attempt, { run }: Origin): string => `${run}-${serial}`;
+export const idOf = ({ serial, opening: { facts } }: Attempt, { run }: Origin): string =>
+  ('id' in facts ? facts.id : undefined) ?? `${run}-${serial}`;
 
-export function recordOf(attempt: Attempt, origin: Origin, location = locationOf(attempt.request)): CallRecord {
-  const { arrival, request, lookup } = attempt;
+export function recordOf(attempt: Attempt, origin: Origin): CallRecord {
+  const { opening, lookup } = attempt;
+  const { facts } = opening;
+  const inherited = 'request' in facts ? undefined : facts;
   return {
     version: RECORD_VERSION,
     id: idOf(attempt, origin),
     node: origin.node,
-    role: arrival.role,
-    time: new Date(arrival.at).toISOString(),
-    callId: readable(request.callId),
-    method: readable(request.method),
-    dialled: uri(request.uriText),
-    service: attempt.service,
+    role: opening.role,
+    time: new Date(opening.at).toISOString(),
+    callId: readable(opening.callId),
+    method: readable(opening.method),
+    dialled: 'request' in facts ? readableUri(facts.request.uriText) : facts.dialled,
+    service: opening.service,
     caller: callerOf(attempt),
-    location,
+    location: locationOf(attempt),
     decision: attempt.decision,
     routing: lookup && {
       psap: lookup.psap,
@@ -113,5 +126,7 @@ export function recordOf(attempt: Attempt, origin: Origin, location = locationOf
     psap: attempt.psap,
     timings: { ringingMs: attempt.ringingMs, finalMs: attempt.finalMs },
     end: attempt.end,
+    restored: inherited?.restored,
+    resumed: inherited?.resumed,
   };
 }

@@ -1,27 +1,33 @@
 import type { Observer, Role } from '../../emergency/events.js';
-import { instanceKeys } from '../../emergency/instance.js';
 import type { Clock, Timer } from '../../sip/clock.js';
 import type { Message, Request } from '../../sip/message/message.js';
-import type { Flow } from '../../sip/transport/flow.js';
+import { describeFlow, type Flow } from '../../sip/transport/flow.js';
 import type { Tap } from '../../sip/transport/tap.js';
-import { Attempt, isInitial, type Sighting } from './attempt.js';
-import { RecallingMap } from './recalling-map.js';
+import { AttemptIndex } from './attempt-index.js';
+import { Attempt, isInitial } from './attempt.js';
+import { mayGoOn } from './interrupted-calls.js';
+import { type Interrupted, type OpenAttempt, restoredAttempt } from './journal-entry.js';
+import { openingOf, type Sighting } from './opening.js';
+import { callerOf } from './record.js';
+import type { EndCause } from './record-schema.js';
+import { mayBeOtherSide, type Resumed, resumedAttempt, takeUp } from './resumption.js';
 
 const TICK_MS = 200;
 /** After its end a call still has messages coming: the ACK of a failure, the answer to a BYE. */
 const LINGER_MS = 2000;
-/** A call whose BYE we never see is written up after this, or when newer ones need the room. */
-export const LONGEST_CALL_MS = 12 * 3_600_000;
-const LONGEST_SETUP_MS = 3_600_000;
-const SWEEP_MS = 60_000;
+/** A request that a role has neither answered nor sent on by then, it has dropped. */
+const UNSERVED_MS = 60_000;
+const SWEEP_MS = 2000;
+/** More lines at once could overflow the queue of the records file. */
+const MAX_OVERDUE_PER_SWEEP = 2000;
 export const MAX_LIVE_BYTES = 256 * 1024 * 1024;
-const MAX_SHARING_CALL_ID = 8;
-const MAX_TRANSFER_LEGS = 4;
 /** Shedding must stay cheap. Beyond this, the P-CSCF's refusals for load are only counted. */
 export const MAX_SHED_PER_TICK = 20;
 
 export interface AttemptWatcher {
   opened?(attempt: Attempt): void;
+  /** Its record is new, or no longer what it was. */
+  changed?(attempt: Attempt): void;
   /** Each message once, even if both its ends are in this process. A watcher clones what it keeps. */
   message?(attempt: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void;
   /** Nothing more will be added to its record. */
@@ -32,6 +38,8 @@ export interface TrackerOptions {
   readonly clock: Clock;
   /** The service that a Request-URI calls, if it is an emergency. */
   readonly serviceOf: (uri: string) => string | undefined;
+  /** The call with this dialog, if it has a line already. */
+  readonly interrupted: (callId: string, tag: string) => Interrupted | undefined;
   readonly watchers: readonly AttemptWatcher[];
   readonly report: (error: unknown) => void;
 }
@@ -40,15 +48,15 @@ export interface TrackerOptions {
 export class Tracker {
   /** Oldest first. */
   private readonly live = new Set<Attempt>();
-  private readonly byCallId = new RecallingMap<Attempt[]>();
-  private readonly byInstance = new Map<string, Attempt>();
-  private readonly transferLegs = new Map<Attempt, string[]>();
-  private ended: Attempt[] = [];
-  private readonly lingering: { until: number; attempts: Attempt[] }[] = [];
+  /** Ended, and watchers have not heard. */
+  private ended = new Set<Attempt>();
+  private readonly index = new AttemptIndex();
+  private readonly lingering: { until: number; attempts: Set<Attempt> }[] = [];
   /** A request is shed, or decided on by the P-CSCF, in the same step in which it arrives. */
   private undecided: Sighting<Request> | undefined;
   private timer: Timer | undefined;
-  private sweepAt = 0;
+  /** Never, until the roles listen. */
+  private sweepAt = Infinity;
   private shedInTick = 0;
   private serial = 0;
   private bytes = 0;
@@ -57,119 +65,167 @@ export class Tracker {
     this.tickLater();
   }
 
+  /** Attempts that the last process left open. They wait to be heard of. */
+  restore(entries: readonly OpenAttempt[]): void {
+    for (const entry of entries) this.add(restoredAttempt(++this.serial, entry, this.options.clock.now()));
+  }
+
+  /** The roles listen, so from now on it means something that a call is not heard of. */
+  start(): void {
+    this.sweepAt = 0;
+  }
+
   tap(role: Role): Tap {
     return (direction, message, flow) => {
       if (direction === 'out') return this.sent(role, message, flow);
       if (flow.handOver) return;
-      const attempt = this.find(message);
-      if (message.kind === 'request' && isInitial(message)) this.arrived(role, message, flow, attempt);
-      else if (attempt) this.show(attempt, role, 'in', message, flow);
+      const attempt = this.index.ofMessage(message);
+      if (message.kind === 'request') {
+        this.undecided = { at: this.options.clock.now(), role, direction, message, flow };
+        if (isInitial(message)) return this.arrived(this.undecided, attempt);
+      }
+      if (attempt) this.show(attempt, role, 'in', message, flow);
     };
   }
 
   readonly observe: Observer = (role, event) => {
     if (event.type === 'shed') return event.kind === 'emergency' ? this.shed(event.cause) : undefined;
     if (event.type === 'exception' || event.type === 'late-answer-released' || !('callId' in event)) return;
-    if (event.type === 'dialog-refused' || event.type === 'call-resumed' || event.type === 'call-ended') return;
-    if (event.callId === undefined) return;
-    if (event.type === 'decision') {
-      const arrival = this.undecided;
-      this.undecided = undefined;
-      if (event.service === undefined || arrival?.message.callId !== event.callId) return;
-      this.open(arrival, event.service);
+    if (event.type === 'dialog-refused' || event.callId === undefined) return;
+    if (event.type === 'call-resumed') return this.resumed(role, event);
+    const now = this.options.clock.now();
+    if (event.type === 'call-ended') {
+      const attempt = this.index.ofDialog(event.callId, event.callerTag);
+      attempt?.dialogEnded(role, event.callerTag, event.cause, now);
+      return attempt && this.changed(attempt);
     }
-    const sharing = this.byCallId.get(event.callId);
-    const attempt = sharing?.findLast((one) => one.status === undefined && !one.end) ?? sharing?.at(-1);
+    if (event.type === 'decision' && !this.decided(event.callId, event.service)) return;
+    const attempt = this.index.ofEvent(event.callId);
     if (!attempt) return;
-    attempt.observe(role, event, this.options.clock.now());
-    if (event.type === 'anchored') for (const key of keysOf(attempt)) this.byInstance.set(key, attempt);
-    if (attempt.end) this.retire(attempt);
+    attempt.observe(role, event, now);
+    if (event.type === 'anchored') this.index.addDevices(attempt);
+    this.changed(attempt);
   };
 
-  /** Calls that are still up are written as they stand. */
+  /** Calls that are still up are written as they stand. After a failed start, those of the journal stay there. */
   stop(): void {
     this.timer?.cancel();
-    for (const attempt of this.live) this.giveUp(attempt, 'process-stopped');
+    for (const attempt of this.live) {
+      if (attempt.takeover?.waitingSince === undefined) this.giveUp(attempt, 'process-stopped');
+      else if (this.sweepAt !== Infinity) this.giveUp(attempt, 'process-died', attempt.takeover.heardAt);
+    }
     this.announceEnded();
   }
 
-  /** Phones choose the Call-ID, so two attempts may have the same. */
-  private find(message: Message): Attempt | undefined {
-    const sharing = this.byCallId.get(message.callId);
-    if (!sharing || sharing.length === 1) return sharing?.[0];
-    const [from, to] = [message.from?.tag, message.to?.tag];
-    return sharing.findLast(({ callerTag }) => callerTag === from || callerTag === to) ?? sharing.at(-1);
-  }
-
   private sent(role: Role, message: Message, flow: Flow): void {
-    const attempt = this.find(message);
+    const attempt = this.index.ofMessage(message) ?? this.refused(role, message);
     if (!attempt) return;
-    attempt.sent(role, message, this.options.clock);
+    if (attempt.sent(role, message, this.options.clock.now())) this.changed(attempt);
     this.show(attempt, role, 'out', message, flow);
-    if (attempt.end) this.retire(attempt);
   }
 
-  private arrived(role: Role, message: Request, flow: Flow, known: Attempt | undefined): void {
-    const repeated = known?.branch === message.via?.branch;
-    const arrival = { at: this.options.clock.now(), role, direction: 'in', message, flow } as const;
-    this.undecided = arrival;
+  private arrived(arrival: Sighting<Request>, known: Attempt | undefined): void {
+    const { role, message, flow } = arrival;
+    const repeated = known?.opening.branch === message.via?.branch;
     // A request that was shed has left no transaction, so its repetition may yet be served.
     const isKnown = role === 'pcscf' ? repeated : !known?.end || (repeated && known.decision?.outcome !== 'shed');
     if (known && isKnown) return this.show(known, role, 'in', message, flow);
     if (role === 'pcscf') return;
     const service = this.options.serviceOf(message.uriText);
     if (service !== undefined) this.open(arrival, service);
-    else if (role === 'eatf' && message.method === 'INVITE') this.transferRequested(message, flow);
+    else if (role === 'eatf' && message.method === 'INVITE') {
+      const transferred = this.index.addTransferLeg(message);
+      if (transferred) this.show(transferred, role, 'in', message, flow);
+    }
+  }
+
+  private takeUndecided(): Sighting<Request> | undefined {
+    const arrival = this.undecided;
+    this.undecided = undefined;
+    return arrival;
+  }
+
+  /** Whatever the P-CSCF takes for an emergency request is an attempt, even with a To tag. False if it is none. */
+  private decided(callId: string, service: string | undefined): boolean {
+    const arrival = this.takeUndecided();
+    if (service === undefined || arrival?.message.callId !== callId) return false;
+    const known = this.index.ofMessage(arrival.message);
+    // The phone repeats a request that the last process died without answering.
+    const isRepeated =
+      known?.takeover &&
+      !known.end &&
+      known.opening.branch === arrival.message.via?.branch &&
+      callerOf(known).source === describeFlow(arrival.flow);
+    if (!isRepeated) this.open(arrival, service);
+    return true;
+  }
+
+  /** A role turns down an INVITE for its To tag. With a service URN or a tel URI, which no Contact is, it was no re-INVITE. */
+  private refused(role: Role, response: Message): Attempt | undefined {
+    const request = this.undecided?.message;
+    if (response.kind !== 'response' || response.status < 300 || this.undecided?.role !== role) return undefined;
+    if (request?.method !== 'INVITE' || request.callId !== response.callId || isInitial(request)) return undefined;
+    const service = request.uri?.kind === 'sip' ? undefined : this.options.serviceOf(request.uriText);
+    const arrival = this.takeUndecided();
+    return arrival && service !== undefined ? this.open(arrival, service) : undefined;
   }
 
   private shed(cause: string): void {
-    const arrival = this.undecided;
-    this.undecided = undefined;
+    const arrival = this.takeUndecided();
     if (!arrival) return;
-    let attempt = this.find(arrival.message);
-    if (arrival.role === 'pcscf') {
-      if (attempt?.branch === arrival.message.via?.branch || this.shedInTick >= MAX_SHED_PER_TICK) return;
-      const service = this.options.serviceOf(arrival.message.uriText);
+    const { role, message } = arrival;
+    let attempt = this.index.ofMessage(message);
+    if (!isInitial(message) && (attempt || message.method !== 'INVITE')) return;
+    if (role === 'pcscf') {
+      if (attempt?.opening.branch === message.via?.branch || this.shedInTick >= MAX_SHED_PER_TICK) return;
+      const service = this.options.serviceOf(message.uriText);
       if (service === undefined) return;
       this.shedInTick++;
       attempt = this.open(arrival, service);
     }
-    if (attempt && attempt.branch === arrival.message.via?.branch && !attempt.forwarded)
+    if (attempt && attempt.opening.branch === message.via?.branch && !attempt.forwarded)
       attempt.decision = { outcome: 'shed', reason: cause };
   }
 
-  /** The MSC's INVITE has a Call-ID of its own, and names the call by the device. */
-  private transferRequested(invite: Request, flow: Flow): void {
-    const [attempt] = instanceKeys(invite.contact).flatMap((key) => this.byInstance.get(key) ?? []);
-    if (!attempt) return;
-    const legs = this.transferLegs.get(attempt) ?? [];
-    if (legs.length >= MAX_TRANSFER_LEGS || this.byCallId.get(invite.callId)) return;
-    this.transferLegs.set(attempt, [...legs, invite.callId]);
-    this.byCallId.set(invite.callId, [attempt]);
-    this.show(attempt, 'eatf', 'in', invite, flow);
+  /** Each role of the process reports it, and the E-CSCF once for each side of an EATF. */
+  private resumed(role: Role, event: Resumed): void {
+    const { callId, callerTag, message, flow } = event;
+    const { clock, interrupted } = this.options;
+    let attempt = this.index.ofDialog(callId, callerTag);
+    const earlier = interrupted(callId, callerTag);
+    if (mayGoOn(attempt?.end)) attempt = undefined;
+    if (!earlier) attempt ??= this.index.withCallId(callId)?.findLast((one) => mayBeOtherSide(one, role));
+    if (!attempt) {
+      attempt = this.add(resumedAttempt(++this.serial, role, event, earlier, clock.now()));
+      this.show(attempt, role, 'in', message, flow);
+    }
+    takeUp(attempt, role, event);
+    this.changed(attempt);
   }
 
   private open(arrival: Sighting<Request>, service: string): Attempt {
-    const { role, message, flow } = arrival;
-    const attempt = new Attempt(++this.serial, arrival, service);
-    const sharing = this.byCallId.get(message.callId);
-    if (!sharing) this.byCallId.set(message.callId, [attempt]);
-    else if (sharing.push(attempt) > MAX_SHARING_CALL_ID) this.giveUp(sharing.shift(), 'unknown');
+    const attempt = this.add(new Attempt(++this.serial, openingOf(arrival, service)));
+    this.show(attempt, arrival.role, 'in', arrival.message, arrival.flow);
+    return attempt;
+  }
+
+  private add(attempt: Attempt): Attempt {
+    this.giveUp(this.index.add(attempt), 'unknown');
     this.live.add(attempt);
-    this.bytes += attempt.bytes;
+    this.bytes += attempt.opening.bytes;
     if (this.bytes > MAX_LIVE_BYTES) this.makeRoom();
     for (const watcher of this.options.watchers) watcher.opened?.(attempt);
-    this.show(attempt, role, 'in', message, flow);
+    this.changed(attempt);
     return attempt;
   }
 
   private makeRoom(): void {
     for (const { attempts } of this.lingering.splice(0)) for (const attempt of attempts) this.forget(attempt);
     let excess = this.bytes - MAX_LIVE_BYTES;
-    for (const attempt of this.ended) excess -= attempt.bytes;
+    for (const attempt of this.ended) excess -= attempt.opening.bytes;
     for (const attempt of this.live) {
       if (excess <= 0) break;
-      excess -= attempt.bytes;
+      excess -= attempt.opening.bytes;
       this.giveUp(attempt, 'unknown');
     }
   }
@@ -178,15 +234,17 @@ export class Tracker {
     for (const watcher of this.options.watchers) watcher.message?.(attempt, role, direction, message, flow);
   }
 
-  private giveUp(attempt: Attempt | undefined, cause: string): void {
+  private giveUp(attempt: Attempt | undefined, cause: EndCause, at = this.options.clock.now()): void {
     if (!attempt) return;
-    attempt.finish(cause, this.options.clock.now());
-    this.retire(attempt);
+    attempt.finish(cause, at);
+    this.changed(attempt);
   }
 
   /** The events that explain a final response follow it, so watchers hear of the end at the next tick. */
-  private retire(attempt: Attempt): void {
-    if (this.live.delete(attempt)) this.ended.push(attempt);
+  private changed(attempt: Attempt): void {
+    if (!this.live.has(attempt) && !this.ended.has(attempt)) return;
+    if (attempt.end && this.live.delete(attempt)) this.ended.add(attempt);
+    for (const watcher of this.options.watchers) watcher.changed?.(attempt);
   }
 
   /** Live, or over so recently that watchers have not heard. */
@@ -196,8 +254,8 @@ export class Tracker {
 
   private announceEnded(): void {
     const attempts = this.ended;
-    if (attempts.length === 0) return;
-    this.ended = [];
+    if (attempts.size === 0) return;
+    this.ended = new Set();
     this.lingering.push({ until: this.options.clock.now() + LINGER_MS, attempts });
     for (const attempt of attempts) {
       for (const watcher of this.options.watchers) {
@@ -211,25 +269,18 @@ export class Tracker {
   }
 
   private forget(attempt: Attempt): void {
-    this.bytes -= attempt.bytes;
-    this.unlist(attempt.request.callId, attempt);
-    if (!attempt.anchored) return;
-    for (const callId of this.transferLegs.get(attempt) ?? []) this.unlist(callId, attempt);
-    this.transferLegs.delete(attempt);
-    for (const key of keysOf(attempt)) if (this.byInstance.get(key) === attempt) this.byInstance.delete(key);
+    this.bytes -= attempt.opening.bytes;
+    this.index.remove(attempt);
   }
 
-  private unlist(callId: string, attempt: Attempt): void {
-    const others = this.byCallId.get(callId)?.filter((other) => other !== attempt) ?? [];
-    if (others.length > 0) this.byCallId.set(callId, others);
-    else this.byCallId.delete(callId);
-  }
-
+  /** The role that has a call reports its end. These are the attempts that no role has. */
   private sweep(now: number): void {
     this.sweepAt = now + SWEEP_MS;
     for (const attempt of this.live) {
-      const longest = attempt.answered ? LONGEST_CALL_MS : LONGEST_SETUP_MS;
-      if (now - attempt.arrival.at >= longest) this.giveUp(attempt, 'unknown');
+      const { takeover, answered, forwarded, opening } = attempt;
+      if (takeover?.isOverdue(answered, now)) this.giveUp(attempt, 'process-died', takeover.heardAt);
+      else if (!takeover && !forwarded && now - opening.at >= UNSERVED_MS) this.giveUp(attempt, 'unknown');
+      if (this.ended.size >= MAX_OVERDUE_PER_SWEEP) return;
     }
   }
 
@@ -247,5 +298,3 @@ export class Tracker {
     });
   }
 }
-
-const keysOf = ({ forwarded, request }: Attempt): string[] => instanceKeys((forwarded ?? request).contact);

@@ -6,7 +6,8 @@ import type { Clock, Timer } from '../../sip/clock.js';
 import type { Message } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import type { DatagramSocket, Network } from '../../sip/transport/network.js';
-import { type Attempt, type Sighting, weigh } from '../calls/attempt.js';
+import type { Attempt } from '../calls/attempt.js';
+import { type Sighting, weigh } from '../calls/opening.js';
 import type { AttemptWatcher } from '../calls/tracker.js';
 import { type Packet, packetOf, unsigned } from './packet.js';
 
@@ -90,10 +91,10 @@ export class HepMirror implements AttemptWatcher {
     }
   }
 
-  message({ request }: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void {
+  message({ opening }: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void {
     const bytes = weigh(message);
     if (this.bytes + bytes > MAX_QUEUED_BYTES) return this.drop('too many messages are waiting');
-    const { callId } = request;
+    const { callId } = opening;
     this.queue.push({ at: this.clock.now(), role, direction, message: message.clone(), flow, callId, bytes });
     this.bytes += bytes;
     this.sendLater();

@@ -1,7 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import { type Address, canonicalAddress, familyOf, isWildcard } from '../../sip/address.js';
 import type { Transport } from '../../sip/transport/listener.js';
-import type { Sighting } from '../calls/attempt.js';
+import type { Sighting } from '../calls/opening.js';
 import { redact } from './redact.js';
 
 export interface Endpoint {

@@ -26,6 +26,8 @@ const SECRETS = [
   /([?&](?:geolocation|call-info|(?:proxy-)?authorization)=)([^&>\s]*)/gi,
   // The signature of our Record-Route and Path tokens, with which anybody could end the call.
   /(~)([\w-]{16})(?=@)/g,
+  // That of the ticket in our Via, with which anybody could answer the call after a restart.
+  /(;[ \t]{0,8}ticket[ \t]{0,8}=[^;,\r\n]{0,2048}~)([\w-]{16})/gi,
   // Media keys in SDP: RFC 4568, RFC 4567, RFC 8839 and the k= line.
   /^(a=crypto:\d{1,9}[ \t]+\w{1,64}[ \t]+(?:inline:)?|a=crypto:|a=key-mgmt:|a=ice-pwd:|k=)(.*)/gim,
   // Location and additional data by reference in XML (RFC 5985, RFC 7852).

@@ -2,11 +2,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { z } from 'zod';
 import type { Role } from '../../emergency/events.js';
 import { formatHostPort } from '../../sip/address.js';
-import type { Flow } from '../../sip/transport/flow.js';
+import { describeFlow, type Flow } from '../../sip/transport/flow.js';
 import type { Attempt } from '../calls/attempt.js';
 import type { History, Traced } from '../calls/history.js';
-import type { CallRecord } from '../calls/record-schema.js';
-import { idOf, locationOf, type Origin, readable, recordOf } from '../calls/record.js';
+import type { CallRecord, EndCause } from '../calls/record-schema.js';
+import { idOf, type Origin, readable, recordOf } from '../calls/record.js';
 import type { Tracker } from '../calls/tracker.js';
 import { type Packet, packetOf } from '../capture/packet.js';
 import { toPcap } from '../capture/pcap.js';
@@ -18,12 +18,22 @@ const SLICE = 20;
 
 const NAMES: Readonly<Record<string, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF' };
 
+/** Nobody hung up, so the caller may need to be called back. */
+const CUT_OFF: readonly string[] = [
+  'released',
+  'dialog-lost',
+  'expired',
+  'vanished',
+  'process-died',
+] satisfies EndCause[];
+
 function valuesOf(value: unknown): string {
   if (typeof value === 'object' && value !== null) return Object.values(value).map(valuesOf).join(' ');
   return typeof value === 'string' || typeof value === 'number' ? String(value) : '';
 }
 
-const isTroubled = ({ result, targets }: CallRecord): boolean =>
+const isTroubled = ({ result, targets, end }: CallRecord): boolean =>
+  CUT_OFF.includes(end?.cause ?? '') ||
   !['answered', 'looked-up', 'transferred', undefined].includes(result) ||
   targets.some(({ outcome }) => outcome === 'failed');
 
@@ -35,8 +45,6 @@ async function mapInSlices<Item, Result>(items: readonly Item[], map: (item: Ite
 
 /** Answers questions about the calls in memory. All formatting happens here, when somebody asks. */
 export class CallViews {
-  private readonly locations = new WeakMap<Attempt, CallRecord['location']>();
-
   constructor(
     private readonly tracker: Tracker,
     private readonly history: History,
@@ -57,7 +65,7 @@ export class CallViews {
     const calls: CallRecord[] = [];
     for (const [index, attempt] of attempts.entries()) {
       if (index % SLICE === SLICE - 1) await nextTurn();
-      const record = this.record(attempt);
+      const record = recordOf(attempt, this.origin);
       const text = words.length > 0 ? valuesOf(record).toLowerCase() : '';
       if ((state === 'troubled' && !isTroubled(record)) || !words.every((word) => text.includes(word))) continue;
       if (calls.length === limit) return { calls, more: true };
@@ -91,9 +99,9 @@ export class CallViews {
       const transport = flow.handOver ? 'local' : flow.transport;
       const status = message.kind === 'response' ? message.status : undefined;
       const label = readable(message.kind === 'request' ? message.method : `${message.status} ${message.reason}`);
-      return { atMs: at - attempt.arrival.at, from, to, transport, label, status, text: redact(message).toString() };
+      return { atMs: at - attempt.opening.at, from, to, transport, label, status, text: redact(message).toString() };
     });
-    return { record: this.record(attempt), traced: !!trace, omitted: trace?.omitted ?? 0, parties, messages };
+    return { record: recordOf(attempt, this.origin), traced: !!trace, omitted: trace?.omitted ?? 0, parties, messages };
   }
 
   async pcap(attempt: Attempt): Promise<Buffer> {
@@ -104,18 +112,14 @@ export class CallViews {
   private all(): Attempt[] {
     return [...this.tracker.current(), ...this.history.recent];
   }
-
-  private record(attempt: Attempt): CallRecord {
-    const location = this.locations.get(attempt) ?? locationOf(attempt.request);
-    this.locations.set(attempt, location);
-    return recordOf(attempt, this.origin, location);
-  }
 }
 
-function peerName({ target, role, message, flow }: Traced, { arrival, request }: Attempt): string {
+function peerName({ target, role, message, flow }: Traced, { opening }: Attempt): string {
   if (target) return NAMES[target.kind] ?? `PSAP ${target.psap ?? ''}`;
-  if (role === 'eatf' && message.callId !== request.callId) return 'MSC';
+  if (role === 'eatf' && message.callId !== opening.callId) return 'MSC';
   if (role === 'lrf' || role === 'eatf') return 'E-CSCF';
-  if (role !== arrival.role || flow.address !== arrival.flow.address) return 'Peer';
+  const { facts } = opening;
+  const isSource = 'flow' in facts ? flow.address === facts.flow.address : describeFlow(flow) === facts.caller.source;
+  if (role !== opening.role || !isSource) return 'Peer';
   return role === 'pcscf' ? 'Caller' : 'P-CSCF';
 }

@@ -1,0 +1,68 @@
+import type { Role } from '../../emergency/events.js';
+import type { Message, Request } from '../../sip/message/message.js';
+import type { Flow } from '../../sip/transport/flow.js';
+import { whoAndWhere } from './excerpt.js';
+import type { CallRecord } from './record-schema.js';
+
+/** What the objects of a message, and of each header line, take beyond the text. */
+const MESSAGE_OVERHEAD = 400;
+const FIELD_OVERHEAD = 150;
+
+/** A message as one of our roles sent or received it. */
+export interface Sighting<M extends Message = Message> {
+  readonly at: number;
+  readonly role: Role;
+  readonly direction: 'in' | 'out';
+  readonly message: M;
+  readonly flow: Flow;
+}
+
+/** The request, of which this is an excerpt, came to this process. */
+interface Received {
+  readonly request: Request;
+  readonly flow: Flow;
+}
+
+/** The request came to another process, and this is what is known of it. */
+export interface Inherited extends Pick<CallRecord, 'dialled' | 'caller' | 'location' | 'restored' | 'resumed'> {
+  readonly id?: string;
+  /** The keys by which access transfer finds the call. */
+  readonly devices: readonly string[];
+}
+
+/** How an attempt began, as far as this process knows. */
+export interface Opening {
+  readonly at: number;
+  readonly role: Role;
+  readonly callId: string;
+  readonly method: string;
+  readonly service: string | undefined;
+  readonly callerTag: string | undefined;
+  readonly branch: string | undefined;
+  readonly cseq: number | undefined;
+  /** The memory that it takes. */
+  readonly bytes: number;
+  readonly facts: Received | Inherited;
+}
+
+/** The memory that holding on to a message takes. Its headers keep all the text that they were read from alive. */
+export function weigh({ fields, body, receivedBytes }: Message): number {
+  let text = body.length;
+  if (receivedBytes === 0) for (const field of fields) text += field.text.length;
+  return MESSAGE_OVERHEAD + fields.length * FIELD_OVERHEAD + text + 2 * receivedBytes;
+}
+
+export function openingOf({ at, role, flow, message }: Sighting<Request>, service: string): Opening {
+  return {
+    at,
+    role,
+    callId: message.callId,
+    method: message.method,
+    service,
+    callerTag: message.from?.tag,
+    branch: message.via?.branch,
+    cseq: message.cseq?.number,
+    bytes: weigh(message),
+    facts: { request: whoAndWhere(message, role), flow },
+  };
+}

@@ -185,10 +185,16 @@ export class Ecscf implements ProxyRole {
     context.onCancel = () => this.options.emit(result(context, 'cancelled', 487));
     const call = context.openCall(TO_PSAP);
     if (call) this.report(request, () => this.notifier.routing(call, false));
-    this.lrf.ask(context, request, patience, (found) => this.route(context, request.clone(), patience, found));
+    this.lrf.ask(context, request, patience, (...answer) => this.route(context, request.clone(), patience, ...answer));
   }
 
-  private route(context: ProxyContext, request: Request, patience: Patience, found: readonly PsapTarget[]): void {
+  private route(
+    context: ProxyContext,
+    request: Request,
+    patience: Patience,
+    found: readonly PsapTarget[],
+    forDefault?: string,
+  ): void {
     const { stack, health, config, ecscf, emit } = this.options;
     const { callId } = request;
     for (const { uri, probe, psap } of found) {
@@ -198,14 +204,16 @@ export class Ecscf implements ProxyRole {
       }
     }
     const { call } = context;
-    if (call && found.some(({ embedded }) => embedded)) this.report(request, () => this.notifier.routing(call, true));
+    const defaults = forDefault ? this.defaults.map((one) => ({ ...one, embedded: forDefault })) : this.defaults;
+    if (call && (forDefault || found.some(({ embedded }) => embedded)))
+      this.report(request, () => this.notifier.routing(call, true));
     withoutCharging(request);
     if (ecscf.nenaDomain) addNenaIdentifiers(request, ecscf.nenaDomain, stack.ids);
     if (ecscf.nonDialablePrefix) supplyCallbackNumber(request, ecscf.nonDialablePrefix, config.network.domain);
     const isPrivate = this.applyPrivacy(request, false);
     context.forward({
       request,
-      targets: health.order(hopsTo(found, this.defaults, ecscf.bgcf)),
+      targets: health.order(hopsTo(found, defaults, ecscf.bgcf)),
       patience,
       health,
       kind: isPrivate ? TO_PSAP_IN_PRIVATE : TO_PSAP,

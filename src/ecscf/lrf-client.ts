@@ -18,6 +18,12 @@ function targetsIn(response: Response | undefined): PsapTarget[] {
   return redirects ? fromContacts(response.addresses('contact')).slice(0, MAX_CONTACTS) : [];
 }
 
+/** Our LRF puts a location reference for the default PSAP into its response. This is it in the form of a Contact's headers. */
+function forDefaultIn(response: Response | undefined): string | undefined {
+  const reference = response?.get('geolocation');
+  return reference && `Geolocation=${encodeURIComponent(reference)}`;
+}
+
 /** The E-CSCF's end of the Ml interface: the request goes to the LRF, which redirects it (TS 24.229 5.12.2). */
 export class LrfClient {
   constructor(
@@ -27,7 +33,12 @@ export class LrfClient {
   ) {}
 
   /** Calls back with the PSAPs in order: none if no LRF knows one, or answers in time. */
-  ask(context: ProxyContext, request: Request, overall: Patience, found: (psaps: PsapTarget[]) => void): void {
+  ask(
+    context: ProxyContext,
+    request: Request,
+    overall: Patience,
+    found: (psaps: PsapTarget[], forDefault?: string) => void,
+  ): void {
     const lrfs = this.uris().map((uri) => ({ uri }));
     if (lrfs.length === 0) return found([]);
     // Counted from now: an EATF may have had the call for long.
@@ -37,6 +48,7 @@ export class LrfClient {
     const budget = new Budget(patience, context.receivedAt);
     let untried = lrfs.length;
     let psaps: PsapTarget[] = [];
+    let forDefault: string | undefined;
     context.forward({
       request: request.clone(),
       targets: this.health.order(lrfs),
@@ -53,10 +65,11 @@ export class LrfClient {
         psaps = targetsIn(failure.response);
         // A 404 is an answer too: no PSAP of its own serves that place.
         const answered = psaps.length > 0 || failure.response?.status === 404;
-        if (!answered) this.emit(targetFailed(context, 'lrf', failure));
+        if (answered) forDefault = forDefaultIn(failure.response);
+        else this.emit(targetFailed(context, 'lrf', failure));
         return !answered;
       },
-      exhausted: () => found(psaps),
+      exhausted: () => found(psaps, forDefault),
     });
   }
 }

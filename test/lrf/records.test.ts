@@ -86,6 +86,24 @@ describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
     expect(world.fallback.take('INVITE').header('P-Asserted-Identity')).toBeUndefined();
   });
 
+  it.each([
+    ['no rule applies', {}],
+    ['the PSAP refuses', IN_NORTH],
+  ])('the default PSAP gets a reference and no key when %s, until the call ends', async (_, cell) => {
+    const world = await start();
+    const { phone, fallback } = world;
+    for (const name of ['north', 'backup']) world[name].always('INVITE', 486);
+    const sent = await phone.invite('urn:service:sos', { ...cell, ...PIDF }, pidf(circle('48.2 16.3', 30)));
+    const invite = fallback.take('INVITE');
+    await fallback.reply(invite, 200, {}, SDP);
+    const caller = phone.asCaller(sent, phone.take(200, 'INVITE'));
+    await caller.send('ACK');
+    expect([keyIn(invite), await post(referenceIn(invite))]).toEqual([undefined, expect.stringMatching(/48.2 16.3/)]);
+    await caller.send('BYE');
+    await fallback.reply(fallback.take('BYE'), 200);
+    expect(await post(referenceIn(invite))).toBe(404);
+  });
+
   it('are released by time when no BYE comes, and nothing is left', async () => {
     const world = await start({ recordLifetimeMs: 600_000 });
     const { reference } = await connect(world);

@@ -1,7 +1,7 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
-import { systemClock } from '../sip/clock.js';
+import { systemClock, toWall } from '../sip/clock.js';
 import type { TlsCredentials } from '../sip/transport/network.js';
 import { fault, type Finding, warning } from './finding.js';
 import type { Config } from './schema.js';
@@ -78,5 +78,5 @@ export function loadCertificates(
   } catch (error) {
     findings.push(fault(['tls', 'cert'], `TLS cannot use it: ${(error as Error).message}`));
   }
-  return { tls, findings: [...findings, ...expiries(tls, systemClock.now())] };
+  return { tls, findings: [...findings, ...expiries(tls, toWall(systemClock))] };
 }

@@ -16,6 +16,7 @@ import {
 import { PIDF_TYPE, writePresence } from '../location/pidf-writer.js';
 import { AddressSet, canonicalAddress, formatHostPort } from '../sip/address.js';
 import { xmlDocument } from '../sip/message/xml-text.js';
+import { type Clock, toWall } from '../sip/clock.js';
 import { withoutVisualSeparators } from '../sip/message/uri.js';
 import type { TlsCredentials } from '../sip/transport/network.js';
 import type { CallRecord, CallRecords } from './call-records.js';
@@ -41,6 +42,7 @@ export class LocationServer {
     private readonly config: LocationServerConfig,
     { cert, key }: TlsCredentials,
     records: CallRecords,
+    private readonly clock: Clock,
     private readonly emit: EmitRoleEvent,
   ) {
     const options = { bodyLimit: MAX_REQUEST_BYTES, connectionTimeout: IDLE_MS, requestTimeout: IDLE_MS };
@@ -103,7 +105,7 @@ export class LocationServer {
   ): FastifyReply {
     const locations = typeof query === 'string' ? query : selectLocations(known, query);
     if (typeof locations === 'string') return this.fail(reply, locations, callId);
-    const presence = writePresence({ entity: ENTITY, locations, learntAt, contact });
+    const presence = writePresence({ entity: ENTITY, locations, learntAt: toWall(this.clock, learntAt), contact });
     this.emit({ type: 'location-request', callId, source: reply.request.ip, result: 'ok' });
     reply.header('Cache-Control', 'no-store').type(`${bare ? PIDF_TYPE : HELD_TYPE};charset=utf-8`);
     return reply.send(bare ? xmlDocument(presence) : writeLocationResponse(presence));

@@ -12,7 +12,7 @@ import {
   readLostAnswer,
   writeFindService,
 } from '../location/lost.js';
-import type { Clock } from '../sip/clock.js';
+import { type Clock, fromWall } from '../sip/clock.js';
 import type { HttpClient, HttpFailure } from './http-client.js';
 
 const MAX_REDIRECTS = 4;
@@ -139,9 +139,10 @@ export class LostClient {
   private remember(key: string, route: LostRoute): void {
     const now = this.clock.now();
     this.cache.delete(key);
-    if (route.expiresAt <= now || route.isDefault) return;
+    const expiresAt = fromWall(this.clock, route.expiresAt);
+    if (expiresAt <= now || route.isDefault) return;
     const [oldest] = this.cache.keys();
     if (oldest !== undefined && this.cache.size >= MAX_CACHED) this.cache.delete(oldest);
-    this.cache.set(key, { ...route, expiresAt: Math.min(route.expiresAt, now + LONGEST_CACHE_MS) });
+    this.cache.set(key, { ...route, expiresAt: Math.min(expiresAt, now + LONGEST_CACHE_MS) });
   }
 }

@@ -67,7 +67,8 @@ export class Lrf implements Core {
     this.routes = this.routesOf(options);
     this.records = new CallRecords(store, lrf, stack.clock, emit, options.keyLeases);
     this.subscriber = new DialogSubscriber(stack, this.records, emit);
-    this.server = lrf.locationServer && new LocationServer(lrf.locationServer, config.tls, this.records, emit);
+    this.server =
+      lrf.locationServer && new LocationServer(lrf.locationServer, config.tls, this.records, stack.clock, emit);
   }
 
   reconfigure(changes: Pick<LrfOptions, 'config' | 'lrf'>): void {

@@ -2,7 +2,7 @@ import { type Logger, pino } from 'pino';
 import pretty from 'pino-pretty';
 import type { Config } from '../config/schema.js';
 import type { Observer, Role } from '../emergency/events.js';
-import { systemClock } from '../sip/clock.js';
+import { systemClock, toWall } from '../sip/clock.js';
 import { describeFlow } from '../sip/transport/flow.js';
 import { escapeJson, escapeJsonStrings } from './escape.js';
 import { newIsoFormat } from './iso-time.js';
@@ -41,8 +41,7 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
   const isoTime = newIsoFormat();
   const options = {
     level,
-    // eslint-disable-next-line no-restricted-properties -- A log is read beside others, so it follows the system's time when that is set.
-    timestamp: () => `,"time":"${isoTime(Date.now())}"`,
+    timestamp: () => `,"time":"${isoTime(toWall(systemClock))}"`,
     formatters: { level: (label: string) => ({ level: label }) },
   };
   const prettifier = format === 'pretty' && pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' });

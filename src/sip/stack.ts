@@ -1,5 +1,5 @@
 import type { AddressSet } from './address.js';
-import type { Clock } from './clock.js';
+import { type Clock, wallOffset } from './clock.js';
 import type { Edge } from './edge.js';
 import type { EmitSipEvent } from './events.js';
 import { Ids } from './ids.js';
@@ -68,6 +68,7 @@ export class Stack {
     this.edge = options.facesPhones ? options.edge : undefined;
     this.clock = {
       now: () => options.clock.now(),
+      steppedMs: () => wallOffset(options.clock),
       after: (ms, action) => options.clock.after(ms, () => this.guard(action)),
     };
     this.transport = new TransportLayer(

@@ -2,6 +2,8 @@ import { performance } from 'node:perf_hooks';
 import type { Clock, Timer } from './clock.js';
 
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1 - 2 ** 24;
+/** Less than this is the noise of reading two clocks. */
+const SMALLEST_STEP_MS = 50;
 
 /** A link in the ring of those that wait equally long, which are thus in the order in which they are due. */
 class QueuedTimer implements Timer {
@@ -39,9 +41,18 @@ function roundUp(ms: number, wait: number): number {
 export class SystemClock implements Clock {
   private readonly origin = performance.timeOrigin;
   private readonly rings = new Map<number, QueuedTimer>();
+  private stepped = 0;
 
   now(): number {
     return Math.floor(this.origin + performance.now());
+  }
+
+  steppedMs(): number {
+    const [before, wall, after] = [this.now(), Date.now(), this.now()];
+    // The process may have been paused between the readings.
+    const agrees = wall - this.stepped > before - SMALLEST_STEP_MS && wall - this.stepped < after + SMALLEST_STEP_MS;
+    if (!agrees) this.stepped = wall - after;
+    return this.stepped;
   }
 
   after(wanted: number, action: () => void): Timer {

@@ -1,4 +1,4 @@
-import type { StoredRecord } from './record.js';
+import type { SentRecord } from './record.js';
 
 export interface BackendUser {
   /** The text of a record that some node has written, perhaps this one. */
@@ -13,9 +13,9 @@ export interface Link {
   /** The text of every record, some at a time. */
   read(): AsyncIterable<readonly string[]>;
   /** Stores each record unless a later one is there, and tells every node. */
-  write(records: readonly StoredRecord[], now: number): Promise<void>;
+  write(records: readonly SentRecord[]): Promise<void>;
   /** The same for one record, unless the one that is there has a value. If it is not stored, the text of that one. */
-  claim(record: StoredRecord, now: number): Promise<string | undefined>;
+  claim(record: SentRecord): Promise<string | undefined>;
   /** Rejects unless writing works and changes arrive. Resolves with what may have cost records since the last check. */
   check(): Promise<string | undefined>;
   close(): void;

@@ -1,7 +1,5 @@
+import { BATCH } from './batches.js';
 import type { StateFile } from './state-file.js';
-
-/** Small enough that serialising one batch holds no call up. */
-export const BATCH = 200;
 
 export interface Snapshot {
   names(): Iterable<string>;

@@ -12,6 +12,8 @@ const fileRecord = z.object({
   table: z.string(),
   key: z.string(),
   expiresAt: z.number(),
+  /** The wall time at which the line was written. */
+  written: z.number().optional(),
   /** Absent after a deletion. */
   value: z.unknown().optional(),
 });
@@ -21,8 +23,8 @@ export type FileRecord = z.output<typeof fileRecord>;
 
 const checksum = (json: string): string => hash('sha1', `${HEADER}${json}`).slice(0, CHECKSUM_LENGTH);
 
-export function formatLine({ table, key, expiresAt, value }: FileRecord): string {
-  const json = JSON.stringify({ table, key, expiresAt, value });
+export function formatLine({ table, key, expiresAt, written, value }: FileRecord): string {
+  const json = JSON.stringify({ table, key, expiresAt, written, value });
   return `${checksum(json)} ${json}\n`;
 }
 

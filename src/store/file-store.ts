@@ -1,9 +1,11 @@
-import type { Clock } from '../sip/clock.js';
+import { type Clock, wallOffset } from '../sip/clock.js';
+import { forEachInBatches } from './batches.js';
 import { type FileRecord, formatLine } from './file-format.js';
 import { type FileObserver, FileWriter, type Journal } from './file-writer.js';
 import { MemoryTable } from './memory-store.js';
 import { nameOf, splitName } from './record.js';
 import type { DurableStore, Table } from './store.js';
+import { hadRightTime, shiftTimes } from './times.js';
 import { within } from './within.js';
 
 /** Beyond the records in memory and in the file. More deletions than this are not remembered one by one. */
@@ -19,12 +21,18 @@ export class FileStore implements DurableStore, Journal {
   private readonly opened = new Set<string>();
   private readonly unwritten = new Set<string>();
   private readonly writer: FileWriter;
+  /** Wall time less the clock's time, as the file has it. */
+  private offsetMs: number;
+  /** The records that are as an earlier process wrote them, and how far its clock was ahead of ours. */
+  private readonly inherited = new Set<string>();
+  private leadMs = 0;
 
   constructor(
     private readonly clock: Clock,
     path: string,
     observer: FileObserver,
   ) {
+    this.offsetMs = wallOffset(clock);
     this.writer = new FileWriter(clock, path, this, observer);
   }
 
@@ -111,7 +119,8 @@ export class FileStore implements DurableStore, Journal {
   lineOf(name: string): string {
     const [table, key] = splitName(name);
     const local = this.local(table);
-    return formatLine({ table, key, value: local.get(key), expiresAt: local.expiryOf(key) ?? 0 });
+    const record = { table, key, value: local.get(key), expiresAt: local.expiryOf(key) ?? 0 };
+    return formatLine({ ...shiftTimes(record, this.offsetMs), written: this.clock.now() + this.offsetMs });
   }
 
   takeUnwritten(most: number): string[] {
@@ -129,18 +138,40 @@ export class FileStore implements DurableStore, Journal {
   }
 
   /** What this process has changed stands. Once it has loaded, it corrects the file and takes nothing more from it. */
-  found(name: string, { table, key, value, expiresAt }: FileRecord): void {
-    if (this.loaded || this.outdated) this.unwritten.add(name);
-    else if (!this.unwritten.has(name) && expiresAt > this.clock.now()) this.local(table).set(key, value, expiresAt);
+  found(name: string, record: FileRecord): void {
+    if (this.loaded || this.outdated) return void this.unwritten.add(name);
+    const { table, key, value, expiresAt } = shiftTimes(record, -this.offsetMs);
+    if (this.unwritten.has(name) || expiresAt <= this.clock.now()) return;
+    this.inherited.add(name);
+    this.local(table).set(key, value, expiresAt);
   }
 
-  foundAll(): void {
+  foundAll(written: number | undefined): void {
     if (this.loaded || this.outdated) this.putBack(this.names());
+    else if (written !== undefined) this.leadMs = written - this.clock.now() - this.offsetMs;
     this.loaded = true;
   }
 
+  /** After a step, a record keeps the time that it has left and is written again, unless it was the file that was right. */
+  async followWallClock(): Promise<void> {
+    const stepMs = wallOffset(this.clock) - this.offsetMs;
+    if (stepMs === 0) return;
+    const fileWasRight = hadRightTime(this.leadMs, stepMs);
+    this.offsetMs += stepMs;
+    this.leadMs = fileWasRight ? this.leadMs - stepMs : this.leadMs;
+    await forEachInBatches(this.names(), (name) => {
+      if (!fileWasRight || !this.inherited.has(name)) return void this.unwritten.add(name);
+      const [table, key] = splitName(name);
+      const local = this.local(table);
+      const { value, expiresAt } = shiftTimes({ value: local.get(key), expiresAt: local.expiryOf(key) ?? 0 }, -stepMs);
+      if (value !== undefined) local.set(key, value, expiresAt);
+    });
+  }
+
   private changed(table: string, key: string): void {
-    this.unwritten.add(nameOf(table, key));
+    const name = nameOf(table, key);
+    this.unwritten.add(name);
+    this.inherited.delete(name);
     this.writer.wake();
     if (this.unwritten.size < MAX_UNWRITTEN || this.unwritten.size < MAX_UNWRITTEN + this.size + this.writer.lines)
       return;

@@ -1,7 +1,7 @@
 import { realpath } from 'node:fs/promises';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Alarm, type Clock } from '../sip/clock.js';
-import { BATCH, Compaction, type Snapshot } from './compaction.js';
+import { BATCH, forEachInBatches } from './batches.js';
+import { Compaction, type Snapshot } from './compaction.js';
 import type { FileRecord } from './file-format.js';
 import { FileLock } from './file-lock.js';
 import { nameOf } from './record.js';
@@ -9,6 +9,8 @@ import { StateFile } from './state-file.js';
 import type { StoreHealth } from './store.js';
 
 const CHECK_INTERVAL_MS = 1000;
+/** So often it looks for a step of the wall clock. Until the file is rewritten, a restart would misread it. */
+const IDLE_MS = 200;
 const STALL_MS = 2000;
 const COMPACTION_RETRY_MS = 30_000;
 /** The file is compacted when it has this many lines more than twice the live records. */
@@ -21,7 +23,9 @@ export interface Journal extends Snapshot {
   putBack(names: Iterable<string>): void;
   /** A record that stands in the file. */
   found(name: string, record: FileRecord): void;
-  foundAll(): void;
+  /** `written` is the wall time of the file's last line. */
+  foundAll(written: number | undefined): void;
+  followWallClock(): Promise<void>;
 }
 
 export interface FileObserver {
@@ -101,13 +105,15 @@ export class FileWriter {
       } catch (error) {
         this.report({ up: false, cause: (error as Error).message });
       }
-      await this.pause(this.up ? this.checkAt - this.clock.now() : CHECK_INTERVAL_MS);
+      await this.pause(this.up ? IDLE_MS : CHECK_INTERVAL_MS);
     }
     await this.detach();
     await this.lock?.release().catch(() => undefined);
   }
 
   private async work(): Promise<void> {
+    this.alarm.clear();
+    await this.journal.followWallClock();
     this.expectProgress();
     if (this.clock.now() >= this.checkAt || this.mustReopen) await this.check();
     const file = (this.file ??= await this.attach());
@@ -168,21 +174,23 @@ export class FileWriter {
 
   private async load(file: StateFile): Promise<void> {
     const standing = new Map<string, FileRecord>();
+    let written: number | undefined;
     for await (const records of file.read()) {
       this.expectProgress();
       for (const record of records) {
+        written = record.written;
         const name = nameOf(record.table, record.key);
         if (record.value === undefined) standing.delete(name);
         else standing.set(name, record);
       }
     }
-    let count = 0;
-    for (const [name, record] of standing) {
+    this.alarm.clear();
+    await forEachInBatches(standing, ([name, record]) => {
       if (this.stopped) return;
       this.journal.found(name, record);
-      if (++count % BATCH === 0) await nextTurn(this.expectProgress());
-    }
-    this.journal.foundAll();
+    });
+    this.journal.foundAll(written);
+    this.expectProgress();
   }
 
   private async compact(file: StateFile): Promise<void> {

@@ -10,11 +10,14 @@ const record = z.object({
   table: z.string(),
   key: z.string(),
   expiresAt: z.number(),
+  /** The writer's wall time as it sent the record. Those who get it at once see from this how its clock differs. */
+  sent: z.number().optional(),
   /** Absent in the record of a deletion, which keeps a node that missed it from writing the old value back. */
   value: z.unknown().optional(),
 });
 
 export type StoredRecord = z.output<typeof record>;
+export type SentRecord = StoredRecord & { readonly sent: number };
 
 /** The name of a table has no space. */
 export const nameOf = (table: string, key: string): string => `${table} ${key}`;
@@ -32,7 +35,9 @@ export function parseRecord(text: string): StoredRecord | undefined {
   }
 }
 
-/** The time and the node. It is later than the stamp before it, even if that node's clock was ahead of ours. */
+export const writerOf = ({ stamp }: StoredRecord): string => stamp.slice(stamp.indexOf('-') + 1);
+
+/** The wall time and the node. It is later than the stamp before it, even if that node's clock was ahead of ours. */
 export function nextStamp(now: number, node: string, previous = ''): string {
   return `${String(Math.max(now, (parseInt(previous) || 0) + 1)).padStart(15, '0')}-${node}`;
 }

@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls';
 import { Cluster, Redis } from 'ioredis';
 import type { Backend, BackendUser, Link } from './backend.js';
-import { FORMAT_VERSION, type StoredRecord } from './record.js';
+import { FORMAT_VERSION, type SentRecord } from './record.js';
 import { tlsFor } from './redis-tls.js';
 
 interface Server {
@@ -102,12 +102,12 @@ class RedisLink implements Link {
     }
   }
 
-  async write(records: readonly StoredRecord[], now: number): Promise<void> {
-    await Promise.all(records.map((record) => this.store(record, now, 0)));
+  async write(records: readonly SentRecord[]): Promise<void> {
+    await Promise.all(records.map((record) => this.store(record, 0)));
   }
 
-  async claim(record: StoredRecord, now: number): Promise<string | undefined> {
-    return (await this.store(record, now, 1)) ?? undefined;
+  async claim(record: SentRecord): Promise<string | undefined> {
+    return (await this.store(record, 1)) ?? undefined;
   }
 
   async check(): Promise<string | undefined> {
@@ -147,9 +147,9 @@ class RedisLink implements Link {
     }
   }
 
-  private store(record: StoredRecord, now: number, isClaim: 0 | 1): Promise<string | null> {
+  private store(record: SentRecord, isClaim: 0 | 1): Promise<string | null> {
     const key = `${this.settings.prefix}:record:${record.table}:${record.key}`;
-    const lifetime = Math.max(Math.ceil(record.expiresAt - now), 1);
+    const lifetime = Math.max(Math.ceil(record.expiresAt - record.sent), 1);
     return this.client.writeRecord(key, record.stamp, JSON.stringify(record), lifetime, this.channel, isClaim);
   }
 

@@ -1,11 +1,24 @@
-import type { Clock } from '../sip/clock.js';
+import { type Clock, toWall, wallOffset } from '../sip/clock.js';
 import { Ids } from '../sip/ids.js';
 import type { Backend } from './backend.js';
+import { forEachInBatches } from './batches.js';
 import { MemoryTable } from './memory-store.js';
-import { FORMAT_VERSION, nameOf, nextStamp, parseRecord, type StoredRecord } from './record.js';
+import {
+  FORMAT_VERSION,
+  nameOf,
+  nextStamp,
+  parseRecord,
+  type SentRecord,
+  type StoredRecord,
+  writerOf,
+} from './record.js';
 import { Replicator, type Replica } from './replicator.js';
 import type { Claim, DurableStore, StoreHealth, Table } from './store.js';
+import { hadRightTime, shiftTimes } from './times.js';
 import { within } from './within.js';
+
+/** A record that takes longer than this to arrive comes from a node whose clock differs from ours. */
+const LONGEST_DELAY_MS = 5000;
 
 /**
  * Every node holds all records in memory and answers from there. Changes are written behind, and those of other nodes
@@ -21,6 +34,11 @@ export class ReplicatedStore implements DurableStore, Replica {
   /** The latest record of each key, deletions included. */
   private readonly records: MemoryTable<StoredRecord>;
   private readonly unwritten = new Set<string>();
+  /** Wall time less the clock's time, as our records in the backend have it. */
+  private offsetMs: number;
+  /** The records whose times we took on trust, and how far each of their writers was ahead of our wall clock. */
+  private readonly trusted = new WeakSet<StoredRecord>();
+  private readonly leadsMs = new Map<string, number>();
   private readonly doubted = new Set<string>();
   /** The stamps of claims that got no answer. One that turns out to be stored is deleted. */
   private readonly abandoned: MemoryTable<true>;
@@ -33,6 +51,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     backend: Backend,
     onHealth: (health: StoreHealth) => void,
   ) {
+    this.offsetMs = wallOffset(clock);
     this.records = new MemoryTable(clock);
     this.abandoned = new MemoryTable(clock);
     this.records.watch((name, record) => void (record ?? this.unwritten.delete(name)));
@@ -95,15 +114,45 @@ export class ReplicatedStore implements DurableStore, Replica {
     for (const table of [this.records, this.abandoned, ...this.tables.values()]) table.close();
   }
 
-  merge(text: string): void {
-    const record = parseRecord(text);
-    if (!record) return void this.unreadable++;
+  merge(text: string, isFresh = false): void {
+    const stored = parseRecord(text);
+    if (!stored) return void this.unreadable++;
+    const leadMs = (stored.sent ?? parseInt(stored.stamp)) - this.clock.now() - this.offsetMs;
+    const isMeasured = isFresh && stored.sent !== undefined;
+    const record = shiftTimes(
+      stored,
+      -this.offsetMs - (isMeasured && Math.abs(leadMs) > LONGEST_DELAY_MS ? leadMs : 0),
+    );
     const name = nameOf(record.table, record.key);
     const own = this.records.get(name)?.stamp ?? '';
     if (record.stamp >= own) for (const names of [this.unwritten, this.doubted]) names.delete(name);
     const wanted = !this.allOpened || this.opened.has(record.table);
-    if (record.stamp > own && wanted && record.expiresAt > this.clock.now()) this.apply(name, record);
+    if (record.stamp > own && wanted && record.expiresAt > this.clock.now()) {
+      if (!isMeasured) this.trust(record, leadMs);
+      this.apply(name, record);
+    }
     this.withdrawIfAbandoned(record);
+  }
+
+  /** Our own records keep the time that they have left, and are written again. Those that we misread are corrected. */
+  async followWallClock(): Promise<boolean> {
+    const stepMs = wallOffset(this.clock) - this.offsetMs;
+    if (stepMs === 0) return false;
+    this.offsetMs += stepMs;
+    const right = new Set([...this.leadsMs].flatMap(([writer, lead]) => (hadRightTime(lead, stepMs) ? writer : [])));
+    for (const writer of right) this.leadsMs.set(writer, (this.leadsMs.get(writer) ?? 0) - stepMs);
+    await forEachInBatches(this.records.all(), ([name, record]) => {
+      if (writerOf(record) === this.node) {
+        // Only just later, so that it outdoes no real change of another node.
+        this.records.set(name, { ...record, stamp: nextStamp(0, this.node, record.stamp) }, record.expiresAt);
+        this.unwritten.add(name);
+      } else if (this.trusted.has(record) && right.has(writerOf(record))) {
+        const corrected = shiftTimes(record, -stepMs);
+        this.trusted.add(corrected);
+        this.apply(name, corrected);
+      }
+    });
+    return true;
   }
 
   doubtAll(): void {
@@ -117,15 +166,24 @@ export class ReplicatedStore implements DurableStore, Replica {
     return missing.length;
   }
 
-  takeUnwritten(most: number): StoredRecord[] {
-    const taken: StoredRecord[] = [];
+  takeUnwritten(most: number): SentRecord[] {
+    const taken: SentRecord[] = [];
     for (const name of this.unwritten) {
       if (taken.length === most) break;
       this.unwritten.delete(name);
       const record = this.records.get(name);
-      if (record) taken.push(record);
+      if (record) taken.push(this.outgoing(record));
     }
     return taken;
+  }
+
+  private outgoing(record: StoredRecord): SentRecord {
+    return { ...shiftTimes(record, this.offsetMs), sent: this.clock.now() + this.offsetMs };
+  }
+
+  private trust(record: StoredRecord, leadMs: number): void {
+    this.trusted.add(record);
+    this.leadsMs.set(writerOf(record), Math.max(leadMs, this.leadsMs.get(writerOf(record)) ?? leadMs));
   }
 
   private async claim(table: string, key: string, value: unknown, expiresAt: number, deadline: number): Promise<Claim> {
@@ -135,7 +193,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     if (!link || !this.up || now >= deadline) return 'unknown';
     const record = this.next(table, key, value, expiresAt);
     // Our deletion of the last value must be there first.
-    const answers = Promise.all([link.write(before ? [before] : [], now), link.claim(record, now)]);
+    const answers = Promise.all([link.write(before ? [this.outgoing(before)] : []), link.claim(this.outgoing(record))]);
     const answer = await within(this.clock, deadline - now, answers);
     if (!answer) {
       this.abandoned.set(`${name} ${record.stamp}`, true, expiresAt);
@@ -143,7 +201,7 @@ export class ReplicatedStore implements DurableStore, Replica {
       return 'unknown';
     }
     const [, rival] = answer;
-    this.merge(rival ?? JSON.stringify(record));
+    this.merge(rival ?? JSON.stringify(this.outgoing(record)), rival === undefined);
     if (rival === undefined) return 'granted';
     // It may have been refused for a deletion that this node had not seen.
     const hasLearnt = this.records.get(name)?.stamp !== before?.stamp;
@@ -169,7 +227,7 @@ export class ReplicatedStore implements DurableStore, Replica {
   }
 
   private next(table: string, key: string, value: unknown, expiresAt: number): StoredRecord {
-    const stamp = nextStamp(this.clock.now(), this.node, this.records.get(nameOf(table, key))?.stamp);
+    const stamp = nextStamp(toWall(this.clock), this.node, this.records.get(nameOf(table, key))?.stamp);
     return { version: FORMAT_VERSION, stamp, table, key, expiresAt, value };
   }
 

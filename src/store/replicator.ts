@@ -1,6 +1,7 @@
 import { Alarm, type Clock } from '../sip/clock.js';
 import type { BackendUser, Link } from './backend.js';
-import type { StoredRecord } from './record.js';
+import { BATCH } from './batches.js';
+import type { SentRecord } from './record.js';
 import type { StoreHealth } from './store.js';
 
 export const STEP_TIMEOUT_MS = 2000;
@@ -8,17 +9,18 @@ export const CHECK_INTERVAL_MS = 1000;
 export const RETRY_MS = 500;
 /** A Redis that is shared with a cache evicts all the time, and reading everything is dear. */
 const COMPARE_INTERVAL_MS = 5000;
-/** Small enough that serialising one batch holds no call up. */
-const BATCH = 200;
 
 export interface Replica {
   readonly unwrittenCount: number;
-  merge(text: string): void;
+  /** `isFresh`: it has been written this moment. */
+  merge(text: string, isFresh?: boolean): void;
+  /** True if the wall clock has stepped. */
+  followWallClock(): Promise<boolean>;
   /** Counts every written record as missing, until `merge` shows otherwise. */
   doubtAll(): void;
   /** Has those that are still missing written again. Returns how many they are. */
   rewriteMissing(): number;
-  takeUnwritten(most: number): StoredRecord[];
+  takeUnwritten(most: number): SentRecord[];
 }
 
 /**
@@ -86,21 +88,24 @@ export class Replicator {
 
   private async replicate(): Promise<never> {
     const link: Link = this.connect({
-      changed: (text) => void (this.link === link && this.replica.merge(text)),
+      changed: (text) => void (this.link === link && this.replica.merge(text, true)),
       lost: (error) => void (this.link === link && this.fail(error)),
     });
     this.link = link;
     await this.step(link.open());
     // Reading everything again and again from a backend that is full would be a waste. The first time it is needed.
     if (this.loaded) await this.step(link.check());
+    await this.replica.followWallClock();
     await this.compare(link);
     this.loaded = this.writing = true;
 
     let suspicion: string | undefined;
     let recovering = false;
     for (let checkAt = 0, compareAt = 0; ;) {
+      // A clock that was ahead has had us read live records as expired.
+      if (await this.replica.followWallClock()) await this.compare(link);
       const records = this.replica.takeUnwritten(BATCH);
-      if (records.length > 0) await this.step(link.write(records, this.clock.now()));
+      if (records.length > 0) await this.step(link.write(records));
       if (this.clock.now() >= checkAt) {
         suspicion = (await this.step(link.check())) ?? suspicion;
         if (suspicion === undefined) recovering = false;

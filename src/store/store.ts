@@ -3,6 +3,8 @@ export type Claim = 'granted' | 'taken' | 'unknown';
 
 /**
  * Records of one kind, by key. A record is plain JSON data that is never changed in place, and each has an expiry.
+ * A number in it whose name is `at` or `until`, or ends in `At`, `Until` or `Ends`, is a time of the clock: the store
+ * converts those to wall time and back, so no other name will do for one, and nothing else may have such a name.
  * Nothing but `claim` waits: no call may depend on a store that is slow or gone.
  */
 export interface Table<Value> {

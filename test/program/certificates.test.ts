@@ -97,7 +97,7 @@ describe('certificates', () => {
     [90, -1, 'is not valid before'],
   ])('that last %d days are judged on day %d', (days, day, words) => {
     const folder = folderWith(selfSigned(NAME, days));
-    const clock = vi.spyOn(systemClock, 'now').mockReturnValue(Date.now() + day * DAY_MS);
+    const clock = vi.spyOn(systemClock, 'steppedMs').mockReturnValue(day * DAY_MS);
     onTestFinished(() => clock.mockRestore());
     const { findings } = loadCertificates({ cert: 'cert', key: 'key' }, folder);
     expect(findings.map(({ severity, cause }) => `${severity}: ${cause.replace(/ \d{4}-.*Z$/, '')}`)).toEqual(
@@ -108,7 +108,7 @@ describe('certificates', () => {
   it('in a chain count by the first to expire, and among authorities by the last', () => {
     const [long, short] = [selfSigned(NAME, 90), selfSigned(NAME, 2)];
     const folder = folderWith({ both: long.cert + short.cert, key: long.key });
-    const clock = vi.spyOn(systemClock, 'now').mockReturnValue(Date.now() + 5 * DAY_MS);
+    const clock = vi.spyOn(systemClock, 'steppedMs').mockReturnValue(5 * DAY_MS);
     onTestFinished(() => clock.mockRestore());
     expect(loadCertificates({ cert: 'both', key: 'key', ca: 'both' }, folder).findings).toMatchObject([
       { path: ['tls', 'cert'] },

@@ -144,7 +144,7 @@ describe('the state file', () => {
     await replaceWrites((write, buffer, ...rest) => (sizes.push(buffer.length), write(buffer, ...rest)));
     await node(path);
     await until('the compaction', () => !textOf(path).includes('damage'));
-    expect([linesIn(path), Math.max(...sizes) < 20_000]).toEqual([5001, true]);
+    expect([linesIn(path), Math.max(...sizes) < 40_000]).toEqual([5001, true]);
   });
 
   it('goes on growing, and says so, while it cannot be compacted', async () => {

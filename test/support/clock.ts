@@ -5,9 +5,29 @@ export class ManualClock {
   time = Date.UTC(2030, 0, 1);
   /** Sorted by due time, and among equals by age. */
   timers = [];
+  stepped = 0;
 
   now() {
     return this.time;
+  }
+
+  steppedMs() {
+    return this.stepped;
+  }
+
+  /** Sets the wall clock forward or back, as NTP does. No time passes. */
+  stepWall(ms) {
+    this.stepped += ms;
+  }
+
+  /** The clock of a process that starts now on a host whose wall clock is off by `wrongMs`. It shares our timers. */
+  host(wrongMs = 0) {
+    const clock = new ManualClock();
+    return Object.assign(clock, {
+      now: () => this.time + wrongMs,
+      after: this.after.bind(this),
+      advance: this.advance.bind(this),
+    });
   }
 
   after(ms, action) {

@@ -14,10 +14,10 @@ export class SimBackend {
   }
 
   /** Resolves with a started store, whose `health` lists what it has reported. */
-  async newStore() {
+  async newStore(clock = this.clock) {
     const health = [];
     const store = new ReplicatedStore(
-      this.clock,
+      clock,
       (_node, user) => this.#link(user),
       (one) => health.push(one),
     );

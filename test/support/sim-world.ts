@@ -120,7 +120,7 @@ export class World {
     for (const data of this.configurations) await this.addProcess(data, secret);
   }
 
-  async addProcess(data, secret = 'the secret of these tests') {
+  async addProcess(data, secret = 'the secret of these tests', clock = this.clock) {
     const config = this.parse(data);
     const equipment = await this.equip?.(config, this);
     const observe = (role, event) => {
@@ -128,11 +128,11 @@ export class World {
       this.events.push({ role, ...event });
       this.onEvent?.(role, event);
     };
-    const store = await this.backend?.newStore();
+    const store = await this.backend?.newStore(clock);
     const roles = new Roles(config, {
       store,
       newLoadMeter: this.load && (() => this.load),
-      clock: this.clock,
+      clock,
       network: this.network,
       dns: this.dns,
       kernel: this.kernel,

@@ -1,7 +1,7 @@
 import { addParts } from '../../location/body-edits.js';
 import type { Location } from '../../location/pidf-lo.js';
 import { PIDF_TYPE, writePresence } from '../../location/pidf-writer.js';
-import { systemClock } from '../../sip/clock.js';
+import { systemClock, toWall } from '../../sip/clock.js';
 import { Request } from '../../sip/message/message.js';
 import { xmlDocument } from '../../sip/message/xml-text.js';
 import type { PsapName } from '../configuration.js';
@@ -18,7 +18,7 @@ const near = (latitude: number, longitude: number): Location => ({
 });
 
 function withLocation({ type, bytes }: Body, location: Location): Body {
-  const presence = { entity: 'pres:phone@anonymous.invalid', locations: [location], learntAt: systemClock.now() };
+  const presence = { entity: 'pres:phone@anonymous.invalid', locations: [location], learntAt: toWall(systemClock) };
   const headers = new Map(Object.entries({ 'content-type': PIDF_TYPE, 'content-id': `<${CONTENT_ID}>` }));
   const message = new Request('INVITE', '').setBody(type, bytes);
   addParts(message, [{ headers, body: xmlDocument(writePresence(presence)) }]);

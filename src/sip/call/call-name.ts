@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.js';
+import { type Clock, toWall } from '../clock.js';
 import type { Ids } from '../ids.js';
 
 const MINUTE_MS = 60_000;
@@ -23,7 +23,7 @@ export class CallNames {
   }
 
   next(): string {
-    return [this.run, Math.floor(this.clock.now() / MINUTE_MS).toString(36), (++this.serial).toString(36)].join('.');
+    return [this.run, Math.floor(toWall(this.clock) / MINUTE_MS).toString(36), (++this.serial).toString(36)].join('.');
   }
 
   /** For a call whose tokens hold no name. Its day counts from `since`. */
@@ -37,6 +37,6 @@ export class CallNames {
 
   /** How much longer its tokens are good without its state. */
   lifeLeftMs(name: string): number {
-    return parseInt(name.split('.')[1] ?? '', 36) * MINUTE_MS + TOKEN_LIFETIME_MS - this.clock.now();
+    return parseInt(name.split('.')[1] ?? '', 36) * MINUTE_MS + TOKEN_LIFETIME_MS - toWall(this.clock);
   }
 }

@@ -131,10 +131,9 @@ export class RemoteSide {
   release(bye?: Request, reasons?: readonly string[]): void {
     this.released = true;
     this.patience.clear();
-    if (this.answer) this.current?.hangUp(bye);
-    else this.transaction?.cancel(reasons);
-    // The answer may have passed through a process that could not save it.
-    if (bye && this.resumed) this.current?.hangUp(bye);
+    // The answer to a resumed INVITE may have passed through a process that could not save it.
+    if (this.answer || (bye && this.resumed)) this.current?.hangUp(bye);
+    if (!this.answer) this.transaction?.cancel(reasons);
     for (const leg of this.legs.values()) leg.close();
     const { transaction } = this;
     // Without an offer in the INVITE, an ACK must carry an answer, and only a leg can make that.

@@ -9,7 +9,14 @@ const MSC_HEADERS = {
   'Recv-Info': 'g.3gpp.state-and-event',
 };
 
-const CRASHES = [['only the EATF', LAYOUTS[1], false]];
+/** With the sender before it, which is all that matches a CANCEL to its INVITE. */
+const branchOf = (request) => request.list('Via')[0].split(';', 2).join(';');
+
+const CRASHES = [
+  ['only the EATF', LAYOUTS[1], false],
+  ['all roles in one process', LAYOUTS[0], true],
+  ['all roles, each in its own process', LAYOUTS[1], true],
+];
 
 async function start(layout, all, shared = true) {
   const world = await startWithEatf({}, { layout, shared });
@@ -96,7 +103,7 @@ describe.each(CRASHES)('a ringing anchored call, after a restart of %s', (_, lay
     await crash();
     await clock.advance(ms);
     await phone.sameBranch('CANCEL', sent);
-    expect(north.take('CANCEL').list('Via')).toEqual(invite.list('Via').slice(0, 1));
+    expect(branchOf(north.take('CANCEL'))).toBe(branchOf(invite));
     await north.reply(invite, 487);
     expect([phone.story, north.story, stored(), held().calls]).toEqual([
       [100, 180, 200, 487],
@@ -222,6 +229,16 @@ describe.each(CRASHES)('a ringing anchored call, after a restart of %s', (_, lay
     await north.reply(invite, 200, {}, psapSdp());
     expect([north.story.slice(0, 3), north.all('BYE').length]).toEqual([['INVITE', 'ACK', 'BYE'], 1]);
     expect(phone.take(380).header('From')).toBe(sent.header('From'));
+  });
+
+  it('without a store, is hung up on when the PSAP answers after the phone has cancelled', async () => {
+    const { ring, crash, clock, phone, north } = await start(layout, all, false);
+    const { invite, sent } = await ring();
+    await crash();
+    await phone.sameBranch('CANCEL', sent);
+    await clock.advance(2000);
+    await north.reply(invite, 200, {}, psapSdp());
+    expect([north.story.slice(-2), phone.all(200, 'INVITE'), phone.all(380)]).toEqual([['ACK', 'BYE'], [], []]);
   });
 
   it('without a store, ends in a 380 when the PSAP refuses', async () => {

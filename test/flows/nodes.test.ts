@@ -199,6 +199,17 @@ describe('a transfer that arrives at another node', () => {
     expect([world.held().calls, second.eatf.held.calls]).toEqual([1, 1]);
   });
 
+  it('moves a ringing call, which the MSC then ends', async () => {
+    const world = await startWithEatf({}, SHARED);
+    const { north, msc } = world;
+    await addNode(world);
+    msc.always('INFO', 200).outbound = SECOND.eatf;
+    await north.reply((await world.dial({ params: `${INSTANCE};${EARLY_TAGS}` })).invite, 180);
+    const headers = { Contact: `<${msc.uri}>;${INSTANCE};${EARLY_TAGS}`, 'Recv-Info': 'g.3gpp.state-and-event' };
+    await msc.sameBranch('CANCEL', await world.requestTransfer({ headers }));
+    expect([north.story, world.phone.story, msc.story.at(-1)]).toEqual([['INVITE', 'CANCEL'], [100, 180, 404], 487]);
+  });
+
   it('moves a ringing call, whose answer then arrives at the first node', async () => {
     const world = await startWithEatf({}, SHARED);
     const { north, msc, phone } = world;

@@ -10,7 +10,7 @@ import {
   startWithEatf,
   summary,
 } from '../support/sim-transfer.js';
-import { EATF, LAYOUTS } from '../support/sim-world.js';
+import { EATF, LAYOUTS, LRF } from '../support/sim-world.js';
 
 const [AT_PHONE, AT_MSC, AT_PSAP] = ['IN IP4 10.9.0.1', `IN IP4 ${MSC.address}`, 'IN IP4 10.0.1.1'];
 const phoneOrigin = (version) => `phone 7 ${version} ${AT_PHONE}`;
@@ -298,7 +298,8 @@ describe.each(LAYOUTS)('the transfer of a call that is not answered yet, %s', (l
   const RELIABLE = (RSeq) => ({ Require: '100rel', RSeq });
 
   async function dialled(tags = EARLY_TAGS, eatf = {}) {
-    const world = await startWithEatf({ eatf }, { layout });
+    // This INVITE is large enough for TCP, and a connection's timers would count as left over.
+    const world = await startWithEatf({ eatf, lrf: { listen: [`udp:${LRF.address}:${LRF.port}`] } }, { layout });
     for (const psap of [world.north, world.backup]) psap.always('PRACK', 200);
     world.msc.always('INFO', 200);
     return Object.assign(world, await world.dial({ params: `${INSTANCE};${tags}` }));

@@ -10,7 +10,11 @@ import { APART, logOf, ONE_PROCESS, serve, sipUri } from '../support/program.js'
 import { redisCommands, startRedis } from '../support/redis.js';
 import { E_STN_SR, INSTANCE, mscSdp, phoneSdp, psapSdp } from '../support/sim-transfer.js';
 
-const CRASHES = [['only the EATF', APART, false]];
+const CRASHES = [
+  ['only the EATF', APART, false],
+  ['all roles in one process', ONE_PROCESS, true],
+  ['all roles, each in its own process', APART, true],
+];
 
 /** `config` gives a process its section, and `holds` says whether the EATF's records have this text. */
 const STORES = {
@@ -102,7 +106,7 @@ describe.each(CRASHES)('kill -9 of %s', (_, layout, all) => {
       const cancel = await psap.next('CANCEL');
       await phone.next(200, 'CANCEL');
       await phone.next(487);
-      expect(cancel.list('Via')).toEqual(invite.list('Via').slice(0, 1));
+      expect(cancel.list('Via')[0].split(';', 2)).toEqual(invite.list('Via')[0].split(';', 2));
     });
 
     it("while an anchored call rings: the PSAP's refusal becomes a 380", async () => {

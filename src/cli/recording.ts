@@ -8,7 +8,7 @@ import type { Observer, Role } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { History } from '../ops/calls/history.js';
 import { RecordKeeper } from '../ops/calls/record-keeper.js';
-import { callerOf, locationOf, readable } from '../ops/calls/record.js';
+import { callerOf, locationOf, type Origin, readable } from '../ops/calls/record.js';
 import { type AttemptWatcher, Tracker, type TrackerOptions } from '../ops/calls/tracker.js';
 import { HepMirror } from '../ops/capture/hep.js';
 import { TOKEN_VARIABLE } from '../ops/console/access.js';
@@ -42,7 +42,7 @@ export class Recording {
   readonly observe: Observer;
   private readonly mirror: HepMirror | undefined;
   private readonly tracker: Tracker | undefined;
-  private readonly origin = { node: hostname(), run: randomBytes(5).toString('hex') };
+  private readonly origin: Origin;
   private lists: { of: Config['identifiers']; classifier: Classifier } | undefined;
 
   /** `config` gives the configuration in force. What is recorded, and where to, is settled at the start. */
@@ -51,6 +51,7 @@ export class Recording {
     clock: Clock,
     private readonly log: Logger,
   ) {
+    this.origin = { node: hostname(), run: randomBytes(5).toString('hex'), clock };
     const { records, hep, http, console: limits, log: logging } = config();
     const keeper = (this.keeper = records && new RecordKeeper(records, this.origin, clock, log));
     this.mirror = hep && new HepMirror(hep, clock, log);

@@ -108,6 +108,22 @@ describe('after a crash, an attempt that is not heard of again', () => {
   });
 });
 
+describe('a step of the wall clock', () => {
+  it('corrects the time of a record and its pcap, and neither its durations nor the wait after a crash', async () => {
+    const world = await ringing();
+    const time = '2030-01-01T02:00:00.000Z';
+    world.clock.stepWall(2 * 3_600_000);
+    const [{ id }] = await live(world);
+    const pcap = (await world.node.server.inject(`/api/calls/${id}/pcap`)).rawPayload;
+    expect(pcap.readUInt32BE(24)).toBe(Date.parse(time) / 1000);
+    await world.north.reply(world.invite, 200);
+    await world.crashRecording();
+    await world.crashRecording();
+    await world.clock.advance(5000);
+    expect(await live(world)).toMatchObject([{ time, timings: { finalMs: 0 } }]);
+  });
+});
+
 describe('a second process with the same configuration, which fails to listen', () => {
   it('leaves the journal and the records of the first alone', async () => {
     const world = await ringing();

@@ -1,4 +1,4 @@
-import type { Clock } from '../../sip/clock.js';
+import { type Clock, toWall } from '../../sip/clock.js';
 import { type Interrupted, interruptedEntry, type OpenAttempt } from './journal-entry.js';
 import type { CallRecord, EndCause } from './record-schema.js';
 
@@ -32,7 +32,7 @@ export class InterruptedCalls {
   note(entry: OpenAttempt): Interrupted | undefined {
     const { method, end } = entry.record;
     const call =
-      method === 'INVITE' && mayGoOn(end) ? interruptedEntry(entry, this.clock.now() + LIFETIME_MS) : undefined;
+      method === 'INVITE' && mayGoOn(end) ? interruptedEntry(entry, toWall(this.clock) + LIFETIME_MS) : undefined;
     if (call) this.add(call);
     else this.prune();
     return call;
@@ -46,7 +46,7 @@ export class InterruptedCalls {
 
   private prune(): void {
     for (const call of this.calls) {
-      if (this.calls.size <= MAX_CALLS && call.until > this.clock.now()) return;
+      if (this.calls.size <= MAX_CALLS && call.until > toWall(this.clock)) return;
       this.calls.delete(call);
       for (const key of keysOf(call)) if (this.byDialog.get(key) === call) this.byDialog.delete(key);
       this.forgotten(call.id);

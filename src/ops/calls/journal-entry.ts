@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { type Clock, fromWall, toWall } from '../../sip/clock.js';
 import { Attempt } from './attempt.js';
 import { type CallRecord, callRecord } from './record-schema.js';
 import { Takeover } from './takeover.js';
@@ -28,18 +29,19 @@ const interrupted = z.object({
   until: z.number(),
 });
 
-/** Like the record in it, this may only gain optional fields. */
+/** Like the record in it, this may only gain optional fields. Its times are wall times. */
 export const journalEntry = z.object({ open: open.optional(), interrupted: interrupted.optional() });
 
 export type OpenAttempt = z.output<typeof open>;
 export type Interrupted = z.output<typeof interrupted>;
 export type JournalEntry = z.output<typeof journalEntry>;
 
-export function openEntry(attempt: Attempt, record: CallRecord, now: number): OpenAttempt {
+export function openEntry(attempt: Attempt, record: CallRecord, clock: Clock): OpenAttempt {
   const { opening, remoteTag, takeover } = attempt;
   const { callId, callerTag, branch, cseq } = opening;
-  const waitingSince = takeover?.waitingSince;
-  const heardAt = takeover && waitingSince !== undefined ? takeover.heardAt : now;
+  const since = takeover?.waitingSince;
+  const waitingSince = since === undefined ? undefined : toWall(clock, since);
+  const heardAt = toWall(clock, since === undefined ? undefined : takeover?.heardAt);
   const devices = record.anchored ? attempt.devices : [];
   return { record, callId, callerTag, remoteTag, branch, cseq, devices, heardAt, waitingSince };
 }
@@ -49,15 +51,17 @@ export function interruptedEntry({ record, callId, callerTag, remoteTag }: OpenA
   return { id, role, dialled, service, psap, callId, callerTag, remoteTag, answered: result === 'answered', until };
 }
 
-export function restoredAttempt(serial: number, entry: OpenAttempt, now: number): Attempt {
+export function restoredAttempt(serial: number, entry: OpenAttempt, clock: Clock): Attempt {
+  const at = fromWall(clock, Date.parse(entry.record.time));
+  const waitingSince = Math.min(fromWall(clock, entry.waitingSince ?? Infinity), clock.now());
   const { record, callId, callerTag, branch, cseq, devices } = entry;
   const { id, role, method, service, dialled, caller, location, resumed } = record;
   const facts = { id, dialled, caller, location, resumed, restored: true, devices };
   const bytes = OVERHEAD + 2 * JSON.stringify(record).length;
   const attempt = new Attempt(
     serial,
-    { at: Date.parse(record.time), role, callId, method, service, callerTag, branch, cseq, bytes, facts },
-    new Takeover(entry.heardAt, Math.min(entry.waitingSince ?? now, now)),
+    { at, role, callId, method, service, callerTag, branch, cseq, bytes, facts },
+    new Takeover(fromWall(clock, entry.heardAt), waitingSince),
   );
   attempt.targets.push(...record.targets);
   attempt.transfers.push(...record.transfers);

@@ -101,7 +101,7 @@ export class RecordKeeper implements AttemptWatcher {
   }
 
   private entryOf(attempt: Attempt): OpenAttempt {
-    return openEntry(attempt, recordOf(attempt, this.origin), this.clock.now());
+    return openEntry(attempt, recordOf(attempt, this.origin), this.clock);
   }
 
   private write(entry: OpenAttempt): void {

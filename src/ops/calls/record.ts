@@ -1,6 +1,7 @@
 import { type AccessPlace, readAccessPlaces } from '../../location/access-places.js';
 import { readGeolocation } from '../../location/geolocation.js';
 import { representativePoint, uncertainty } from '../../location/shape.js';
+import { type Clock, toWall } from '../../sip/clock.js';
 import type { Request } from '../../sip/message/message.js';
 import { describeFlow } from '../../sip/transport/flow.js';
 import { redactReference, redactUri } from '../capture/redact.js';
@@ -14,6 +15,7 @@ const MAX_IDENTITIES = 4;
 export interface Origin {
   readonly node: string;
   readonly run: string;
+  readonly clock: Clock;
 }
 
 /** Header text has one character for each byte, and the bytes are UTF-8. */
@@ -98,7 +100,7 @@ export function recordOf(attempt: Attempt, origin: Origin): CallRecord {
     id: idOf(attempt, origin),
     node: origin.node,
     role: opening.role,
-    time: new Date(opening.at).toISOString(),
+    time: new Date(toWall(origin.clock, opening.at)).toISOString(),
     callId: readable(opening.callId),
     method: readable(opening.method),
     dialled: 'request' in facts ? readableUri(facts.request.uriText) : facts.dialled,

@@ -67,7 +67,7 @@ export class Tracker {
 
   /** Attempts that the last process left open. They wait to be heard of. */
   restore(entries: readonly OpenAttempt[]): void {
-    for (const entry of entries) this.add(restoredAttempt(++this.serial, entry, this.options.clock.now()));
+    for (const entry of entries) this.add(restoredAttempt(++this.serial, entry, this.options.clock));
   }
 
   /** The roles listen, so from now on it means something that a call is not heard of. */

@@ -123,7 +123,7 @@ export class HepMirror implements AttemptWatcher {
     const batch = this.queue.splice(0, count);
     for (const { bytes } of batch) this.bytes -= bytes;
     for (const sighting of batch) {
-      const hep = toHep(packetOf(sighting), captureId, sighting.callId);
+      const hep = toHep(packetOf(sighting, this.clock), captureId, sighting.callId);
       if (hep && this.socket) this.socket.send(hep, collector, (error) => this.drop(error.message));
       else this.drop(hep ? 'no socket' : 'too large for a datagram');
     }

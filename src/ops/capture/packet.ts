@@ -1,5 +1,6 @@
 import ipaddr from 'ipaddr.js';
 import { type Address, canonicalAddress, familyOf, isWildcard } from '../../sip/address.js';
+import { type Clock, toWall } from '../../sip/clock.js';
 import type { Transport } from '../../sip/transport/listener.js';
 import type { Sighting } from '../calls/opening.js';
 import { redact } from './redact.js';
@@ -25,7 +26,7 @@ function endpoint({ address, port }: Address, asIpv6: boolean): Endpoint {
   return { address: Buffer.from(written.toByteArray()), port };
 }
 
-export function packetOf({ at, direction, message, flow }: Sighting): Packet {
+export function packetOf({ at, direction, message, flow }: Sighting, clock: Clock): Packet {
   const { listener, transport } = flow;
   const advertised =
     isWildcard(listener.address) || flow.handOver ? canonicalAddress(listener.advertisedHost) : undefined;
@@ -37,7 +38,13 @@ export function packetOf({ at, direction, message, flow }: Sighting): Packet {
   const far = { address: canonicalAddress(flow.address) ?? near.address, port: flow.port };
   const asIpv6 = familyOf(near.address) === 6 || familyOf(far.address) === 6;
   const [from, to] = direction === 'out' ? [near, far] : [far, near];
-  return { at, transport, from: endpoint(from, asIpv6), to: endpoint(to, asIpv6), payload: redact(message) };
+  return {
+    at: toWall(clock, at),
+    transport,
+    from: endpoint(from, asIpv6),
+    to: endpoint(to, asIpv6),
+    payload: redact(message),
+  };
 }
 
 /** In network byte order. */

@@ -8,7 +8,7 @@ import type { History, Traced } from '../calls/history.js';
 import type { CallRecord, EndCause } from '../calls/record-schema.js';
 import { idOf, type Origin, readable, recordOf } from '../calls/record.js';
 import type { Tracker } from '../calls/tracker.js';
-import { type Packet, packetOf } from '../capture/packet.js';
+import { packetOf } from '../capture/packet.js';
 import { toPcap } from '../capture/pcap.js';
 import { redact } from '../capture/redact.js';
 import type { CallDetail, callList, callsQuery } from './schemas.js';
@@ -105,8 +105,8 @@ export class CallViews {
   }
 
   async pcap(attempt: Attempt): Promise<Buffer> {
-    const packets: Packet[] = await mapInSlices([...(this.history.traceOf(attempt)?.messages ?? [])], packetOf);
-    return toPcap(packets);
+    const messages = [...(this.history.traceOf(attempt)?.messages ?? [])];
+    return toPcap(await mapInSlices(messages, (traced) => packetOf(traced, this.origin.clock)));
   }
 
   private all(): Attempt[] {

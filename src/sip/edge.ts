@@ -85,6 +85,8 @@ export class Edge implements Address {
   admit(request: Request): PhoneFlow | undefined {
     const stamp = this.readStamp(request);
     request.remove(STAMP);
+    // The edge addresses its CANCEL to us. After a restart, only To can tell where the INVITE went.
+    if (request.method === 'CANCEL' && request.to) request.uriText = request.to.uriText;
     if (!stamp) {
       const inDialog = request.to?.tag !== undefined && request.method !== 'REGISTER';
       return inDialog ? phoneInVia(request.list('via')[1] ?? '') : undefined;

@@ -69,8 +69,8 @@ test('what the edge relays is not from the core, though its address is in a trus
   await other.request('MESSAGE', alice.uri, { headers: { ...relayedTo(net), Route: [`<${net.edgeUri}>`, path] } });
   await other.next(403);
   await other.request('MESSAGE', 'sip:112@127.0.0.1', { headers: relayedTo(net, ports.ecscf) });
-  expect((await other.next(403)).startLine).toContain('Untrusted Peer');
-  expect(alice.story).toEqual([200]);
+  expect((await other.next(403)).startLine).toContain('Not Our Dialog');
+  expect([alice.story, net.psap.story]).toEqual([[200], []]);
 });
 
 test("a phone's own Path is removed, and the edge's ends the 200 even if the core drops it", async () => {

@@ -30,6 +30,18 @@ describe("an emergency call gets through, and without the registered phone's ide
   });
 });
 
+test("the edge's CANCEL, which names neither the phone nor the service, reaches the PSAP after a restart", async () => {
+  const world = await startReplay();
+  const sent = await world.relay('call');
+  await world.psap.reply(world.psap.take('INVITE'), 180);
+  const restarted = await startReplay();
+  const headers = Object.fromEntries(['From', 'To', 'Call-ID'].map((name) => [name, sent.header(name)]));
+  Object.assign(headers, { Via: sent.list('Via')[0], CSeq: `${sent.cseq} CANCEL`, Contact: undefined });
+  await restarted.edge.request('CANCEL', `sip:127.0.0.1:${world.ports.pcscf}`, { headers });
+  const branchOf = (request) => /branch=([^;]+)/.exec(request.list('Via')[0])[1];
+  expect(branchOf(restarted.psap.take('CANCEL'))).toBe(branchOf(world.psap.all('INVITE')[0]));
+});
+
 test("the core reads the phone's true source in its Via", async () => {
   const world = await startReplay();
   await world.relay('stranger');

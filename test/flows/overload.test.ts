@@ -164,6 +164,8 @@ describe('the limits on connections', () => {
     return phone;
   }
 
+  const BEHIND_NAT = { transport: 'tcp', sentBy: '192.168.0.2:5060' };
+
   const ringing = async (world, address) => {
     const phone = await world.newPhone({ address, port: 7000 + world.phoneCount, transport: 'tcp' });
     await phone.invite('tel:112', IN_NORTH);
@@ -195,6 +197,19 @@ describe('the limits on connections', () => {
     await world.north.reply(world.north.take('INVITE'), 200);
     expect([first.story, open(world)]).toEqual([[100, 180, 200], 5]);
     expect(shed(world)).toEqual(Array(22).fill('ordinary connections'));
+  });
+
+  it('keep a quiet call and a registration while a flood takes the rest', async () => {
+    const world = await startWithCore({ limits: { connections: 4 } });
+    const [talking, registered] = [await world.newPhone(BEHIND_NAT), await world.newPhone(BEHIND_NAT)];
+    const { callee } = await world.call({ phone: talking });
+    await world.register({ phone: registered });
+    await world.clock.advance(60_000);
+    for (let count = 0; count < 20; count++) await connect(world, '10.9.1.1');
+    await callee.send('BYE');
+    expect(talking.story.at(-1)).toBe('BYE');
+    const { invite } = await world.call({ phone: registered });
+    expect(invite.header('P-Asserted-Identity')).toContain(ALICE.associated[0]);
   });
 
   it('give a 380 to a half-sent emergency call whose connection has to make room', async () => {

@@ -86,8 +86,10 @@ export class Resumption {
     const call = calls.findByCancel(cancel);
     if (!call) return this.cancelBlindly(cancel, source, transaction);
     const { phone, kind, sentInvite } = call;
-    if (!role.isSender(kind.caller, source, { sender: phone?.sender ?? '', subscriber: phone?.owner.subscriber ?? '' }))
-      return false;
+    const claim = { sender: phone?.sender ?? '', subscriber: phone?.owner.subscriber ?? '' };
+    // The edge's CANCEL does not show the phone, but has the edge's branch, which no phone sees.
+    const isFromEdge = kind.caller.isPhone && phone?.flow.phone !== undefined && stack.edge?.isAt(source);
+    if (!isFromEdge && !role.isSender(kind.caller, source, claim)) return false;
     calls.touch(call, cancel, source);
     transaction.respond(stack.response(cancel, 200));
     if (!call.setup) this.resume(call, inviteBehind(cancel, cancel.uriText), transaction.flow, sentInvite);

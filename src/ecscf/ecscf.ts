@@ -69,7 +69,7 @@ export class Ecscf implements ProxyRole {
 
   constructor(private readonly options: EcscfOptions) {
     const { stack, store, config, health, emit } = options;
-    this.calls = new Calls(stack, KINDS, store.table('ecscf-calls'), store.shared);
+    this.calls = new Calls(stack, KINDS, store.table('ecscf-calls'), store);
     this.classifier = new Classifier(config.identifiers);
     this.assertedNumber = assertedNumber(options.ecscf);
     this.lrf = new LrfClient(() => options.lrfs, health, emit);

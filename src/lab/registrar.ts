@@ -87,7 +87,7 @@ export class Registrar extends Peer {
   protected core(): Core {
     return new Proxy(this.stack, new Signer(this.stack.ids.next(), 'lab'), {
       extensions: [],
-      calls: new Calls(this.stack, [KIND], new MemoryTable(this.stack.clock), false),
+      calls: new Calls(this.stack, [KIND], new MemoryTable(this.stack.clock), { shared: false }),
       initialRequest: (context) => {
         if (isRegSubscription(context.request)) this.subscribe(context);
         else if (context.fault) context.refuse(context.fault);

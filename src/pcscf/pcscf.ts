@@ -21,7 +21,7 @@ import type {
 } from '../sip/proxy/role.js';
 import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
-import { EMERGENCY, KINDS, ORIGINATING, TERMINATING } from './calls/kinds.js';
+import { EMERGENCY, KINDS, ORIGINATING } from './calls/kinds.js';
 import { PhoneCalls } from './calls/phone-calls.js';
 import type { PcscfOptions } from './common.js';
 import { decide, type Decision, type Policy } from './decide.js';
@@ -64,7 +64,7 @@ export class Pcscf implements ProxyRole {
     this.watchTargets();
     this.bindings = new Bindings(store, stack.clock, emit);
     this.addresses = new Addresses(this.bindings, stack.transport);
-    this.calls = new Calls(stack, KINDS, store.table('pcscf-calls'), store.shared);
+    this.calls = new Calls(stack, KINDS, store.table('pcscf-calls'), store);
     const { bindings, calls, keyOf } = this;
     const phones = (this.phones = new PhoneCalls(stack, calls, bindings));
     this.paths = new PathTokens(options.pathSigner, stack.transport);
@@ -134,7 +134,7 @@ export class Pcscf implements ProxyRole {
     const [registration] = this.bindings.on(this.keyOf(request, source));
     const call = kind === EMERGENCY ? (this.classify(request.uriText) ?? classifyWithoutLists(SOS)) : undefined;
     if (call) return this.emergencyCalls.outcomes(context, request, { call, registration });
-    return kind === TERMINATING ? towardsPhone(context) : { patience: RFC_PATIENCE, response: screenToPhone };
+    return kind.callee.isPhone ? towardsPhone(context) : { patience: RFC_PATIENCE, response: screenToPhone };
   }
 
   /** Without its registration, nothing says where a phone's ordinary call has gone. */

@@ -1,3 +1,4 @@
+import type { CallKind } from '../sip/call/kind.js';
 import { hopToPhone } from '../sip/call/phone.js';
 import type { Fault, Request } from '../sip/message/message.js';
 import type { Uri } from '../sip/message/uri.js';
@@ -6,8 +7,8 @@ import { RFC_PATIENCE } from '../sip/proxy/patience.js';
 import type { ResumedPlan } from '../sip/proxy/role.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { Table } from '../store/store.js';
-import { subscriberOf } from './calls/decide-follow.js';
-import { TERMINATING } from './calls/kinds.js';
+import { ownerOf, sharesPhone } from './calls/decide-follow.js';
+import { CALLBACK, TERMINATING } from './calls/kinds.js';
 import type { PhoneCalls } from './calls/phone-calls.js';
 import type { PcscfOptions } from './common.js';
 import { assertIdentities, ordinaryIdentities, urisIn } from './identity.js';
@@ -74,7 +75,7 @@ export class Terminating {
   /** An emergency call on that flow has begun or ended. Only a phone that had registered can be called back. */
   expectCallback(key: string, subscriber = ''): void {
     const onFlow = this.bindings.on(key);
-    if (subscriber && onFlow.length > 0 && !onFlow.some((one) => subscriberOf(one) === subscriber)) return;
+    if (subscriber && onFlow.length > 0 && !onFlow.some((one) => sharesPhone({ subscriber }, ownerOf(one)))) return;
     const registered = onFlow.map(({ aor }) => aor);
     const aors = registered.length > 0 ? registered : this.recentCallers.get(key);
     if (aors) this.recentCallers.set(key, aors, this.options.stack.clock.now() + CALLBACK_WINDOW_MS);
@@ -94,20 +95,33 @@ export class Terminating {
     const { outcome, reason } = decision;
     this.options.emit({ type: 'decision', callId: received.callId, method: received.method, outcome, reason });
     if (decision.outcome === 'reject') context.refuse(decision.fault);
-    else this.forward(context, received.clone().remove('route'), flow, registrations[0]);
+    else
+      this.forward(
+        context,
+        received.clone().remove('route'),
+        flow,
+        registrations[0],
+        reason === 'callback' ? CALLBACK : TERMINATING,
+      );
   }
 
-  private forward(context: ProxyContext, request: Request, flow: Flow, registration: Registration | undefined): void {
+  private forward(
+    context: ProxyContext,
+    request: Request,
+    flow: Flow,
+    registration: Registration | undefined,
+    kind: CallKind,
+  ): void {
     const called = urisIn(request, 'p-called-party-id');
     screenToPhone(request);
-    context.openCall(TERMINATING, this.phones.newPhone(flow, registration));
+    context.openCall(kind, this.phones.newPhone(flow, registration));
     context.forward({
       ...towardsPhone(context, registration, called),
       request,
       targets: [
         { uri: hopToPhone(context.stack.transport, flow, request.uri?.kind === 'sip' ? request.uri : undefined) },
       ],
-      kind: TERMINATING,
+      kind,
     });
   }
 }

@@ -79,6 +79,7 @@ describe.each(LAYOUTS)('an emergency call, %s', (layout) => {
     ['both refuse its CSeq', ({ phone, north }) => [phone, north].map((peer) => peer.always('OPTIONS', 500))],
     ['the phone is silent', ({ phone }) => (phone.handlers = {})],
     ['the PSAP is silent', ({ north }) => (north.handlers = {})],
+    ['the phone says 481', ({ phone }) => phone.always('OPTIONS', 481)],
     ['the PSAP says 481', ({ north }) => north.always('OPTIONS', 481)],
   ])('outlasts its session timer and hours of quiet while %s', async (_, prepare) => {
     const world = await start();
@@ -105,14 +106,54 @@ describe.each(LAYOUTS)('an emergency call, %s', (layout) => {
     expect(world.north.story.slice(2)).toEqual([200, 481]);
   });
 
-  it('is released when the phone says that it does not know the dialog', async () => {
+  it('that was taken up from its token is not ended by a 481 to a probe or an INFO, once it has shown life', async () => {
     const world = await start();
-    await world.call();
-    world.phone.always('OPTIONS', 481);
-    world.north.always('BYE', 200);
-    await world.clock.advance(5 * MINUTE_MS);
-    expect(world.north.take('BYE').header('Reason')).toMatch(/^SIP;cause=503/);
-    expect(endsOf(world)).toEqual(['ecscf caller-hung-up', 'pcscf released']);
+    const { caller } = await world.call();
+    await world.restart();
+    world.north.always('OPTIONS', 481).always('INFO', 481).always('UPDATE', 200);
+    for (const method of ['UPDATE', 'INFO', 'UPDATE'])
+      await caller.send(method).then(() => world.clock.advance(5 * MINUTE_MS));
+    expect([endsOf(world), world.phone.story.slice(2)]).toEqual([[], [200, 481, 200]]);
+  });
+
+  it('whose answer had not reached the store before a crash is known as answered from its ACK', async () => {
+    const world = await start({ shared: true });
+    const { phone, north, backend } = world;
+    const sent = await phone.invite('tel:112', IN_NORTH);
+    const invite = north.take('INVITE');
+    await north.reply(invite, 180);
+    const stored = [...backend.texts];
+    await north.reply(invite, 200);
+    await world.shutDown();
+    for (const [name, text] of stored) backend.texts.set(name, text);
+    await world.boot();
+    await phone.asCaller(sent, phone.take(200)).send('ACK');
+    await world.clock.advance(20 * MINUTE_MS);
+    expect([endsOf(world), north.story, phone.story]).toEqual([[], ['INVITE', 'ACK'], [100, 180, 200]]);
+  });
+
+  it.each([
+    [200, [100, 180, 180, 200, 200]],
+    [487, [100, 180, 180, 200, 487]],
+  ])('that a PBX has forked goes on after a BYE in one early dialog, until its %i', async (status, story) => {
+    const { phone, north, backup } = await start();
+    const sent = await phone.invite('tel:112', IN_NORTH);
+    const invite = north.take('INVITE');
+    for (const tag of ['a', 'b']) await north.reply(invite, 180, { To: `<tel:112>;tag=${tag}` });
+    north.always('BYE', 200);
+    await phone.asCaller(sent, phone.all(180)[1]).send('BYE');
+    await north.reply(invite, status, { To: '<tel:112>;tag=a' });
+    expect([phone.story, backup.story]).toEqual([story, []]);
+  });
+
+  it('passes the PRACK of a 199, and nothing else in that dialog', async () => {
+    const { phone, north } = await start();
+    const sent = await phone.invite('tel:112', IN_NORTH);
+    const invite = north.take('INVITE');
+    for (const status of [183, 199]) await north.reply(invite, status);
+    const leg = phone.asCaller(sent, phone.take(199));
+    for (const method of ['PRACK', 'UPDATE']) await leg.send(method);
+    expect([north.story, phone.story.at(-1)]).toEqual([['INVITE', 'PRACK'], 481]);
   });
 
   it('has the PSAP ask again when its request overtakes its first response', async () => {
@@ -178,6 +219,15 @@ describe('an ordinary call', () => {
     expect(pcscfOf(world).calls.size).toBe(1);
     await world.clock.advance(1000);
     expect([pcscfOf(world).calls.size, world.phone.all('BYE')]).toEqual([0, []]);
+  });
+
+  it('that is a callback outlasts its session timer', async () => {
+    const { register, terminate, phone, scscf, clock } = await startWithCore(QUIET);
+    const sent = await terminate(await register(), { Priority: 'psap-callback', 'Record-Route': undefined });
+    await phone.reply(phone.take('INVITE'), 200, { 'Session-Expires': '90;refresher=uac' });
+    await clock.advance(100_000);
+    await scscf.asCaller(sent, scscf.take(200)).send('BYE');
+    expect(phone.story.at(-1)).toBe('BYE');
   });
 
   it('is refused beyond limits.dialogs, where an emergency call still has room', async () => {

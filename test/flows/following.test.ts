@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { ALICE, BOB, IMEI, startWithCore } from '../support/sim-core.js';
 import { SDP } from '../support/sim-text.js';
-import { IN_NORTH, LAYOUTS } from '../support/sim-world.js';
+import { IN_NORTH, LAYOUTS, PCSCF } from '../support/sim-world.js';
 
 const NAT = '10.9.5.5';
 const INSIDE = '192.168.1.5:5060';
@@ -276,6 +276,60 @@ describe.each(LAYOUTS)('a call follows its phone, %s', (layout) => {
       await elsewhere.sameBranch('CANCEL', sent);
       expect([north.story.at(-1), elsewhere.story.at(-1)]).toEqual(registers ? ['CANCEL', 487] : ['INVITE', 481]);
     });
+  });
+
+  describe.each(['udp', 'tcp'])('that registered over UDP and calls over %s', (transport) => {
+    async function connected() {
+      const world = await start();
+      const phone = Object.assign(await world.newPhone({ transport: 'tcp' }), { transport: 'udp' });
+      await world.register({ phone });
+      const { callee } = await world.call({ phone: Object.assign(phone, { transport }) });
+      return Object.assign(world, { phone, callee });
+    }
+
+    it('but not to a second device without an instance ID', async () => {
+      const world = await connected();
+      const second = await world.newPhone();
+      await world.register({ phone: second });
+      await world.clock.advance(3000);
+      await world.callee.send('INFO');
+      expect([world.phone.all('INFO').length, ofCalls(second)]).toEqual([1, []]);
+    });
+
+    it('and leaves an address that another subscriber has got', async () => {
+      const { phone, callee, register } = await connected();
+      await phone.closeConnections();
+      await register({ phone: Object.assign(phone, { transport: 'udp' }), who: BOB });
+      await callee.send('INVITE');
+      expect(phone.all('INVITE')).toEqual([]);
+    });
+  });
+
+  it('that stays on UDP behind NAT after one request over a connection which it then closes', async () => {
+    const world = await start();
+    const phone = await world.behindNat(61000);
+    const { caller, callee } = await world.call({ phone });
+    await caller.send('INFO', { to: { ...PCSCF, transport: 'tcp' } });
+    await phone.closeConnections();
+    await callee.send('UPDATE');
+    expect([world.north.story.at(-1), phone.take('UPDATE').transport]).toEqual(['INFO', 'udp']);
+  });
+
+  it.each([
+    [
+      'refreshes its registration without Authorization',
+      ({ register }) => register({ headers: { Authorization: undefined } }),
+    ],
+    ['registers its ordinary identity first after a restart', (world) => world.restart().then(() => world.register())],
+  ])('that has an emergency identity of its own, and %s', async (_, step) => {
+    const world = await start();
+    await world.register();
+    await world.register({ sos: true, who: { ...ALICE, aor: ALICE.sip } });
+    const { caller, callee } = await world.call();
+    await step(world);
+    await callee.send('INFO');
+    await caller.send('BYE');
+    expect([world.phone.story.at(-1), world.north.story.at(-1)]).toEqual(['INFO', 'BYE']);
   });
 
   it('that is being called back', async () => {

@@ -217,6 +217,15 @@ describe('the route set of an ordinary dialog', () => {
   });
 });
 
+it('a subscription to an emergency service ends when it expires', async () => {
+  const { phone, north, clock } = await World.start(QUIET);
+  const sent = await phone.request('SUBSCRIBE', 'urn:service:sos', { headers: IN_NORTH });
+  await north.reply(north.take('SUBSCRIBE'), 200, { Expires: 60 });
+  await clock.advance(100_000);
+  await phone.asCaller(sent, phone.take(200)).send('MESSAGE');
+  expect([phone.story.at(-1), north.story]).toEqual([481, ['SUBSCRIBE']]);
+});
+
 it('refused requests and ACKs count against the limit of their source', async () => {
   const world = await World.start({ limits: { requestsPerMinute: { flow: 4 } } });
   const { caller } = await world.call();

@@ -274,6 +274,53 @@ it('a node that waits for an ACK is left its call by the others', async () => {
   expect([world.phone.all(200).length, world.held().calls, second.eatf.held.calls]).toEqual([11, 1, 0]);
 });
 
+describe('a call that is not anchored, on two nodes', () => {
+  async function start() {
+    const world = await startWithCore({ failover: { probeIntervalMs: 0 } }, SHARED);
+    await addNode(world);
+    await world.register({ headers: { Expires: 100_000 } });
+    return world;
+  }
+
+  it('can be ended at either, and is then over at both', async () => {
+    const world = await start();
+    const { caller } = await world.call();
+    world.north.always('BYE', 200);
+    await caller.send('BYE', { to: { ...SECOND.pcscf, transport: 'udp' } });
+    await caller.send('INFO');
+    expect([world.phone.story.slice(-2), world.processes.map(({ pcscf }) => pcscf.calls.size)]).toEqual([
+      [200, 481],
+      [0, 0],
+    ]);
+  });
+
+  it('does not expire at the node that an outage of the store kept a session refresh from', async () => {
+    const world = await start();
+    const timer = { 'Session-Expires': '90;refresher=uac' };
+    const { caller } = await world.call({ psap: world.scscf, uri: BOB.tel, answer: timer });
+    world.scscf.handlers.UPDATE = (request) => world.scscf.respond(request, 200, timer);
+    for (const state of ['down', 'down', 'up']) {
+      world.backend.state = state;
+      await world.clock.advance(47_000);
+      await caller.send('UPDATE');
+    }
+    expect(world.phone.story.slice(-3)).toEqual([200, 200, 200]);
+  });
+
+  it('is not taken over during an outage, by a node that has missed its new Contact', async () => {
+    const world = await start();
+    const { caller } = await world.call();
+    world.backend.state = 'down';
+    await caller.send('UPDATE');
+    await world.north.reply(world.north.take('UPDATE'), 200, { Contact: `<${world.south.uri}>` });
+    await world.clock.advance(390_000);
+    world.backend.state = 'up';
+    await world.clock.advance(20_000);
+    await caller.send('BYE');
+    expect(world.south.story).toEqual(['BYE']);
+  });
+});
+
 describe('draining', () => {
   function begin(world, limitMs = 60_000) {
     const [roles] = world.processes;

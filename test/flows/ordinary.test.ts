@@ -97,7 +97,7 @@ describe('an ordinary request from a registered phone', () => {
     await scscf.asCallee(subscribe, await scscf.reply(subscribe, 200)).send('NOTIFY', { headers: CORE_ONLY });
     const notify = phone.take('NOTIFY');
     await phone.asCallee(notify, await phone.reply(notify, 200)).send('SUBSCRIBE');
-    expect(notify.raw).not.toContain('P-');
+    expect(notify.raw).not.toMatch(/^P-/m);
     expect(scscf.story).toEqual(['SUBSCRIBE', 200, 'SUBSCRIBE']);
   });
 

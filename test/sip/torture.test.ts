@@ -120,7 +120,7 @@ async function throughProxy(raw) {
   const targets = [{ uri: parseSipUri('sip:10.0.0.2') }];
   stack.core = new Proxy(stack, new Signer('secret', 'test'), {
     extensions: [],
-    calls: new Calls(stack, [], new MemoryTable(clock), false),
+    calls: new Calls(stack, [], new MemoryTable(clock), { shared: false }),
     initialRequest: (context) =>
       context.fault
         ? context.refuse(context.fault)

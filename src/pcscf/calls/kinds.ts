@@ -6,11 +6,13 @@ const CORE: Party = { label: 'core', isPhone: false };
 
 export const ORIGINATING: CallKind = { code: 'O', caller: PHONE, callee: CORE, emergency: false };
 export const TERMINATING: CallKind = { code: 'T', caller: CORE, callee: PHONE, emergency: false };
+export const CALLBACK: CallKind = { ...TERMINATING, code: 'C', outlastsTimer: true };
 export const EMERGENCY: CallKind = {
   code: 'S',
   caller: { label: 'sos', isPhone: true },
   callee: { label: 'ecscf', isPhone: false },
   emergency: true,
+  outlastsTimer: true,
 };
 
-export const KINDS: readonly CallKind[] = [ORIGINATING, TERMINATING, EMERGENCY];
+export const KINDS: readonly CallKind[] = [ORIGINATING, TERMINATING, CALLBACK, EMERGENCY];

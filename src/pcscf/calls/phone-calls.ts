@@ -1,4 +1,4 @@
-import type { Call, CallChange } from '../../sip/call/call.js';
+import type { Call, CallChange, End } from '../../sip/call/call.js';
 import type { Calls } from '../../sip/call/calls.js';
 import { uriAt } from '../../sip/call/own-requests.js';
 import { Phone, senderOf } from '../../sip/call/phone.js';
@@ -10,9 +10,18 @@ import type { Stack } from '../../sip/stack.js';
 import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
 import { findFlow, nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
-import type { Bindings } from '../registration/bindings.js';
+import { type Bindings, isStranger } from '../registration/bindings.js';
 import { flowKey, type Registration, sameBinding } from '../registration/registration.js';
-import { decideFollow, deviceOf, type FollowFacts, ownerOf, subscriberOf } from './decide-follow.js';
+import {
+  aorOf,
+  decideFollow,
+  deviceOf,
+  type FollowFacts,
+  ownerOf,
+  sameSubscriber,
+  sharesPhone,
+  subscriberOf,
+} from './decide-follow.js';
 import { SetIndex } from './set-index.js';
 
 /** For a phone to show that it is still on its old flow. */
@@ -21,11 +30,20 @@ const PING_MS = 2000;
 /** A pure address, since the edge's stands for all its phones. */
 const addressOf = (flow: Flow): string => (flow.phone ?? flow).address;
 
+/** Without NAT a phone is reached where it listens, on any transport, whichever port its connection came from. */
+function placeOf(flow: Flow): string {
+  const { address, port, reconnectPort, behindNat, ipsec, phone, transport } = flow;
+  return behindNat || ipsec || phone || transport === 'tls' ? flowKey(flow) : `${address} ${reconnectPort ?? port}`;
+}
+
+const phoneEndOf = (call: Call): End | undefined => call.end(call.kind.caller.isPhone ? 'caller' : 'callee');
+
 /** Keeps each call with its phone: it follows the subscriber to a new flow, and leaves one that another has taken. */
 export class PhoneCalls {
   private readonly watchers: ((key: string, flow: Flow) => void)[] = [];
   private readonly byFlow = new SetIndex<Call>();
-  /** By subscriber, or by the device of a caller who has not registered. */
+  private readonly byPlace = new SetIndex<Call>();
+  /** By address of record, or by the device of a caller who has not registered. */
   private readonly byOwner = new SetIndex<Call>();
   /** Where each subscriber registered last, for a call that is recovered only afterwards. */
   private readonly latestFlows = new Map<string, string>();
@@ -56,7 +74,7 @@ export class PhoneCalls {
   }
 
   registeredAt(subscriber: string): string | undefined {
-    return this.latestFlows.get(subscriber);
+    return this.latestFlows.get(aorOf(subscriber));
   }
 
   newPhone(flow: Flow, registration: Registration | undefined, invite?: Request): Phone {
@@ -68,29 +86,34 @@ export class PhoneCalls {
   isSender(source: Flow, { sender, subscriber }: PhoneClaim): boolean {
     // Behind the edge the flow of a request in a dialog is only a claim.
     const registrations = source.phone || !subscriber ? [] : this.bindings.on(flowKey(source));
-    if (registrations.some((one) => subscriberOf(one) === subscriber)) return true;
-    const isOwn = (call: Call): boolean => call.phone?.owner.subscriber === subscriber && !call.phone.taken;
-    return senderOf(source) === sender && (registrations.length === 0 || this.has(flowKey(source), isOwn));
+    if (registrations.some((one) => sameSubscriber(subscriberOf(one), subscriber))) return true;
+    if (senderOf(source) !== sender) return false;
+    const isOwn = ({ phone }: Call): boolean => phone?.owner.subscriber === subscriber && !phone.taken;
+    const isAnothers = (one: Registration): boolean => !sharesPhone({ subscriber }, ownerOf(one));
+    return !registrations.some(isAnothers) || this.has(flowKey(source), isOwn);
   }
 
   /** The phone has sent a request of its call, which `back` answers. */
   heard(call: Call, back: Flow): void {
     const { phone } = call;
     if (!phone || back.phone || (back.ipsec && back.ipsec.owner === phone.flow.ipsec?.owner)) return;
-    if (phone.taken || nameFlow(back) !== nameFlow(phone.flow)) this.move(call, phone, back);
+    // A phone on UDP opens a connection for one large request (RFC 3261 18.1.1), and may close it again.
+    const isPassing = phone.flow.transport === 'udp' && back.transport === 'tcp' && back.address === phone.flow.address;
+    if (phone.taken || (!isPassing && nameFlow(back) !== nameFlow(phone.flow))) this.move(call, phone, back);
   }
 
   connectionClosed(flow: Flow): void {
-    for (const call of this.on(flowKey(flow))) if (call.phone?.isReachable === false) this.lost(call);
+    for (const call of [...this.on(flowKey(flow))]) if (call.phone?.isReachable === false) this.lost(call, call.phone);
   }
 
-  private lost(call: Call): void {
-    call.phone?.redirect();
+  private lost(call: Call, phone: Phone): void {
+    phone.redirect();
     call.changed('moved');
+    this.catchUp(call, this.registeredAt(phone.owner.subscriber));
   }
 
   private move(call: Call, phone: Phone, flow: Flow, contact?: string): void {
-    const end = call.end(call.kind.caller.isPhone ? 'caller' : 'callee');
+    const end = phoneEndOf(call);
     if (end && contact && addressOf(flow) !== addressOf(phone.flow)) end.target = contact;
     phone.moveTo(flow);
     call.changed('moved');
@@ -105,12 +128,16 @@ export class PhoneCalls {
       this.report(call, phone, flowKey(phone.flow));
       this.stack.clock.after(TRANSACTION_TIMEOUT, () => this.list(call, phone, undefined));
     } else this.list(call, phone, undefined);
-    if (change === 'opened' && (call.state === 'recovered' || !call.owned)) this.catchUp(call, phone);
+    // Phones may have registered since a call began that this process did not see begin.
+    if (change === 'opened' && (call.state === 'recovered' || !call.owned))
+      for (const key of new Set([flowKey(phone.flow), this.registeredAt(phone.owner.subscriber)]))
+        this.catchUp(call, key);
   }
 
   private list(call: Call, phone: Phone, key: string | undefined): void {
     const { subscriber, device } = phone.owner;
-    this.byOwner.put(call, key && (subscriber || device));
+    this.byOwner.put(call, key && (aorOf(subscriber) || device));
+    this.byPlace.put(call, key && placeOf(phone.flow));
     const before = this.byFlow.put(call, key);
     if (before !== key) for (const changed of [before, key]) this.report(call, phone, changed);
   }
@@ -119,25 +146,25 @@ export class PhoneCalls {
     if (kind.emergency && key !== undefined) for (const watcher of this.watchers) watcher(key, flow);
   }
 
-  /** For a call that this process did not see begin: phones may have registered since. */
-  private catchUp(call: Call, phone: Phone): void {
-    const keys = new Set([flowKey(phone.flow), this.registeredAt(phone.owner.subscriber) ?? '']);
-    for (const key of keys) for (const one of this.bindings.on(key)) this.judge(call, key, one, false);
+  private catchUp(call: Call, key = ''): void {
+    for (const registration of this.bindings.on(key)) this.judge(call, key, registration, false);
   }
 
   private registrationsChanged(key: string, now: readonly Registration[], before: readonly Registration[]): void {
     for (const registration of before) {
       if (now.some((one) => one.aor === registration.aor)) continue;
-      const subscriber = subscriberOf(registration);
-      if (this.latestFlows.get(subscriber) === key) this.latestFlows.delete(subscriber);
+      const aor = aorOf(subscriberOf(registration));
+      if (this.latestFlows.get(aor) === key) this.latestFlows.delete(aor);
     }
     for (const registration of now) {
-      const former = before.find((one) => sameBinding(one, registration) && one.privateId === registration.privateId);
-      if (former && former.expiresAt >= registration.expiresAt) continue;
+      const former = before.find((one) => sameBinding(one, registration) && !isStranger(one, registration));
+      const flow = findFlow(registration.flow, this.stack.transport);
+      if (!flow || (former && former.expiresAt >= registration.expiresAt)) continue;
       const { subscriber, device = '' } = ownerOf(registration);
-      this.latestFlows.set(subscriber, key);
-      const concerned = [...this.on(key), ...this.byOwner.get(subscriber), ...this.byOwner.get(device)];
-      for (const call of new Set(concerned)) this.judge(call, key, registration, former !== undefined);
+      this.latestFlows.set(aorOf(subscriber), key);
+      const there = [...this.on(key), ...this.byPlace.get(placeOf(flow))];
+      for (const call of new Set([...there, ...this.byOwner.get(aorOf(subscriber)), ...this.byOwner.get(device)]))
+        this.judge(call, key, registration, former !== undefined);
     }
   }
 
@@ -146,42 +173,25 @@ export class PhoneCalls {
     const { phone } = call;
     const flow = findFlow(registration.flow, stack.transport);
     if (!phone || !flow) return;
-    const facts = this.factsOf(call, phone, key, flow, registration, isRefresh);
+    const facts = factsOf(call, phone, key, flow, registration, isRefresh);
     const decision = decideFollow(facts);
     const from = phone.flow;
     const follow = (): void => {
       if (phone.flow === from && this.bindings.on(key).some((one) => sameBinding(one, registration)))
         this.move(call, phone, flow, registration.contact);
     };
-    if (decision === 'taken') {
-      phone.taken = true;
-      this.lost(call);
-    } else if (decision === 'ask') this.ping(from, follow);
-    else if (decision === 'follow') {
-      if (!phone.owner.subscriber) phone.owner = facts.registered;
-      if (facts.place === 'same-flow' && facts.isReachable && from.transport === 'udp') call.changed('moved');
-      // Later, so that the phone has the 200 to its REGISTER first.
-      else if (call.state !== 'recovered') stack.clock.after(0, follow);
-      else follow();
+    const isOwn = decision === 'follow' || (decision === 'stay' && facts.place === 'same-flow' && !isRefresh);
+    if (isOwn && !phone.owner.subscriber) {
+      phone.owner = facts.registered;
+      call.changed('moved');
     }
-  }
-
-  private factsOf(call: Call, phone: Phone, key: string, flow: Flow, registration: Registration, isRefresh: boolean) {
-    const own = flowKey(phone.flow);
-    const end = call.end(call.kind.caller.isPhone ? 'caller' : 'callee');
-    const [target, contact] = [parseSipUri(end?.target ?? ''), parseSipUri(registration.contact)];
-    const { behindNat, phone: behindEdge } = phone.flow;
-    const shared = behindNat || (behindEdge !== undefined && behindEdge.sentBy !== behindEdge.address);
-    const sameFlow = own === key || own === flowKey(flow);
-    return {
-      owner: phone.owner,
-      registered: ownerOf(registration),
-      place: sameFlow ? 'same-flow' : addressOf(flow) === addressOf(phone.flow) ? 'same-address' : 'elsewhere',
-      isRefresh,
-      isReachable: phone.isReachable,
-      looksAlike: !shared || !target || (target.host === contact?.host && target.port === contact.port),
-      stillRegistered: this.bindings.on(own).some((one) => subscriberOf(one) === phone.owner.subscriber),
-    } satisfies FollowFacts;
+    if (decision === 'taken' && !phone.taken) {
+      phone.taken = true;
+      this.lost(call, phone);
+    } else if (decision === 'ask') this.ping(from, follow);
+    // Later, so that the phone has the 200 to its REGISTER first. A recovered call has a message waiting.
+    else if (decision === 'follow' && call.state !== 'recovered') stack.clock.after(0, follow);
+    else if (decision === 'follow') follow();
   }
 
   /** It names no call, since anybody may have that flow by now. */
@@ -198,4 +208,34 @@ export class PhoneCalls {
       failed: () => undefined,
     });
   }
+}
+
+function factsOf(
+  call: Call,
+  phone: Phone,
+  key: string,
+  flow: Flow,
+  registration: Registration,
+  isRefresh: boolean,
+): FollowFacts {
+  const [target, contact] = [parseSipUri(phoneEndOf(call)?.target ?? ''), parseSipUri(registration.contact)];
+  const { behindNat = false, phone: behindEdge } = phone.flow;
+  const sameFlow = flowKey(phone.flow) === key || placeOf(phone.flow) === placeOf(flow);
+  return {
+    owner: phone.owner,
+    registered: ownerOf(registration),
+    place: sameFlow ? 'same-flow' : addressOf(flow) === addressOf(phone.flow) ? 'same-address' : 'elsewhere',
+    isRefresh,
+    // A phone that registers over a new connection has left the old one.
+    isReachable:
+      phone.isReachable &&
+      !(
+        sameFlow &&
+        phone.flow.transport !== 'udp' &&
+        !phone.flow.ipsec &&
+        (phone.paused || flowKey(phone.flow) !== key)
+      ),
+    behindNat: behindEdge ? behindEdge.sentBy !== behindEdge.address : behindNat,
+    sameContact: target && target.host === contact?.host && target.port === contact.port,
+  };
 }

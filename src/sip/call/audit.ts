@@ -22,6 +22,13 @@ const PHONE_LOST = 'SIP;cause=503;text="Phone out of reach"';
 /** What a proxy says for a peer that it cannot reach, or for a dialog that it does not know. */
 const PROVES_NOTHING: ReadonlySet<number> = new Set([403, 404, 408, 430, 480, 481, 502, 503, 504]);
 
+export interface AuditHome {
+  /** Other nodes' changes are not arriving, so their silence says nothing. */
+  readonly isCutOff: boolean;
+  /** Lets go of a copy, and leaves the record to its owner. */
+  drop(call: Call): void;
+}
+
 /**
  * The timers of one call. Media may flow where signalling does not, so silence never makes us hang up on an end that has
  * had its answer: a call whose ends are both silent is only forgotten, and its token can bring it back.
@@ -36,6 +43,7 @@ export class Audit {
   constructor(
     private readonly stack: Stack,
     private readonly call: Call,
+    private readonly home: AuditHome,
   ) {
     this.round = new Alarm(stack.clock);
     this.deadline = new Alarm(stack.clock);
@@ -60,14 +68,16 @@ export class Audit {
     this.stopWaitingForPhone();
   }
 
-  /** RFC 4028 8.3 lets a proxy forget a session that was not refreshed. An emergency call's ends are asked instead. */
+  /** RFC 4028 8.3 lets a proxy forget a session that was not refreshed. Some calls' ends are asked instead. */
   private readonly expired = (): void => {
     const { call } = this;
     // The system's timers cannot wait longer than some weeks.
     if (this.deadlineAt > this.stack.clock.now())
       return this.deadline.set(this.deadlineAt - this.stack.clock.now(), this.expired);
-    if (!call.kind.emergency) call.finish('expired');
-    else if (call.owned) for (const side of SIDES) this.ask(side);
+    if (call.kind.outlastsTimer && !call.isSubscription) {
+      if (call.owned) for (const side of SIDES) this.ask(side);
+    } else if (call.owned) call.finish('expired');
+    else this.home.drop(call);
   };
 
   private stopWaitingForPhone(): void {
@@ -90,6 +100,7 @@ export class Audit {
   private nextRound(): void {
     this.round.set(AUDIT_ROUND_MS, () => {
       this.nextRound();
+      if (this.home.isCutOff) this.foreignRounds = 0;
       if (this.call.owned || ++this.foreignRounds > ROUNDS_UNTIL_TAKEOVER) this.audit();
     });
   }
@@ -109,20 +120,23 @@ export class Audit {
     if (call.isAnswered) for (const side of SIDES) if ((call.end(side)?.silentRounds ?? 0) > 1) this.ask(side);
   }
 
-  /** Only a phone's 481 is final. Any other may be from an element in between that has lost its state. */
+  /** Even a 481 is only silence. It may be from an element that has lost its state, or from a stranger behind a NAT. */
   private ask(side: Side, heard?: () => void): void {
     const { stack, call } = this;
     const end = call.end(side);
+    const hasNoProxy = call.kind[side].isPhone && !call.phone?.flow.phone;
     probe(stack, call, side, {
       failed: () => undefined,
-      response: ({ status }) => {
-        if (status < 200 || !end || call.state === 'ended') return;
-        const isPhone = call.kind[side].isPhone;
-        if (status === 481 && isPhone && call.state === 'confirmed') release(stack, call, SIDES, PHONE_LOST);
-        else if (!PROVES_NOTHING.has(status) || (isPhone && status !== 481 && !call.phone?.flow.phone)) {
-          end.silentRounds = 0;
-          heard?.();
-        }
+      response({ status }) {
+        if (
+          status < 200 ||
+          !end ||
+          call.state === 'ended' ||
+          (hasNoProxy ? status === 481 : PROVES_NOTHING.has(status))
+        )
+          return;
+        end.silentRounds = 0;
+        heard?.();
       },
     });
   }

@@ -90,6 +90,10 @@ export class Call {
   cause: CallEndCause | undefined;
   /** It has been in that state, so its one dialog is the call's. */
   confirmed = false;
+  /** Of a recovered call: the other end has accepted a request, so the dialog was alive. */
+  private proven = false;
+  /** The caller has sent a BYE in an early dialog. */
+  callerLeft = false;
   /** One for each dialog, the latest last. After the answer there is only one. */
   callees: End[] = [];
   phone: Phone | undefined;
@@ -192,6 +196,8 @@ export class Call {
     if (method !== 'OPTIONS') end.silentRounds = 0;
     if (method !== 'ACK') end.cseq = Math.max(end.cseq ?? 0, cseq?.number ?? 0);
     else if (sender === 'caller') this.awaitedAck = undefined;
+    if (method === 'BYE' && sender === 'caller') this.callerLeft = true;
+    if (method === 'ACK' && sender === 'caller' && this.state !== 'recovered') this.confirmLate(callee);
     this.changed();
   }
 
@@ -204,15 +210,17 @@ export class Call {
       to.silentRounds = 0;
       this.accepted(request, response, from, to);
       if (response.status < 200) return;
+      this.proven ||= method !== 'OPTIONS';
+      if (method === 'INVITE') this.confirmLate(callee);
     }
     if (method === 'BYE') {
       if (endsDialog(status)) this.dialogEnded(callee, status !== 481, sender);
     } else if (method === 'NOTIFY' || method === 'SUBSCRIBE') {
       const over = /^terminated/i.test(request.get('subscription-state') ?? '') || status === 481;
       if (over) this.subscriptionEnded(callee);
-    } else if (status === 481 && method !== 'PRACK' && method !== 'REFER') {
-      // Some say 481 to an INFO or an OPTIONS that they do not want, so only a call in doubt ends on that.
-      if (this.state === 'recovered' || REFRESHES_TARGET.has(method)) this.dialogEnded(callee, false);
+    } else if (status === 481 && !['PRACK', 'REFER', 'OPTIONS'].includes(method)) {
+      // Some say 481 to an INFO that they do not want, so only a call in doubt ends on that.
+      if ((this.state === 'recovered' && !this.proven) || REFRESHES_TARGET.has(method)) this.dialogEnded(callee, false);
     }
   }
 
@@ -222,6 +230,13 @@ export class Call {
     this.cause = cause;
     this.setup = this.sentInvite = this.awaitedAck = undefined;
     this.changed('ended');
+  }
+
+  /** Another process passed the answer on, and left no word of it. */
+  private confirmLate(callee: End): void {
+    if (this.setup || this.confirmed || this.isSubscription || this.state === 'ended') return;
+    Object.assign(this, { state: 'confirmed', confirmed: true, callees: [callee], sentInvite: undefined });
+    this.changed('answered');
   }
 
   /** RFC 6141 4: a new Contact counts once its request has had a 2xx or a provisional response. */

@@ -1,8 +1,9 @@
+import type { CallEndCause } from '../events.js';
 import type { Message, Request } from '../message/message.js';
 import { detached } from '../message/syntax.js';
 import type { Stack } from '../stack.js';
 import type { Flow } from '../transport/flow.js';
-import { Audit } from './audit.js';
+import { Audit, type AuditHome } from './audit.js';
 import { CallNames, TOKEN_LIFETIME_MS } from './call-name.js';
 import { Call, type CallChange, type CallHome, type End, endOf } from './call.js';
 import { MessageQueue, type Passing, type SideService } from './hold.js';
@@ -32,6 +33,8 @@ interface Entry {
   resumed?: boolean;
 }
 
+const shelfOf = ({ cause }: EndedRecord): 'ended' | 'vanished' => (cause === 'vanished' ? cause : 'ended');
+
 /** What an INVITE has in common with its CANCEL. Joining copies, so the key does not keep the message in memory. */
 export const inviteKeyOf = ({ callId, via, cseq }: Message): string => [via?.branch, cseq?.number, callId].join(' ');
 
@@ -39,7 +42,7 @@ export const inviteKeyOf = ({ callId, via, cseq }: Message): string => [via?.bra
  * The calls and subscriptions that pass through one role. With a shared store every node has all of them, and the one
  * that saw a call's latest message owns it: it saves the call, and audits it.
  */
-export class Calls implements CallHome {
+export class Calls implements CallHome, AuditHome {
   readonly names: CallNames;
   /** May hold each offer and answer. */
   sideService: SideService | undefined;
@@ -47,24 +50,30 @@ export class Calls implements CallHome {
   private readonly byInvite = new Map<string, Call>();
   private readonly observers: CallObserver[] = [];
   private readonly unsaved = new Set<Call>();
-  private ended = 0;
+  /** The records of ended calls. One that has vanished may be alive, so the others do not use up its room. */
+  private readonly remembered = { ended: 0, vanished: 0 };
 
   constructor(
     private readonly stack: Stack,
     readonly kinds: readonly CallKind[],
     private readonly table: CallTable,
-    /** Live calls are saved too, and not only those that have ended. */
-    private readonly shared: boolean,
+    /** If it is `shared`, live calls are saved too. `cutOff` is undefined where there are no other nodes. */
+    private readonly store: { readonly shared: boolean; readonly cutOff?: boolean },
   ) {
     this.names = new CallNames(stack.clock, stack.ids);
     table.watch((name, record, before) => {
-      this.ended += Number(record?.state === 'ended') - Number(before?.state === 'ended');
+      if (before?.state === 'ended') this.remembered[shelfOf(before)]--;
+      if (record?.state === 'ended') this.remembered[shelfOf(record)]++;
       if (record && record.by !== this.names.run) this.changedElsewhere(name, record);
     });
   }
 
   get size(): number {
     return this.entries.size;
+  }
+
+  get isCutOff(): boolean {
+    return this.store.cutOff ?? false;
   }
 
   readonly now = (): number => this.stack.clock.now();
@@ -142,12 +151,18 @@ export class Calls implements CallHome {
     // Each node moves its own copy when it sees the registration. That makes it no owner.
     if (change !== 'moved') call.owned = true;
     if (call.owned && change === 'ended') this.saveEnd(call);
-    else if (call.owned && this.shared && call.state !== 'ended') this.saveSoon(call);
+    else if (call.owned && this.store.shared && call.state !== 'ended') this.saveSoon(call);
     this.announce(call, change);
   }
 
+  drop(call: Call, cause: CallEndCause = 'expired'): void {
+    Object.assign(call, { state: 'ended', cause, owned: false });
+    this.unsaved.delete(call);
+    this.announce(call, 'ended');
+  }
+
   private add(call: Call, foreign = false): Call {
-    const entry: Entry = { call, audit: new Audit(this.stack, call), resumed: foreign ? false : undefined };
+    const entry: Entry = { call, audit: new Audit(this.stack, call, this), resumed: foreign ? false : undefined };
     this.entries.set(call.name, entry);
     if (call.owned) this.changed(call, 'opened');
     else this.announce(call, 'opened');
@@ -207,10 +222,10 @@ export class Calls implements CallHome {
 
   /** A call of this run needs no record to stay ended, unless another process could be shown its tokens. */
   private saveEnd({ name, cause = 'not-connected', callees, confirmed }: Call): void {
-    if (!this.shared && this.names.isOwn(name) && cause !== 'vanished' && !this.table.get(name)) return;
+    if (!this.store.shared && this.names.isOwn(name) && cause !== 'vanished' && !this.table.get(name)) return;
     const tags = cause === 'dialog-lost' && !confirmed ? callees.map(({ tag }) => tag) : undefined;
     const record: EndedRecord = { by: this.names.run, state: 'ended', cause, tags };
-    const lifeMs = this.ended < MAX_ENDED ? this.names.lifeLeftMs(name) : 0;
+    const lifeMs = this.remembered[shelfOf(record)] < MAX_ENDED ? this.names.lifeLeftMs(name) : 0;
     this.table.set(name, record, this.now() + Math.max(lifeMs, BRIEFLY_MS));
   }
 
@@ -218,15 +233,18 @@ export class Calls implements CallHome {
     const call = this.get(name);
     if (!call) return record.state === 'ended' ? undefined : this.restore(name, record);
     if (call.state === 'ended') return this.saveEnd(call);
+    if (record.state === 'ended') {
+      // A CANCEL has reached another node. Anything else that it concludes of a ringing call is a guess.
+      if (call.setup && record.cause === 'not-connected') return call.setup.abandon([]);
+      return call.setup || record.tags ? this.changed(call, 'updated') : this.drop(call, record.cause);
+    }
     // The node that forwards the INVITE, or has seen its answer, knows more than one that a PRACK has reached.
-    const isBehind = call.setup !== undefined || (call.state === 'confirmed' && record.state !== 'confirmed');
-    if (record.state !== 'ended' && isBehind) return this.changed(call, 'updated');
-    if (record.state === 'ended' && (call.setup || record.tags)) return this.changed(call, 'updated');
+    if (call.setup) return record.invite ? undefined : this.changed(call, 'updated');
+    if (call.confirmed && record.state !== 'confirmed') return this.changed(call, 'updated');
     call.owned = false;
     this.unsaved.delete(call);
-    if (record.state === 'ended') Object.assign(call, { state: 'ended', cause: record.cause });
-    else loadCall(call, record, this.stack.transport);
-    this.announce(call, record.state === 'ended' ? 'ended' : 'moved');
+    loadCall(call, record, this.stack.transport);
+    this.announce(call, 'moved');
   }
 
   private restore(name: string, record: LiveRecord): void {

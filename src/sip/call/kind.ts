@@ -14,6 +14,8 @@ export interface Party {
 export interface CallKind extends Readonly<Record<Side, Party>> {
   /** One capital letter. It is in tokens and in the store, so it never changes. */
   readonly code: string;
-  /** No timer of SIP ends such a call, and its end is reported. */
+  /** Its end is reported, and so is its resumption by another process. */
   readonly emergency: boolean;
+  /** When its session timer runs out, its ends are probed and it goes on. */
+  readonly outlastsTimer?: boolean;
 }

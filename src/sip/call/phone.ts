@@ -8,7 +8,7 @@ export const UNREACHABLE_MS = 20_000;
 
 /** Whose phone it is, in the role's own terms. */
 export interface PhoneOwner {
-  /** Letters and digits, since tokens carry it. Empty for a caller who has not registered. */
+  /** Letters, digits and dots, since tokens carry it. Empty for a caller who has not registered. */
   readonly subscriber: string;
   readonly device?: string | undefined;
   /** The kind of the registration that the call began under. */
@@ -52,6 +52,8 @@ export class Phone {
   sender: string;
   /** Another subscriber has its flow now. */
   taken = false;
+  /** Its transactions have been told that it is out of reach, and not yet that it is back. */
+  paused = false;
   private followers: Follower[] = [];
 
   constructor(
@@ -88,6 +90,7 @@ export class Phone {
   redirect(): void {
     this.prune();
     const flow = this.isReachable ? this.flow : undefined;
+    this.paused = !flow;
     for (const follower of this.followers) follower.follow(flow);
   }
 }

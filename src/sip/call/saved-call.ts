@@ -20,6 +20,8 @@ export interface LiveRecord {
   readonly caller: SavedEnd;
   readonly callees: readonly SavedEnd[];
   readonly phone?: { readonly flow: string; readonly owner: PhoneOwner; readonly taken: boolean } | undefined;
+  /** Its writer is forwarding the INVITE. */
+  readonly invite?: boolean;
   readonly inviteKey?: string | undefined;
   readonly sentInvite?:
     | { readonly branch: string; readonly flow: string; readonly uri: string; readonly routes: readonly string[] }
@@ -54,6 +56,7 @@ export function saveCall(call: Call, state: LiveRecord['state'], by: string): Li
     caller: saveEnd(call.caller),
     callees: call.callees.map(saveEnd),
     phone: phone && { flow: nameFlow(phone.flow), owner: phone.owner, taken: phone.taken },
+    invite: call.setup !== undefined,
     inviteKey,
     sentInvite: sentInvite && { ...sentInvite, flow: nameFlow(sentInvite.flow) },
     sessionExpiresAt,

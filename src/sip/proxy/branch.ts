@@ -96,6 +96,9 @@ export class Branch<T> implements ClientUser {
   }
 
   private take(response: Response): void {
+    // We cannot tell which early dialogs a proxy downstream has given up, but it has taken the caller's BYE for the end.
+    if (response.status === 487 && this.call?.callerLeft && this.call.sentInvite?.flow === this.flow)
+      this.call.setup?.abandon([]);
     const isAnswer = this.request.method === 'INVITE' && response.status >= 200 && response.status < 300;
     const taken =
       !this.answers?.hasReleased(response) && this.context.guard(() => this.user.branchResponse(this, response));

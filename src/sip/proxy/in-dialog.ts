@@ -57,7 +57,9 @@ export class InDialog {
     const outlastsBye = call.subscribedUntil > calls.now() && (method === 'NOTIFY' || method === 'SUBSCRIBE');
     const callee = call.dialog(calleeTagOf(grant) ?? '') ?? this.newDialog(call, grant, back);
     if (call.state === 'ended' && !outlastsBye) return 'ended';
-    if (callee ? callee.gone : !call.setup || side === 'caller') return 'ended';
+    // A 199 ends its dialog, and may itself want a PRACK (RFC 6228 5).
+    const isOver = callee?.gone && !(method === 'PRACK' && call.setup);
+    if (callee ? isOver : !call.setup || side === 'caller') return 'ended';
     calls.touch(call, received, source);
     const receiver = side === 'caller' ? callee : call.caller;
     if (receiver && !receiver.routeSet) this.learnWay(receiver, grant);
@@ -91,9 +93,9 @@ export class InDialog {
             else context.relayFailure(failure);
           },
         });
-        // The caller has hung up, so the 487 that follows is no reason to try another target.
-        if (request.method === 'BYE' && sender === 'caller' && call.kind.emergency && callee === call.callee)
-          call.setup?.abandon(request.list('reason'));
+        // The caller has left its only early dialog, so the 487 that follows is no reason to try another target.
+        const isOnly = call.callees.every((one) => one.gone || one === callee);
+        if (request.method === 'BYE' && sender === 'caller' && isOnly) call.setup?.abandon(request.list('reason'));
       }),
     );
   }

@@ -63,7 +63,14 @@ export default defineConfig(
   importDirections,
   { files: ['console/*.js'], languageOptions: { globals: globals.browser } },
   {
-    files: ['bench/calls.js', 'bench/calls/*.js', 'bench/held.js', 'bench/linearity.js', 'bench/linearity/*.js'],
+    files: [
+      'bench/calls.js',
+      'bench/calls/*.js',
+      'bench/held.js',
+      'bench/state-file.js',
+      'bench/linearity.js',
+      'bench/linearity/*.js',
+    ],
     languageOptions: { globals: globals.nodeBuiltin },
   },
   { files: ['test/**/*.ts', 'bench/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },

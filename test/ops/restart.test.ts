@@ -272,3 +272,20 @@ describe('a call that goes on without an open attempt', () => {
     expect((await live(world)).map(({ caller }) => caller.source)).toEqual(['udp:10.9.0.2:5060', 'udp:10.9.0.1:5060']);
   });
 });
+
+describe('after the wall clock has stepped by 2 h', () => {
+  it('a call that began before has the right time and length, also through a crash, and so has the next', async () => {
+    const world = await ringing();
+    world.clock.stepWall(7_200_000);
+    await world.clock.advance(3000);
+    await world.crashRecording();
+    await world.clock.advance(UNANSWERED_WAIT_MS + 3000);
+    const begins = new Date(world.clock.now() + 7_200_000).toISOString();
+    const { caller } = await world.call();
+    await caller.send('BYE');
+    await world.clock.advance(5000);
+    const records = await world.node.records();
+    expect(records.map(({ time }) => time)).toEqual(['2030-01-01T02:00:00.000Z', begins]);
+    expect(records.map(({ end }) => end.atMs >= 0 && end.atMs <= 3000)).toEqual([true, true]);
+  });
+});

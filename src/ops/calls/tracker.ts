@@ -1,5 +1,5 @@
 import type { Observer, Role } from '../../emergency/events.js';
-import type { Clock, Timer } from '../../sip/clock.js';
+import { type Clock, type Timer, wallOffset } from '../../sip/clock.js';
 import type { Message, Request } from '../../sip/message/message.js';
 import { describeFlow, type Flow } from '../../sip/transport/flow.js';
 import type { Tap } from '../../sip/transport/tap.js';
@@ -58,6 +58,7 @@ export class Tracker {
   /** Never, until the roles listen. */
   private sweepAt = Infinity;
   private shedInTick = 0;
+  private wallOffsetMs = 0;
   private serial = 0;
   private bytes = 0;
 
@@ -291,6 +292,9 @@ export class Tracker {
       this.shedInTick = 0;
       const now = clock.now();
       if (now >= this.sweepAt) this.sweep(now);
+      // The journal has wall time, so a step outdates it.
+      if (wallOffset(clock) !== this.wallOffsetMs) for (const one of this.current()) if (!one.end) this.changed(one);
+      this.wallOffsetMs = wallOffset(clock);
       this.announceEnded();
       while ((this.lingering[0]?.until ?? Infinity) <= now) {
         for (const attempt of this.lingering.shift()?.attempts ?? []) this.forget(attempt);

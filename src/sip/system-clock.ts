@@ -5,6 +5,25 @@ const LONGEST_TIMEOUT_MS = 2 ** 31 - 1 - 2 ** 24;
 /** Less than this is the noise of reading two clocks. */
 const SMALLEST_STEP_MS = 50;
 
+/** Node.js itself is this late. */
+const PUNCTUAL_MS = 3;
+const [LONGEST_READING_MS, LONGEST_QUIET_MS] = [500, 50];
+
+/**
+ * After a stall Node.js runs the timers first, and only then reads the sockets, where the response that a timer is about
+ * to miss may have been waiting all along. This calls back once the event loop has found nothing left to read. After a long
+ * stall it also waits a little for the other processes of the host. Under overload it gives up, after as long as the stall.
+ */
+function afterReading(stalledMs: number, done: () => void): void {
+  const idleMs = (): number => performance.eventLoopUtilization().idle;
+  const quietAt = idleMs() + Math.min(stalledMs / 50, LONGEST_QUIET_MS);
+  const limit = performance.now() + Math.min(stalledMs, LONGEST_READING_MS);
+  // By way of an immediate, so that the sockets are polled between two looks.
+  const again = (): void => void setImmediate(() => setTimeout(look, 1));
+  const look = (): void => (idleMs() > quietAt || performance.now() >= limit ? done() : again());
+  again();
+}
+
 /** A link in the ring of those that wait equally long, which are thus in the order in which they are due. */
 class QueuedTimer implements Timer {
   previous: QueuedTimer = this;
@@ -42,6 +61,8 @@ export class SystemClock implements Clock {
   private readonly origin = performance.timeOrigin;
   private readonly rings = new Map<number, QueuedTimer>();
   private stepped = 0;
+  /** While a late timer lets the sockets be read: what has fallen due, in that order. */
+  private overdue: (() => void)[] | undefined;
 
   now(): number {
     return Math.floor(this.origin + performance.now());
@@ -66,12 +87,29 @@ export class SystemClock implements Clock {
   private open(wait: number): QueuedTimer {
     const ring = new QueuedTimer(0);
     this.rings.set(wait, ring);
-    setTimeout(() => this.run(wait, ring), wait + 1);
+    this.wakeAfter(wait + 1, wait, ring);
     return ring;
   }
 
-  private run(wait: number, ring: QueuedTimer): void {
-    const now = performance.now();
+  private wakeAfter(wanted: number, wait: number, ring: QueuedTimer): void {
+    const ms = Math.max(wanted, 1);
+    const planned = performance.now() + ms;
+    setTimeout(() => {
+      const now = performance.now();
+      if (!this.overdue && (now - planned <= PUNCTUAL_MS || ring.next === ring)) return this.run(wait, ring, now);
+      if (!this.overdue) afterReading(now - planned, () => this.runOverdue());
+      (this.overdue ??= []).push(() => this.run(wait, ring, now));
+    }, ms);
+  }
+
+  /** Each in a step of its own, so that what one hands to another role of this process arrives before the next. */
+  private runOverdue(): void {
+    for (const run of this.overdue ?? []) setImmediate(run);
+    this.overdue = undefined;
+  }
+
+  /** Runs what was due at `now`. What has fallen due since may not have had its reading. */
+  private run(wait: number, ring: QueuedTimer, now: number): void {
     try {
       for (let timer = ring.next; timer !== ring && timer.due <= now; timer = ring.next) {
         timer.cancel();
@@ -80,7 +118,7 @@ export class SystemClock implements Clock {
     } finally {
       // Also when an action has thrown. The others are not to suffer for it.
       if (ring.next === ring) this.rings.delete(wait);
-      else setTimeout(() => this.run(wait, ring), Math.max(1, Math.ceil(roundUp(ring.next.due, wait) - now)));
+      else this.wakeAfter(Math.ceil(roundUp(ring.next.due, wait) - performance.now()), wait, ring);
     }
   }
 }

@@ -1,19 +1,19 @@
 import { badge, html } from './dom.js';
-import { count, roleName, spaced } from './words.js';
+import { count, dateAndTime, roleName, spaced } from './words.js';
 
-const TONES = { down: 'bad', up: 'good', 'not-probed': 'plain' };
-const rank = ({ health, kind }) => (health === 'down' ? 0 : kind === 'psap' ? 1 : 2);
+const TONES = { down: 'bad', refusing: 'bad', up: 'good', unknown: 'plain', 'not-probed': 'plain' };
+const rank = ({ health, kind }) => (TONES[health] === 'bad' ? 0 : kind === 'psap' ? 1 : 2);
 
 export function drawPulse({ targets, liveCalls }) {
   const having = (wanted) => targets.filter(({ health }) => health === wanted).length;
-  const health = having('down')
-    ? badge('bad', `${count(having('down'), 'target')} down`)
-    : having('up') > 0 && badge('good', `${count(having('up'), 'target')} up`);
-  return [badge(liveCalls > 0 ? 'live' : 'plain', count(liveCalls, 'live call')), health];
+  const troubles = ['down', 'refusing'].filter(having);
+  const shown = troubles.length > 0 ? troubles : ['up', 'unknown'].filter(having);
+  const health = shown.map((state) => badge(TONES[state], `${count(having(state), 'target')} ${state}`));
+  return [badge(liveCalls > 0 ? 'live' : 'plain', count(liveCalls, 'live call')), ...health];
 }
 
 export function drawTargets(targets) {
-  const row = ({ health, kind, name, target, role }) =>
+  const row = ({ health, since, cause, lastResponse, kind, name, target, role }) =>
     html(
       'tr',
       {},
@@ -22,13 +22,19 @@ export function drawTargets(targets) {
         html('strong', {}, `${roleName(kind)} ${name ?? ''}`),
         html('code', {}, target),
         roleName(role),
+        since && `${dateAndTime(since)}${cause ? `: ${spaced(cause)}` : ''}`,
+        lastResponse && `${lastResponse.status} to ${lastResponse.method}, ${dateAndTime(lastResponse.at)}`,
       ].map((cell) => html('td', {}, cell)),
     );
   return html(
     'div',
     { class: 'card' },
     html('h2', {}, 'Targets'),
-    html('p', { class: 'faint' }, 'A target is down after it has missed two OPTIONS probes. It is then tried last.'),
+    html(
+      'p',
+      { class: 'faint' },
+      'A target is down when it does not respond, and refusing when it responds but takes no calls. Either is tried last.',
+    ),
     html(
       'table',
       {},
@@ -38,7 +44,9 @@ export function drawTargets(targets) {
         html(
           'tr',
           {},
-          ['Health', 'Target', 'URI', 'Used by'].map((name) => html('th', { scope: 'col' }, name)),
+          ['Health', 'Target', 'URI', 'Used by', 'Since', 'Last response'].map((name) =>
+            html('th', { scope: 'col' }, name),
+          ),
         ),
       ),
       html('tbody', {}, targets.toSorted((a, b) => rank(a) - rank(b)).map(row)),

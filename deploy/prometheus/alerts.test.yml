@@ -44,7 +44,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, psap: north }
             exp_annotations:
-              summary: No probed address of PSAP north answers
+              summary: Every probed address of PSAP north is down or refusing
               runbook: docs/runbook.md#soscscfpsapdown
 
   - name: one failed call is one alert, and a cancelled call is none
@@ -118,7 +118,8 @@ tests:
   - name: a target that is down for a minute
     interval: 1m
     input_series:
-      - { series: 'sos_cscf_target_up{role="ecscf",target="sip:lrf"}', values: 1 0 1 0 0 }
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:lrf",state="down"}', values: 0 1 0 1 1 }
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:lrf",state="up"}', values: 1 0 1 0 0 }
     alert_rule_test:
       - { alertname: SosCscfTargetDown, eval_time: 1m, exp_alerts: [] }
       - { alertname: SosCscfTargetDown, eval_time: 3m, exp_alerts: [] }
@@ -127,8 +128,40 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, role: ecscf, target: 'sip:lrf' }
             exp_annotations:
-              summary: sip:lrf does not answer OPTIONS
+              summary: sip:lrf does not respond
               runbook: docs/runbook.md#soscscftargetdown
+
+  - name: a target that refuses calls for a minute, which is not down
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:a",state="refusing"}', values: 0 1 1 0 }
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:a",state="down"}', values: 0x3 }
+      - { series: 'sos_cscf_target_last_response_code{role="ecscf",target="sip:a"}', values: 200 404 407 180 }
+    alert_rule_test:
+      - { alertname: SosCscfTargetRefusing, eval_time: 1m, exp_alerts: [] }
+      - { alertname: SosCscfTargetRefusing, eval_time: 3m, exp_alerts: [] }
+      - { alertname: SosCscfTargetDown, eval_time: 2m, exp_alerts: [] }
+      - alertname: SosCscfTargetRefusing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, role: ecscf, target: 'sip:a' }
+            exp_annotations:
+              summary: sip:a responds but takes no calls; its last response was 407
+              runbook: docs/runbook.md#soscscftargetrefusing
+
+  - name: a target that is unknown, as one without probes is between calls, or only busy
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:a",state="unknown"}', values: 1x10 }
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:a",state="down"}', values: 0x10 }
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:a",state="refusing"}', values: 0x10 }
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:b",state="up"}', values: 1x10 }
+      - { series: 'sos_cscf_target_state{role="ecscf",target="sip:b",state="refusing"}', values: 0x10 }
+      - { series: 'sos_cscf_target_last_response_code{role="ecscf",target="sip:b"}', values: 486x10 }
+    alert_rule_test:
+      - { alertname: SosCscfTargetDown, eval_time: 10m, exp_alerts: [] }
+      - { alertname: SosCscfTargetRefusing, eval_time: 10m, exp_alerts: [] }
+      - { alertname: SosCscfPsapDown, eval_time: 10m, exp_alerts: [] }
 
   - name: a failover of an emergency call, but not of a REGISTER
     interval: 1m

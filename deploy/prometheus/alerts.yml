@@ -11,12 +11,12 @@ groups:
           summary: A node of sos-cscf cannot be scraped
           runbook: docs/runbook.md#soscscfdown
 
-      # No "for": an address counts as down only after two missed probes.
+      # No "for": an address is at 0 only after two failed probes or calls. One that is unknown or not probed has no series.
       - alert: SosCscfPsapDown
         expr: max without (target) (sos_cscf_psap_up) == 0
         labels: { severity: critical }
         annotations:
-          summary: No probed address of PSAP {{ $labels.psap }} answers
+          summary: Every probed address of PSAP {{ $labels.psap }} is down or refusing
           runbook: docs/runbook.md#soscscfpsapdown
 
       # Roles of one process count the same call, hence the maximum.
@@ -57,12 +57,22 @@ groups:
           runbook: docs/runbook.md#soscscfslowsetup
 
       - alert: SosCscfTargetDown
-        expr: sos_cscf_target_up == 0
+        expr: max without (state) (sos_cscf_target_state{state="down"}) == 1
         for: 1m
         labels: { severity: warning }
         annotations:
-          summary: '{{ $labels.target }} does not answer OPTIONS'
+          summary: '{{ $labels.target }} does not respond'
           runbook: docs/runbook.md#soscscftargetdown
+
+      - alert: SosCscfTargetRefusing
+        expr: |
+          sos_cscf_target_last_response_code
+          and ignoring (state) sos_cscf_target_state{state="refusing"} == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.target }} responds but takes no calls; its last response was {{ $value }}'
+          runbook: docs/runbook.md#soscscftargetrefusing
 
       - alert: SosCscfFailovers
         expr: sum without (cause) (increase(sos_cscf_target_failures_total{kind!="core"}[10m])) > 0

@@ -22,7 +22,7 @@ import type { LoadMeter } from '../sip/overload/throttle.js';
 import { Proxy } from '../sip/proxy/proxy.js';
 import { Signer } from '../sip/signer.js';
 import { Stack } from '../sip/stack.js';
-import { TargetHealth } from '../sip/target-health.js';
+import { TargetHealth } from '../sip/health/target-health.js';
 import type { Dns } from '../sip/transport/dns.js';
 import type { Listener } from '../sip/transport/listener.js';
 import { LocalHops } from '../sip/transport/local-hops.js';
@@ -134,6 +134,11 @@ export class Roles {
         });
       }
     }
+  }
+
+  /** Settles when the names of all targets have been looked up, so that the first call need not wait for DNS. */
+  async resolved(): Promise<void> {
+    await Promise.all([...this.running.values()].map(({ health }) => health.resolved()));
   }
 
   /** All roles change in one turn of the event loop. Only the keys that `needsRestart` lets through may differ. */

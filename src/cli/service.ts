@@ -116,6 +116,7 @@ export async function startService(config: Config, options: ServiceOptions): Pro
     await roles.start();
     recording.ready();
     store?.keepOnlyOpenTables?.();
+    await roles.resolved();
     ready = true;
     return { roles, live, httpUrl, drain: drainRoles, stop };
   } catch (error) {

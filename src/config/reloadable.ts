@@ -20,7 +20,7 @@ export const RELOADABLE: Readonly<Partial<Record<string, readonly string[]>>> = 
   ecscf: ['lrf', 'eatf', 'bgcf', 'defaultPsap', 'emergencyNumber', 'nonDialablePrefix', 'privacy', 'nenaDomain'],
   lrf: ['psaps', 'rules', 'cellTables', 'files', 'maxUncertaintyM', 'lost', 'held', 'lookupMs', 'recordLifetimeMs'],
   eatf: ['eStnSr', 'sourceReleaseMs', 'lostBearerGraceMs'],
-  failover: ['silenceMs', 'tryingMs'],
+  failover: ['silenceMs', 'tryingMs', 'lrfMs'],
   tls: ['cert', 'key', 'ca'],
   shutdown: ['drainMs'],
   log: ['level'],

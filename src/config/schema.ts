@@ -38,6 +38,7 @@ export const sections = {
   failover: section({
     silenceMs: integer(100, 4500).default(1500),
     tryingMs: integer(3000, 30_000).default(6000),
+    lrfMs: integer(100, 4000).default(1000),
     probeIntervalMs: integer(0, 3_600_000).default(5000),
   }).prefault({}),
   limits: limits.prefault({}),

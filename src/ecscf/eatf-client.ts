@@ -8,7 +8,7 @@ import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Patience } from '../sip/proxy/patience.js';
 import type { Plan } from '../sip/proxy/role.js';
-import type { TargetHealth } from '../sip/target-health.js';
+import type { TargetHealth } from '../sip/health/target-health.js';
 import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 
 /** For an EATF to hand a call back, or to pass a response on. A call in time is worth more than an anchored one. */
@@ -81,7 +81,7 @@ export class EatfClient {
     return visit && Math.max(visit.deadline - context.receivedAt + HOP_MARGIN_MS, 0);
   }
 
-  /** A call without an instance ID could never be transferred. An EATF that fails its probes is not waited for. */
+  /** A call without an instance ID could never be transferred. An EATF that has lost its place is not waited for. */
   wants(request: Request): boolean {
     return request.method === 'INVITE' && this.alive().length > 0 && instanceKeys(request.contact).length > 0;
   }
@@ -106,7 +106,14 @@ export class EatfClient {
     context.forward({
       request,
       targets: this.alive(),
-      patience: { ...overall, silenceMs: EATF_WAIT_MS, tryingMs: EATF_WAIT_MS, deadlineMs, targetsRelay: true },
+      patience: {
+        ...overall,
+        silenceMs: EATF_WAIT_MS,
+        tryingMs: EATF_WAIT_MS,
+        deadlineMs,
+        waitsForLast: false,
+        targetsRelay: true,
+      },
       health: this.health,
       ...hooks,
       address: (copy, { uri }, flow) => {
@@ -131,7 +138,12 @@ export class EatfClient {
         if (!visit?.returned) return skip(overall);
         // Time for another search is due only if the first had found a PSAP.
         if (!response && (visit.returned.firstStatus ?? 0) >= 300) return skip(overall);
-        if (!response) return skip({ ...overall, deadlineMs: overall.deadlineMs + context.elapsedMs });
+        if (!response) {
+          const { elapsedMs, progressedAt } = context;
+          // A phone that has heard ringing no longer waits for its first sign of progress.
+          const ceilingMs = overall.ceilingMs + (progressedAt === undefined ? 0 : elapsedMs);
+          return skip({ ...overall, deadlineMs: overall.deadlineMs + elapsedMs, ceilingMs });
+        }
         // The EATF has let the phone go and kept the PSAP: a transfer before the answer.
         if (visit.returned.pending && response.status < 500) response.set('Reason', COMPLETED_ELSEWHERE);
         context.respond(response);
@@ -140,6 +152,6 @@ export class EatfClient {
   }
 
   private alive(): readonly { uri: SipUri }[] {
-    return this.uris().flatMap((uri) => (this.health.isUp(uri) ? { uri } : []));
+    return this.uris().flatMap((uri) => (this.health.hasPlace(uri) ? { uri } : []));
   }
 }

@@ -24,7 +24,7 @@ import type {
   ResumedPlan,
 } from '../sip/proxy/role.js';
 import type { Stack } from '../sip/stack.js';
-import type { TargetHealth } from '../sip/target-health.js';
+import type { TargetHealth } from '../sip/health/target-health.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
 import type { Store } from '../store/store.js';
 import { addNenaIdentifiers, supplyCallbackNumber } from './call-identifiers.js';
@@ -35,6 +35,7 @@ import { address, hopsTo, nameOf } from './hops.js';
 import { isPsap, KINDS, TO_EATF, TO_PSAP, TO_PSAP_IN_PRIVATE } from './kinds.js';
 import { LrfClient } from './lrf-client.js';
 import { asksForPrivacy, withhold } from './privacy.js';
+import { mayRedirectTo, Redirects } from './redirects.js';
 
 /** Charging is the operator's own business, and a PSAP is outside the network. */
 const CHARGING: ReadonlySet<string> = new Set(['p-charging-vector', 'p-charging-function-addresses']);
@@ -72,7 +73,12 @@ export class Ecscf implements ProxyRole {
     this.calls = new Calls(stack, KINDS, store.table('ecscf-calls'), store);
     this.classifier = new Classifier(config.identifiers);
     this.assertedNumber = assertedNumber(options.ecscf);
-    this.lrf = new LrfClient(() => options.lrfs, health, emit);
+    this.lrf = new LrfClient(
+      () => options.lrfs,
+      () => options.config.failover.lrfMs,
+      health,
+      emit,
+    );
     this.eatf = new EatfClient(() => options.eatfs, health, emit);
     this.notifier = new DialogNotifier(stack, store, this.calls);
     this.watchTargets();
@@ -138,8 +144,9 @@ export class Ecscf implements ProxyRole {
   }
 
   resume(context: ProxyContext, kind: CallKind): ResumedPlan {
-    const { config, emit } = this.options;
+    const { config, health, emit } = this.options;
     const plan = {
+      health,
       patience: patienceWithPsaps(config.failover),
       response: (response: Response) => this.markAsEmergency(response),
     };
@@ -176,7 +183,7 @@ export class Ecscf implements ProxyRole {
     this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap);
     this.known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
     const psaps = [...this.known, ...this.defaults].flatMap(({ uri, probe, psap }) =>
-      probe && uri.kind === 'sip' ? { uri, owner: psap } : [],
+      uri.kind === 'sip' ? { uri, owner: psap, probe } : [],
     );
     health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], psaps);
   }
@@ -198,7 +205,7 @@ export class Ecscf implements ProxyRole {
     const { stack, health, config, ecscf, emit } = this.options;
     const { callId } = request;
     for (const { uri, probe, psap } of found) {
-      if (uri.kind === 'sip' && probe) health.watch(uri, 'learnt', psap);
+      if (uri.kind === 'sip') health.learn({ uri, owner: psap, probe });
       if (uri.kind === 'tel' && ecscf.bgcf.length === 0) {
         emit({ type: 'target-failed', callId, kind: 'psap', target: uri.text, cause: 'no-bgcf', detail: undefined });
       }
@@ -211,12 +218,24 @@ export class Ecscf implements ProxyRole {
     if (ecscf.nenaDomain) addNenaIdentifiers(request, ecscf.nenaDomain, stack.ids);
     if (ecscf.nonDialablePrefix) supplyCallbackNumber(request, ecscf.nonDialablePrefix, config.network.domain);
     const isPrivate = this.applyPrivacy(request, false);
+    const planned = hopsTo(found, defaults, ecscf.bgcf);
+    const withoutReference = (psap: string): boolean => config.lrf?.psaps[psap]?.locationReference === false;
+    const redirects = new Redirects({ planned, configured: this.known, bgcfs: ecscf.bgcf, withoutReference });
     context.forward({
       request,
-      targets: health.order(hopsTo(found, defaults, ecscf.bgcf)),
+      targets: health.order(planned),
       patience,
       health,
       kind: isPrivate ? TO_PSAP_IN_PRIVATE : TO_PSAP,
+      allows: (hop, flow) => !hop.stranger || mayRedirectTo(stack, request, hop, flow),
+      redirected: ({ target, response }, all) =>
+        health.order(
+          redirects.follow(
+            target,
+            response,
+            all.map((failure) => failure.target),
+          ),
+        ),
       address: (copy, hop) => {
         emit(targetTried(context, 'psap', nameOf(hop.target), hop.target.psap));
         address(copy, hop);

@@ -7,6 +7,9 @@ export interface Hop {
   readonly uri: SipUri;
   readonly target: PsapTarget;
   readonly lastResort: boolean;
+  readonly noAnswerMs: number | undefined;
+  /** Only the redirection of a PSAP has named it. */
+  readonly stranger?: boolean;
 }
 
 export const nameOf = ({ uri }: PsapTarget): string => (uri.kind === 'sip' ? withoutHeaders(uri) : uri.text);
@@ -18,8 +21,8 @@ const isIn = (list: readonly PsapTarget[], target: PsapTarget): boolean =>
 export function hopsTo(found: readonly PsapTarget[], defaults: readonly PsapTarget[], bgcfs: readonly SipUri[]): Hop[] {
   const hops: Hop[] = [];
   const add = (target: PsapTarget, lastResort: boolean): void => {
-    if (target.uri.kind === 'sip') hops.push({ uri: target.uri, target, lastResort });
-    else for (const uri of bgcfs) hops.push({ uri, target, lastResort });
+    const { uri: own, noAnswerMs } = target;
+    for (const uri of own.kind === 'sip' ? [own] : bgcfs) hops.push({ uri, target, lastResort, noAnswerMs });
   };
   for (const target of found) add(target, isIn(defaults, target));
   for (const target of defaults) if (!isIn(found, target)) add(target, true);

@@ -1,22 +1,14 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
-import { TIME_LEFT_PARAM } from '../emergency/failover.js';
-import { fromContacts, type PsapTarget } from '../emergency/psap.js';
+import { patienceWithLrfs, TIME_LEFT_PARAM, USUAL_LRF_MS } from '../emergency/failover.js';
+import { fromContacts, type PsapTarget, redirectsIn } from '../emergency/psap.js';
 import { targetFailed, targetTried } from '../emergency/reporting.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import { Budget, type Patience } from '../sip/proxy/patience.js';
-import type { TargetHealth } from '../sip/target-health.js';
+import type { TargetHealth } from '../sip/health/target-health.js';
 
-/** For one LRF, and for all of them. A coarse route in time is worth more than an exact one too late. */
-const LRF_WAIT_MS = 1000;
-const ALL_LRFS_MS = 2000;
 const MAX_CONTACTS = 16;
-
-function targetsIn(response: Response | undefined): PsapTarget[] {
-  const redirects = response !== undefined && response.status >= 300 && response.status <= 302;
-  return redirects ? fromContacts(response.addresses('contact')).slice(0, MAX_CONTACTS) : [];
-}
 
 /** Our LRF puts a location reference for the default PSAP into its response. This is it in the form of a Contact's headers. */
 function forDefaultIn(response: Response | undefined): string | undefined {
@@ -28,6 +20,7 @@ function forDefaultIn(response: Response | undefined): string | undefined {
 export class LrfClient {
   constructor(
     private readonly uris: () => readonly SipUri[],
+    private readonly lrfMs: () => number,
     private readonly health: TargetHealth,
     private readonly emit: EmitRoleEvent,
   ) {}
@@ -41,10 +34,7 @@ export class LrfClient {
   ): void {
     const lrfs = this.uris().map((uri) => ({ uri }));
     if (lrfs.length === 0) return found([]);
-    // Counted from now: an EATF may have had the call for long.
-    const { elapsedMs } = context;
-    const deadlineMs = elapsedMs + Math.min(ALL_LRFS_MS, (overall.deadlineMs - elapsedMs) / 2);
-    const patience = { silenceMs: LRF_WAIT_MS, tryingMs: LRF_WAIT_MS, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs };
+    const patience = patienceWithLrfs(this.lrfMs(), overall, context.elapsedMs);
     const budget = new Budget(patience, context.receivedAt);
     let untried = lrfs.length;
     let psaps: PsapTarget[] = [];
@@ -59,10 +49,10 @@ export class LrfClient {
         this.emit(targetTried(context, 'lrf', uri));
         // An LRF that asks other servers must know when it has less than the usual time.
         const waitMs = budget.silence(context.stack.clock.now(), Math.max(--untried, 0));
-        copy.prepend('Route', looseRoute(uri, waitMs < LRF_WAIT_MS ? `;${TIME_LEFT_PARAM}=${waitMs}` : ''));
+        copy.prepend('Route', looseRoute(uri, waitMs < USUAL_LRF_MS ? `;${TIME_LEFT_PARAM}=${waitMs}` : ''));
       },
       nextTarget: (failure) => {
-        psaps = targetsIn(failure.response);
+        psaps = fromContacts(redirectsIn(failure.response)).slice(0, MAX_CONTACTS);
         // A 404 is an answer too: no PSAP of its own serves that place.
         const answered = psaps.length > 0 || failure.response?.status === 404;
         if (answered) forDefault = forDefaultIn(failure.response);

@@ -10,6 +10,8 @@ export interface FailoverTimes {
 /** The phone must have its 380 within 5 s. Each hop keeps a margin for the way back. */
 const PCSCF_DEADLINE_MS = 4800;
 export const HOP_MARGIN_MS = 100;
+/** An LRF that is not told `time-left` takes it that it has this long. */
+export const USUAL_LRF_MS = 1000;
 /** A PSAP that rings or queues is not abandoned. This timer C only keeps a call whose ends both vanished from leaking. */
 export const RINGING_MS = 60 * 60_000;
 
@@ -34,6 +36,7 @@ export function patienceWithEcscfs(times: FailoverTimes): Patience {
     ringingMs: RINGING_MS,
     deadlineMs: PCSCF_DEADLINE_MS,
     ceilingMs: ceilingMs(times) + 1000,
+    waitsForLast: true,
     targetsSearch: true,
   };
 }
@@ -45,7 +48,20 @@ export function patienceWithPsaps(times: FailoverTimes, timeLeftMs = PCSCF_DEADL
     ringingMs: RINGING_MS,
     deadlineMs: Math.min(timeLeftMs, PCSCF_DEADLINE_MS) - HOP_MARGIN_MS,
     ceilingMs: ceilingMs(times),
+    waitsForLast: true,
   };
+}
+
+/**
+ * A coarse route in time is worth more than an exact one too late. So all LRFs together get twice `lrfMs`, and of the
+ * time that is left at most half, or the greater share that `lrfMs` is of the whole.
+ */
+export function patienceWithLrfs(lrfMs: number, overall: Patience, elapsedMs: number): Patience {
+  const leftMs = overall.deadlineMs - elapsedMs;
+  const shareMs = Math.max(leftMs / 2, Math.floor((leftMs * lrfMs) / (PCSCF_DEADLINE_MS - HOP_MARGIN_MS)));
+  // Counted from now: an EATF may have had the call for long.
+  const deadlineMs = elapsedMs + Math.min(2 * lrfMs, shareMs);
+  return { silenceMs: lrfMs, tryingMs: lrfMs, ringingMs: 0, deadlineMs, ceilingMs: deadlineMs };
 }
 
 /** RFC 3326. On the failure response that ends the phone's INVITE when the call has gone on over circuit switching. */

@@ -1,3 +1,4 @@
+import type { Response } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
 import { quote } from '../sip/message/syntax.js';
 import { parseUri, type SipUri, type TelUri } from '../sip/message/uri.js';
@@ -20,7 +21,11 @@ export interface Psap {
   readonly uris: readonly PsapUri[];
   readonly addressing: Addressing;
   readonly probe: boolean;
+  readonly noAnswerMs?: number | undefined;
 }
+
+/** The range of `noAnswerMs`. */
+export const NO_ANSWER_MS = [1000, 3_600_000] as const;
 
 /** One URI of a PSAP. */
 export interface PsapTarget {
@@ -28,6 +33,7 @@ export interface PsapTarget {
   readonly uri: PsapUri;
   readonly addressing: Addressing;
   readonly probe: boolean;
+  readonly noAnswerMs?: number | undefined;
   /** The headers that an LRF embedded in the URI, still escaped. */
   readonly embedded?: string | undefined;
 }
@@ -39,21 +45,31 @@ export const LOST_PSAP = 'lost';
 
 export const PSAP_NAME = /^[A-Za-z\d][\w.-]{0,63}$/;
 
-export function targetsOf(name: string, { uris, addressing, probe }: Psap): PsapTarget[] {
-  return uris.map((uri) => ({ psap: name, uri, addressing, probe }));
+export function targetsOf(name: string, { uris, addressing, probe, noAnswerMs }: Psap): PsapTarget[] {
+  return uris.map((uri) => ({ psap: name, uri, addressing, probe, noAnswerMs }));
 }
 
 /** A Contact of the LRF's 300. Our E-CSCF reads the parameters after `q`; another vendor's ignores them. */
-export function toContact({ uri, psap, addressing, probe, embedded }: PsapTarget, rank: number): string {
+export function toContact({ uri, psap, addressing, probe, noAnswerMs, embedded }: PsapTarget, rank: number): string {
   const q = Math.max(100 - rank, 1) / 100;
   const options = `${addressing === 'route' ? '' : `;addressing=${addressing}`}${probe ? '' : ';probe=no'}`;
-  return `<${uri.text}${embedded ? `?${embedded}` : ''}>;q=${q};psap=${quote(psap)}${options}`;
+  const noAnswer = noAnswerMs === undefined ? '' : `;no-answer=${noAnswerMs}`;
+  return `<${uri.text}${embedded ? `?${embedded}` : ''}>;q=${q};psap=${quote(psap)}${options}${noAnswer}`;
 }
 
 function qOf({ params }: NameAddr): number {
   const q = parseFloat(params.get('q') ?? '');
   return Number.isNaN(q) ? 1 : q;
 }
+
+function noAnswerOf({ params }: NameAddr): number | undefined {
+  const ms = Number(params.get('no-answer'));
+  return ms >= NO_ANSWER_MS[0] && ms <= NO_ANSWER_MS[1] ? ms : undefined;
+}
+
+/** A 305 names a proxy and a 380 another service, and neither a PSAP. */
+export const redirectsIn = (response: Response | undefined): readonly NameAddr[] =>
+  response && response.status >= 300 && response.status <= 302 ? response.addresses('contact') : [];
 
 /** RFC 3966 gives a tel URI no headers, but an LRF has no other place for the key of a PSAP on the PSTN. */
 function uriOf({ uri, uriText }: NameAddr): Pick<PsapTarget, 'uri' | 'embedded'> | undefined {
@@ -76,6 +92,7 @@ export function fromContacts(contacts: readonly NameAddr[]): PsapTarget[] {
       uri: found.uri,
       addressing: params.get('addressing') === 'request-uri' ? 'request-uri' : 'route',
       probe: params.get('probe') !== 'no',
+      noAnswerMs: noAnswerOf(contact),
       embedded: found.embedded,
     });
   }

@@ -10,6 +10,13 @@ interface Line {
 
 const line = (level: Level, message: string): Line => ({ level, message });
 
+const TARGET_HEALTH = {
+  up: line('info', 'target is back'),
+  unknown: line('info', 'nothing recent is known of the target'),
+  refusing: line('error', 'target responds but takes no calls, and is tried last'),
+  down: line('error', 'target does not respond, and is tried last'),
+};
+
 /** What the log says of an event, if anything. The message is fixed text. */
 export function lineFor(role: Role, event: Event): Line | undefined {
   switch (event.type) {
@@ -78,9 +85,7 @@ export function lineFor(role: Role, event: Event): Line | undefined {
         ? line('warn', 'emergency call ended without a BYE from either end')
         : line('debug', 'emergency call ended');
     case 'target-health':
-      return event.up
-        ? line('info', 'target is back')
-        : line('error', 'target does not answer OPTIONS, and is tried last');
+      return TARGET_HEALTH[event.state];
     case 'message-dropped':
       return line('debug', 'message dropped');
     case 'shed':

@@ -8,7 +8,7 @@ import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Failure } from '../sip/proxy/role.js';
 import type { Signer } from '../sip/signer.js';
 import type { Stack } from '../sip/stack.js';
-import type { TargetHealth } from '../sip/target-health.js';
+import type { TargetHealth } from '../sip/health/target-health.js';
 import type { Store } from '../store/store.js';
 import type { SecAgree } from './ipsec/sec-agree.js';
 

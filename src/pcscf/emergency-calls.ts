@@ -49,7 +49,6 @@ export class EmergencyCalls {
       ...this.outcomes(context, request, decision),
       request,
       targets: health.order(ecscfs.map((uri) => ({ uri }))),
-      health,
       kind: EMERGENCY,
       address(copy, { uri }) {
         emit(targetTried(context, 'ecscf', uri));
@@ -71,10 +70,11 @@ export class EmergencyCalls {
 
   /** What the phone is told, however the request ends. */
   outcomes(context: ProxyContext, request: Request, emergency: Emergency): ResumedPlan {
-    const { config, emit } = this.options;
+    const { config, health, emit } = this.options;
     context.onCancel = () => emit(result(context, 'cancelled', 487));
     return {
       patience: patienceWithEcscfs(config.failover),
+      health,
       response: screenToPhone,
       answered: ({ status }) => emit(result(context, 'answered', status)),
       exhausted: (failures) => {

@@ -1,3 +1,4 @@
+import type { TargetState } from './health/watched-target.js';
 import type { Message } from './message/message.js';
 import type { Flow } from './transport/flow.js';
 
@@ -33,7 +34,16 @@ export type SipEvent =
   | (OfCall & { type: 'call-resumed'; message: Message; flow: Flow })
   | (OfCall & { type: 'call-ended'; cause: CallEndCause })
   | { type: 'late-answer-released'; callId: string; target: string }
-  | { type: 'target-health'; target: string; up: boolean }
+  | {
+      type: 'target-health';
+      target: string;
+      up: boolean;
+      state: TargetState;
+      was: TargetState;
+      cause: string | undefined;
+      /** Its last one, such as `404 to INVITE`. */
+      response: string | undefined;
+    }
   | { type: 'shed'; kind: 'ordinary' | 'emergency'; cause: ShedCause }
   | { type: 'exception'; error: unknown; callId?: string };
 

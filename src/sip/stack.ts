@@ -79,6 +79,10 @@ export class Stack {
     this.locator = new Locator(this.transport, this.clock, options.dns);
   }
 
+  get isClosed(): boolean {
+    return this.closed;
+  }
+
   isTrusted(flow: Flow): boolean {
     const { trusted, edge } = this.options;
     return flow.handOver !== undefined || (!flow.ipsec && trusted.has(flow.address) && !edge?.isAt(flow));

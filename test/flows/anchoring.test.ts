@@ -187,7 +187,7 @@ describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
     const world = await start();
     const { sent } = await world.dial();
     expect(await world.remains()).toEqual([]);
-    expect(world.phone.take(380).at - sent.at).toBe(4500);
+    expect(world.phone.take(380).at - sent.at).toBe(4700);
     const failed = world.eventsOf('target-failed').filter(({ role }) => role === 'ecscf');
     expect(failed.map(({ target }) => target)).toEqual([PSAPS.north, PSAPS.backup, PSAPS.fallback]);
   });

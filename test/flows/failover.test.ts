@@ -25,7 +25,7 @@ describe.each(LAYOUTS)('failover between PSAPs, %s', (layout) => {
     const { sent, clock, phone, north, backup, fallback } = await dial();
     await clock.advance(40_000);
     expect([north, backup, fallback].map((psap) => when(sent, psap))).toEqual([0, 1500, 3000]);
-    expect(when(sent, phone, 380)).toBe(4500);
+    expect(when(sent, phone, 380)).toBe(4700);
     expect(north.all('INVITE').at(-1).at - sent.at).toBeLessThanOrEqual(1500);
   });
 
@@ -58,7 +58,7 @@ describe.each(LAYOUTS)('failover between PSAPs, %s', (layout) => {
       dns,
     });
     await clock.advance(1500);
-    expect(when(sent, backup)).toBe(1200);
+    expect(when(sent, backup)).toBe(1500);
   });
 
   it('tries each server of an SRV name before the next URI', async () => {
@@ -172,7 +172,7 @@ describe.each(LAYOUTS)('failover between PSAPs, %s', (layout) => {
     const sent = await phone.request('MESSAGE', 'tel:112', { headers: IN_NORTH });
     await clock.advance(5000);
     expect([north, backup, fallback].map((psap) => when(sent, psap))).toEqual([0, 1500, 3000]);
-    expect(when(sent, phone, 380)).toBe(4500);
+    expect(when(sent, phone, 380)).toBe(4700);
   });
 
   it('breaks a loop through a PSAP URI that points back at the P-CSCF', async () => {
@@ -311,16 +311,16 @@ describe('failover between E-CSCFs', () => {
     expect(phone.story).toEqual([100, expected]);
   });
 
-  it('gives a silent one 1.5 s', async () => {
+  it('gives a silent one 1.5 s, and the last what is left of the 5 s', async () => {
     const { sent, clock, second, phone } = await dial();
     await clock.advance(5000);
-    expect([when(sent, second), when(sent, phone, 380)]).toEqual([1500, 3000]);
+    expect([when(sent, second), when(sent, phone, 380)]).toEqual([1500, 4800]);
   });
 
   it('gives one that says only 100 Trying 6 s, and the next its full time', async () => {
     const { sent, clock, first, second, phone } = await dial(100);
-    await clock.advance(8000);
-    expect([when(sent, first, 'CANCEL'), when(sent, second), when(sent, phone, 380)]).toEqual([6000, 6000, 7500]);
+    await clock.advance(11_000);
+    expect([when(sent, first, 'CANCEL'), when(sent, second), when(sent, phone, 380)]).toEqual([6000, 6000, 10_800]);
   });
 
   it('hangs up a late answer by way of the E-CSCF that gave it', async () => {

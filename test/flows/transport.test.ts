@@ -245,20 +245,19 @@ describe('DNS', () => {
     await phone.invite('tel:112');
     expect(dns.asked).toHaveLength(1);
     dns.tables.addresses['psap.test'] = trouble;
-    await clock.advance(60_000);
+    await clock.advance(31_000);
     await phone.invite('tel:112');
     await phone.invite('tel:112');
     expect([desk.story.length, dns.asked.length]).toEqual([4, 2]);
   });
 
-  it('follows a change once the answer has expired', async () => {
+  it('follows a change once the answer has expired, before a call needs it', async () => {
     const { phone, north, dns, clock } = await resolving('sip:psap.test:5060', {
       addresses: { 'psap.test': ['10.0.4.4'] },
     });
     await phone.invite('tel:112');
     dns.tables.addresses['psap.test'] = [north.address];
     await clock.advance(31_000);
-    await phone.invite('tel:112');
     await phone.invite('tel:112');
     expect(north.story).toEqual(['INVITE']);
   });

@@ -85,6 +85,18 @@ describe('the API', () => {
     );
   });
 
+  it('says of a refusing target since when, why and with what last response', async () => {
+    const { node, north, phone, clock } = await startRecorded();
+    const ofNorth = async () =>
+      status.parse(await node.get('status')).targets.find(({ target }) => target === PSAPS.north);
+    expect((await ofNorth()).health).toBe('unknown');
+    north.always('INVITE', 404);
+    for (let count = 0; count < 2; count++) await phone.invite('tel:112', IN_NORTH);
+    const at = new Date(clock.now()).toISOString();
+    const lastResponse = { status: 404, method: 'INVITE', at };
+    expect(await ofNorth()).toMatchObject({ health: 'refusing', since: at, cause: '404', lastResponse });
+  });
+
   it('reads the areas from the configuration in force', async () => {
     const { node } = await startRecorded(QUIET);
     const square = (x) => ({

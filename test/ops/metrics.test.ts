@@ -44,7 +44,7 @@ describe.each(LAYOUTS)('metrics, %s', (layout) => {
     await phone.invite('tel:112', IN_NORTH);
     await clock.advance(5000);
     expect(await read()).toMatchObject({
-      'setup_time_seconds_sum{role="pcscf"}': 4.5,
+      'setup_time_seconds_sum{role="pcscf"}': 4.7,
       'time_to_answer_seconds_count{role="pcscf"}': 0,
       'emergency_results_total{role="pcscf",result="failed"}': 1,
     });
@@ -76,8 +76,40 @@ describe.each(LAYOUTS)('metrics, %s', (layout) => {
 });
 
 describe('metrics', () => {
+  test('show no target as up or down before it has answered, nor one that is not probed', async () => {
+    const { read, clock } = await start({ lrf: { psaps: { police: { probe: false } } } });
+    const state = (uri, name) => `target_state{role="ecscf",target="${uri}",state="${name}"}`;
+    const before = await read();
+    expect(before).toMatchObject({ [state(PSAPS.north, 'unknown')]: 1, [state(PSAPS.north, 'up')]: 0 });
+    expect(Object.keys(before).filter((name) => /^(?:psap|target)_up/.test(name))).toEqual([]);
+    await clock.advance(60_000);
+    const after = await read();
+    expect(after).toMatchObject({ [state(PSAPS.north, 'up')]: 1, [state(PSAPS.police, 'unknown')]: 1 });
+    expect(Object.keys(after).filter((name) => /_up\{.*police/.test(name))).toEqual([]);
+  });
+
+  test('show a PSAP that refuses every call, since when and with what, though it answers probes', async () => {
+    const { read, clock, phone, north, backup } = await start();
+    north.always('INVITE', 407);
+    backup.always('INVITE', 200);
+    await clock.advance(1000);
+    for (let count = 0; count < 2; count++) await phone.invite('tel:112', IN_NORTH);
+    const seconds = clock.now() / 1000;
+    await clock.advance(20_000);
+    const labels = `role="ecscf",target="${PSAPS.north}"`;
+    expect(await read()).toMatchObject({
+      [`psap_up{psap="north",target="${PSAPS.north}"}`]: 0,
+      [`target_up{${labels}}`]: 0,
+      [`target_state{${labels},state="refusing"}`]: 1,
+      [`target_state_timestamp_seconds{${labels}}`]: seconds,
+      [`target_last_response_code{${labels}}`]: 407,
+      [`target_last_response_timestamp_seconds{${labels}}`]: seconds,
+    });
+  });
+
   test('name an address under each PSAP that shares it', async () => {
-    const { read } = await start({ lrf: { psaps: { south: { uris: [PSAPS.fallback] } } } });
+    const { read, clock } = await start({ lrf: { psaps: { south: { uris: [PSAPS.fallback] } } } });
+    await clock.advance(100);
     expect(await read()).toMatchObject({
       [`psap_up{psap="south",target="${PSAPS.fallback}"}`]: 1,
       [`psap_up{psap="default",target="${PSAPS.fallback}"}`]: 1,
@@ -89,6 +121,7 @@ describe('metrics', () => {
     const [data] = structuredClone(world.configurations);
     data.lrf = { ...data.lrf, psaps: { arctic: [PSAPS.north] }, rules: [{ psap: 'arctic', cells: ['001-01-0001'] }] };
     world.processes[0].reconfigure(configOf(data));
+    await world.clock.advance(100);
     expect(Object.keys(await world.read()).filter((name) => name.startsWith('psap_up'))).toEqual([
       `psap_up{psap="arctic",target="${PSAPS.north}"}`,
       `psap_up{psap="default",target="${PSAPS.fallback}"}`,

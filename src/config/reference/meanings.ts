@@ -10,6 +10,7 @@ const PSAP = {
   addressing:
     '`route` puts the URI in Route and keeps the service URN. `request-uri` puts it in the Request-URI, as softphones and PBXs need.',
   probe: 'Whether the E-CSCF may probe the URIs with OPTIONS',
+  noAnswerMs: 'How long each URI may ring or queue while another target remains; left out, as long as it is alive',
 };
 
 const IDENTIFIER = {
@@ -157,6 +158,7 @@ export const MEANINGS: Meanings = {
     '': 'See [Failover](failover.md).',
     silenceMs: 'The wait for any response',
     tryingMs: 'The wait after 100 Trying',
+    lrfMs: 'The wait for the final response of one LRF. It is part of the 5 s.',
     probeIntervalMs: 'Between OPTIONS probes; 0 for none',
   }),
   ...under('limits', {

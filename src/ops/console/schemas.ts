@@ -75,7 +75,12 @@ export const status = z.object({
       kind: z.string().describe('psap, ecscf, lrf, eatf, bgcf or core'),
       name: z.string().optional().describe('The name of a PSAP'),
       target: z.string(),
-      health: z.enum(['up', 'down', 'not-probed']),
+      health: z
+        .enum(['unknown', 'up', 'refusing', 'down', 'not-probed'])
+        .describe('not-probed: unknown, and only a call can change that'),
+      since: z.string().optional().describe('When it got that health, in ISO 8601'),
+      cause: z.string().optional().describe('Why it is down or refusing: a status code, or a word such as silence'),
+      lastResponse: z.object({ status: z.number(), method: z.string(), at: z.string() }).optional(),
     }),
   ),
   features: z.object({ explain: z.boolean(), reload: z.boolean() }),

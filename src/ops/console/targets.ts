@@ -6,7 +6,9 @@ import { redactUri } from '../capture/redact.js';
 import type { RoleStatus } from '../metrics.js';
 import type { Status } from './schemas.js';
 
-/** Every target that a role probes, and every configured PSAP that none does. `own` has our roles by their URIs. */
+const iso = (time: number): string => new Date(time).toISOString();
+
+/** Every target that a role watches, and every configured PSAP that none does. `own` has our roles by their URIs. */
 export function describeTargets(
   roles: readonly RoleStatus[],
   { lrf, ecscf, pcscf }: Config,
@@ -21,17 +23,24 @@ export function describeTargets(
     const target = uri.kind === 'sip' ? withoutHeaders(uri) : uri.text;
     names.set(target, [...(names.get(target) ?? []), psap]);
   }
-  const probed = roles.flatMap(({ role, targets }) =>
-    targets.map(({ target, up }) => ({ role, target, health: up ? ('up' as const) : ('down' as const) })),
+  const watched = roles.flatMap(({ role, targets }) =>
+    targets.map(({ target, state, probed, since, cause, lastResponse }) => ({
+      role,
+      target,
+      health: state === 'unknown' && !probed ? ('not-probed' as const) : state,
+      since: iso(since),
+      cause,
+      lastResponse: lastResponse && { ...lastResponse, at: iso(lastResponse.at) },
+    })),
   );
-  const known = new Set(probed.map(({ target }) => target));
+  const known = new Set(watched.map(({ target }) => target));
   const others = [...names.keys()]
     .filter((target) => !known.has(target))
     .map((target) => ({ role: ecscf ? 'ecscf' : 'lrf', target, health: 'not-probed' as const }));
   const peers = { core: pcscf?.core, ecscf: pcscf?.ecscf, lrf: ecscf?.lrf, eatf: ecscf?.eatf, bgcf: ecscf?.bgcf };
   const kindOf = (target: string): string | undefined =>
     Object.entries(peers).find(([, uris]) => uris?.some((uri) => withoutHeaders(uri) === target))?.[0];
-  return [...probed, ...others].map((one) => ({
+  return [...watched, ...others].map((one) => ({
     ...one,
     kind: kindOf(one.target) ?? own.get(one.target) ?? 'psap',
     name: names.get(one.target)?.join(', '),

@@ -1,5 +1,7 @@
 import { collectDefaultMetrics, Gauge, type Registry } from 'prom-client';
 import type { Role } from '../../emergency/events.js';
+import type { TargetStatus } from '../../sip/health/target-health.js';
+import type { TargetState } from '../../sip/health/watched-target.js';
 import { PREFIX } from './series.js';
 
 /** What is read from a running role at each scrape. */
@@ -10,9 +12,10 @@ export interface RoleStatus {
   readonly anchoredCalls: number | undefined;
   readonly registeredFlows: number | undefined;
   readonly ipsecSets?: number | undefined;
-  /** `owners` are the PSAPs that have that address. */
-  readonly targets: readonly { target: string; up: boolean; owners: ReadonlySet<string> }[];
+  readonly targets: readonly TargetStatus[];
 }
+
+const STATES: readonly TargetState[] = ['unknown', 'up', 'refusing', 'down'];
 
 export function addGauges(registry: Registry, status: () => readonly RoleStatus[]): void {
   const gauge = (
@@ -46,12 +49,34 @@ export function addGauges(registry: Registry, status: () => readonly RoleStatus[
   gauge('anchored_calls', 'Calls that the EATF holds.', [], ({ anchoredCalls }, into) => {
     if (anchoredCalls !== undefined) into.set(anchoredCalls);
   });
-  gauge('target_up', 'Whether a target answers OPTIONS probes.', ['role', 'target'], ({ role, targets }, into) => {
-    for (const { target, up } of targets) into.set({ role, target }, Number(up));
+  // Without a series, an alert on 0 is silent about a target of which nothing is known, or nothing but its last call.
+  const judged = ({ targets }: RoleStatus): TargetStatus[] =>
+    targets.filter(({ probed, state }) => probed && state !== 'unknown');
+  gauge('target_up', 'Whether a probed target is up, and not down or refusing.', ['role', 'target'], (status, into) => {
+    for (const { target, up } of judged(status)) into.set({ role: status.role, target }, Number(up));
   });
-  gauge('psap_up', 'Whether an address of a PSAP answers OPTIONS probes.', ['psap', 'target'], ({ targets }, into) => {
-    for (const { target, up, owners } of targets) for (const psap of owners) into.set({ psap, target }, Number(up));
+  gauge('psap_up', 'The same for each address of a PSAP.', ['psap', 'target'], (status, into) => {
+    for (const { target, up, owners } of judged(status))
+      for (const psap of owners) into.set({ psap, target }, Number(up));
   });
+  gauge('target_state', '1 for the state of a target.', ['role', 'target', 'state'], ({ role, targets }, into) => {
+    for (const { target, state: present } of targets)
+      for (const state of STATES) into.set({ role, target, state }, Number(state === present));
+  });
+  const ofEachTarget = (name: string, help: string, read: (target: TargetStatus) => number | undefined): Gauge =>
+    gauge(name, help, ['role', 'target'], ({ role, targets }, into) => {
+      for (const one of targets) {
+        const value = read(one);
+        if (value !== undefined) into.set({ role, target: one.target }, value);
+      }
+    });
+  ofEachTarget('target_state_timestamp_seconds', 'Since when it has that state.', ({ since }) => since / 1000);
+  ofEachTarget('target_last_response_code', 'The status of its last response.', (one) => one.lastResponse?.status);
+  ofEachTarget(
+    'target_last_response_timestamp_seconds',
+    'When that response came.',
+    ({ lastResponse }) => lastResponse && lastResponse.at / 1000,
+  );
 }
 
 export function addProcessMetrics(registry: Registry): void {

@@ -26,8 +26,11 @@ const FAILURES = [
     silence: 0,
     'only-trying': 0,
     'timer-c': 0,
+    'no-answer': 0,
+    died: 0,
     transport: 0,
     'no-address': 0,
+    'not-allowed': 0,
   }),
   ...['no-bgcf', '3xx', '4xx', '5xx', '6xx'],
 ];

@@ -5,7 +5,7 @@ import type { Field } from '../message/field.js';
 import { type Request, Response } from '../message/message.js';
 import { detached } from '../message/syntax.js';
 import type { OwnVia } from '../stack.js';
-import type { ClientTransaction, ClientUser } from '../transaction/client.js';
+import { ClientTransaction, type ClientUser } from '../transaction/client.js';
 import type { Flow } from '../transport/flow.js';
 import { Answers } from './answers.js';
 import type { ProxyContext } from './context.js';
@@ -20,7 +20,7 @@ export interface BranchUser<T> {
 
 /** One forwarded copy of a request (RFC 3261 16.6). */
 export class Branch<T> implements ClientUser {
-  private transaction: Pick<ClientTransaction, 'cancel' | 'passTo'> | undefined;
+  private transaction: ClientTransaction | RequestToPhone | undefined;
   private readonly recordRoute: RecordRoute | undefined;
   private answers: Answers | undefined;
 
@@ -40,16 +40,21 @@ export class Branch<T> implements ClientUser {
     }
   }
 
+  /** `flow`, unless the request was too large for UDP. */
+  get sentOn(): Flow {
+    return this.transaction instanceof ClientTransaction ? this.transaction.flow : this.flow;
+  }
+
   private get toPhone(): boolean {
     return this.call?.kind[opposite(this.context.sender)].isPhone ?? false;
   }
 
   /** With `sentAs`, another process has sent it with that branch. */
-  start(sentAs?: string): void {
+  start(sentAs?: string, viaParams = ''): void {
     const { context, call, request, flow } = this;
     const { stack, inDialog } = context;
     const begun = !inDialog && request.method === 'INVITE' ? call : undefined;
-    const via = sentAs ? { branch: sentAs } : this.newVia(begun);
+    const via = sentAs ? { branch: sentAs } : this.newVia(begun, viaParams);
     if (begun) {
       const routes = request.list('route').map(detached);
       begun.invited({ branch: via.branch, flow, uri: detached(request.uriText), routes });
@@ -61,6 +66,10 @@ export class Branch<T> implements ClientUser {
       else sending.follow(phone.isReachable || !inDialog ? flow : undefined);
     } else if (sentAs) this.transaction = stack.resume(request, flow, this, sentAs);
     else this.transaction = stack.send(request, flow, this, via.branch, via.params);
+  }
+
+  expectResponseWithin(ms: number): void {
+    if (this.transaction instanceof ClientTransaction) this.transaction.expectResponseWithin(ms);
   }
 
   cancel(reasons?: readonly string[]): void {
@@ -110,7 +119,7 @@ export class Branch<T> implements ClientUser {
     this.transaction?.passTo(this.answers);
   }
 
-  private newVia(begun: Call | undefined): OwnVia {
+  private newVia(begun: Call | undefined, params: string): OwnVia {
     const { context, request, flow } = this;
     const { stack, engine, loopMark, usedBranches } = context;
     if (!begun) return { branch: stack.newBranch(), params: loopMark };
@@ -118,6 +127,9 @@ export class Branch<T> implements ClientUser {
     const usual = branchFor(signer, context.request, context.source, request, flow);
     const branch = usedBranches.includes(usual) || stack.transactions.hasClient(usual) ? stack.newBranch() : usual;
     usedBranches.push(branch);
-    return { branch, params: loopMark + writeTicket(signer, begun, request, branch, context.returnFlow, flow) };
+    return {
+      branch,
+      params: loopMark + params + writeTicket(signer, begun, request, branch, context.returnFlow, flow),
+    };
   }
 }

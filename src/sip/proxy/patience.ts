@@ -12,7 +12,7 @@ export interface Patience {
   readonly deadlineMs: number;
   /** From the request's arrival until the search gives up, whatever targets have said, short of ringing. */
   readonly ceilingMs: number;
-  /** The last target gets all that is left of the deadline. */
+  /** The last target gets all that is left: of the deadline while it is silent, and of the ceiling after that. */
   readonly waitsForLast?: boolean;
   /**
    * The targets run searches of their own. Each 100 from one starts `tryingMs` again, and the time until it fails
@@ -41,7 +41,7 @@ export const RFC_PATIENCE: Patience = {
 };
 
 /** Long enough for one retransmission over UDP. */
-const SHORTEST_WAIT_MS = 600;
+export const SHORTEST_WAIT_MS = 600;
 /** With less than this, no answer could arrive in time. */
 const HOPELESS_MS = 50;
 
@@ -81,6 +81,13 @@ export class Budget {
 
   trying(now: number): number {
     return Math.max(0, Math.min(this.patience.tryingMs, this.ceiling - now));
+  }
+
+  /** For a target after which come none, or only some that are down or refusing. Those still get one try. */
+  lastTrying(now: number, targetsAfter: number): number {
+    const { waitsForLast, silenceMs } = this.patience;
+    const rest = waitsForLast ? this.ceiling - now - (targetsAfter > 0 ? silenceMs : 0) : 0;
+    return Math.max(this.trying(now), rest);
   }
 
   /** After a 100 that `isUnheard`. */

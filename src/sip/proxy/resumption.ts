@@ -12,7 +12,7 @@ import type { Flow } from '../transport/flow.js';
 import { Answers } from './answers.js';
 import { type Engine, ProxyContext } from './context.js';
 import { markOf } from './route-token.js';
-import { branchFor, readTicket, type Ticket } from './via-ticket.js';
+import { branchFor, NOT_PROBED, readTicket, type Ticket } from './via-ticket.js';
 
 /** So long after our start, a CANCEL may still be for an INVITE of the process before us. */
 const RINGING_BEFORE_START_MS = 3_600_000;
@@ -74,7 +74,7 @@ export class Resumption {
     const givenUp = !isAnswer && ((status === 487 && !wasCancelled) || (stored ? stored !== sent : !!known?.setup));
     const call = isOver || lostToAnother || givenUp ? undefined : (known ?? this.recover(ticket, invite, back, onward));
     if (call) calls.touch(call, response, source);
-    const context = call && this.resume(call, invite, back, sent);
+    const context = call && this.resume(call, invite, back, sent, !via?.paramText.includes(NOT_PROBED));
     if (!context) this.dismiss(invite, sent, kind.callee.isPhone, ticket.name, status);
     else if (wasCancelled) context.abandon();
     stack.transactions.findClient(response)?.receive(response);
@@ -108,7 +108,13 @@ export class Resumption {
   }
 
   /** Undefined if the caller has had its final response. */
-  private resume(call: Call, invite: Request, back: Flow, sent: SentInvite | undefined): ProxyContext | undefined {
+  private resume(
+    call: Call,
+    invite: Request,
+    back: Flow,
+    sent: SentInvite | undefined,
+    probe = false,
+  ): ProxyContext | undefined {
     const { engine } = this;
     const { stack, role } = engine;
     let context = call.setup instanceof ProxyContext ? call.setup : undefined;
@@ -128,7 +134,7 @@ export class Resumption {
     }
     const plan = role.resume(context, call.kind);
     if (!sent) return context;
-    const targets = [{ uri: nearest(stack, sent.flow) }];
+    const targets = [{ uri: nearest(stack, sent.flow), probe }];
     context.forward({ ...plan, request: addressed(invite, sent), targets, kind: call.kind, sentAs: sent.branch });
     return context;
   }

@@ -3,7 +3,7 @@ import type { Calls } from '../call/calls.js';
 import type { CallKind, Party, Side } from '../call/kind.js';
 import type { Request, Response } from '../message/message.js';
 import type { SipUri } from '../message/uri.js';
-import type { TargetHealth } from '../target-health.js';
+import type { TargetHealth } from '../health/target-health.js';
 import type { Flow } from '../transport/flow.js';
 import type { ProxyContext } from './context.js';
 import type { Patience } from './patience.js';
@@ -13,9 +13,23 @@ export interface Target {
   readonly uri: SipUri | Flow;
   /** Still tried when time has run short for all that stand before it. */
   readonly lastResort?: boolean;
+  /** How long it may ring while another target remains. */
+  readonly noAnswerMs?: number | undefined;
+  /** For a flow, of which `health` may know nothing: whether it may be sent OPTIONS. */
+  readonly probe?: boolean;
 }
 
-export type FailureCause = 'silence' | 'only-trying' | 'timer-c' | 'transport' | 'no-address' | 'response';
+export type FailureCause =
+  | 'silence'
+  | 'only-trying'
+  | 'timer-c'
+  | 'no-answer'
+  /** It had responded, and then stopped answering probes or lost its connection for good. */
+  | 'died'
+  | 'transport'
+  | 'no-address'
+  | 'not-allowed'
+  | 'response';
 
 export interface Failure<T extends Target = Target> {
   readonly target: T;
@@ -38,6 +52,8 @@ export interface Plan<T extends Target = Target> {
   readonly sentAs?: string;
   /** The targets are redirect servers: nothing that they say goes upstream, and a 2xx is a failure. */
   readonly isQuery?: boolean;
+  /** Whether the request may go to that address of the target. Without this hook, to any. */
+  allows?(target: T, flow: Flow): boolean;
   /** Edits the copy for one target: its Route or Request-URI. */
   address?(request: Request, target: T, flow: Flow): void;
   /** Edits each response but 100, before it goes upstream or into a failure. */
@@ -48,6 +64,8 @@ export interface Plan<T extends Target = Target> {
   keepWaiting?(): boolean;
   /** Whether to go on to the next target. Without this hook, only when there was no response or a 503. */
   nextTarget?(failure: Failure<T>): boolean;
+  /** The targets to try next after a 3xx. Without this hook, none is followed. */
+  redirected?(failure: Failure<T>, all: readonly Failure<T>[]): readonly T[];
   /** No target took the request: respond, or forward again. Without this hook, RFC 3261 16.7 applies. */
   exhausted?(failures: readonly Failure<T>[]): void;
 }
@@ -65,7 +83,7 @@ export interface InDialogRequest {
 export type InDialogPlan = Pick<Plan, 'response'>;
 
 /** The part of a plan that is left once the request has been sent. */
-export type ResumedPlan = Pick<Plan, 'patience' | 'response' | 'answered' | 'exhausted'>;
+export type ResumedPlan = Pick<Plan, 'patience' | 'health' | 'response' | 'answered' | 'exhausted'>;
 
 /** A CANCEL with the Request-URI and the Route that the INVITE would have had on its way to `hop`. */
 export interface CancelTarget {

@@ -2,35 +2,38 @@ import type { Call } from '../call/call.js';
 import { Alarm } from '../clock.js';
 import type { Response } from '../message/message.js';
 import type { Flow } from '../transport/flow.js';
+import { Attempt } from './attempt.js';
 import { Branch, type BranchUser } from './branch.js';
 import type { ProxyContext } from './context.js';
 import { Budget, isUnheard } from './patience.js';
-import type { Failure, Plan, Target } from './role.js';
+import type { Failure, FailureCause, Plan, Target } from './role.js';
+import { NOT_PROBED } from './via-ticket.js';
 
 /** A target, or one further address of a target whose name has several. */
 interface Candidate<T> {
   readonly target: T;
   readonly flow?: Flow;
+  readonly trialMs?: number;
 }
 
-interface Attempt<T> {
-  readonly target: T;
-  readonly began: number;
-  progress: 'silent' | 'trying' | 'ringing';
-  branch: Branch<T> | undefined;
-}
+/** While `noAnswerMs` has passed and no other target is fit to take the call. */
+const LOOK_AGAIN_MS = 5000;
 
 /** RFC 3263 4.3: the server is out of reach, and says nothing about the request. */
-export const isUnreachable = ({ response }: Failure): boolean => !response || response.status === 503;
+export const isUnreachable = ({ cause, response }: Failure): boolean =>
+  response ? response.status === 503 : cause !== 'no-answer';
 
 /** A sequential search (RFC 3261 16.6, 16.7): one target at a time, each given only as long as the plan allows. */
 export class Search<T extends Target> implements BranchUser<T> {
   private queue: Candidate<T>[];
   private readonly failures: Failure<T>[] = [];
+  private readonly attempts: Attempt<T>[] = [];
   private readonly alarm: Alarm;
   private readonly budget: Budget;
   /** Undefined once the search is over. */
   private attempt: Attempt<T> | undefined;
+  /** The present target has been failing its calls, and has only this long to ring. */
+  private trialMs = Infinity;
 
   constructor(
     private readonly context: ProxyContext,
@@ -55,17 +58,24 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   /** Tries the next candidate. The first is tried however late it is. */
   next(): void {
+    const { context } = this;
     const now = this.now();
     const late = this.failures.length > 0;
     const index = late && this.budget.isShort(now) ? this.queue.findIndex(({ target }) => target.lastResort) : 0;
     const candidate = index > 0 ? this.queue.splice(index, 1)[0] : this.queue.shift();
     if (!candidate || (late && this.budget.isSpent(now))) return this.exhausted();
 
-    const attempt: Attempt<T> = { target: candidate.target, began: now, progress: 'silent', branch: undefined };
-    this.attempt = attempt;
-    this.wait(this.budget.silence(now, this.queue.length), 'silence');
-    this.context.stack.locate(candidate.flow ?? candidate.target.uri, (flows) => {
-      if (this.attempt === attempt) this.context.guard(() => this.send(attempt, flows));
+    const attempt = new Attempt<T>(context.stack, this.plan, candidate.target, (cause, error) => {
+      if (this.attempt === attempt) context.guard(() => this.fail({ cause, error }));
+    });
+    this.attempts.push((this.attempt = attempt));
+    const trialMs = candidate.trialMs ?? attempt.beginCall();
+    // A target that searches needs its time however well it is.
+    const isShort = trialMs < Infinity && !this.plan.patience.targetsSearch && this.hasAlternative(attempt);
+    this.trialMs = isShort ? trialMs : Infinity;
+    const waitMs = this.awaitResponse();
+    context.stack.locate(candidate.flow ?? candidate.target.uri, (flows) => {
+      if (this.attempt === attempt) context.guard(() => this.send(attempt, flows, waitMs));
     });
   }
 
@@ -77,16 +87,18 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   /** Ends the search, and leaves the present target. */
   stop(reasons?: readonly string[]): void {
-    this.alarm.clear();
-    this.attempt?.branch?.cancel(reasons);
-    this.attempt = undefined;
+    const { attempt } = this;
+    // The last target may outlast its callers' patience, call after call.
+    const isOverdue = attempt?.progress === 'trying' && this.now() - attempt.began >= this.plan.patience.tryingMs;
+    if (isOverdue && !this.plan.patience.targetsSearch && !this.plan.patience.targetsRelay)
+      attempt.failed({ target: attempt.target, cause: 'only-trying' });
+    this.leave()?.branch?.cancel(reasons);
   }
 
   branchResponse(branch: Branch<T>, response: Response): boolean {
     const { status } = response;
-    const { uri } = branch.target;
     const attempt = this.attempt?.branch === branch ? this.attempt : undefined;
-    if (status !== 503 && 'kind' in uri) this.plan.health?.answered(uri);
+    (attempt ?? this.attempts.find((one) => one.branch === branch))?.responded(status);
     if (status >= 200 && status < 300 && !this.plan.isQuery) return this.answer(branch, response);
     if (attempt && status < 200) this.progress(attempt, branch, response);
     else if (attempt) this.fail({ cause: 'response', response: this.upstream(branch, response) });
@@ -97,32 +109,70 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (this.attempt?.branch === branch) this.fail({ cause: error ? 'transport' : 'silence', error });
   }
 
-  private send(attempt: Attempt<T>, found: readonly Flow[]): void {
-    const { plan } = this;
-    const { target } = attempt;
-    const flows = 'kind' in target.uri ? (plan.health?.orderFlows(target.uri, found) ?? found) : found;
+  private awaitResponse(): number {
+    const waitMs = Math.min(this.budget.silence(this.now(), this.queue.length), this.trialMs);
+    this.wait(waitMs, 'silence');
+    return waitMs;
+  }
+
+  private send(attempt: Attempt<T>, found: readonly Flow[], firstWaitMs: number): void {
+    const { plan, trialMs } = this;
+    const { target, began, watched } = attempt;
+    const allowed = plan.allows ? found.filter((flow) => plan.allows?.(target, flow)) : found;
+    const flows = 'kind' in target.uri ? (plan.health?.orderFlows(target.uri, allowed) ?? allowed) : allowed;
     const flow = flows[0];
-    if (!flow) return this.fail({ cause: 'no-address' });
-    if (flows.length > 1) this.queue.unshift(...flows.slice(1).map((other) => ({ target, flow: other })));
+    if (!flow) return this.fail({ cause: found.length > 0 ? 'not-allowed' : 'no-address' });
+    if (flows.length > 1) this.queue.unshift(...flows.slice(1).map((other) => ({ target, flow: other, trialMs })));
+    // The time that DNS took is not the target's silence, and its other addresses need their share.
+    const waitMs = flows.length > 1 || this.now() > began + 1 ? this.awaitResponse() : firstWaitMs;
     const request = plan.request.clone();
     plan.address?.(request, target, flow);
     attempt.branch = new Branch(this.context, this, target, flow, request, this.call);
-    attempt.branch.start(plan.sentAs);
+    attempt.branch.start(plan.sentAs, plan.health?.probes && watched?.probed === false ? NOT_PROBED : '');
+    if (plan.health) attempt.branch.expectResponseWithin(waitMs);
   }
 
   private progress(attempt: Attempt<T>, branch: Branch<T>, response: Response): void {
     const { patience, isQuery, request } = this.plan;
+    const now = this.now();
+    attempt.watch();
     if (!isQuery && !patience.targetsRelay) this.context.targetHeard(this.timeLeft);
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';
-      this.wait(patience.ringingMs, 'timer-c');
+      const noAnswerAt = (attempt.rangAt ??= now) + (attempt.target.noAnswerMs ?? Infinity);
+      this.awaitAnswer(attempt, noAnswerAt, now + patience.ringingMs);
       this.context.respond(this.upstream(branch, response));
     } else if (attempt.progress === 'silent' && patience.targetsSearch && isUnheard(response)) {
-      this.wait(this.budget.unheard(this.now()), 'only-trying');
+      attempt.repeatsTrying = true;
+      this.wait(this.budget.unheard(now), 'only-trying');
     } else if (attempt.progress === 'silent' || (attempt.progress === 'trying' && patience.targetsSearch)) {
       attempt.progress = 'trying';
-      this.wait(this.budget.trying(this.now()), 'only-trying');
+      const isLast = !attempt.repeatsTrying && !this.queue.some((candidate) => this.isWell(candidate));
+      const waitMs = isLast ? this.budget.lastTrying(now, this.queue.length) : this.budget.trying(now);
+      this.wait(Math.min(waitMs, Math.max(attempt.began + this.trialMs - now, 0)), 'only-trying');
     }
+  }
+
+  private awaitAnswer(attempt: Attempt<T>, noAnswerAt: number, timerCAt: number): void {
+    const now = this.now();
+    if (noAnswerAt >= timerCAt) return this.wait(timerCAt - now, 'timer-c');
+    this.alarm.set(Math.max(noAnswerAt - now, 0), () =>
+      this.context.guard(() => {
+        if (this.hasAlternative(attempt)) this.fail({ cause: 'no-answer' });
+        else this.awaitAnswer(attempt, this.now() + LOOK_AGAIN_MS, timerCAt);
+      }),
+    );
+  }
+
+  /** Whether another target remains that is not known to be down or refusing. */
+  private hasAlternative({ target }: Attempt<T>): boolean {
+    return this.queue.some((candidate) => candidate.target !== target && this.isWell(candidate));
+  }
+
+  private isWell({ target: { uri } }: Candidate<T>): boolean {
+    const watched = 'kind' in uri ? this.plan.health?.find(uri) : undefined;
+    watched?.review();
+    return watched?.isWell ?? true;
   }
 
   /** A target that was given up may still win, as long as no other is ringing: somebody has picked up. */
@@ -130,26 +180,44 @@ export class Search<T extends Target> implements BranchUser<T> {
     const current = this.attempt?.branch === branch;
     if (!this.attempt || (!current && this.isRinging)) return false;
     const upstream = this.upstream(branch, response);
-    if (current) this.attempt = undefined;
-    this.stop();
+    const left = this.leave();
+    if (!current) left?.branch?.cancel();
     this.context.respond(upstream);
     this.context.guard(() => this.plan.answered?.(upstream, branch.target));
     return true;
   }
 
   private fail({ cause, response, error }: Omit<Failure, 'target'>): void {
-    const { attempt, plan } = this;
+    const { plan } = this;
+    const attempt = this.leave();
     if (!attempt) return;
     const { target, progress, began } = attempt;
     const now = this.now();
-    this.stop();
+    attempt.branch?.cancel();
     if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
     const failure = { target, cause, response, error };
     if (!this.context.inDialog) this.call?.targetFailed();
     this.failures.push(failure);
     if (!isUnreachable(failure)) this.queue = this.queue.filter((candidate) => candidate.target !== target);
-    if (plan.nextTarget ? plan.nextTarget(failure) : isUnreachable(failure)) this.next();
-    else this.exhausted();
+    if (!this.queue.some((candidate) => candidate.target === target)) attempt.failed(failure);
+    if (!(plan.nextTarget ? plan.nextTarget(failure) : isUnreachable(failure))) return this.exhausted();
+    if (response && response.status >= 300 && response.status < 400) this.recurse(failure);
+    this.next();
+  }
+
+  /** RFC 3261 16.7 step 4. A target that was still to come is tried now, and not again. */
+  private recurse(failure: Failure<T>): void {
+    const targets = this.plan.redirected?.(failure, this.failures) ?? [];
+    const others = this.queue.filter(({ target }) => !targets.includes(target));
+    this.queue = [...targets.map((target) => ({ target })), ...others];
+  }
+
+  private leave(): Attempt<T> | undefined {
+    const { attempt } = this;
+    this.alarm.clear();
+    this.attempt = undefined;
+    attempt?.end();
+    return attempt;
   }
 
   private exhausted(): void {
@@ -163,11 +231,11 @@ export class Search<T extends Target> implements BranchUser<T> {
     return copy;
   }
 
-  private wait(ms: number, cause: Failure['cause']): void {
+  private wait(ms: number, cause: FailureCause): void {
     this.alarm.set(ms, () => this.context.guard(() => this.timeUp(cause)));
   }
 
-  private timeUp(cause: Failure['cause']): void {
+  private timeUp(cause: FailureCause): void {
     if (cause !== 'timer-c' && this.plan.keepWaiting?.()) this.wait(this.plan.patience.tryingMs, cause);
     else this.fail({ cause });
   }

@@ -45,6 +45,11 @@ export abstract class ClientTransaction<State extends string = string> extends T
   /** The request is no longer wanted. Responses are still passed up, since one may be a 2xx. */
   abstract cancel(reasons?: readonly string[]): void;
 
+  /** The user will wait only so long, so a connection that stays silent must be replaced in a part of that time. */
+  expectResponseWithin(ms: number): void {
+    this.delivery?.suspectAfter(ms / 3);
+  }
+
   /** From here on `user` hears of responses, and the first one is let go. */
   passTo(user: ClientUser): void {
     this.user = user;

@@ -15,6 +15,9 @@ export const FIRST_MESSAGE_MS = 30_000;
 /** Within the range that RFC 5626 4.4.1 gives. */
 export const PING_INTERVAL_MS = 100_000;
 
+/** 64*T1: no transaction waits longer for its first response. */
+const RETIRED_MS = 32_000;
+
 const ORDINARY_MESSAGE_BYTES = 8192;
 
 const PING = Buffer.from('\r\n\r\n');
@@ -42,6 +45,10 @@ export class Connection {
   readonly watchers = new Set<ConnectionWatcher>();
   /** Of a connection that the peer opened. */
   readonly unanswered: Unanswered | undefined;
+  /** We opened it, and can open another in its place. */
+  readonly isOurs: boolean;
+  /** How often something has arrived. */
+  reads = 0;
   private unsent: Buffer[] = [];
   private messageBegan: number | undefined;
   private used = false;
@@ -58,6 +65,7 @@ export class Connection {
     private readonly owner: ConnectionOwner,
   ) {
     this.unanswered = state === 'open' && !flow.ipsec ? new Unanswered(owner.clock) : undefined;
+    this.isOurs = state === 'connecting' && !flow.ipsec;
     this.patience = new Alarm(owner.clock);
     this.keepAlive = new Alarm(owner.clock);
     this.idle = new Alarm(owner.clock);
@@ -105,6 +113,14 @@ export class Connection {
     else this.destroy('closed to make room');
   }
 
+  /** Nothing more is sent on it. If the peer was only slow, it is read for as long as any request to that peer waits. */
+  retire(isPeerBusy: () => boolean, readsBefore = this.reads): void {
+    this.keepAlive.set(RETIRED_MS, () => {
+      if (this.busy || (this.reads > readsBefore && isPeerBusy())) this.retire(isPeerBusy, readsBefore);
+      else this.destroy('replaced');
+    });
+  }
+
   private opened(): void {
     if (this.state !== 'connecting') return;
     this.state = 'open';
@@ -124,6 +140,7 @@ export class Connection {
 
   private read(chunk: Buffer): void {
     if (this.state === 'closed') return;
+    this.reads++;
     this.framer.push(chunk);
     this.afterReading();
   }

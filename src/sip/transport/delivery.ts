@@ -8,8 +8,13 @@ import type { TransportLayer } from './transport-layer.js';
 export const MAX_UDP_REQUEST_BYTES = 1300;
 /** A firewall that drops the attempt must not use up the time that the target has to answer. */
 export const UPGRADE_TIMEOUT_MS = 300;
+/** T2: by then a server has said something to any request (RFC 4320 4.1). */
+const SUSPECT_AFTER_MS = 4000;
 
-/** Gets one request onto the wire: over TCP if it is large, and back on UDP if TCP is not to be had. */
+/**
+ * Gets one request onto the wire: over TCP if it is large, on a new connection if the old one has gone silent, and back
+ * on UDP if TCP is not to be had.
+ */
 export class Delivery implements ConnectionWatcher {
   /** The flow and the request as last sent. A CANCEL or an ACK must follow them. */
   flow: Flow;
@@ -17,6 +22,10 @@ export class Delivery implements ConnectionWatcher {
   private bytes: Buffer | undefined;
   private connection: Connection | undefined;
   private upgradeTimer: Timer | undefined;
+  private silenceTimer: Timer | undefined;
+  private suspectAfterMs = SUSPECT_AFTER_MS;
+  /** `Connection.reads` when the request was written. */
+  private readsBefore: number | undefined;
   private reused = false;
   private settled = false;
 
@@ -48,6 +57,11 @@ export class Delivery implements ConnectionWatcher {
     this.transport.sendBytes(this.bytes, this.flow, this.failed && ((error) => this.fail(error)));
   }
 
+  suspectAfter(ms: number): void {
+    this.suspectAfterMs = Math.min(ms, SUSPECT_AFTER_MS);
+    if (this.readsBefore !== undefined) this.watchForSilence();
+  }
+
   /** A response has come, or none is wanted any more: nothing further is sent or reported. */
   settle(): void {
     this.settled = true;
@@ -61,27 +75,57 @@ export class Delivery implements ConnectionWatcher {
       this.transport.tap?.('out', this.request, this.flow);
       this.connection?.write(this.bytes);
     }
-    if (!this.failed) this.settle();
+    if (!this.failed) return this.settle();
+    this.readsBefore = this.connection?.reads;
+    this.watchForSilence();
   }
 
   closed(error: Error): void {
     this.release();
     // The peer may have closed an idle connection just as we wrote to it, which says nothing about a new one.
-    if (this.reused) this.useConnection(false);
+    if (this.reused) this.reconnect();
     else if (this.flow === this.intended) this.fail(error);
     else this.fallBack();
+  }
+
+  private watchForSilence(): void {
+    this.silenceTimer?.cancel();
+    if (!this.connection?.isOurs || (!this.reused && this.flow === this.intended)) return;
+    this.silenceTimer = this.transport.clock.after(this.suspectAfterMs, () => this.tryAnotherWay());
+  }
+
+  /** A firewall that has forgotten a connection drops what is written to it, and TCP takes minutes to say so. */
+  private tryAnotherWay(): void {
+    const { connection, transport, flow } = this;
+    if (!connection || connection.reads !== this.readsBefore) return;
+    this.release();
+    if (!this.reused) {
+      transport.markSilent(flow);
+      return this.fallBack();
+    }
+    transport.retire(connection);
+    this.reconnect();
+  }
+
+  private reconnect(): void {
+    if (this.flow !== this.intended) this.limitUpgrade();
+    this.useConnection(false);
   }
 
   private upgrade(flow: Flow): void {
     this.flow = flow;
     this.request = this.original.clone().editItems('via', (via, index) => (index ? via : via.replace('/UDP', '/TCP')));
     this.bytes = this.request.toBytes();
+    this.limitUpgrade();
+    this.useConnection();
+  }
+
+  private limitUpgrade(): void {
     this.upgradeTimer = this.transport.clock.after(UPGRADE_TIMEOUT_MS, () => {
-      this.transport.markSilent(flow);
+      this.transport.markSilent(this.flow);
       this.release();
       this.fallBack();
     });
-    this.useConnection();
   }
 
   private fallBack(): void {
@@ -102,6 +146,8 @@ export class Delivery implements ConnectionWatcher {
 
   private release(): void {
     this.upgradeTimer?.cancel();
+    this.silenceTimer?.cancel();
+    this.readsBefore = undefined;
     this.connection?.watchers.delete(this);
     this.connection = undefined;
   }

@@ -7,15 +7,16 @@ const NEGATIVE_TTL_MS = 5000;
 const MAX_NAMES = 4096;
 
 interface Entry<Item> {
-  /** Undefined until the first answer, or until the wait for it has ended. */
+  /** Undefined until the first answer or failure. */
   records: readonly Item[] | undefined;
   expires: number;
-  first: Promise<readonly Item[]>;
+  readonly askedAt: number;
+  first: Promise<void>;
 }
 
 /**
- * Only the first use of a name waits, and no longer than `patienceMs`. After that the last answer is used at once while
- * a new one is fetched, and it stays in use for as long as the servers fail.
+ * Only the first answer for a name is waited for. After that the last answer is used at once while a new one is fetched,
+ * and it stays in use for as long as the servers fail.
  */
 export class DnsCache<Item> {
   private readonly entries = new Map<string, Entry<Item>>();
@@ -23,28 +24,33 @@ export class DnsCache<Item> {
   constructor(
     private readonly clock: Clock,
     private readonly ask: (name: string) => Promise<Answer<Item>>,
-    private readonly patienceMs: number,
   ) {}
 
-  get(name: string): Promise<readonly Item[]> {
-    const entry = this.entries.get(name);
-    if (!entry) return this.add(name).first;
+  /** Undefined if there is no answer `patienceMs` after the name was first asked for. */
+  get(name: string, patienceMs: number): Promise<readonly Item[] | undefined> {
+    const entry = this.entries.get(name) ?? this.add(name);
     if (entry.expires <= this.clock.now()) void this.refresh(name, entry);
-    return entry.records ? Promise.resolve(entry.records) : entry.first;
+    const waitMs = entry.askedAt + patienceMs - this.clock.now();
+    if (entry.records || waitMs <= 0) return Promise.resolve(entry.records);
+    return new Promise((resolve) => {
+      const timer = this.clock.after(waitMs, () => resolve(undefined));
+      void entry.first.then(() => {
+        timer.cancel();
+        resolve(entry.records);
+      });
+    });
   }
 
   private add(name: string): Entry<Item> {
     const [oldest] = this.entries.keys();
     if (oldest !== undefined && this.entries.size >= MAX_NAMES) this.entries.delete(oldest);
-    const entry: Entry<Item> = { records: undefined, expires: Infinity, first: Promise.resolve([]) };
-    entry.first = new Promise((resolve) => {
-      const settle = (): void => resolve((entry.records ??= []));
-      const timer = this.clock.after(this.patienceMs, settle);
-      void this.refresh(name, entry).then(() => {
-        timer.cancel();
-        settle();
-      });
-    });
+    const entry: Entry<Item> = {
+      records: undefined,
+      expires: Infinity,
+      askedAt: this.clock.now(),
+      first: Promise.resolve(),
+    };
+    entry.first = this.refresh(name, entry);
     this.entries.set(name, entry);
     return entry;
   }
@@ -58,6 +64,7 @@ export class DnsCache<Item> {
       if (records.length > 0) ttlMs = ttlSeconds === undefined ? DEFAULT_TTL_MS : ttlSeconds * 1000;
     } catch {
       // The old records stand.
+      entry.records ??= [];
     }
     entry.expires = this.clock.now() + ttlMs;
   }

@@ -8,9 +8,10 @@ import type { Flow } from './flow.js';
 import { defaultPort, isTransport, type Transport } from './listener.js';
 import type { TransportLayer } from './transport-layer.js';
 
-// Together they leave a target that has no SRV record some of its 1.5 s.
+/** Some servers never answer a question for SRV, so after this the host's own address is asked for too. */
 const SRV_PATIENCE_MS = 400;
-const ADDRESS_PATIENCE_MS = 800;
+/** For the first answer about a name. A search moves on sooner if it has another target. */
+const PATIENCE_MS = 3000;
 const MAX_FLOWS = 8;
 
 const SRV_PREFIX = { udp: '_sip._udp', tcp: '_sip._tcp', tls: '_sips._tcp' };
@@ -41,8 +42,8 @@ export class Locator {
     clock: Clock,
     dns: Dns,
   ) {
-    this.srv = new DnsCache(clock, (name) => dns.srv(name), SRV_PATIENCE_MS);
-    this.addresses = new DnsCache(clock, (name) => dns.addresses(name), ADDRESS_PATIENCE_MS);
+    this.srv = new DnsCache(clock, (name) => dns.srv(name));
+    this.addresses = new DnsCache(clock, (name) => dns.addresses(name));
   }
 
   /** Calls back at once unless the host is a name. No flow means that the URI cannot be reached. */
@@ -60,26 +61,34 @@ export class Locator {
     else found([]);
   }
 
-  private async resolve({ host, port }: SipUri, transports: readonly Transport[]): Promise<Flow[]> {
-    const flowsAt = async (transport: Transport, name: string, atPort: number): Promise<Flow[]> =>
-      (await this.addresses.get(name)).flatMap(
-        (address) => this.transport.flowTo(transport, { address, port: atPort }, host) ?? [],
-      );
-
-    if (port === undefined) {
-      const asked = transports.map(
-        (transport) => [transport, this.srv.get(`${SRV_PREFIX[transport]}.${host}`)] as const,
-      );
-      for (const [transport, answer] of asked) {
-        const servers = orderSrv(await answer, Math.random).filter((server) => server.name && server.port);
-        const flows = (await Promise.all(servers.map((server) => flowsAt(transport, server.name, server.port)))).flat();
-        if (flows.length > 0) return flows;
-      }
-    }
+  private async resolve(uri: SipUri, transports: readonly Transport[]): Promise<Flow[]> {
+    const hasPort = uri.port !== undefined;
+    const early = hasPort ? [] : await this.byServices(uri, transports, SRV_PATIENCE_MS);
+    if (early.length > 0) return early;
+    let direct: Flow[] = [];
     for (const transport of transports) {
-      const flows = await flowsAt(transport, host, port ?? defaultPort(transport));
-      if (flows.length > 0) return flows;
+      if (direct.length === 0)
+        direct = await this.flowsAt(uri, transport, uri.host, uri.port ?? defaultPort(transport));
+    }
+    // An SRV record that has come meanwhile still goes first, and one that is the only hope is waited for.
+    const late = hasPort ? [] : await this.byServices(uri, transports, direct.length > 0 ? 0 : PATIENCE_MS);
+    return late.length > 0 ? late : direct;
+  }
+
+  private async byServices(uri: SipUri, transports: readonly Transport[], patienceMs: number): Promise<Flow[]> {
+    const asked = transports.map(
+      (transport) => [transport, this.srv.get(`${SRV_PREFIX[transport]}.${uri.host}`, patienceMs)] as const,
+    );
+    for (const [transport, answer] of asked) {
+      const servers = orderSrv((await answer) ?? [], Math.random).filter((server) => server.name && server.port);
+      const found = await Promise.all(servers.map(({ name, port }) => this.flowsAt(uri, transport, name, port)));
+      if (found.some((flows) => flows.length > 0)) return found.flat();
     }
     return [];
+  }
+
+  private async flowsAt({ host }: SipUri, transport: Transport, name: string, port: number): Promise<Flow[]> {
+    const addresses = (await this.addresses.get(name, PATIENCE_MS)) ?? [];
+    return addresses.flatMap((address) => this.transport.flowTo(transport, { address, port }, host) ?? []);
   }
 }

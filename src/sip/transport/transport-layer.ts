@@ -48,6 +48,7 @@ export class TransportLayer {
   private readonly bound: Bound[] = [];
   private readonly sockets = new Map<Listener, DatagramSocket>();
   private readonly connections = new Map<string, Connection>();
+  private readonly retired = new Set<Connection>();
   private readonly silentPorts = new Map<string, number>();
   private readonly owner: ConnectionOwner;
   private readonly budget: ConnectionBudget;
@@ -70,13 +71,13 @@ export class TransportLayer {
         const key = connectionKey(connection.flow);
         if (this.connections.get(key) === connection) this.connections.delete(key);
         this.budget.closed(connection);
-        this.onClosed?.(connection.flow);
+        if (!this.retired.delete(connection)) this.onClosed?.(connection.flow);
       },
     };
   }
 
   get connectionCount(): number {
-    return this.connections.size + (this.protectedPorts?.connectionCount ?? 0);
+    return this.connections.size + this.retired.size + (this.protectedPorts?.connectionCount ?? 0);
   }
 
   /** From now on, flows with IPsec have ports to use. */
@@ -100,7 +101,7 @@ export class TransportLayer {
   async close(): Promise<void> {
     this.onClosed = undefined;
     for (const listener of this.listeners) this.options.localHops?.remove(listener);
-    for (const connection of [...this.connections.values()]) connection.destroy('shutting down');
+    for (const connection of [...this.connections.values(), ...this.retired]) connection.destroy('shutting down');
     await Promise.all([...this.bound.splice(0).map((bound) => bound.close()), this.protectedPorts?.close()]);
   }
 
@@ -169,6 +170,16 @@ export class TransportLayer {
     return flow.connectionId === undefined || flow.connectionId === existing?.flow.connectionId ? existing : undefined;
   }
 
+  /** The next request to its peer opens a new connection. */
+  retire(connection: Connection): void {
+    const key = connectionKey(connection.flow);
+    if (this.connections.get(key) !== connection) return;
+    this.connections.delete(key);
+    this.retired.add(connection);
+    const isBusy = (other: Connection | undefined): boolean => !!other?.busy && connectionKey(other.flow) === key;
+    connection.retire(() => isBusy(this.connections.get(key)) || [...this.retired].some(isBusy));
+  }
+
   /** Whether an attempt to connect there went unanswered a moment ago. */
   isSilent(flow: Flow): boolean {
     return (this.silentPorts.get(connectionKey(flow)) ?? 0) > this.clock.now();
@@ -177,6 +188,10 @@ export class TransportLayer {
   markSilent(flow: Flow): void {
     if (this.silentPorts.size >= MAX_SILENT_PORTS) this.silentPorts.clear();
     this.silentPorts.set(connectionKey(flow), this.clock.now() + SILENT_PORT_MEMORY_MS);
+  }
+
+  clearSilent(flow: Flow): void {
+    this.silentPorts.delete(connectionKey(flow));
   }
 
   private connect(flow: Flow): Connection {

@@ -118,9 +118,9 @@ export class Stack {
   }
 
   /** Waits for responses to an INVITE that another process sent with this branch. Nothing is sent but a CANCEL or an ACK. */
-  resume(invite: Request, flow: Flow, user: ClientUser, branch: string): ClientTransaction {
+  resume(invite: Request, flow: Flow, user: ClientUser, branch: string, params = ''): ClientTransaction {
     if (flow.phone) this.edge?.direct(invite, flow.phone);
-    return this.transactions.resumeClient(invite.prependField(ownVia(flow, branch)), branch, flow, user);
+    return this.transactions.resumeClient(invite.prependField(ownVia(flow, branch, params)), branch, flow, user);
   }
 
   /** Sends to the flow, or to the first address of the URI. */

@@ -294,6 +294,20 @@ describe('a call that is not anchored, on two nodes', () => {
     ]);
   });
 
+  it.each(['lives', 'has died'])('that rings gets a 380 from the second only if the first %s', async (fate) => {
+    const world = await start();
+    await world.phone.invite('tel:112', IN_NORTH);
+    await world.north.reply(world.north.take('INVITE'), 180);
+    if (fate === 'has died') await world.processes[0].stop();
+    await world.clock.advance(60_000);
+    expect(
+      world
+        .eventsOf('call-resumed')
+        .map(({ role }) => role)
+        .sort(),
+    ).toEqual(fate === 'lives' ? [] : ['ecscf', 'pcscf']);
+  });
+
   it('does not expire at the node that an outage of the store kept a session refresh from', async () => {
     const world = await start();
     const timer = { 'Session-Expires': '90;refresher=uac' };

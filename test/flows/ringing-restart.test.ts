@@ -161,3 +161,60 @@ it('a CANCEL after a restart with a new secret finds the branch that the previou
   await world.phone.sameBranch('CANCEL', sent);
   expect(world.north.all('CANCEL').map(branchOf)).toContain(branchOf(world.north.take('INVITE')));
 });
+
+describe.each(LAYOUTS)('a call that nobody speaks of after a restart with a store, %s', (layout) => {
+  async function restarted(status) {
+    const world = await startWithCore({}, { layout, shared: true });
+    await world.clock.advance(10_000);
+    const sent = await world.phone.invite('tel:112', IN_NORTH);
+    const invite = world.north.take('INVITE');
+    await world.north.reply(invite, status);
+    await world.restart();
+    return Object.assign(world, { sent, invite });
+  }
+
+  it('gets its 380 if the PSAP had only said 100', async () => {
+    const { clock, phone, north, invite } = await restarted(100);
+    await clock.advance(17_000);
+    expect([phone.story.slice(0, 2), north.take('CANCEL').header('Via')]).toEqual([[100, 380], invite.header('Via')]);
+  });
+
+  it('gets its 380 if the PSAP dies while it rings', async () => {
+    const { clock, phone, north } = await restarted(180);
+    await clock.advance(20_000);
+    north.handlers = {};
+    await clock.advance(20_000);
+    expect(phone.story.slice(0, 3)).toEqual([100, 180, 380]);
+  });
+
+  it('waits for a PSAP that is alive, and is connected', async () => {
+    const { clock, phone, north, sent, invite } = await restarted(180);
+    await clock.advance(20 * 60_000);
+    await north.reply(invite, 200);
+    await phone.asCaller(sent, phone.take(200)).send('ACK');
+    expect(north.story).toEqual(['INVITE', 'ACK']);
+  });
+
+  it('turns out to have been answered, by a re-INVITE that is accepted', async () => {
+    const { clock, phone, north, sent } = await restarted(180);
+    await clock.advance(60_000);
+    north.always('INVITE', 200);
+    await phone.asCaller(sent, phone.take(180)).send('INVITE');
+    await clock.advance(2 * 3_600_000);
+    expect([phone.story, north.story]).toEqual([
+      [100, 180, 100, 200],
+      ['INVITE', 'INVITE'],
+    ]);
+  });
+});
+
+it('a flood of CANCELs for nothing does not keep a real one from its PSAP after a restart', async () => {
+  const world = await startWithCore({ ...QUIET, limits: { requestsPerMinute: { flow: 9999 } } });
+  world.north.always('INVITE', 180);
+  const sent = await world.phone.invite('tel:112', IN_NORTH);
+  await world.restart();
+  const other = await world.newPhone();
+  for (let count = 0; count < 2100; count++) other.transmit(other.compose('CANCEL', BOB.tel));
+  await world.phone.sameBranch('CANCEL', sent);
+  expect(world.north.story).toEqual(['INVITE', 'CANCEL']);
+});

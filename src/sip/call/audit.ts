@@ -14,6 +14,12 @@ const ROUNDS_IN_A_DAY = (24 * 3_600_000) / AUDIT_ROUND_MS;
 const ROUNDS_UNTIL_TAKEOVER = 2;
 /** With `UNREACHABLE_MS`, within the 32 s for which the callee repeats its 2xx. */
 const PHONE_PROBE_MS = 8000;
+/** A node saves a call that it is setting up this often, and the others wait this long for that. */
+const [SETUP_HEARTBEAT_MS, SETUP_TAKEOVER_MS] = [4000, 10_000];
+/** A node that would get no response can only refuse the call, so it leaves time for the dead one to return. */
+const SETUP_GIVE_UP_MS = 20_000;
+/** Without other nodes: only for all roles of this process to start. */
+const SETUP_RESUME_MS = 500;
 const SIDES: readonly Side[] = ['caller', 'callee'];
 
 /** The cause of a lost bearer (TS 24.229 5.2.8.1.2), on which an EATF still waits for a transfer. */
@@ -23,6 +29,8 @@ const PHONE_LOST = 'SIP;cause=503;text="Phone out of reach"';
 const PROVES_NOTHING: ReadonlySet<number> = new Set([403, 404, 408, 430, 480, 481, 502, 503, 504]);
 
 export interface AuditHome {
+  readonly hasOtherNodes: boolean;
+  readonly onOrphan: ((call: Call) => void) | undefined;
   /** Other nodes' changes are not arriving, so their silence says nothing. */
   readonly isCutOff: boolean;
   /** Lets go of a copy, and leaves the record to its owner. */
@@ -38,6 +46,7 @@ export class Audit {
   private readonly deadline: Alarm;
   private deadlineAt = Infinity;
   private phoneAlarm: Alarm | undefined;
+  private setupAlarm: Alarm | undefined;
   private foreignRounds = 0;
 
   constructor(
@@ -57,6 +66,7 @@ export class Audit {
     const at = call.isSubscription ? call.subscribedUntil || Infinity : (call.sessionExpiresAt ?? Infinity);
     if (at !== this.deadlineAt)
       this.deadline.set(Math.max((this.deadlineAt = at) - stack.clock.now(), 0), this.expired);
+    this.watchSetup();
     const waitsForPhone = call.awaitedAck !== undefined || (call.setup && call.phone?.isReachable === false);
     if (!waitsForPhone || !call.kind.caller.isPhone || !call.owned) return this.stopWaitingForPhone();
     if (!this.phoneAlarm) (this.phoneAlarm = new Alarm(stack.clock)).set(UNREACHABLE_MS, () => this.phoneOverdue());
@@ -65,6 +75,7 @@ export class Audit {
   stop(): void {
     this.round.clear();
     this.deadline.clear();
+    this.setupAlarm?.clear();
     this.stopWaitingForPhone();
   }
 
@@ -79,6 +90,20 @@ export class Audit {
     } else if (call.owned) call.finish('expired');
     else this.home.drop(call);
   };
+
+  /** The caller of an INVITE whose process has died must still get a final response. */
+  private watchSetup(): void {
+    const { call, home } = this;
+    const isWatched = call.setup ? home.hasOtherNodes : call.inviteHead !== undefined;
+    if (!isWatched) return this.setupAlarm?.clear();
+    const alarm = (this.setupAlarm ??= new Alarm(this.stack.clock));
+    if (call.setup) return alarm.set(SETUP_HEARTBEAT_MS, () => call.changed());
+    const waitMs = call.respondsElsewhere ? SETUP_GIVE_UP_MS : home.hasOtherNodes ? SETUP_TAKEOVER_MS : SETUP_RESUME_MS;
+    // After an outage the other node needs the whole time again.
+    const wait = (wasCutOff: boolean): void =>
+      alarm.set(waitMs, () => (wasCutOff || home.isCutOff ? wait(home.isCutOff) : home.onOrphan?.(call)));
+    wait(home.isCutOff);
+  }
 
   private stopWaitingForPhone(): void {
     this.phoneAlarm?.clear();

@@ -37,6 +37,11 @@ export interface End {
 
 /** The request that began a call, until it has its final response. */
 export interface Setup {
+  readonly request: Request;
+  /** It was taken up from the store, and no response has shown yet that it is still unanswered. */
+  readonly isPresumed: boolean;
+  /** Lets a presumed one go without a word: it had been answered. */
+  dissolve(): void;
   /** Ends it as its CANCEL would. */
   abandon(reasons: readonly string[]): void;
   /** Cancels it downstream with this Reason, and refuses it upstream. */
@@ -46,9 +51,18 @@ export interface Setup {
 /** Where the INVITE has been sent, so that another process can cancel it. */
 export interface SentInvite {
   readonly branch: string;
+  /** Of our Via: where its responses go, and its other parameters. */
+  readonly sentBy: string;
+  readonly params: string;
   readonly flow: Flow;
   readonly uri: string;
   readonly routes: readonly string[];
+}
+
+/** As much of the INVITE that came as a response to it needs. */
+export interface InviteHead {
+  readonly uri: string;
+  readonly headers: readonly (readonly [name: string, value: string])[];
 }
 
 export interface CallHome {
@@ -101,6 +115,8 @@ export class Call {
   /** Until the final response: what a CANCEL has in common with the INVITE. */
   inviteKey: string | undefined;
   sentInvite: SentInvite | undefined;
+  /** Of an INVITE that another process is forwarding, or was. */
+  inviteHead: InviteHead | undefined;
   /** The CSeq of the INVITE whose 2xx has had no ACK yet. */
   awaitedAck: number | undefined;
   /** RFC 4028 */
@@ -125,6 +141,11 @@ export class Call {
 
   get isAnswered(): boolean {
     return this.state === 'confirmed' || this.state === 'recovered';
+  }
+
+  /** Its INVITE was sent from an address that this node does not have, so no response to it can come here. */
+  get respondsElsewhere(): boolean {
+    return this.sentInvite !== undefined && this.sentInvite.sentBy !== this.sentInvite.flow.listener.sentBy;
   }
 
   end(side: Side): End | undefined {
@@ -234,7 +255,8 @@ export class Call {
 
   /** Another process passed the answer on, and left no word of it. */
   private confirmLate(callee: End): void {
-    if (this.setup || this.confirmed || this.isSubscription || this.state === 'ended') return;
+    if (this.setup?.isPresumed === false || this.confirmed || this.isSubscription || this.state === 'ended') return;
+    this.setup?.dissolve();
     Object.assign(this, { state: 'confirmed', confirmed: true, callees: [callee], sentInvite: undefined });
     this.changed('answered');
   }

@@ -46,6 +46,8 @@ export class Calls implements CallHome, AuditHome {
   readonly names: CallNames;
   /** May hold each offer and answer. */
   sideService: SideService | undefined;
+  /** Told of an unanswered call that no process is forwarding any more. */
+  onOrphan: ((call: Call) => void) | undefined;
   private readonly entries = new Map<string, Entry>();
   private readonly byInvite = new Map<string, Call>();
   private readonly observers: CallObserver[] = [];
@@ -70,6 +72,10 @@ export class Calls implements CallHome, AuditHome {
 
   get size(): number {
     return this.entries.size;
+  }
+
+  get hasOtherNodes(): boolean {
+    return this.store.cutOff !== undefined;
   }
 
   get isCutOff(): boolean {
@@ -187,7 +193,7 @@ export class Calls implements CallHome, AuditHome {
 
   private index(entry: Entry): void {
     const { call, inviteKey } = entry;
-    if (call.state === 'confirmed' || call.state === 'ended') call.inviteKey = undefined;
+    if (call.state === 'confirmed' || call.state === 'ended') call.inviteKey = call.inviteHead = undefined;
     if (call.inviteKey === inviteKey) return;
     if (inviteKey !== undefined && this.byInvite.get(inviteKey) === call) this.byInvite.delete(inviteKey);
     entry.inviteKey = call.inviteKey;
@@ -238,8 +244,9 @@ export class Calls implements CallHome, AuditHome {
       if (call.setup && record.cause === 'not-connected') return call.setup.abandon([]);
       return call.setup || record.tags ? this.changed(call, 'updated') : this.drop(call, record.cause);
     }
+    if (record.state === 'confirmed') call.setup?.dissolve();
     // The node that forwards the INVITE, or has seen its answer, knows more than one that a PRACK has reached.
-    if (call.setup) return record.invite ? undefined : this.changed(call, 'updated');
+    if (call.setup) return record.forwarding ? undefined : this.changed(call, 'updated');
     if (call.confirmed && record.state !== 'confirmed') return this.changed(call, 'updated');
     call.owned = false;
     this.unsaved.delete(call);

@@ -41,7 +41,7 @@ export class RequestToPhone implements Follower, ClientUser {
     this.limit.clear();
     // The branch stays, so a phone that has had the request takes it for a repetition.
     this.transaction = ringing
-      ? stack.resume(request.clone(), flow, this, via.branch)
+      ? stack.resume(request.clone(), flow, this, via.branch, via.params)
       : stack.send(request.clone(), flow, this, via.branch, via.params);
     if (this.cancelReasons) this.transaction?.cancel(this.cancelReasons);
   }
@@ -49,6 +49,11 @@ export class RequestToPhone implements Follower, ClientUser {
   cancel(reasons: readonly string[] = []): void {
     this.cancelReasons ??= reasons;
     if (!this.paused) this.transaction?.cancel(reasons);
+  }
+
+  terminate(): void {
+    this.transaction?.terminate();
+    this.finish();
   }
 
   passTo(user: ClientUser): void {
@@ -62,8 +67,7 @@ export class RequestToPhone implements Follower, ClientUser {
   }
 
   failed(error?: Error): void {
-    this.transaction?.terminate();
-    this.finish();
+    this.terminate();
     this.user.failed(error);
   }
 

@@ -1,7 +1,9 @@
 import type { CallEndCause } from '../events.js';
+import type { Request } from '../message/message.js';
+import { detached } from '../message/syntax.js';
 import { findFlow, nameFlow } from '../transport/flow-name.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
-import type { Call, CallState, End } from './call.js';
+import type { Call, CallState, End, InviteHead, SentInvite } from './call.js';
 import { Phone, type PhoneOwner } from './phone.js';
 
 // A call as the store has it, under its name. These types are part of the stored format.
@@ -21,11 +23,10 @@ export interface LiveRecord {
   readonly callees: readonly SavedEnd[];
   readonly phone?: { readonly flow: string; readonly owner: PhoneOwner; readonly taken: boolean } | undefined;
   /** Its writer is forwarding the INVITE. */
-  readonly invite?: boolean;
+  readonly forwarding?: boolean;
+  readonly inviteHead?: InviteHead | undefined;
   readonly inviteKey?: string | undefined;
-  readonly sentInvite?:
-    | { readonly branch: string; readonly flow: string; readonly uri: string; readonly routes: readonly string[] }
-    | undefined;
+  readonly sentInvite?: (Omit<SentInvite, 'flow'> & { readonly flow: string }) | undefined;
   readonly sessionExpiresAt?: number | undefined;
   readonly subscribedUntil: number;
 }
@@ -45,8 +46,20 @@ function saveEnd({ tag, uri, flow, routeSet, target, cseq, gone }: End): SavedEn
   return { tag, uri, flow: nameFlow(flow), routeSet, target, cseq, gone };
 }
 
+const IN_HEAD = new Map(
+  ['Via', 'Record-Route', 'From', 'To', 'Call-ID', 'CSeq'].map((name) => [name.toLowerCase(), name]),
+);
+
+function headOf({ uriText, fields }: Request): InviteHead {
+  const headers = fields.flatMap(({ name, value }) => {
+    const written = IN_HEAD.get(name);
+    return written ? [[written, detached(value)] as const] : [];
+  });
+  return { uri: detached(uriText), headers };
+}
+
 export function saveCall(call: Call, state: LiveRecord['state'], by: string): LiveRecord {
-  const { phone, sentInvite, isSubscription, callId, inviteKey, sessionExpiresAt, subscribedUntil } = call;
+  const { phone, setup, sentInvite, isSubscription, callId, inviteKey, sessionExpiresAt, subscribedUntil } = call;
   return {
     by,
     state,
@@ -56,7 +69,8 @@ export function saveCall(call: Call, state: LiveRecord['state'], by: string): Li
     caller: saveEnd(call.caller),
     callees: call.callees.map(saveEnd),
     phone: phone && { flow: nameFlow(phone.flow), owner: phone.owner, taken: phone.taken },
-    invite: call.setup !== undefined,
+    forwarding: setup !== undefined,
+    inviteHead: inviteKey === undefined ? undefined : setup ? headOf(setup.request) : call.inviteHead,
     inviteKey,
     sentInvite: sentInvite && { ...sentInvite, flow: nameFlow(sentInvite.flow) },
     sessionExpiresAt,
@@ -73,9 +87,9 @@ export function restoreEnd(saved: SavedEnd, transport: TransportLayer): End | un
 
 /** Makes the call what the record says. Its ends stay the same objects, since transactions under way hold them. */
 export function loadCall(call: Call, record: LiveRecord, transport: TransportLayer): void {
-  const { state, inviteKey, sessionExpiresAt, subscribedUntil, sentInvite, phone } = record;
+  const { state, inviteKey, inviteHead, sessionExpiresAt, subscribedUntil, sentInvite, phone } = record;
   // The ACK was that other node's to see.
-  Object.assign(call, { state, inviteKey, sessionExpiresAt, subscribedUntil, awaitedAck: undefined });
+  Object.assign(call, { state, inviteKey, inviteHead, sessionExpiresAt, subscribedUntil, awaitedAck: undefined });
   call.confirmed = state === 'confirmed';
   Object.assign(call.caller, restoreEnd(record.caller, transport));
   call.callees = record.callees.flatMap((saved) => {

@@ -49,27 +49,38 @@ export class Branch<T> implements ClientUser {
     return this.call?.kind[opposite(this.context.sender)].isPhone ?? false;
   }
 
-  /** With `sentAs`, another process has sent it with that branch. */
-  start(sentAs?: string, viaParams = ''): void {
+  /** With `sentAs`, another process has sent it with that Via. */
+  start(sentAs?: OwnVia, viaParams = ''): void {
     const { context, call, request, flow } = this;
     const { stack, inDialog } = context;
     const begun = !inDialog && request.method === 'INVITE' ? call : undefined;
-    const via = sentAs ? { branch: sentAs } : this.newVia(begun, viaParams);
+    const via = sentAs ?? this.newVia(begun, viaParams);
     if (begun) {
       const routes = request.list('route').map(detached);
-      begun.invited({ branch: via.branch, flow, uri: detached(request.uriText), routes });
+      begun.invited({
+        branch: via.branch,
+        sentBy: flow.listener.sentBy,
+        params: via.params ?? '',
+        flow,
+        uri: detached(request.uriText),
+        routes,
+      });
     }
     const phone = this.toPhone ? call?.phone : undefined;
     if (phone) {
       const sending = (this.transaction = new RequestToPhone(stack, phone, request, this, via));
       if (sentAs) sending.resume(flow);
       else sending.follow(phone.isReachable || !inDialog ? flow : undefined);
-    } else if (sentAs) this.transaction = stack.resume(request, flow, this, sentAs);
+    } else if (sentAs) this.transaction = stack.resume(request, flow, this, via.branch, via.params);
     else this.transaction = stack.send(request, flow, this, via.branch, via.params);
   }
 
   expectResponseWithin(ms: number): void {
     if (this.transaction instanceof ClientTransaction) this.transaction.expectResponseWithin(ms);
+  }
+
+  terminate(): void {
+    this.transaction?.terminate();
   }
 
   cancel(reasons?: readonly string[]): void {
@@ -105,6 +116,7 @@ export class Branch<T> implements ClientUser {
   }
 
   private take(response: Response): void {
+    this.context.isPresumed = false;
     // We cannot tell which early dialogs a proxy downstream has given up, but it has taken the caller's BYE for the end.
     if (response.status === 487 && this.call?.callerLeft && this.call.sentInvite?.flow === this.flow)
       this.call.setup?.abandon([]);

@@ -46,6 +46,7 @@ export class ProxyContext implements Setup {
   /** The call that the request begins or belongs to, and the end that sent it. */
   call: Call | undefined;
   sender: Side = 'caller';
+  isPresumed = false;
   /** Called when the caller has cancelled an initial request. */
   onCancel: (() => void) | undefined;
   /** Called when the request has had its final response. */
@@ -58,7 +59,7 @@ export class ProxyContext implements Setup {
   firstStatus: number | undefined;
   /** A simpler way to forward the request, taken once if our own code throws. */
   fallback: (() => void) | undefined;
-  private search: Pick<Search<Target>, 'stop' | 'cancel' | 'timeLeft'> | undefined;
+  private search: Pick<Search<Target>, 'stop' | 'cancel' | 'terminate' | 'timeLeft'> | undefined;
   private stillTrying: Alarm | undefined;
   private offered = false;
   private saidTrying = false;
@@ -129,6 +130,7 @@ export class ProxyContext implements Setup {
   abandon(reasons: readonly string[] = []): void {
     if (!this.pending) return;
     if (this.inDialog) return this.search?.cancel(reasons);
+    this.isPresumed = false;
     this.search?.stop(reasons);
     this.reply(487);
     this.onCancel?.();
@@ -137,6 +139,12 @@ export class ProxyContext implements Setup {
   release(reason: string): void {
     this.search?.stop([reason]);
     this.giveUp('released');
+  }
+
+  dissolve(): void {
+    this.search?.terminate();
+    this.transaction.terminate();
+    if (this.call) this.call.setup = undefined;
   }
 
   reply(status: number, reason?: string): void {
@@ -254,6 +262,7 @@ export class ProxyContext implements Setup {
     const { call } = this;
     if (call?.setup !== this) return;
     call.setup = undefined;
-    if (!answered || !call.confirmed) call.finish('not-connected');
+    // If it had been answered after all, its token must still open it.
+    if (!answered || !call.confirmed) call.finish(this.isPresumed ? 'vanished' : 'not-connected');
   }
 }

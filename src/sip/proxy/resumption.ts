@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { type Call, endOf, type SentInvite } from '../call/call.js';
 import { inviteKeyOf } from '../call/calls.js';
 import { nearest } from '../call/dialog-hops.js';
@@ -5,6 +6,7 @@ import { Phone } from '../call/phone.js';
 import { createRequest } from '../message/build.js';
 import { type Message, Request, type Response } from '../message/message.js';
 import { detached } from '../message/syntax.js';
+import { SourceLimit } from '../overload/source-limit.js';
 import type { ClientTransaction } from '../transaction/client.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { findFlow, nameFlow } from '../transport/flow-name.js';
@@ -16,8 +18,9 @@ import { branchFor, NOT_PROBED, readTicket, type Ticket } from './via-ticket.js'
 
 /** So long after our start, a CANCEL may still be for an INVITE of the process before us. */
 const RINGING_BEFORE_START_MS = 3_600_000;
-/** Anybody can send a CANCEL, so only so many are passed on blindly, each to so many targets. */
+/** Anybody can send a CANCEL, so only so many are remembered, and passed on blindly in a minute to so many targets each. */
 const [MAX_BLIND_CANCELS, MAX_CANCEL_TARGETS] = [2000, 64];
+const ANYBODY = { address: '0.0.0.0', port: 0 };
 /** Long enough for one retransmission. */
 const CANCEL_WAIT_MS = 1000;
 
@@ -32,7 +35,7 @@ function inviteBehind(message: Message, uri: string, recordRoute: readonly strin
 }
 
 const cancelKeyOf = (request: Request, source: Flow): string =>
-  `${source.ipsec?.owner ?? source.address} ${inviteKeyOf(request)}`;
+  hash('sha256', `${source.ipsec?.owner ?? source.address} ${inviteKeyOf(request)}`, 'base64');
 
 /**
  * Takes up an INVITE that another process forwarded, such as this one before a crash. Its responses bring our ticket
@@ -43,9 +46,12 @@ export class Resumption {
   private readonly blindUntil: number;
   /** Of the CANCELs that were passed on blindly. Their calls end as soon as a response shows where they are. */
   private readonly cancelled = new Set<string>();
+  private readonly blindCancels: SourceLimit;
 
   constructor(private readonly engine: Engine) {
     this.blindUntil = engine.stack.clock.now() + RINGING_BEFORE_START_MS;
+    this.blindCancels = new SourceLimit(engine.stack.clock, { flow: MAX_BLIND_CANCELS, address: MAX_BLIND_CANCELS });
+    engine.calls.onOrphan = (call) => this.adopt(call);
   }
 
   response(response: Response, source: Flow): boolean {
@@ -64,7 +70,11 @@ export class Resumption {
     const invite = inviteBehind(response.clone().shift('via'), to?.uriText ?? '', upstream);
     const branch = via?.branch ?? '';
     const stored = known?.sentInvite;
-    const sent = stored?.branch === branch ? stored : { branch, flow: onward, uri: invite.uriText, routes: [] };
+    const params = (via?.paramText ?? '').replace(/^[^;]*|;(?:received|rport)\b[^;]*/gi, '');
+    const sent =
+      stored?.branch === branch
+        ? stored
+        : { branch, sentBy: onward.listener.sentBy, params, flow: onward, uri: invite.uriText, routes: [] };
 
     const wasCancelled = this.cancelled.delete(cancelKeyOf(invite, back));
     const isAnswer = status >= 200 && status < 300;
@@ -74,7 +84,7 @@ export class Resumption {
     const givenUp = !isAnswer && ((status === 487 && !wasCancelled) || (stored ? stored !== sent : !!known?.setup));
     const call = isOver || lostToAnother || givenUp ? undefined : (known ?? this.recover(ticket, invite, back, onward));
     if (call) calls.touch(call, response, source);
-    const context = call && this.resume(call, invite, back, sent, !via?.paramText.includes(NOT_PROBED));
+    const context = call && this.resume(call, invite, back, sent);
     if (!context) this.dismiss(invite, sent, kind.callee.isPhone, ticket.name, status);
     else if (wasCancelled) context.abandon();
     stack.transactions.findClient(response)?.receive(response);
@@ -97,6 +107,19 @@ export class Resumption {
     return true;
   }
 
+  /** The store says that it was being set up, and nobody has spoken of it since. */
+  private adopt(call: Call): void {
+    const { inviteHead, caller, sentInvite, respondsElsewhere } = call;
+    if (!inviteHead) return;
+    const invite = new Request('INVITE', inviteHead.uri);
+    for (const [name, value] of inviteHead.headers) invite.append(name, value);
+    this.engine.calls.touch(call, invite, caller.flow);
+    const context = this.resume(call, invite, caller.flow, sentInvite);
+    if (!context) return;
+    context.isPresumed = true;
+    if (!sentInvite || respondsElsewhere) context.release('SIP;cause=500');
+  }
+
   private recover({ name, subscriber, kind: code }: Ticket, invite: Request, back: Flow, onward: Flow) {
     const { stack, calls } = this.engine;
     const kind = calls.kinds.find((one) => one.code === code);
@@ -108,13 +131,7 @@ export class Resumption {
   }
 
   /** Undefined if the caller has had its final response. */
-  private resume(
-    call: Call,
-    invite: Request,
-    back: Flow,
-    sent: SentInvite | undefined,
-    probe = false,
-  ): ProxyContext | undefined {
+  private resume(call: Call, invite: Request, back: Flow, sent: SentInvite | undefined): ProxyContext | undefined {
     const { engine } = this;
     const { stack, role } = engine;
     let context = call.setup instanceof ProxyContext ? call.setup : undefined;
@@ -134,8 +151,9 @@ export class Resumption {
     }
     const plan = role.resume(context, call.kind);
     if (!sent) return context;
-    const targets = [{ uri: nearest(stack, sent.flow), probe }];
-    context.forward({ ...plan, request: addressed(invite, sent), targets, kind: call.kind, sentAs: sent.branch });
+    const targets = [{ uri: nearest(stack, sent.flow), probe: !sent.params.includes(NOT_PROBED) }];
+    const sentAs = { branch: sent.branch, params: sent.params, rang: call.state === 'early' };
+    context.forward({ ...plan, request: addressed(invite, sent), targets, kind: call.kind, sentAs });
     return context;
   }
 
@@ -148,19 +166,22 @@ export class Resumption {
       response: (one: Response) => void (one.status >= 200 && one.status < 300 && answers.response(one)),
       failed: () => undefined,
     };
-    const transaction = stack.resume(addressed(invite, sent), flow, user, sent.branch);
+    const transaction = stack.resume(addressed(invite, sent), flow, user, sent.branch, sent.params);
     if (status < 200) transaction.cancel();
   }
 
   private cancelBlindly(cancel: Request, source: Flow, transaction: ServerTransaction): boolean {
     const { stack, tokens, role } = this.engine;
-    const isLate = stack.clock.now() > this.blindUntil || this.cancelled.size >= MAX_BLIND_CANCELS;
+    const isLate = stack.clock.now() > this.blindUntil;
     if (isLate || cancel.to?.tag !== undefined || !cancel.from || !cancel.via || !cancel.cseq) return false;
     const { callId, uriText, cseq } = cancel;
     const parts = { from: cancel.get('from') ?? '', to: cancel.get('to') ?? '', callId, cseq: cseq.number };
     const targets = role.cancelTargets(cancel, source, createRequest('CANCEL', uriText, parts));
     if (!targets) return false;
     this.cancelled.add(cancelKeyOf(cancel, source));
+    const [oldest = ''] = this.cancelled;
+    if (this.cancelled.size > MAX_BLIND_CANCELS) this.cancelled.delete(oldest);
+    if (targets.length > 0 && !this.blindCancels.admits(ANYBODY)) return false;
 
     const sent: (ClientTransaction | undefined)[] = [];
     const answer = (status: number): void => transaction.respond(stack.response(cancel, status));

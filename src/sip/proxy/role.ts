@@ -4,6 +4,7 @@ import type { CallKind, Party, Side } from '../call/kind.js';
 import type { Request, Response } from '../message/message.js';
 import type { SipUri } from '../message/uri.js';
 import type { TargetHealth } from '../health/target-health.js';
+import type { OwnVia } from '../stack.js';
 import type { Flow } from '../transport/flow.js';
 import type { ProxyContext } from './context.js';
 import type { Patience } from './patience.js';
@@ -48,8 +49,8 @@ export interface Plan<T extends Target = Target> {
   readonly health?: TargetHealth;
   /** Record-route, if the method can start a dialog. */
   readonly kind?: CallKind | undefined;
-  /** Another process has sent the request to the one target, with this branch. */
-  readonly sentAs?: string;
+  /** Another process has sent the request to the one target, with this Via. It may have rung by then. */
+  readonly sentAs?: OwnVia & { readonly rang: boolean };
   /** The targets are redirect servers: nothing that they say goes upstream, and a 2xx is a failure. */
   readonly isQuery?: boolean;
   /** Whether the request may go to that address of the target. Without this hook, to any. */

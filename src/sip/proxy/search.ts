@@ -85,6 +85,11 @@ export class Search<T extends Target> implements BranchUser<T> {
     this.attempt?.branch?.cancel(reasons);
   }
 
+  /** Ends the search, and sends nothing. */
+  terminate(): void {
+    this.leave()?.branch?.terminate();
+  }
+
   /** Ends the search, and leaves the present target. */
   stop(reasons?: readonly string[]): void {
     const { attempt } = this;
@@ -129,7 +134,16 @@ export class Search<T extends Target> implements BranchUser<T> {
     plan.address?.(request, target, flow);
     attempt.branch = new Branch(this.context, this, target, flow, request, this.call);
     attempt.branch.start(plan.sentAs, plan.health?.probes && watched?.probed === false ? NOT_PROBED : '');
-    if (plan.health) attempt.branch.expectResponseWithin(waitMs);
+    if (plan.sentAs) this.resume(attempt, plan.sentAs.rang);
+    else if (plan.health) attempt.branch.expectResponseWithin(waitMs);
+  }
+
+  /** What the target said while no process was there is lost, so it is taken to have said 100 at least. */
+  private resume(attempt: Attempt<T>, rang: boolean): void {
+    const { ringingMs, tryingMs } = this.plan.patience;
+    attempt.progress = rang ? 'ringing' : 'trying';
+    attempt.watch();
+    this.wait(rang ? ringingMs : tryingMs, rang ? 'timer-c' : 'only-trying');
   }
 
   private progress(attempt: Attempt<T>, branch: Branch<T>, response: Response): void {

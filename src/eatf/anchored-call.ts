@@ -71,7 +71,7 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
         (leg) => leg !== undefined,
       );
     this.audit = new Audit(stack.clock, eatf.auditIntervalMs, legsInUse, (leg) =>
-      leg ? this.legLost(leg) : this.end('vanished'),
+      leg ? this.legLost(leg) : this.forget(),
     );
     this.lifetime = new Alarm(stack.clock);
   }
@@ -236,6 +236,12 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
 
   report(result: TransferResult): void {
     this.options.emit({ type: 'transfer', callId: this.invite.callId, result, phase: this.phase });
+  }
+
+  /** Both ends are silent. Their media may still flow, so neither gets a BYE. */
+  private forget(): void {
+    this.letGo(false);
+    this.events.ended('vanished');
   }
 
   private endAt(time: number): void {

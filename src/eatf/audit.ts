@@ -12,7 +12,7 @@ export const knowsDialog = (status: number): boolean => status >= 200 && status 
 
 /**
  * Asks both ends of a call, with OPTIONS in the dialog, whether they are still there. Media may flow where signalling
- * does not, so one silent end never ends a call: only a 481 does, or silence from both, twice in a row.
+ * does not, so only a 481 ends a call. Silence from both ends, twice in a row, makes the EATF forget it.
  */
 export class Audit {
   private readonly alarm: Alarm;

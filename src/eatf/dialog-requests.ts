@@ -1,3 +1,4 @@
+import { endsDialog } from '../sip/call/call.js';
 import type { CallEndCause } from '../sip/events.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request } from '../sip/message/message.js';
@@ -6,11 +7,12 @@ import { AccessLeg } from './access-side.js';
 import type { AccessTransfer } from './access-transfer.js';
 import type { Alignment } from './alignment.js';
 import type { Bridge } from './bridge.js';
+import { copyEndToEnd } from './copy.js';
 import type { Leg } from './leg.js';
 import { tryAgain } from './relay.js';
 import type { RemoteSide } from './remote-side.js';
 import { sdpOf } from './sdp.js';
-import { reportsCancelledHandover } from './signals.js';
+import { reportsCancelledHandover, reportsFailedHandover, reportsLostBearer } from './signals.js';
 
 interface Call {
   readonly access: AccessTransfer;
@@ -31,10 +33,7 @@ export class DialogRequests {
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void {
     const { access, bridge, alignment } = this.call;
     const reply = (status: number): void => transaction.respond(createResponse(request, status));
-    if (request.method === 'BYE') {
-      reply(200);
-      return this.hungUp(leg, request);
-    }
+    if (request.method === 'BYE') return this.bye(leg, request, transaction);
 
     const offers = request.method === 'INVITE' || (request.method === 'UPDATE' && sdpOf(request) !== undefined);
     const returns = offers && reportsCancelledHandover(request) && !bridge.transparent && !this.returning;
@@ -69,6 +68,30 @@ export class DialogRequests {
 
   close(): void {
     this.returning?.transaction.respond(createResponse(this.returning.request, 487));
+  }
+
+  /** A plain hang-up passes from end to end, since the far end may refuse it. Any other BYE is the EATF's to weigh. */
+  private bye(leg: Leg, request: Request, transaction: ServerTransaction): void {
+    const { access, remote } = this.call;
+    const ends: (Leg | undefined)[] = [
+      access.active?.established ? access.active.confirmed : undefined,
+      remote.current,
+    ];
+    const isPlain = remote.answer && !access.standby && !reportsLostBearer(request) && !reportsFailedHandover(request);
+    const to = isPlain && ends.includes(leg) ? ends.find((end) => end !== leg) : undefined;
+    const accept = (): void => {
+      transaction.respond(createResponse(request, 200));
+      to?.close();
+      if (!leg.closed) this.hungUp(leg, request);
+    };
+    if (!to) return accept();
+    to.sendBye(to.request('BYE', request), (response) => {
+      if (!response || endsDialog(response.status)) accept();
+      else
+        transaction.respond(
+          copyEndToEnd(response, createResponse(request, response.status, undefined, response.reason)),
+        );
+    });
   }
 
   private hungUp(leg: Leg, bye: Request): void {

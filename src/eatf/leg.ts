@@ -174,10 +174,13 @@ export class Leg {
     this.sendBye(reason ? bye.set('Reason', reason) : bye);
   }
 
-  sendBye(bye = this.request('BYE')): void {
-    const settle = (): void => this.context.byes?.settle(this.key);
+  sendBye(bye = this.request('BYE'), ended?: (response?: Response) => void): void {
+    const settle = (response?: Response): void => {
+      this.context.byes?.settle(this.key);
+      ended?.(response);
+    };
     this.owe(bye, this.context.stack.clock.now());
-    this.send(bye, { response: ({ status }) => void (status >= 200 && settle()), failed: settle });
+    this.send(bye, { response: (one) => void (one.status >= 200 && settle(one)), failed: () => settle() });
   }
 
   /** The BYE must wait, until `dueAt` at most. */

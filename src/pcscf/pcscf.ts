@@ -63,16 +63,16 @@ export class Pcscf implements ProxyRole {
     this.policy = policyOf(config, pcscf);
     this.watchTargets();
     this.bindings = new Bindings(store, stack.clock, emit);
-    this.addresses = new Addresses(this.bindings, stack.transport);
+    this.addresses = new Addresses(this.bindings, stack.transport, () => options.pcscf.binding === 'flow');
     this.calls = new Calls(stack, KINDS, store.table('pcscf-calls'), store);
-    const { bindings, calls, keyOf } = this;
+    const { bindings, calls, addresses } = this;
     const phones = (this.phones = new PhoneCalls(stack, calls, bindings));
     this.paths = new PathTokens(options.pathSigner, stack.transport);
-    this.registering = new Registering(options, bindings, this.paths, keyOf);
+    this.registering = new Registering(options, bindings, this.paths, addresses);
     this.regEvent = pcscf.regEvent ? new RegEvent(stack, bindings) : undefined;
     this.emergencyCalls = new EmergencyCalls(options);
-    this.terminating = new Terminating(options, bindings, phones);
-    this.triage = new PcscfTriage(options, (uri) => this.policy.classifier.classify(uri), bindings, calls, keyOf);
+    this.terminating = new Terminating(options, bindings, addresses, phones);
+    this.triage = new PcscfTriage(options, (uri) => this.policy.classifier.classify(uri), bindings, calls, addresses);
     calls.observe((call, change) => change === 'ended' && this.callEnded(call));
     options.secAgree?.holdWhile((key) => phones.has(key, ({ kind }) => kind.emergency));
     options.secAgree?.follow(bindings);
@@ -131,7 +131,7 @@ export class Pcscf implements ProxyRole {
 
   resume(context: ProxyContext, kind: CallKind): ResumedPlan {
     const { request, source } = context;
-    const [registration] = this.bindings.on(this.keyOf(request, source));
+    const [registration] = this.bindings.on(this.addresses.keyOf(request, source));
     const call = kind === EMERGENCY ? (this.classify(request.uriText) ?? classifyWithoutLists(SOS)) : undefined;
     if (call) return this.emergencyCalls.outcomes(context, request, { call, registration });
     return kind.callee.isPhone ? towardsPhone(context) : { patience: RFC_PATIENCE, response: screenToPhone };
@@ -152,7 +152,10 @@ export class Pcscf implements ProxyRole {
       context.call?.kind === EMERGENCY && !this.classify(request.uriText) ? SOS : request.uriText,
     );
     if (!call) return;
-    this.emergencyCalls.redirect(context, { call, registration: this.bindings.on(this.keyOf(request, source))[0] });
+    this.emergencyCalls.redirect(context, {
+      call,
+      registration: this.bindings.on(this.addresses.keyOf(request, source))[0],
+    });
     this.options.emit(result(context, cause === 'released' ? 'failed' : cause, 380));
   }
 
@@ -160,15 +163,12 @@ export class Pcscf implements ProxyRole {
   judge(request: Request, source: Flow, fault: Fault | undefined): Ruling | undefined {
     if (request.method === 'REGISTER' || request.to?.tag !== undefined) return undefined;
     const { stack } = this.options;
-    const decision = this.decide(screenFromPhone(request.clone()), this.keyOf(request, source), fault);
+    const decision = this.decide(screenFromPhone(request.clone()), this.addresses.keyOf(request, source), fault);
     const ruling = { decision: decided(request, decision), response: undefined };
     if (decision.outcome === 'reject') return { ...ruling, response: stack.refusal(request, decision.fault) };
     if (decision.outcome === 'ordinary' || decision.outcome === 'ignore') return ruling;
     return { ...ruling, response: this.emergencyCalls.redirection({ request, source, stack }, decision) };
   }
-
-  private readonly keyOf = (request: Request, source: Flow): string =>
-    this.addresses.keyOf(request, source, this.options.pcscf.binding === 'flow');
 
   /** It does not throw, since it is also what a caller's 380 depends on after an exception. */
   private classify(uri: string): Classification | undefined {
@@ -199,7 +199,7 @@ export class Pcscf implements ProxyRole {
 
   private fromPhone(context: ProxyContext): void {
     const { emit, config } = this.options;
-    const key = this.keyOf(context.request, context.source);
+    const key = this.addresses.keyOf(context.request, context.source);
     const request = screenFromPhone(context.request.clone());
     const decision = this.decide(request, key, context.fault);
     emit(decided(request, decision));

@@ -12,9 +12,10 @@ import { CALLBACK, TERMINATING } from './calls/kinds.js';
 import type { PhoneCalls } from './calls/phone-calls.js';
 import type { PcscfOptions } from './common.js';
 import { assertIdentities, ordinaryIdentities, urisIn } from './identity.js';
+import type { Addresses } from './registration/addresses.js';
 import type { Bindings } from './registration/bindings.js';
 import type { PathTarget } from './registration/path.js';
-import type { Registration } from './registration/registration.js';
+import { pinned, type Registration } from './registration/registration.js';
 import { isPsapCallback, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
 /** RFC 6881 SP-35 */
@@ -67,6 +68,7 @@ export class Terminating {
   constructor(
     private readonly options: PcscfOptions,
     private readonly bindings: Bindings,
+    private readonly addresses: Addresses,
     private readonly phones: PhoneCalls,
   ) {
     this.recentCallers = options.store.table('recent-callers');
@@ -81,14 +83,16 @@ export class Terminating {
     if (aors) this.recentCallers.set(key, aors, this.options.stack.clock.now() + CALLBACK_WINDOW_MS);
   }
 
-  deliver(context: ProxyContext, { flow, key, isFor }: PathTarget): void {
+  deliver(context: ProxyContext, { flow: named, key, isFor }: PathTarget): void {
     const { request: received, fault } = context;
     const onFlow = this.bindings.on(key);
     const registrations = onFlow.filter(({ aor }) => isFor(aor));
+    const isShared = this.addresses.sharingPlace(key, named).some(({ registration }) => !isFor(registration.aor));
+    const flow = isShared && named.transport === 'tcp' ? pinned(named) : named;
     const decision = decideTerminating({
       fault,
       registrations,
-      flowTaken: onFlow.length > 0 && registrations.length === 0,
+      flowTaken: (onFlow.length > 0 || isShared) && registrations.length === 0,
       markedAsCallback: isPsapCallback(received.get('priority') ?? ''),
       calledForHelpLately: this.recentCallers.get(key)?.some(isFor) ?? false,
     });

@@ -8,6 +8,7 @@ import type { Flow } from '../sip/transport/flow.js';
 import { withAlternativeService } from '../xml380/response.js';
 import { completeRedirect } from './alternative-service.js';
 import { lastInPath, type PcscfOptions } from './common.js';
+import type { Addresses } from './registration/addresses.js';
 import type { Bindings } from './registration/bindings.js';
 import { flowKey, kindOf, registeringFlow } from './registration/registration.js';
 import { isPsapCallback } from './trust-boundary.js';
@@ -22,7 +23,7 @@ export class PcscfTriage implements Triage {
     private readonly classify: Classifier['classify'],
     private readonly bindings: Bindings,
     private readonly calls: Calls,
-    private readonly keyOf: (request: Request, source: Flow) => string,
+    private readonly addresses: Addresses,
   ) {}
 
   isUrgent(request: Request, source: Flow): boolean {
@@ -46,7 +47,7 @@ export class PcscfTriage implements Triage {
   refusal(request: Request, source: Flow, cause: ShedCause): Response | undefined {
     const { stack, pcscf, emit } = this.options;
     const { callId, method } = request;
-    const path = lastInPath({ request, source, stack }, this.bindings.on(this.keyOf(request, source))[0]);
+    const path = lastInPath({ request, source, stack }, this.bindings.on(this.addresses.keyOf(request, source))[0]);
     if (method === 'REGISTER') {
       const service = { emergency: true, reason: pcscf.reason, action: 'anonymous-emergencycall' } as const;
       const invited = pcscf.unregistered === 'allow' && pcscf.policy.enabled;

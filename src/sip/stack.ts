@@ -14,7 +14,7 @@ import type { ServerTransaction } from './transaction/server.js';
 import { INDIFFERENT, TransactionLayer } from './transaction/transaction-layer.js';
 import { Delivery } from './transport/delivery.js';
 import type { Dns } from './transport/dns.js';
-import { type Flow, ownVia } from './transport/flow.js';
+import { describeFlow, type Flow, ownVia } from './transport/flow.js';
 import { Locator } from './transport/locator.js';
 import { returnPath } from './transport/return-path.js';
 import { TransportLayer, type TransportOptions } from './transport/transport-layer.js';
@@ -216,6 +216,9 @@ export class Stack {
     const invite = this.transactions.findInvite(cancel, source);
     if (!invite && this.core?.strayCancel?.(cancel, source, transaction)) return;
     transaction.respond(this.response(cancel, invite ? 200 : 481));
+    // Its sender may have a new port or connection by now.
+    if (invite?.pending && invite.flow.behindNat && describeFlow(invite.flow) !== describeFlow(transaction.flow))
+      invite.follow(transaction.flow);
     invite?.onCancel?.(cancel);
   }
 }

@@ -213,11 +213,29 @@ describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
     ]);
   });
 
+  it.each([
+    ['caller', 'north'],
+    ['callee', 'phone'],
+  ])('goes on when the BYE of the %s is refused', async (who, far) => {
+    const world = await start();
+    const call = await world.connect();
+    for (const status of [500, 200]) {
+      expect(world.eventsOf('call-ended')).toEqual([]);
+      world[far].always('BYE', status);
+      await call[who].send('BYE');
+      expect(call[who].peer.story.at(-1)).toBe(status);
+    }
+    expect(world.held().calls).toBe(0);
+  });
+
   it('is forgotten when both ends vanish', async () => {
     const world = await start();
     await world.connect();
     for (const peer of [world.phone, world.north]) peer.handlers = {};
-    expect(await world.remains(8 * 60_000)).toEqual([]);
+    await world.clock.advance(8 * 60_000);
+    expect(world.held().calls).toBe(0);
+    expect(await world.remains(24 * 3_600_000)).toEqual([]);
+    expect([world.phone.all('BYE'), world.north.all('BYE')]).toEqual([[], []]);
   });
 
   it('is forgotten when both ends vanish while it rings', async () => {

@@ -64,6 +64,7 @@ describe.each(CRASHES)('a ringing anchored call, after a restart of %s', (_, lay
       phone.all(180)[0].list('Via'),
       psapSdp(),
     ]);
+    phone.always('BYE', 200);
     await callee.send('BYE');
     expect([phone.story, north.story, stored(), held().legs]).toEqual([
       [100, 180, 200, 'BYE'],

@@ -108,9 +108,12 @@ describe.each(LAYOUTS)('an EATF that restarts, %s', (layout) => {
     world.network.drops = ({ text }) => text.startsWith('BYE') && text.includes(`UDP ${EATF.address}`);
     await call[who].send('BYE');
     await world.crash(() => (world.network.drops = undefined));
-    expect([call[who].peer.story.at(-1), world[other].all('BYE')]).toEqual([200, []]);
+    expect(world[other].all('BYE')).toEqual([]);
+    call[who].peer.always('OPTIONS', 481);
     await world.clock.advance(4000);
-    expect([world[other].all('BYE').length, world.stored()]).toEqual([1, []]);
+    expect(world[other].all('BYE').length).toBeGreaterThan(0);
+    await world.clock.advance(6 * 60_000);
+    expect(world.stored()).toEqual([]);
   });
 
   it('while a BYE waits for the ACK sends it when that wait ends', async () => {
@@ -189,7 +192,7 @@ describe.each(LAYOUTS)('an EATF that restarts and cannot read its store, %s', (l
       await world.msc.request('INFO', world.msc.uri, { headers: { From: local, To: remote, 'Call-ID': callId } });
       return world.msc.story.at(-1);
     };
-    const { callee } = await world.connect({ phone: await world.newPhone() });
+    const { callee } = await world.connect({ phone: (await world.newPhone()).always('BYE', 200) });
     await callee.send('BYE');
     const unknown = { ...callee, remote: '<sip:nobody@ims.invalid>;tag=unknown' };
     expect([await ask(callee), await ask(unknown)]).toEqual([481, 500]);

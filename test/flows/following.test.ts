@@ -112,6 +112,12 @@ describe.each(LAYOUTS)('a call follows its phone, %s', (layout) => {
       expect(north.story).toEqual(['INVITE', 'ACK']);
     });
 
+    it('with its 487, when it cancels over a new connection', async () => {
+      const { phone, sent } = await ringing();
+      await phone.sameBranch('CANCEL', sent);
+      expect(phone.story.at(-1)).toBe(487);
+    });
+
     it('with its 380, when every PSAP has failed meanwhile', async () => {
       const { phone, north, invite, register, clock } = await ringing();
       await north.reply(invite, 486);
@@ -303,6 +309,40 @@ describe.each(LAYOUTS)('a call follows its phone, %s', (layout) => {
       await callee.send('INVITE');
       expect(phone.all('INVITE')).toEqual([]);
     });
+  });
+
+  describe.each([
+    ['udp', 'tcp'],
+    ['tcp', 'udp'],
+    ['tcp', 'tcp'],
+  ])('on %s, whose address goes to a subscriber on %s', (first, second) => {
+    it.each(['answer', 'callback', 'identity'])('but its %s does not', async (what) => {
+      const world = await start();
+      const phone = Object.assign(await world.newPhone({ transport: 'tcp' }), { transport: first });
+      const registration = await world.register({ phone });
+      await phone.invite('tel:112', IN_NORTH);
+      const invite = world.north.take('INVITE');
+      await world.north.reply(invite, 180);
+      await phone.closeConnections();
+      await world.register({ phone: Object.assign(phone, { transport: second }), who: BOB });
+      phone.received.length = 0;
+      if (what === 'answer') await world.north.reply(invite, 200, {}, SDP);
+      if (what === 'callback') await world.terminate(registration, { Priority: 'psap-callback' });
+      const got = [...phone.story];
+      const asserted = await world.assertedFor(Object.assign(phone, { transport: first }));
+      expect([got, asserted.filter((uri) => ALICE.associated.includes(uri))]).toEqual([[], []]);
+    });
+  });
+
+  it('over its open connection, though another subscriber names the same port in Via', async () => {
+    const world = await start();
+    const phone = await world.newPhone({ transport: 'tcp' });
+    const other = await world.newPhone({ address: phone.address, port: 5062, sentBy: phone.sentBy, transport: 'tcp' });
+    await world.register({ phone });
+    const { callee } = await world.call({ phone });
+    await world.register({ phone: other, who: BOB });
+    await callee.send('BYE');
+    expect([phone.story.at(-1), await world.assertedFor(phone)]).toEqual(['BYE', ALICE.associated]);
   });
 
   it('that stays on UDP behind NAT after one request over a connection which it then closes', async () => {

@@ -184,6 +184,12 @@ describe('the route set of an ordinary dialog', () => {
     expect([phone.all('NOTIFY').length, scscf.all(200).length, phone.story.at(-1)]).toEqual([2, 2, 481]);
   });
 
+  it('of a subscription carries no call', async () => {
+    const { caller, phone, scscf } = await established('SUBSCRIBE', { Event: 'reg' });
+    await caller.send('INVITE');
+    expect([phone.story.at(-1), scscf.story]).toEqual([481, ['SUBSCRIBE']]);
+  });
+
   it('of a subscription lasts until it expires, which a refresh puts off', async () => {
     const { caller, callee, clock, scscf } = await established('SUBSCRIBE', { Event: 'reg' }, { Expires: 600 });
     scscf.handlers.SUBSCRIBE = (request) => scscf.respond(request, 200, { Expires: 600 });
@@ -222,7 +228,7 @@ it('a subscription to an emergency service ends when it expires', async () => {
   const sent = await phone.request('SUBSCRIBE', 'urn:service:sos', { headers: IN_NORTH });
   await north.reply(north.take('SUBSCRIBE'), 200, { Expires: 60 });
   await clock.advance(100_000);
-  await phone.asCaller(sent, phone.take(200)).send('MESSAGE');
+  await phone.asCaller(sent, phone.take(200)).send('SUBSCRIBE');
   expect([phone.story.at(-1), north.story]).toEqual([481, ['SUBSCRIBE']]);
 });
 

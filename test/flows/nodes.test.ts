@@ -82,6 +82,7 @@ describe.each(LAYOUTS)('with a shared store and after a restart, an anchored cal
   it.each(['caller', 'callee'])('is ended by the %s, and its record goes', async (who) => {
     const world = await connected();
     await world.restart();
+    for (const peer of [world.phone, world.north]) peer.always('BYE', 200);
     await world[who].send('BYE');
     expect([
       (who === 'caller' ? world.north : world.phone).story.at(-1),
@@ -121,7 +122,7 @@ describe.each(LAYOUTS)('with a shared store and after a restart, an anchored cal
     expect(summary(world.north.take('INVITE')).slice(0, 2)).toEqual(['phone 7 3 IN IP4 10.9.0.1', 'IN IP4 10.9.0.1']);
   });
 
-  it('is released when its grace time ends, or when both ends have vanished', async () => {
+  it('is released when its grace time ends, and forgotten when both ends have vanished', async () => {
     const [lost, vanished] = [await connected(), await connected()];
     await lost.caller.send('BYE', { headers: { Reason: 'SIP;cause=503' } });
     for (const peer of [vanished.phone, vanished.north]) peer.handlers = {};
@@ -130,7 +131,10 @@ describe.each(LAYOUTS)('with a shared store and after a restart, an anchored cal
     await vanished.clock.advance(10 * 60_000);
     expect(
       [lost, vanished].map(({ north, backend }) => [north.story.at(-1), backend.values('anchored-calls')]),
-    ).toEqual(Array(2).fill(['BYE', []]));
+    ).toEqual([
+      ['BYE', []],
+      ['ACK', []],
+    ]);
   });
 });
 
@@ -149,6 +153,7 @@ describe('a transfer that arrives at another node', () => {
     await world.clock.advance(8000);
     expect([summary(world.reinvite)[1], world.phone.story.at(-1)]).toEqual([`IN IP4 ${MSC.address}`, 'BYE']);
     expect([world.held().calls, world.second.eatf.held.calls]).toEqual([0, 1]);
+    world.msc.always('BYE', 200);
     await world.callee.send('BYE');
     expect([world.msc.story.at(-1), world.held().calls, world.second.eatf.held.calls]).toEqual(['BYE', 0, 0]);
   });
@@ -300,12 +305,7 @@ describe('a call that is not anchored, on two nodes', () => {
     await world.north.reply(world.north.take('INVITE'), 180);
     if (fate === 'has died') await world.processes[0].stop();
     await world.clock.advance(60_000);
-    expect(
-      world
-        .eventsOf('call-resumed')
-        .map(({ role }) => role)
-        .sort(),
-    ).toEqual(fate === 'lives' ? [] : ['ecscf', 'pcscf']);
+    expect(world.phone.story.slice(1, 4)).toEqual(fate === 'lives' ? [100, 180] : [100, 180, 380]);
   });
 
   it('does not expire at the node that an outage of the store kept a session refresh from', async () => {

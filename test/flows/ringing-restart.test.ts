@@ -218,3 +218,16 @@ it('a flood of CANCELs for nothing does not keep a real one from its PSAP after 
   await world.phone.sameBranch('CANCEL', sent);
   expect(world.north.story).toEqual(['INVITE', 'CANCEL']);
 });
+
+it.each([false, true])('a CANCEL after a restart follows a large INVITE over TCP, with a store: %s', async (shared) => {
+  const world = await startWithCore(QUIET, { shared });
+  const { phone, north } = world;
+  await north.start({ udp: false, tcp: true });
+  north.always('INVITE', 180);
+  north.handlers.CANCEL = (cancel) => north.respond(cancel, cancel.header('Via').includes('/TCP') ? 200 : 481);
+  const sent = await phone.invite('tel:112', { ...IN_NORTH, Subject: 'x'.repeat(1400) });
+  await world.restart();
+  await phone.sameBranch('CANCEL', sent);
+  expect([north.take('INVITE').transport, north.all('CANCEL').at(-1).transport]).toEqual(['tcp', 'tcp']);
+  expect(phone.take(200).cseqMethod).toBe('CANCEL');
+});

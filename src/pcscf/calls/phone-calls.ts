@@ -11,7 +11,7 @@ import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
 import { findFlow, nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { type Bindings, isStranger } from '../registration/bindings.js';
-import { flowKey, type Registration, sameBinding } from '../registration/registration.js';
+import { flowKey, pinned, placeOf, type Registration, sameBinding } from '../registration/registration.js';
 import {
   aorOf,
   decideFollow,
@@ -29,12 +29,6 @@ const PING_MS = 2000;
 
 /** A pure address, since the edge's stands for all its phones. */
 const addressOf = (flow: Flow): string => (flow.phone ?? flow).address;
-
-/** Without NAT a phone is reached where it listens, on any transport, whichever port its connection came from. */
-function placeOf(flow: Flow): string {
-  const { address, port, reconnectPort, behindNat, ipsec, phone, transport } = flow;
-  return behindNat || ipsec || phone || transport === 'tls' ? flowKey(flow) : `${address} ${reconnectPort ?? port}`;
-}
 
 const phoneEndOf = (call: Call): End | undefined => call.end(call.kind.caller.isPhone ? 'caller' : 'callee');
 
@@ -185,7 +179,9 @@ export class PhoneCalls {
       phone.owner = facts.registered;
       call.changed('moved');
     }
-    if (decision === 'taken' && !phone.taken) {
+    if (decision === 'taken' && from.transport === 'tcp' && flowKey(from) !== key) {
+      if (!from.behindNat) this.move(call, phone, pinned(from));
+    } else if (decision === 'taken' && !phone.taken) {
       phone.taken = true;
       this.lost(call, phone);
     } else if (decision === 'ask') this.ping(from, follow);

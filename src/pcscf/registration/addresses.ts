@@ -4,8 +4,9 @@ import { findFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { defaultPort } from '../../sip/transport/listener.js';
 import type { TransportLayer } from '../../sip/transport/transport-layer.js';
+import { SetIndex } from '../calls/set-index.js';
 import { type Bindings, isStranger } from './bindings.js';
-import { flowKey, type Registration } from './registration.js';
+import { flowKey, placeOf, type Registration } from './registration.js';
 
 interface AtAddress {
   /** The keys of the flows that are registered from it. */
@@ -33,22 +34,42 @@ export function sentByPort(request: Request, source: Flow): number | undefined {
  */
 export class Addresses {
   private readonly addresses = new Map<string, AtAddress>();
+  /** The keys of flows, by where their phones listen. */
+  private readonly byPlace = new SetIndex<string>();
 
   constructor(
     private readonly bindings: Bindings,
     private readonly transport: TransportLayer,
+    /** A request counts only on the very flow that registered. */
+    private readonly isStrict: () => boolean,
   ) {
     bindings.byFlow.watch((key, now, before) => (now ? this.add(key, now) : this.remove(key, before ?? [])));
   }
 
-  /** The key of the registrations that a request comes under. `strict` allows only those of its very flow. */
-  keyOf(request: Request, source: Flow, strict: boolean): string {
+  /** The key of the registrations that a request comes under. */
+  keyOf(request: Request, source: Flow): string {
     const own = flowKey(source);
-    const here = strict ? undefined : this.addresses.get(addressOf(source));
+    const here = this.isStrict() ? undefined : this.addresses.get(addressOf(source));
     const port = here && !here.shared && !here.keys.has(own) ? sentByPort(request, source) : undefined;
     if (port === undefined) return own;
     const keys = [...(here?.keys ?? [])];
     return keys.findLast((key) => this.bindings.on(key).some((one) => this.portOf(one) === port)) ?? own;
+  }
+
+  /** The registrations of other flows whose phones listen where that flow's does. */
+  sharingPlace(key: string, flow: Flow): { key: string; registration: Registration }[] {
+    const others = [...this.byPlace.get(placeOf(flow))].filter((other) => other !== key);
+    return others.flatMap((other) => this.bindings.on(other).map((registration) => ({ key: other, registration })));
+  }
+
+  /** An address has gone to another subscriber. Only a connection that is still open can be the former one's. */
+  displace(key: string, registration: Registration): void {
+    const flow = findFlow(registration.flow, this.transport);
+    for (const other of flow ? this.sharingPlace(key, flow) : []) {
+      const theirs = findFlow(other.registration.flow, this.transport);
+      if (theirs?.transport === 'tcp' && this.transport.existingConnection(theirs)) continue;
+      this.bindings.remove(other.key, (one) => isStranger(one, registration), 'replaced');
+    }
   }
 
   /** The first release did not store it, but the flow has it: that is where responses go. */
@@ -67,9 +88,11 @@ export class Addresses {
     const hasStranger = (other: string): boolean => this.bindings.on(other).some((one) => isStranger(one, newest));
     here.shared ||= isBehindNat(flow) || [...here.keys].some((other) => other !== key && hasStranger(other));
     here.keys.add(key);
+    this.byPlace.put(key, placeOf(flow) === key ? undefined : placeOf(flow));
   }
 
   private remove(key: string, [any]: readonly Registration[]): void {
+    this.byPlace.put(key, undefined);
     const flow = any && findFlow(any.flow, this.transport);
     const keys = flow && this.addresses.get(addressOf(flow))?.keys;
     if (flow && keys?.delete(key) && keys.size === 0) this.addresses.delete(addressOf(flow));

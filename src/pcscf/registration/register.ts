@@ -12,7 +12,7 @@ import { addChargingVector, anotherNodeMayHelp, lastInPath, type PcscfOptions } 
 import type { Agreeing } from '../ipsec/decide-agreement.js';
 import { type Challenge, readChallenge } from '../ipsec/keys.js';
 import { requiresSecAgree, screenFromPhone, screenToPhone } from '../trust-boundary.js';
-import { sentByPort } from './addresses.js';
+import { type Addresses, sentByPort } from './addresses.js';
 import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
 import { endPathWithEdge, isRelayed } from './behind-edge.js';
 import type { Bindings } from './bindings.js';
@@ -59,7 +59,7 @@ export class Registering {
     private readonly options: PcscfOptions,
     private readonly bindings: Bindings,
     private readonly paths: PathTokens,
-    private readonly keyOf: (request: Request, source: Flow) => string,
+    private readonly addresses: Addresses,
   ) {}
 
   private get cores(): { uri: SipUri }[] {
@@ -94,7 +94,7 @@ export class Registering {
     const key = flowKey(source);
     const privateId = privateIdentity(context.request);
     const associated = this.bindings
-      .on(this.keyOf(context.request, source))
+      .on(this.addresses.keyOf(context.request, source))
       .some((one) => one.kind === kind && one.aor === aor && one.privateId === privateId);
     const path = ({ listener }: Flow): string => this.paths.uri(listener, aor, source, returnFlow);
     const refuse = (change: RegistrationChange, fault: Fault): void => {
@@ -118,13 +118,16 @@ export class Registering {
           sentByPort: sentByPort(context.request, source),
           address: (source.phone ?? source).address,
           now: context.stack.clock.now(),
-          known: this.bindings.on(this.keyOf(context.request, source)),
+          known: this.bindings.on(this.addresses.keyOf(context.request, source)),
         });
         // First, so that the new expiry is that of the new set, and not of the one that it replaces.
         secAgree?.accepted(context);
         this.bindings.deregister(aor, ends);
         if (granted.length > 0 && secAgree?.allows(source) === false) return refuse('refused', UNPROTECTED);
-        for (const registration of granted) this.bindings.add(key, registration);
+        for (const registration of granted) {
+          this.bindings.add(key, registration);
+          this.addresses.displace(key, registration);
+        }
         // The phone checks a 380 against it, so it must have seen it.
         if (granted.length > 0 && !response.has('path')) response.append('Path', `<${own.path}>`);
         if (granted.length > 0) endPathWithEdge(response, context);
@@ -183,7 +186,7 @@ export class Registering {
 
     const response = refusal.status === 420 && refusal.body.length === 0 ? refusal : stack.response(request, 403);
     if (unregistered === 'allow' && policy.enabled) {
-      const [known] = this.bindings.on(this.keyOf(request, context.source));
+      const [known] = this.bindings.on(this.addresses.keyOf(request, context.source));
       const service = { emergency: true, reason, action: 'anonymous-emergencycall' } as const;
       withAlternativeService(response, request, service, lastInPath(context, known));
     }

@@ -44,6 +44,15 @@ export function flowKey({ transport, listener, address, port, connectionId, ipse
   return `${transport}${listener.ordinal} ${address} ${port}${connectionId ? ` ${connectionId}` : ''}`;
 }
 
+/** Without NAT a phone is reached where it listens, on any transport, whichever port its connection came from. */
+export function placeOf(flow: Flow): string {
+  const { address, port, reconnectPort, behindNat, ipsec, phone, transport } = flow;
+  return behindNat || ipsec || phone || transport === 'tls' ? flowKey(flow) : `${address} ${reconnectPort ?? port}`;
+}
+
+/** That very connection and no new one, as behind NAT: another subscriber listens where its phone did. */
+export const pinned = (flow: Flow): Flow => ({ ...flow, behindNat: true, reconnectPort: undefined });
+
 /** The flow that a REGISTER over `flow` registers: a temporary set of associations holds nothing under its own name. */
 export const registeringFlow = (flow: Flow): Flow =>
   flow.ipsec ? { ...flow, ipsec: { ...flow.ipsec, temporary: false } } : flow;

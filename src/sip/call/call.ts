@@ -55,6 +55,8 @@ export interface SentInvite {
   readonly sentBy: string;
   readonly params: string;
   readonly flow: Flow;
+  /** It was too large for that flow, and its CANCEL must follow it (RFC 3261 9.1). */
+  readonly overTcp?: boolean;
   readonly uri: string;
   readonly routes: readonly string[];
 }
@@ -85,7 +87,7 @@ const secondsIn = (value: string | undefined): number | undefined =>
   /^\d{1,10}/.test(value ?? '') ? parseInt(value ?? '') : undefined;
 
 /** RFC 3261 15.1.1. After any other refusal of its BYE, the dialog stands. */
-const endsDialog = (status: number | undefined): boolean =>
+export const endsDialog = (status: number | undefined): boolean =>
   status === undefined || status < 300 || [408, 430, 480, 481].includes(status);
 
 /**

@@ -36,7 +36,9 @@ const isClosed = (flow: Flow, transport: TransportLayer): boolean =>
 
 /** When a phone's connection has closed, its Contact says where it listens, so long as that is the same address. */
 export function hopToPhone(transport: TransportLayer, flow: Flow, uri: SipUri | undefined): SipUri | Flow {
-  return flow.transport === 'tcp' && uri?.host === flow.address && isClosed(flow, transport) ? uri : flow;
+  return flow.transport === 'tcp' && !flow.behindNat && uri?.host === flow.address && isClosed(flow, transport)
+    ? uri
+    : flow;
 }
 
 /** With IPsec it follows the set in use, and not the very set and connection that one request came over. */

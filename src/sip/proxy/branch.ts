@@ -117,6 +117,9 @@ export class Branch<T> implements ClientUser {
 
   private take(response: Response): void {
     this.context.isPresumed = false;
+    const sent = this.call?.sentInvite;
+    if (sent?.flow === this.flow && this.sentOn.transport !== this.flow.transport && !sent.overTcp)
+      this.call?.invited({ ...sent, overTcp: true });
     // We cannot tell which early dialogs a proxy downstream has given up, but it has taken the caller's BYE for the end.
     if (response.status === 487 && this.call?.callerLeft && this.call.sentInvite?.flow === this.flow)
       this.call.setup?.abandon([]);

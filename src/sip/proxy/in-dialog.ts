@@ -54,7 +54,9 @@ export class InDialog {
     if (!call) return 'bad-token';
 
     const { method } = request;
-    const outlastsBye = call.subscribedUntil > calls.now() && (method === 'NOTIFY' || method === 'SUBSCRIBE');
+    const isOfSubscription = method === 'NOTIFY' || method === 'SUBSCRIBE';
+    const outlastsBye = isOfSubscription && call.subscribedUntil > calls.now();
+    if (call.isSubscription && !isOfSubscription && method !== 'REFER') return 'ended';
     const callee = call.dialog(calleeTagOf(grant) ?? '') ?? this.newDialog(call, grant, back);
     if (call.state === 'ended' && !outlastsBye) return 'ended';
     // A 199 ends its dialog, and may itself want a PRACK (RFC 6228 5).

@@ -74,7 +74,15 @@ export class Resumption {
     const sent =
       stored?.branch === branch
         ? stored
-        : { branch, sentBy: onward.listener.sentBy, params, flow: onward, uri: invite.uriText, routes: [] };
+        : {
+            branch,
+            sentBy: onward.listener.sentBy,
+            params,
+            flow: onward,
+            overTcp: onward.transport === 'udp' && via?.transport === 'TCP',
+            uri: invite.uriText,
+            routes: [],
+          };
 
     const wasCancelled = this.cancelled.delete(cancelKeyOf(invite, back));
     const isAnswer = status >= 200 && status < 300;
@@ -151,7 +159,7 @@ export class Resumption {
     }
     const plan = role.resume(context, call.kind);
     if (!sent) return context;
-    const targets = [{ uri: nearest(stack, sent.flow), probe: !sent.params.includes(NOT_PROBED) }];
+    const targets = [{ uri: nearest(stack, flowOf(sent)), probe: !sent.params.includes(NOT_PROBED) }];
     const sentAs = { branch: sent.branch, params: sent.params, rang: call.state === 'early' };
     context.forward({ ...plan, request: addressed(invite, sent), targets, kind: call.kind, sentAs });
     return context;
@@ -160,7 +168,7 @@ export class Resumption {
   /** Nobody waits for that target: it is cancelled, acknowledged or hung up on, as its response needs. */
   private dismiss(invite: Request, sent: SentInvite, toPhone: boolean, name: string, status: number): void {
     const { stack } = this.engine;
-    const flow = nearest(stack, sent.flow);
+    const flow = nearest(stack, flowOf(sent));
     const answers = new Answers(stack, flow, toPhone, name);
     const user = {
       response: (one: Response) => void (one.status >= 200 && one.status < 300 && answers.response(one)),
@@ -185,12 +193,20 @@ export class Resumption {
 
     const sent: (ClientTransaction | undefined)[] = [];
     const answer = (status: number): void => transaction.respond(stack.response(cancel, status));
-    const user = { response: ({ status }: Response) => void (status === 200 && answer(200)), failed: () => undefined };
+    const send = (request: Request, flow: Flow, branch: string): void => {
+      const response = ({ status }: Response): void => {
+        if (status === 200) answer(200);
+        // The INVITE may have gone over TCP for its size, and some servers match the transport too.
+        else if (status === 481 && flow.transport === 'udp' && !flow.handOver && !flow.behindNat && transaction.pending)
+          send(request, { ...flow, transport: 'tcp' }, branch);
+      };
+      sent.push(stack.send(request.clone(), flow, { response, failed: () => undefined }, branch));
+    };
     for (const { hop, request } of targets.slice(0, MAX_CANCEL_TARGETS)) {
       stack.locate(hop, (flows) => {
         for (const flow of flows) {
           for (const signer of [tokens.signer, tokens.signer.previous].filter((one) => one !== undefined)) {
-            sent.push(stack.send(request.clone(), flow, user, branchFor(signer, cancel, source, request, flow)));
+            send(request, flow, branchFor(signer, cancel, source, request, flow));
           }
         }
       });
@@ -209,3 +225,5 @@ function addressed(invite: Request, { uri, routes }: SentInvite): Request {
   for (const route of routes) request.append('Route', route);
   return request;
 }
+
+const flowOf = ({ flow, overTcp }: SentInvite): Flow => (overTcp ? { ...flow, transport: 'tcp' } : flow);

@@ -223,7 +223,7 @@ export class Ecscf implements ProxyRole {
     const redirects = new Redirects({ planned, configured: this.known, bgcfs: ecscf.bgcf, withoutReference });
     context.forward({
       request,
-      targets: health.order(planned),
+      targets: health.order(planned, request),
       patience,
       health,
       kind: isPrivate ? TO_PSAP_IN_PRIVATE : TO_PSAP,

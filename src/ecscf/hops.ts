@@ -10,6 +10,7 @@ export interface Hop {
   readonly noAnswerMs: number | undefined;
   /** Only the redirection of a PSAP has named it. */
   readonly stranger?: boolean;
+  readonly probe?: boolean;
 }
 
 export const nameOf = ({ uri }: PsapTarget): string => (uri.kind === 'sip' ? withoutHeaders(uri) : uri.text);

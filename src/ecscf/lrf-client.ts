@@ -41,7 +41,7 @@ export class LrfClient {
     let forDefault: string | undefined;
     context.forward({
       request: request.clone(),
-      targets: this.health.order(lrfs),
+      targets: this.health.order(lrfs, request),
       patience,
       health: this.health,
       isQuery: true,

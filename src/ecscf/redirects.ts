@@ -62,11 +62,11 @@ export class Redirects {
     // Any other number would make a BGCF dial whatever a PSAP asks for.
     if (!known && contact.uri.kind === 'tel') return [];
     const target: PsapTarget = {
-      ...(known ?? { psap: 'unnamed', addressing: from.addressing, probe: false }),
+      ...(known ?? { psap: 'unnamed', addressing: from.addressing, probe: true }),
       uri: (exact ?? contact).uri,
       embedded: known && withoutReference(known.psap) ? undefined : withoutKey(from.embedded),
     };
-    return hopsTo([target], [], bgcfs).map((hop) => ({ ...hop, stranger: !known }));
+    return hopsTo([target], [], bgcfs).map((hop) => ({ ...hop, stranger: !known, probe: target.probe }));
   }
 }
 

@@ -48,7 +48,10 @@ export class EmergencyCalls {
     context.forward({
       ...this.outcomes(context, request, decision),
       request,
-      targets: health.order(ecscfs.map((uri) => ({ uri }))),
+      targets: health.order(
+        ecscfs.map((uri) => ({ uri })),
+        request,
+      ),
       kind: EMERGENCY,
       address(copy, { uri }) {
         emit(targetTried(context, 'ecscf', uri));

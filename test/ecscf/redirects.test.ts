@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { simDns } from '../support/sim-network.js';
-import { dialAndWait, waited } from '../support/sim-targets.js';
+import { dialAndWait, kill, waited } from '../support/sim-targets.js';
 import { ECSCF, LAYOUTS, PCSCF, PSAPS, World } from '../support/sim-world.js';
 
 const KEY = '+12025110100';
@@ -78,6 +78,19 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
     expect([tried(world), world.phone.story]).toEqual([
       [PSAPS.north, PSAPS.backup],
       [100, 200],
+    ]);
+  });
+
+  it('leads to a target that is watched like any other while it rings', async () => {
+    const world = await start({}, layout);
+    redirects(world.north, '<sip:10.0.4.4>');
+    world.desk.always('INVITE', 180);
+    await dialAndWait(world, 60_000);
+    await kill(world.desk);
+    await world.clock.advance(15_000);
+    expect([world.phone.story, causes(world)]).toEqual([
+      [100, 180, 200],
+      ['302', 'died'],
     ]);
   });
 

@@ -52,6 +52,14 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
     expect(world.phone.story).toEqual([100, 180, 200]);
   });
 
+  it('then keeps a call that has come over UDP', async () => {
+    const world = await waiting({ body: LARGE });
+    await world.desk.server.close();
+    await world.desk.closeConnections();
+    await dialAndWait(world, 60_000);
+    expect(world.backup.all('INVITE').map(({ callId }) => callId)).toEqual([world.sent.callId]);
+  });
+
   it('loses the call to another address of its name, which answers the probes of that name', async () => {
     const dns = simDns({ addresses: { 'psap.test': [DESK.address, '10.0.1.3'] } });
     const world = await waiting({ uri: 'sip:psap.test:5060', dns });
@@ -176,7 +184,7 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
 describe.each(['udp', 'tcp'])('an E-CSCF on %s that dies while the call rings', (transport) => {
   const uri = (address) => `sip:${address};transport=${transport}`;
 
-  async function ringing(...others) {
+  async function ringing(others = [], ms = 60_000) {
     const ecscf = [ECSCF.address, ...others].map(uri);
     const world = await World.start({ pcscf: { ecscf } }, { layout: LAYOUTS[1] });
     for (const address of others) {
@@ -188,13 +196,13 @@ describe.each(['udp', 'tcp'])('an E-CSCF on %s that dies while the call rings', 
     }
     world.north.always('INVITE', 180);
     world.south.always('INVITE', 200);
-    await dialAndWait(world, 60_000);
+    await dialAndWait(world, ms);
     await processOf(world, 'ecscf').stop();
     return world;
   }
 
   it('loses it to the next one', async () => {
-    const world = await ringing('10.0.0.12');
+    const world = await ringing(['10.0.0.12']);
     await world.clock.advance(15_000);
     expect([world.phone.story, causes(world)]).toEqual([[100, 180, 200], ['ecscf died']]);
   });
@@ -205,8 +213,8 @@ describe.each(['udp', 'tcp'])('an E-CSCF on %s that dies while the call rings', 
     expect(world.phone.story.slice(0, 3)).toEqual([100, 180, 380]);
   });
 
-  it('keeps it if it is back within 8 s', async () => {
-    const world = await ringing('10.0.0.12');
+  it.each([60_000, 62_999])('keeps it if it is back within 8 s, after %i ms of ringing', async (ms) => {
+    const world = await ringing(['10.0.0.12'], ms);
     await world.clock.advance(8000);
     await world.addProcess(world.configurations.find(({ ecscf }) => ecscf));
     await world.clock.advance(30_000);

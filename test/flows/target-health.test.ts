@@ -169,6 +169,14 @@ describe.each(LAYOUTS)('a PSAP that fails its calls, %s', (layout) => {
     expect([world.north.all('MESSAGE').length, states(world)]).toEqual([3, []]);
   });
 
+  it("is not kept from other callers by one phone's calls, and is by those of two", async () => {
+    const world = await failing([403]);
+    const from = (port) => dialAndWait(world, 0, { Contact: `<sip:10.9.0.1:${port}>` });
+    const tried = [];
+    for (const port of [1, 1, 1, 2, 3]) tried.push(waited(await from(port), world.north) === 0);
+    expect(tried).toEqual([true, true, false, true, false]);
+  });
+
   it('is still tried when all others fail, with its full time', async () => {
     const world = await failing([404]);
     await world.waits(2);

@@ -8,18 +8,29 @@ const ROUND_MS = 3000;
 /** 12 to 15 s: long enough for a node to restart and take its calls up again, and with the next 5 s short of 20 s. */
 const ROUNDS_UNTIL_LOST = 4;
 
+/** A call that waits for its final response. */
+export interface Waiter {
+  lost(): void;
+}
+
+/** A connection that has closed under a call. */
+interface Reconnection {
+  readonly flow: Flow;
+  /** The attempts to open it again that have begun since it was last seen open. */
+  attempts: number;
+}
+
 /**
- * Watches one address of a target while calls wait there for a final response. It is asked with OPTIONS if it is known
- * to answer them, and a connection that has broken must open again. Without either, nothing can show that it is dead.
+ * Watches one address of a target while calls wait there. It is asked with OPTIONS if it is known to answer them, and a
+ * call's connection that has closed must open again. Without either, nothing can show that it is dead.
  */
 export class Liveness {
-  private readonly waiting = new Set<() => void>();
+  private readonly waiting = new Map<Waiter, Reconnection | undefined>();
   private readonly alarm: Alarm;
   private answersProbes = false;
-  private unanswered = false;
+  /** Those sent since it was last heard. */
+  private probes = 0;
   private endProbe: (() => void) | undefined;
-  private broken: Flow | undefined;
-  private failedRounds = 0;
 
   constructor(
     private readonly stack: Stack,
@@ -31,28 +42,27 @@ export class Liveness {
     this.nextRound();
   }
 
-  add(lost: () => void): void {
-    this.waiting.add(lost);
+  add(waiter: Waiter): void {
+    this.waiting.set(waiter, undefined);
   }
 
-  delete(lost: () => void): void {
-    if (this.waiting.delete(lost) && this.waiting.size === 0) this.stop();
-  }
-
-  /** A response to one of the calls has come. */
-  heard(): void {
-    this.failedRounds = 0;
-  }
-
-  connectionClosed(flow: Flow): void {
-    this.broken = flow;
-    this.stack.transport.connection(flow);
-  }
-
-  private stop(): void {
+  delete(waiter: Waiter): void {
+    if (!this.waiting.delete(waiter) || this.waiting.size > 0) return;
     this.alarm.clear();
     this.endProbe?.();
     this.ended();
+  }
+
+  /** A response to that call has come. */
+  heard(waiter: Waiter): void {
+    const reconnection = this.waiting.get(waiter);
+    if (reconnection) reconnection.attempts = 0;
+    this.probes = 0;
+  }
+
+  connectionClosed(waiter: Waiter, flow: Flow): void {
+    this.waiting.set(waiter, this.waiting.get(waiter) ?? { flow, attempts: 0 });
+    this.stack.transport.connection(flow);
   }
 
   private nextRound(): void {
@@ -62,18 +72,22 @@ export class Liveness {
   }
 
   private round(): void {
-    const { stack, target, flow, broken } = this;
+    const { stack, target, flow } = this;
     this.endProbe?.();
-    const failed = this.unanswered || (broken && stack.transport.connection(broken)?.state !== 'open');
-    this.failedRounds = failed ? this.failedRounds + 1 : 0;
     this.nextRound();
-    if (this.failedRounds >= ROUNDS_UNTIL_LOST) {
-      for (const lost of [...this.waiting]) lost();
-      return;
+    const isDead = this.probes >= ROUNDS_UNTIL_LOST;
+    for (const [waiter, reconnection] of [...this.waiting]) {
+      if (isDead || (reconnection && this.isHopeless(reconnection))) waiter.lost();
     }
-    this.unanswered = this.answersProbes && target.probed;
+    if (this.waiting.size === 0 || !this.answersProbes || !target.probed) return;
+    this.probes++;
     // A 503 will do: a node that drains still completes the calls that it has.
-    if (this.unanswered)
-      this.endProbe = probe(stack, target, flow, ROUND_MS, { answered: () => (this.unanswered = false) });
+    this.endProbe = probe(stack, target, flow, ROUND_MS, { answered: () => (this.probes = 0) });
+  }
+
+  private isHopeless(reconnection: Reconnection): boolean {
+    const isOpen = this.stack.transport.connection(reconnection.flow)?.state === 'open';
+    reconnection.attempts = isOpen ? 0 : reconnection.attempts + 1;
+    return reconnection.attempts > ROUNDS_UNTIL_LOST;
   }
 }

@@ -1,5 +1,6 @@
 import { canonicalAddress, formatHostPort } from '../address.js';
 import { Alarm, toWall } from '../clock.js';
+import type { Request } from '../message/message.js';
 import { parseSipUri, type SipUri, withoutHeaders } from '../message/uri.js';
 import type { Stack } from '../stack.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
@@ -101,7 +102,7 @@ export class TargetHealth {
     return target;
   }
 
-  /** The target at the address to which another process has sent a call. */
+  /** The target at an address that no list has led to: a redirection has, or another process sent the call there. */
   adopt({ transport, address, port, serverName }: Flow, probe: boolean): WatchedTarget | undefined {
     for (const target of this.targets.values()) {
       if (target.flows.some((flow) => flow.address === address && flow.port === port)) return target;
@@ -115,12 +116,12 @@ export class TargetHealth {
     return this.targets.get(withoutHeaders(uri));
   }
 
-  hasPlace(uri: SipUri): boolean {
-    return this.find(uri)?.hasPlace ?? true;
+  hasPlace(uri: SipUri, request?: Request): boolean {
+    return this.find(uri)?.hasPlace(request) ?? true;
   }
 
-  order<Target extends { readonly uri: SipUri }>(targets: readonly Target[]): readonly Target[] {
-    return targets.length < 2 ? targets : lastOf(targets, ({ uri }) => !this.hasPlace(uri));
+  order<Target extends { readonly uri: SipUri }>(targets: readonly Target[], request?: Request): readonly Target[] {
+    return targets.length < 2 ? targets : lastOf(targets, ({ uri }) => !this.hasPlace(uri, request));
   }
 
   orderFlows(uri: SipUri, flows: readonly Flow[]): readonly Flow[] {

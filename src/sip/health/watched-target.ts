@@ -1,4 +1,6 @@
 import type { Clock } from '../clock.js';
+import type { Request } from '../message/message.js';
+import { detached } from '../message/syntax.js';
 import type { SipUri } from '../message/uri.js';
 import type { Flow } from '../transport/flow.js';
 
@@ -12,6 +14,7 @@ export interface LastResponse {
 
 /** How a call has failed. Without `responded`, nothing at all came back. */
 export interface CallFailure {
+  readonly request: Request;
   readonly cause: string;
   readonly responded: boolean;
   /** What it has cost the caller. */
@@ -28,6 +31,8 @@ const PROMPT_MS = 500;
 const SHORTEST_TRIAL_MS = 1000;
 /** A target that has become slow to ring could never pass a short trial. */
 const FULL_TRIAL_EVERY = 4;
+
+const callerOf = ({ contact }: Request): string => contact?.params.get('+sip.instance') ?? contact?.uriText ?? '';
 
 /**
  * What probes, calls and connections have shown of one target. It sends nothing.
@@ -60,6 +65,8 @@ export class WatchedTarget {
   private probeCause = '';
   private failedCalls = 0;
   private callCause = '';
+  /** While all the calls that failed are of one phone, the fault may be that phone's. */
+  private onlyCaller: string | undefined;
   /** Its last call had no response, and nothing has come from it since. */
   private unheard = false;
   private evidenceAt = -Infinity;
@@ -93,17 +100,17 @@ export class WatchedTarget {
     return this.answersProbes || !this.takesRequests;
   }
 
-  get hasPlace(): boolean {
-    if (this.failsProbes && this.mustAnswerProbes) return false;
-    return !this.failsCalls || this.clock.now() >= this.trialAt;
-  }
-
   private get failsProbes(): boolean {
     return this.probed && this.failedProbes >= FAILURES_IN_A_ROW;
   }
 
   private get failsCalls(): boolean {
     return this.failedCalls >= FAILURES_IN_A_ROW || (this.unheard && this.failsProbes);
+  }
+
+  hasPlace(request?: Request): boolean {
+    if (this.failsProbes && this.mustAnswerProbes) return false;
+    return !this.failsCalls || this.isTrialDue(request);
   }
 
   probeAnswered(status: number): void {
@@ -140,8 +147,9 @@ export class WatchedTarget {
    * A call is being sent to it. If that is a trial, the calls behind it wait for the outcome elsewhere, and this is how
    * long it may take to ring. Else it is Infinity.
    */
-  beginCall(): number {
-    if (!this.failsCalls || this.clock.now() < this.trialAt) return Infinity;
+  beginCall(request: Request): number {
+    if (!this.failsCalls || !this.isTrialDue(request)) return Infinity;
+    if (this.onlyCaller !== callerOf(request)) this.onlyCaller = undefined;
     this.trials++;
     this.hold(Infinity);
     return this.trials % FULL_TRIAL_EVERY === 0 ? Infinity : Math.max(SHORTEST_TRIAL_MS, 2 * this.ringsAfterMs);
@@ -156,8 +164,10 @@ export class WatchedTarget {
   }
 
   /** `before` is what `callServed` has returned, if this call seemed to be served at first. */
-  callFailed({ cause, responded, waitedMs }: CallFailure, before = 0): void {
+  callFailed({ request, cause, responded, waitedMs }: CallFailure, before = 0): void {
+    const caller = callerOf(request);
     this.failedCalls = Math.max(this.failedCalls, before) + 1;
+    this.onlyCaller = this.failedCalls === 1 || caller === this.onlyCaller ? detached(caller) : undefined;
     this.callCause = cause;
     this.unheard = !responded;
     this.evidenceAt = this.clock.now();
@@ -186,6 +196,11 @@ export class WatchedTarget {
     const inDoubt = this.failsProbes || (this.unheard && !(this.probed && this.answersProbes));
     const onlyRefused = this.latest?.status === 503 && this.state !== 'up';
     return [!this.latest || inDoubt || onlyRefused ? 'unknown' : 'up'];
+  }
+
+  private isTrialDue(request: Request | undefined): boolean {
+    if (this.clock.now() >= this.trialAt) return true;
+    return request !== undefined && this.onlyCaller !== undefined && this.onlyCaller !== callerOf(request);
   }
 
   private isOutdated(): boolean {

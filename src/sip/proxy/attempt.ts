@@ -1,8 +1,9 @@
-import type { Liveness } from '../health/liveness.js';
+import type { Liveness, Waiter } from '../health/liveness.js';
 import type { TargetHealth } from '../health/target-health.js';
 import type { WatchedTarget } from '../health/watched-target.js';
 import type { Stack } from '../stack.js';
 import type { Connection, ConnectionWatcher } from '../transport/connection.js';
+import type { Flow } from '../transport/flow.js';
 import type { Branch } from './branch.js';
 import { SHORTEST_WAIT_MS } from './patience.js';
 import type { Failure, FailureCause, Plan, Target } from './role.js';
@@ -14,14 +15,16 @@ import type { Failure, FailureCause, Plan, Target } from './role.js';
 const FAULTS: ReadonlySet<number> = new Set([401, 403, 404, 405, 407, 408, 410, 484, 500, 501, 502, 503, 504, 604]);
 
 /** One try of a search at one address. It tells the target's health what happens, and notices when the target dies. */
-export class Attempt<T extends Target> implements ConnectionWatcher {
+export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
   progress: 'silent' | 'trying' | 'ringing' = 'silent';
   branch: Branch<T> | undefined;
   /** The target has said that it repeats its 100 Trying, so it has gone when that stops. */
   repeatsTrying = false;
   rangAt: number | undefined;
   readonly began: number;
-  readonly watched: WatchedTarget | undefined;
+  /** Whose address it is. That may be another target's, which answers for the server, but not for this URI. */
+  server: WatchedTarget | undefined;
+  private readonly watched: WatchedTarget | undefined;
   private readonly health: TargetHealth | undefined;
   private connection: Connection | undefined;
   private liveness: Liveness | undefined;
@@ -33,10 +36,10 @@ export class Attempt<T extends Target> implements ConnectionWatcher {
     readonly target: T,
     private readonly fail: (cause: FailureCause, error?: Error) => void,
   ) {
-    const { uri, probe = false } = target;
+    const { uri } = target;
     this.began = stack.clock.now();
     this.health = plan.health;
-    this.watched = 'kind' in uri ? plan.health?.find(uri) : plan.health?.adopt(uri, probe);
+    this.server = this.watched = 'kind' in uri ? plan.health?.find(uri) : undefined;
   }
 
   private get isCall(): boolean {
@@ -45,32 +48,37 @@ export class Attempt<T extends Target> implements ConnectionWatcher {
 
   /** How long the target may take to ring, if it is on trial. */
   beginCall(): number {
-    return (this.isCall ? this.watched?.beginCall() : undefined) ?? Infinity;
+    return (this.isCall ? this.watched?.beginCall(this.plan.request) : undefined) ?? Infinity;
+  }
+
+  sendingTo(flow: Flow): void {
+    const { probe } = this.target;
+    if (probe !== undefined) this.server ??= this.health?.adopt(flow, probe);
   }
 
   /** Also for a response that comes after the target was given up. */
   responded(status: number): void {
-    const { watched, plan } = this;
-    if (!watched) return;
+    const { server, watched, plan } = this;
+    if (!server) return;
     // A 487 is the echo of our CANCEL, and would hide what the target had said by itself.
-    if (status !== 487) watched.responded(status, plan.request.method);
-    this.liveness?.heard();
-    if (watched.answeringFlows.size === 0) this.health?.probeSoon(watched);
+    if (status !== 487) server.responded(status, plan.request.method);
+    this.liveness?.heard(this);
+    if (server.answeringFlows.size === 0) this.health?.probeSoon(server);
     const served = status < 200 ? status > 100 && !plan.isQuery : status !== 487 && !this.isFault(status);
-    if (served && this.isCall) this.failedBefore ??= watched.callServed(this.stack.clock.now() - this.began);
-    watched.review();
+    if (served && this.isCall) this.failedBefore ??= watched?.callServed(this.stack.clock.now() - this.began);
+    server.review();
   }
 
   /** From the first provisional response on, no transaction would notice that the target has gone. */
   watch(): void {
-    const { branch, watched, health } = this;
+    const { branch, server, health } = this;
     if (!branch || !health || branch.flow.handOver) return;
-    if (watched && !this.liveness) (this.liveness = health.livenessOf(watched, branch.flow)).add(this.lost);
+    if (server && !this.liveness) (this.liveness = health.livenessOf(server, branch.flow)).add(this);
     const { sentOn } = branch;
     if (this.connection || sentOn.transport === 'udp') return;
     this.connection = this.stack.transport.existingConnection(sentOn);
     if (this.connection) this.connection.watchers.add(this);
-    else this.liveness?.connectionClosed(sentOn);
+    else this.liveness?.connectionClosed(this, sentOn);
   }
 
   opened(): void {
@@ -79,11 +87,15 @@ export class Attempt<T extends Target> implements ConnectionWatcher {
 
   /** A target that rings may answer on a new connection. One that has only said 100 is not worth that wait. */
   closed(error: Error): void {
-    const { connection, watched } = this;
+    const { connection, server } = this;
     if (this.stack.isClosed || !connection) return;
-    if (watched) this.health?.probeSoon(watched);
-    if (this.progress === 'ringing') this.liveness?.connectionClosed(connection.flow);
+    if (server) this.health?.probeSoon(server);
+    if (this.progress === 'ringing') this.liveness?.connectionClosed(this, connection.flow);
     else this.fail('transport', error);
+  }
+
+  lost(): void {
+    this.fail('died');
   }
 
   /** The target has failed at its last address. */
@@ -92,13 +104,19 @@ export class Attempt<T extends Target> implements ConnectionWatcher {
     const waitedMs = this.stack.clock.now() - this.began;
     if (!watched || !this.isCall || !this.countsAgainst(cause, response?.status, waitedMs)) return;
     const responded = response !== undefined || cause === 'only-trying';
-    watched.callFailed({ cause: response ? String(response.status) : cause, responded, waitedMs }, this.failedBefore);
+    const failure = {
+      request: this.plan.request,
+      cause: response ? String(response.status) : cause,
+      responded,
+      waitedMs,
+    };
+    watched.callFailed(failure, this.failedBefore);
     if (!responded) this.health?.probeSoon(watched);
   }
 
   end(): void {
     this.connection?.watchers.delete(this);
-    this.liveness?.delete(this.lost);
+    this.liveness?.delete(this);
     this.connection = this.liveness = undefined;
   }
 
@@ -113,6 +131,4 @@ export class Attempt<T extends Target> implements ConnectionWatcher {
   private isFault(status: number): boolean {
     return FAULTS.has(status) && !(this.plan.isQuery && status === 404);
   }
-
-  private readonly lost = (): void => this.fail('died');
 }

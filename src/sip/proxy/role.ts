@@ -16,7 +16,7 @@ export interface Target {
   readonly lastResort?: boolean;
   /** How long it may ring while another target remains. */
   readonly noAnswerMs?: number | undefined;
-  /** For a flow, of which `health` may know nothing: whether it may be sent OPTIONS. */
+  /** For one that `health` does not list, and is to watch from now on: whether it may be sent OPTIONS. */
   readonly probe?: boolean;
 }
 

@@ -122,7 +122,7 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   private send(attempt: Attempt<T>, found: readonly Flow[], firstWaitMs: number): void {
     const { plan, trialMs } = this;
-    const { target, began, watched } = attempt;
+    const { target, began } = attempt;
     const allowed = plan.allows ? found.filter((flow) => plan.allows?.(target, flow)) : found;
     const flows = 'kind' in target.uri ? (plan.health?.orderFlows(target.uri, allowed) ?? allowed) : allowed;
     const flow = flows[0];
@@ -130,10 +130,11 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (flows.length > 1) this.queue.unshift(...flows.slice(1).map((other) => ({ target, flow: other, trialMs })));
     // The time that DNS took is not the target's silence, and its other addresses need their share.
     const waitMs = flows.length > 1 || this.now() > began + 1 ? this.awaitResponse() : firstWaitMs;
+    attempt.sendingTo(flow);
     const request = plan.request.clone();
     plan.address?.(request, target, flow);
     attempt.branch = new Branch(this.context, this, target, flow, request, this.call);
-    attempt.branch.start(plan.sentAs, plan.health?.probes && watched?.probed === false ? NOT_PROBED : '');
+    attempt.branch.start(plan.sentAs, plan.health?.probes && attempt.server?.probed === false ? NOT_PROBED : '');
     if (plan.sentAs) this.resume(attempt, plan.sentAs.rang);
     else if (plan.health) attempt.branch.expectResponseWithin(waitMs);
   }

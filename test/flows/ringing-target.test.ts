@@ -179,6 +179,36 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
       expect([world.north.all('OPTIONS'), world.phone.story]).toEqual([[], [100, 180, 180]]);
     });
   });
+
+  describe('and says no more to a call that is taken up from the store', () => {
+    async function restarted(before, meanwhile) {
+      const world = await World.start({}, { layout, shared: true });
+      await before(world);
+      await dialAndWait((world.north.always('INVITE', 180), world), 1000);
+      await world.shutDown();
+      await meanwhile(world);
+      await world.boot();
+      await world.clock.advance(30_000);
+      return world.phone.story.slice(-1);
+    }
+    const nothing = () => {};
+
+    it('leaves the phone its 380 if it died while we were away', async () => {
+      expect(await restarted(nothing, ({ north }) => kill(north))).toEqual([380]);
+    });
+
+    it('keeps the call if it is alive', async () => {
+      expect(await restarted(nothing, nothing)).toEqual([180]);
+    });
+
+    it('keeps the call if it never answered probes', async () => {
+      async function ignoring(world) {
+        world.north.handlers = {};
+        await world.call();
+      }
+      expect(await restarted(ignoring, nothing)).toEqual([180]);
+    });
+  });
 });
 
 describe.each(['udp', 'tcp'])('an E-CSCF on %s that dies while the call rings', (transport) => {

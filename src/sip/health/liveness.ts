@@ -28,6 +28,7 @@ export class Liveness {
   private readonly waiting = new Map<Waiter, Reconnection | undefined>();
   private readonly alarm: Alarm;
   private answersProbes = false;
+  private presumed = false;
   /** Those sent since it was last heard. */
   private probes = 0;
   private endProbe: (() => void) | undefined;
@@ -53,11 +54,17 @@ export class Liveness {
     this.ended();
   }
 
+  /** Another process knew it to answer probes. It may have died before this one could learn that. */
+  presumeAnswers(): void {
+    this.presumed = true;
+  }
+
   /** A response to that call has come. */
   heard(waiter: Waiter): void {
     const reconnection = this.waiting.get(waiter);
     if (reconnection) reconnection.attempts = 0;
     this.probes = 0;
+    this.presumed = false;
   }
 
   connectionClosed(waiter: Waiter, flow: Flow): void {
@@ -79,7 +86,7 @@ export class Liveness {
     for (const [waiter, reconnection] of [...this.waiting]) {
       if (isDead || (reconnection && this.isHopeless(reconnection))) waiter.lost();
     }
-    if (this.waiting.size === 0 || !this.answersProbes || !target.probed) return;
+    if (this.waiting.size === 0 || !(this.answersProbes || this.presumed) || !target.probed) return;
     this.probes++;
     // A 503 will do: a node that drains still completes the calls that it has.
     this.endProbe = probe(stack, target, flow, ROUND_MS, { answered: () => (this.probes = 0) });

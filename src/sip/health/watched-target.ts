@@ -100,6 +100,11 @@ export class WatchedTarget {
     return this.answersProbes || !this.takesRequests;
   }
 
+  /** It is probed, and has not shown that it takes requests or misses probes without ever answering one. */
+  get vouchedByProbes(): boolean {
+    return this.probed && (this.answersProbes || (!this.takesRequests && this.failedProbes === 0));
+  }
+
   private get failsProbes(): boolean {
     return this.probed && this.failedProbes >= FAILURES_IN_A_ROW;
   }

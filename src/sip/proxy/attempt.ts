@@ -81,6 +81,13 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
     else this.liveness?.connectionClosed(this, sentOn);
   }
 
+  /** Another process has sent the request. */
+  resume(rang: boolean): void {
+    this.progress = rang ? 'ringing' : 'trying';
+    this.watch();
+    if (this.target.probe) this.liveness?.presumeAnswers();
+  }
+
   opened(): void {
     // The request is on its way already.
   }

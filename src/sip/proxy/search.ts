@@ -134,7 +134,10 @@ export class Search<T extends Target> implements BranchUser<T> {
     const request = plan.request.clone();
     plan.address?.(request, target, flow);
     attempt.branch = new Branch(this.context, this, target, flow, request, this.call);
-    attempt.branch.start(plan.sentAs, plan.health?.probes && attempt.server?.probed === false ? NOT_PROBED : '');
+    attempt.branch.start(
+      plan.sentAs,
+      plan.health?.probes && attempt.server?.vouchedByProbes === false ? NOT_PROBED : '',
+    );
     if (plan.sentAs) this.resume(attempt, plan.sentAs.rang);
     else if (plan.health) attempt.branch.expectResponseWithin(waitMs);
   }
@@ -142,8 +145,7 @@ export class Search<T extends Target> implements BranchUser<T> {
   /** What the target said while no process was there is lost, so it is taken to have said 100 at least. */
   private resume(attempt: Attempt<T>, rang: boolean): void {
     const { ringingMs, tryingMs } = this.plan.patience;
-    attempt.progress = rang ? 'ringing' : 'trying';
-    attempt.watch();
+    attempt.resume(rang);
     this.wait(rang ? ringingMs : tryingMs, rang ? 'timer-c' : 'only-trying');
   }
 

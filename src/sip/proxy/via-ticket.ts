@@ -9,7 +9,7 @@ import type { Flow } from '../transport/flow.js';
 
 // What our Via on an initial INVITE carries, so that another process can finish what this one began (RFC 3261 16.11).
 
-/** Beside the ticket: the target is not to be sent OPTIONS. */
+/** Beside the ticket: the target is not to be sent OPTIONS, or does not answer them. */
 export const NOT_PROBED = ';no-probe';
 
 export interface Ticket {

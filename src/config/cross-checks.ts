@@ -9,6 +9,7 @@ import { protectedPorts } from './ipsec-checks.js';
 import { locationServing, pstnPsaps } from './lookup-checks.js';
 import { rivalRules } from './lrf-checks.js';
 import type { Config, ListeningConfig } from './schema.js';
+import { checkTrunks, psapsCalled } from './trunks.js';
 
 /** The sections that are sound in themselves. */
 type Sound = Partial<Config>;
@@ -79,9 +80,11 @@ function* targets({ network, pcscf, ecscf, lrf }: Sound): Iterable<Finding> {
   yield* reachable(['ecscf', 'lrf'], ecscf.lrf ?? [], 'ecscf', ecscf);
   yield* reachable(['ecscf', 'eatf'], ecscf.eatf ?? [], 'ecscf', ecscf);
   yield* reachable(['ecscf', 'bgcf'], ecscf.bgcf, 'ecscf', ecscf);
-  yield* reachable(['ecscf', 'defaultPsap', 'uris'], ecscf.defaultPsap.uris, 'ecscf', ecscf);
-  for (const [name, { uris }] of Object.entries(ecscf.lrf ? {} : (lrf?.psaps ?? {}))) {
-    yield* reachable(['lrf', 'psaps', name, 'uris'], uris, 'ecscf', ecscf);
+  for (const [path, { uris, outboundProxy }] of psapsCalled({ ecscf, lrf })) {
+    if (!outboundProxy) yield* reachable([...path, 'uris'], uris, 'ecscf', ecscf);
+    else
+      for (const finding of reachable(path, [outboundProxy], 'ecscf', ecscf))
+        yield { ...finding, path: [...path, 'outboundProxy'] };
   }
 }
 
@@ -135,6 +138,7 @@ export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding
     identifiers,
     rivalRules,
     pstnPsaps,
+    checkTrunks,
     locationServing,
     checkDrachtio,
     stores,

@@ -9,6 +9,7 @@ import type { LrfConfig } from './roles/lrf.js';
 import { type LoadedRouting, readRoutingFiles, sourcesOf } from './routing-files.js';
 import { type Config, schema, sections } from './schema.js';
 import { FileError, readText } from './text-file.js';
+import { loadPasswords } from './trunks.js';
 import { unknownKey } from './typos.js';
 import { YamlSource } from './yaml-source.js';
 
@@ -54,6 +55,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
   const sound = parsed.data ?? soundSections(data);
   const certificates = loadCertificates(sound.tls ?? {}, directory);
   const edge = loadDrachtioSecret(sound.drachtio, directory);
+  const passwords = loadPasswords(sound, directory);
   const locate = (finding: Finding): Finding => source.locate(finding);
 
   function finish(routing = readRoutingFiles(sourcesOf(sound.lrf), directory)): Loaded {
@@ -63,6 +65,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
       ...certificates.findings,
       ...routing.findings,
       ...edge.findings,
+      ...passwords,
       ...crossCheck(sound, new Set(Object.keys(data))),
     ]
       .map(locate)

@@ -1,14 +1,12 @@
-import type { Psap } from '../emergency/psap.js';
 import { isLoopback, isWildcard } from '../sip/address.js';
-import { fault, type Finding, type KeyPath, warning } from './finding.js';
+import { fault, type Finding, warning } from './finding.js';
 import type { Config } from './schema.js';
+import { psapsCalled } from './trunks.js';
 
 export function* pstnPsaps({ ecscf, lrf }: Partial<Config>): Iterable<Finding> {
   if (!ecscf || ecscf.bgcf.length > 0) return;
-  const own = Object.entries(ecscf.lrf ? {} : (lrf?.psaps ?? {}));
-  const psaps: [KeyPath, Psap][] = own.map(([name, psap]) => [['lrf', 'psaps', name], psap]);
-  for (const [path, { uris }] of [[['ecscf', 'defaultPsap'], ecscf.defaultPsap] as const, ...psaps]) {
-    const index = uris.findIndex(({ kind }) => kind === 'tel');
+  for (const [path, { uris, outboundProxy }] of psapsCalled({ ecscf, lrf })) {
+    const index = outboundProxy ? -1 : uris.findIndex(({ kind }) => kind === 'tel');
     if (index >= 0) yield fault([...path, 'uris', index], 'a PSAP on the PSTN needs a BGCF: set ecscf.bgcf');
   }
 }

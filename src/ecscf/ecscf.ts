@@ -4,7 +4,7 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { actionableResponse, patienceWithPsaps, timeLeft } from '../emergency/failover.js';
 import { Classifier } from '../emergency/identifiers.js';
-import { DEFAULT_PSAP, type PsapTarget, targetsOf } from '../emergency/psap.js';
+import type { PsapTarget } from '../emergency/psap.js';
 import { result, targetFailed, targetTried } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
 import { Calls } from '../sip/call/calls.js';
@@ -31,11 +31,13 @@ import { addNenaIdentifiers, supplyCallbackNumber } from './call-identifiers.js'
 import { DialogNotifier } from './dialog-notifier.js';
 import { EatfClient } from './eatf-client.js';
 import { applyEmbedded, readEmbedded } from './embedded.js';
-import { address, hopsTo, nameOf } from './hops.js';
+import { address, hopsTo, listed, nameOf } from './hops.js';
 import { isPsap, KINDS, TO_EATF, TO_PSAP, TO_PSAP_IN_PRIVATE } from './kinds.js';
+import { KnownPsaps } from './known-psaps.js';
 import { LrfClient } from './lrf-client.js';
 import { asksForPrivacy, withhold } from './privacy.js';
 import { mayRedirectTo, Redirects } from './redirects.js';
+import { cancelsFor, reduceToSdp, TrunkLegs } from './trunks.js';
 
 /** Charging is the operator's own business, and a PSAP is outside the network. */
 const CHARGING: ReadonlySet<string> = new Set(['p-charging-vector', 'p-charging-function-addresses']);
@@ -60,9 +62,7 @@ export class Ecscf implements ProxyRole {
   readonly extensions = [];
   readonly calls: Calls;
   private classifier: Classifier;
-  private defaults: readonly PsapTarget[] = [];
-  /** Those of the LRF in this process. */
-  private known: readonly PsapTarget[] = [];
+  private known: KnownPsaps;
   private assertedNumber: Field;
   private readonly lrf: LrfClient;
   private readonly eatf: EatfClient;
@@ -81,14 +81,14 @@ export class Ecscf implements ProxyRole {
     );
     this.eatf = new EatfClient(() => options.eatfs, health, emit);
     this.notifier = new DialogNotifier(stack, store, this.calls);
-    this.watchTargets();
+    this.known = this.watchTargets();
   }
 
   reconfigure(changes: Pick<EcscfOptions, 'config' | 'ecscf' | 'lrfs' | 'eatfs'>): void {
     Object.assign(this.options, changes);
     this.classifier = new Classifier(changes.config.identifiers);
     this.assertedNumber = assertedNumber(changes.ecscf);
-    this.watchTargets();
+    this.known = this.watchTargets();
   }
 
   initialRequest(context: ProxyContext): void {
@@ -164,10 +164,10 @@ export class Ecscf implements ProxyRole {
     const call = stack.isTrusted(source) ? this.classifier.classify(cancel.uriText) : undefined;
     if (!call) return undefined;
     blank.uriText = call.urn;
-    const psaps = hopsTo([...this.defaults, ...this.known], [], ecscf.bgcf).map((hop) => {
+    const psaps = hopsTo([...this.known.defaults, ...this.known.named], [], ecscf.bgcf).flatMap((hop) => {
       const request = blank.clone();
       address(request, hop);
-      return { hop: hop.uri, request };
+      return cancelsFor(request, hop).map((one) => ({ hop: hop.proxy ?? hop.uri, request: one }));
     });
     const anchors = cancel.field('route')?.address?.sipUri?.user === undefined ? eatfs : [];
     return [...anchors.map((hop) => ({ hop, request: blank.clone().prepend('Route', looseRoute(hop)) })), ...psaps];
@@ -178,14 +178,12 @@ export class Ecscf implements ProxyRole {
     this.options.emit(result(context, cause === 'released' ? 'failed' : cause, 500));
   }
 
-  private watchTargets(): void {
-    const { config, ecscf, health, lrfs, eatfs } = this.options;
-    this.defaults = targetsOf(DEFAULT_PSAP, ecscf.defaultPsap);
-    this.known = Object.entries(config.lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap));
-    const psaps = [...this.known, ...this.defaults].flatMap(({ uri, probe, psap }) =>
-      uri.kind === 'sip' ? { uri, owner: psap, probe } : [],
-    );
-    health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], psaps);
+  private watchTargets(): KnownPsaps {
+    const { stack, config, ecscf, health, lrfs, eatfs } = this.options;
+    const known = new KnownPsaps(ecscf, config.lrf);
+    stack.accounts = known.accounts;
+    health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], [...known.named, ...known.defaults].flatMap(listed));
+    return known;
   }
 
   private locate(context: ProxyContext, request: Request, patience: Patience): void {
@@ -199,19 +197,21 @@ export class Ecscf implements ProxyRole {
     context: ProxyContext,
     request: Request,
     patience: Patience,
-    found: readonly PsapTarget[],
+    named: readonly PsapTarget[],
     forDefault?: string,
   ): void {
     const { stack, health, config, ecscf, emit } = this.options;
     const { callId } = request;
-    for (const { uri, probe, psap } of found) {
-      if (uri.kind === 'sip') health.learn({ uri, owner: psap, probe });
-      if (uri.kind === 'tel' && ecscf.bgcf.length === 0) {
+    const { known } = this;
+    const found = named.map((target) => known.complete(target));
+    for (const one of found.flatMap(listed)) health.learn(one);
+    for (const { uri, outboundProxy } of found) {
+      if (uri.kind === 'tel' && !outboundProxy && ecscf.bgcf.length === 0) {
         emit({ type: 'target-failed', callId, kind: 'psap', target: uri.text, cause: 'no-bgcf', detail: undefined });
       }
     }
     const { call } = context;
-    const defaults = forDefault ? this.defaults.map((one) => ({ ...one, embedded: forDefault })) : this.defaults;
+    const defaults = forDefault ? known.defaults.map((one) => ({ ...one, embedded: forDefault })) : known.defaults;
     if (call && (forDefault || found.some(({ embedded }) => embedded)))
       this.report(request, () => this.notifier.routing(call, true));
     withoutCharging(request);
@@ -220,7 +220,8 @@ export class Ecscf implements ProxyRole {
     const isPrivate = this.applyPrivacy(request, false);
     const planned = hopsTo(found, defaults, ecscf.bgcf);
     const withoutReference = (psap: string): boolean => config.lrf?.psaps[psap]?.locationReference === false;
-    const redirects = new Redirects({ planned, configured: this.known, bgcfs: ecscf.bgcf, withoutReference });
+    const redirects = new Redirects({ planned, configured: known.named, bgcfs: ecscf.bgcf, withoutReference });
+    const legs = new TrunkLegs(stack);
     context.forward({
       request,
       targets: health.order(planned, request),
@@ -242,6 +243,12 @@ export class Ecscf implements ProxyRole {
         // A key or a reference would lead the PSAP to what is withheld.
         if (hop.target.embedded && !isPrivate) this.embed(copy, hop.target.embedded);
       },
+      trunk: (copy, hop, flow) => legs.open(copy, hop, flow),
+      amend(copy, refusal, { target }) {
+        if (!reduceToSdp(copy, refusal)) return false;
+        emit({ type: 'body-reduced', callId, target: nameOf(target) });
+        return true;
+      },
       response: (response) => this.markAsEmergency(response),
       answered: ({ status }, { target }) => emit(result(context, 'answered', status, target.psap, nameOf(target))),
       nextTarget(failure) {
@@ -256,7 +263,7 @@ export class Ecscf implements ProxyRole {
   private noPsap(context: ProxyContext, request: Request, failures: readonly Failure[]): void {
     const last = failures.at(-1)?.response;
     // On 480 any P-CSCF tries its next E-CSCF (TS 24.229 5.2.10.2); a 503 could get us taken out of service.
-    const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
+    const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(request, failures);
     context.respond(actionable ?? context.stack.response(context.request, 480, 'No PSAP Available'));
     this.options.emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 480));
   }

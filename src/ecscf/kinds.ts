@@ -1,17 +1,18 @@
 import type { CallKind, Party } from '../sip/call/kind.js';
 
 const party = (label: string): Party => ({ label, isPhone: false });
+const psap = (label: string): Party => ({ ...party(label), mayBeBehindNat: true });
 
 // Codes and labels are in the tokens of calls in progress, so they never change.
 const CORE = party('core');
 const EMERGENCY = { emergency: true, outlastsTimer: true };
 
-export const TO_PSAP: CallKind = { code: 'P', caller: CORE, callee: party('psap'), ...EMERGENCY };
+export const TO_PSAP: CallKind = { code: 'P', caller: CORE, callee: psap('psap'), ...EMERGENCY };
 /** The caller's identity and location are withheld. */
 export const TO_PSAP_IN_PRIVATE: CallKind = {
   code: 'W',
   caller: party('privatecore'),
-  callee: party('privatepsap'),
+  callee: psap('privatepsap'),
   ...EMERGENCY,
 };
 /** The EATF hands it back as a call of its own. */

@@ -64,6 +64,8 @@ export class Redirects {
     const target: PsapTarget = {
       ...(known ?? { psap: 'unnamed', addressing: from.addressing, probe: true }),
       uri: (exact ?? contact).uri,
+      // Or a PSAP could have any number dialled on the operator's account.
+      account: exact?.account,
       embedded: known && withoutReference(known.psap) ? undefined : withoutKey(from.embedded),
     };
     return hopsTo([target], [], bgcfs).map((hop) => ({ ...hop, stranger: !known, probe: target.probe }));

@@ -126,6 +126,7 @@ export type RoleEvent =
   /** Somebody has asked the LRF's location server. */
   | { type: 'location-request'; callId: string | undefined; source: string; result: string }
   /** The E-CSCF has left out headers that an LRF embedded in a Contact. */
+  | { type: 'body-reduced'; callId: string; target: string }
   | { type: 'headers-dropped'; callId: string; names: readonly string[] }
   | { type: 'anchored'; callId: string }
   /** The control connection to the drachtio server has come up, or is down. */

@@ -69,7 +69,16 @@ export const COMPLETED_ELSEWHERE = 'SIP;cause=200;text="Call completed elsewhere
 
 export const isCompletedElsewhere = ({ response }: Failure): boolean => response?.get('reason') === COMPLETED_ELSEWHERE;
 
-/** A refusal that the phone mends by itself and calls again: a longer session interval, or other media. */
-export function actionableResponse(failures: readonly Failure[]): Response | undefined {
-  return failures.find(({ response }) => response?.status === 422 || response?.status === 488)?.response;
+/** A phone that is told that one of these is unsupported calls again without requiring it (RFC 3261 8.1.3.5). */
+const DISPENSABLE: ReadonlySet<string> = new Set(['precondition', '100rel']);
+
+/** A refusal that the phone mends by itself and calls again: a longer session interval, other media, fewer extensions. */
+export function actionableResponse(request: Request, failures: readonly Failure[]): Response | undefined {
+  const tagsIn = (tags: string[]): string[] => tags.map((tag) => tag.toLowerCase());
+  const isDispensable = (tag: string): boolean => DISPENSABLE.has(tag) && tagsIn(request.list('require')).includes(tag);
+  const isActionable = (response: Response): boolean =>
+    response.status === 420
+      ? tagsIn(response.list('unsupported')).some(isDispensable)
+      : response.status === 422 || response.status === 488;
+  return failures.find(({ response }) => response && isActionable(response))?.response;
 }

@@ -3,6 +3,7 @@ import type { NameAddr } from '../sip/message/name-addr.js';
 import { quote } from '../sip/message/syntax.js';
 import { parseUri, type SipUri, type TelUri } from '../sip/message/uri.js';
 import { transportsOf } from '../sip/transport/locator.js';
+import type { Credentials } from '../sip/trunk/digest.js';
 
 /** Where a PSAP's URI goes: in Route, with the URN kept (RFC 6881), or in the Request-URI, as softphones and PBXs need. */
 export type Addressing = 'route' | 'request-uri';
@@ -17,23 +18,33 @@ export function parsePsapUri(text: string): PsapUri | undefined {
   return uri?.kind === 'sip' && transportsOf(uri).length > 0 ? uri : undefined;
 }
 
+export interface PsapAuth {
+  readonly username: string;
+  readonly passwordFile: string;
+  readonly realm?: string | undefined;
+  /** Set when the file is loaded, where it has an E-CSCF. */
+  credentials?: Credentials;
+}
+
 export interface Psap {
   readonly uris: readonly PsapUri[];
   readonly addressing: Addressing;
   readonly probe: boolean;
   readonly noAnswerMs?: number | undefined;
+  readonly outboundProxy?: SipUri | undefined;
+  readonly behindNat?: boolean | undefined;
+  readonly auth?: PsapAuth | undefined;
 }
 
 /** The range of `noAnswerMs`. */
 export const NO_ANSWER_MS = [1000, 3_600_000] as const;
 
 /** One URI of a PSAP. */
-export interface PsapTarget {
+export interface PsapTarget extends Omit<Psap, 'uris' | 'auth'> {
   readonly psap: string;
   readonly uri: PsapUri;
-  readonly addressing: Addressing;
-  readonly probe: boolean;
-  readonly noAnswerMs?: number | undefined;
+  /** Names its credentials. Only the E-CSCF's own file gives a target one. */
+  readonly account?: string | undefined;
   /** The headers that an LRF embedded in the URI, still escaped. */
   readonly embedded?: string | undefined;
 }
@@ -45,16 +56,19 @@ export const LOST_PSAP = 'lost';
 
 export const PSAP_NAME = /^[A-Za-z\d][\w.-]{0,63}$/;
 
-export function targetsOf(name: string, { uris, addressing, probe, noAnswerMs }: Psap): PsapTarget[] {
-  return uris.map((uri) => ({ psap: name, uri, addressing, probe, noAnswerMs }));
+export function targetsOf(name: string, psap: Psap): PsapTarget[] {
+  const { uris, addressing, probe, noAnswerMs, outboundProxy, behindNat } = psap;
+  return uris.map((uri) => ({ psap: name, uri, addressing, probe, noAnswerMs, outboundProxy, behindNat }));
 }
 
 /** A Contact of the LRF's 300. Our E-CSCF reads the parameters after `q`; another vendor's ignores them. */
-export function toContact({ uri, psap, addressing, probe, noAnswerMs, embedded }: PsapTarget, rank: number): string {
+export function toContact(target: PsapTarget, rank: number): string {
+  const { uri, psap, addressing, probe, noAnswerMs, outboundProxy, behindNat, embedded } = target;
   const q = Math.max(100 - rank, 1) / 100;
   const options = `${addressing === 'route' ? '' : `;addressing=${addressing}`}${probe ? '' : ';probe=no'}`;
   const noAnswer = noAnswerMs === undefined ? '' : `;no-answer=${noAnswerMs}`;
-  return `<${uri.text}${embedded ? `?${embedded}` : ''}>;q=${q};psap=${quote(psap)}${options}${noAnswer}`;
+  const way = `${outboundProxy ? `;outbound-proxy=${quote(outboundProxy.text)}` : ''}${behindNat ? ';behind-nat' : ''}`;
+  return `<${uri.text}${embedded ? `?${embedded}` : ''}>;q=${q};psap=${quote(psap)}${options}${noAnswer}${way}`;
 }
 
 function qOf({ params }: NameAddr): number {
@@ -65,6 +79,11 @@ function qOf({ params }: NameAddr): number {
 function noAnswerOf({ params }: NameAddr): number | undefined {
   const ms = Number(params.get('no-answer'));
   return ms >= NO_ANSWER_MS[0] && ms <= NO_ANSWER_MS[1] ? ms : undefined;
+}
+
+function proxyOf({ params }: NameAddr): SipUri | undefined {
+  const uri = params.has('outbound-proxy') ? parsePsapUri(params.get('outbound-proxy') ?? '') : undefined;
+  return uri?.kind === 'sip' ? uri : undefined;
 }
 
 /** A 305 names a proxy and a 380 another service, and neither a PSAP. */
@@ -93,6 +112,8 @@ export function fromContacts(contacts: readonly NameAddr[]): PsapTarget[] {
       addressing: params.get('addressing') === 'request-uri' ? 'request-uri' : 'route',
       probe: params.get('probe') !== 'no',
       noAnswerMs: noAnswerOf(contact),
+      outboundProxy: proxyOf(contact),
+      behindNat: params.has('behind-nat'),
       embedded: found.embedded,
     });
   }

@@ -17,6 +17,14 @@ const TARGET_HEALTH = {
   down: line('error', 'target does not respond, and is tried last'),
 };
 
+const CHALLENGE = {
+  answered: line('debug', 'challenge answered'),
+  refused: line('error', 'the PSAP has refused the credentials; check auth.username and the password file'),
+  'no-credentials': line('error', 'the PSAP asks for credentials, and this E-CSCF has none for that URI; set auth'),
+  unsupported: line('error', "the PSAP's challenge has an unknown scheme, algorithm or qop, or not auth.realm"),
+  'other-peer': line('info', 'challenge from another peer than the configured one not answered'),
+};
+
 /** What the log says of an event, if anything. The message is fixed text. */
 export function lineFor(role: Role, event: Event): Line | undefined {
   switch (event.type) {
@@ -61,6 +69,10 @@ export function lineFor(role: Role, event: Event): Line | undefined {
       return line(event.callId === undefined ? 'debug' : 'info', 'location request');
     case 'headers-dropped':
       return line('warn', 'headers that the LRF embedded were not allowed or not sound, and were left out');
+    case 'challenge':
+      return CHALLENGE[event.result];
+    case 'body-reduced':
+      return line('warn', 'the PSAP has refused the body, and is called with the SDP alone, without location by value');
     case 'refusal':
       if (event.reason !== 'untrusted') return line('info', 'request refused');
       return line('warn', 'request from an untrusted address refused; if it is a peer, add it to network.trusted');

@@ -86,6 +86,10 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return series.served.inc({ result: event.result });
       case 'headers-dropped':
         return series.unembedded.inc(event.names.length);
+      case 'challenge':
+        return series.challenges.inc({ result: event.result });
+      case 'body-reduced':
+        return series.reducedBodies.inc();
       case 'target-failed':
         return series.failures.inc({ kind: event.kind, cause: event.cause.replace(/^(\d)\d\d$/, '$1xx') });
       case 'result':

@@ -87,7 +87,7 @@ export class EmergencyCalls {
           return emit(result(context, 'transferred', transferred.status));
         }
         const last = failures.at(-1)?.response;
-        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(failures);
+        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(request, failures);
         if (actionable) context.respond(actionable);
         else this.redirect(context, emergency);
         emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));

@@ -38,6 +38,16 @@ export function commonPrefixBits(one: string, other: string): number {
   return bits;
 }
 
+const isPublic = (address: string): boolean => ipaddr.parse(address).range() === 'unicast';
+
+/** Whether a peer at `seen` that calls itself `claimed` is likely to be behind NAT. */
+export function suggestsNat(claimed: string, seen: string, isTrusted: (address: string) => boolean): boolean {
+  if (claimed === seen || !isIP(claimed) || isPublic(claimed)) return false;
+  const family = familyOf(claimed);
+  if (family === familyOf(seen) && commonPrefixBits(claimed, seen) >= (family === 4 ? 16 : 48)) return false;
+  return isPublic(seen) || !isTrusted(claimed);
+}
+
 export function isAddressOrRange(text: string): boolean {
   const [address = '', bits] = text.split('/');
   return isIP(address) !== 0 && (bits === undefined || ipaddr.isValidCIDR(text));

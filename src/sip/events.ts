@@ -20,6 +20,18 @@ export type CallEndCause =
 
 export type DialogRefusal = 'no-token' | 'bad-token' | 'expired-token' | 'ended' | 'wrong-sender';
 
+export const CHALLENGE_RESULTS = [
+  'answered',
+  /** The answer was challenged again: the user name or the password is wrong. */
+  'refused',
+  'no-credentials',
+  /** Its scheme, algorithm or qop is not known, or its realm is not the configured one. */
+  'unsupported',
+  /** It came from another peer than the one that the credentials are for. */
+  'other-peer',
+] as const;
+export type ChallengeResult = (typeof CHALLENGE_RESULTS)[number];
+
 /** The dialogs of one emergency INVITE at one role. On either side of an EATF the Call-ID is the same, and the tags differ. */
 interface OfCall {
   callId: string;
@@ -33,6 +45,7 @@ export type SipEvent =
   /** A message of an emergency call that another process began has come here. Once for each call and role. */
   | (OfCall & { type: 'call-resumed'; message: Message; flow: Flow })
   | (OfCall & { type: 'call-ended'; cause: CallEndCause })
+  | { type: 'challenge'; callId: string; method: string; target: string; result: ChallengeResult }
   | { type: 'late-answer-released'; callId: string; target: string }
   | {
       type: 'target-health';

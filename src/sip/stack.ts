@@ -1,4 +1,4 @@
-import type { AddressSet } from './address.js';
+import { type AddressSet, suggestsNat } from './address.js';
 import { type Clock, wallOffset } from './clock.js';
 import type { Edge } from './edge.js';
 import type { EmitSipEvent } from './events.js';
@@ -18,6 +18,7 @@ import { describeFlow, type Flow, ownVia } from './transport/flow.js';
 import { Locator } from './transport/locator.js';
 import { returnPath } from './transport/return-path.js';
 import { TransportLayer, type TransportOptions } from './transport/transport-layer.js';
+import type { Credentials } from './trunk/digest.js';
 
 export interface StackOptions extends Omit<TransportOptions, 'ids' | 'isTrusted'> {
   readonly dns: Dns;
@@ -59,6 +60,8 @@ export class Stack {
   /** Until there is one, requests go unanswered and their senders repeat them. */
   core: Core | undefined;
   gate: Gate | undefined;
+  /** By the names that trunk legs know them by. */
+  accounts: ReadonlyMap<string, Credentials> = new Map();
   /** The process is about to end. */
   draining = false;
   private closed = false;
@@ -86,6 +89,11 @@ export class Stack {
   isTrusted(flow: Flow): boolean {
     const { trusted, edge } = this.options;
     return flow.handOver !== undefined || (!flow.ipsec && trusted.has(flow.address) && !edge?.isAt(flow));
+  }
+
+  /** Whether a peer that names `host` as its own seems to be behind NAT. */
+  isBehindNat(host: string, flow: Flow): boolean {
+    return !flow.handOver && suggestsNat(host, flow.address, (address) => this.options.trusted.has(address));
   }
 
   /**
@@ -185,7 +193,9 @@ export class Stack {
     if (!this.core) return;
     const edge = this.edge?.isAt(hop) ? this.edge : undefined;
     const source = edge ? { ...hop, phone: edge.admit(request) } : hop;
-    const back = returnPath(request, source, !edge && (this.options.facesPhones ?? false));
+    const { facesPhones = false } = this.options;
+    const isHidden = !facesPhones && request.to?.tag !== undefined && this.isBehindNat(request.via?.host ?? '', source);
+    const back = returnPath(request, source, !edge && (facesPhones || (isHidden && !this.isTrusted(source))));
     if (request.method === 'ACK') {
       const absorbed = this.transactions.findInvite(request, source)?.absorb(request);
       if (!absorbed && this.gate?.admitsAck(request, source) !== false) this.core.ack(request, source, back);

@@ -18,14 +18,15 @@ export const kamailioRegEvent = () =>
 
 export const passwordOf = (user) => `secret-of-${user}`;
 
-/** Starts Kamailio with test/interop/kamailio.cfg, which says what `ims` and `regEvent` add. */
-export async function startKamailio({ ims = false, regEvent = false } = {}) {
+/** Starts Kamailio with test/interop/kamailio.cfg, which says what `ims` and `regEvent` add, or with another `script`. */
+export async function startKamailio({ ims = false, regEvent = false, script = 'kamailio.cfg', defines = [] } = {}) {
   const [cwd, port] = [temporaryFolder(), await freePort()];
-  const config = readFileSync(join(ROOT, 'test', 'interop', 'kamailio.cfg'), 'utf8');
+  const config = readFileSync(join(ROOT, 'test', 'interop', script), 'utf8');
   writeFileSync(join(cwd, 'kamailio.cfg'), config.replaceAll('ADDRESS', `${LOOPBACK}:${port}`));
   if (regEvent) cpSync(EMPTY_TABLES, join(cwd, 'tables'), { recursive: true });
   const args = [
     ['-f', join(cwd, 'kamailio.cfg'), '-DD', '-E', '-m', '16', '-Y', cwd, '-w', cwd],
+    defines.flatMap((one) => ['-A', one]),
     ims ? ['-A', 'IMS'] : [],
     regEvent ? ['-A', `TABLES="text://${join(cwd, 'tables')}"`] : [],
   ];

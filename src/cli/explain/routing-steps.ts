@@ -83,8 +83,8 @@ export class RoutingSteps {
     const psap = decision?.psap === undefined ? undefined : lrf?.psaps[decision.psap];
     const found = psap && decision?.psap ? targetsOf(decision.psap, psap) : [];
     const targets = ecscf
-      ? hopsTo(found, targetsOf(DEFAULT_PSAP, ecscf.defaultPsap), ecscf.bgcf).map(({ uri, target }) =>
-          target.uri === uri ? nameOf(target) : `${nameOf(target)} through ${uri.text}`,
+      ? hopsTo(found, targetsOf(DEFAULT_PSAP, ecscf.defaultPsap), ecscf.bgcf).map(({ uri, proxy = uri, target }) =>
+          target.uri === proxy ? nameOf(target) : `${nameOf(target)} through ${proxy.text}`,
         )
       : found.map(nameOf);
     const match = decision && {

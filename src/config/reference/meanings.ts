@@ -8,9 +8,16 @@ const LISTENING = {
 const PSAP = {
   uris: 'Tried in order. A tel URI is a [PSAP on the PSTN](emergency-calls.md#a-psap-on-the-pstn).',
   addressing:
-    '`route` puts the URI in Route and keeps the service URN. `request-uri` puts it in the Request-URI, as softphones and PBXs need.',
+    '`route` puts the URI in Route and keeps the service URN. `request-uri` puts it in the Request-URI and To, as softphones and [PBXs](trunks.md) need.',
   probe: 'Whether the E-CSCF may probe the URIs with OPTIONS',
   noAnswerMs: 'How long each URI may ring or queue while another target remains; left out, as long as it is alive',
+  auth: 'Answers its [digest challenges](trunks.md#authentication)',
+  'auth.username': 'The user name of the account',
+  'auth.passwordFile': 'Holds the password alone. A reload reads it again.',
+  'auth.realm': 'The only realm to answer; left out, any that the PSAP names',
+  outboundProxy: 'A [proxy or border controller](trunks.md#an-outbound-proxy) through which every request to it goes',
+  behindNat:
+    'Sends every request of a call to where its INVITE went, without first [trying the Contact](trunks.md#nat)',
 };
 
 const IDENTIFIER = {
@@ -88,6 +95,8 @@ export const MEANINGS: Meanings = {
     eatf: 'In order; left out, the EATF of this process. With none, calls are not anchored.',
     bgcf: 'In order, for a [PSAP on the PSTN](emergency-calls.md#a-psap-on-the-pstn)',
     ...under('defaultPsap', { '': 'Takes the calls that no rule covers, and is tried last for all others', ...PSAP }),
+    psaps: 'Settings for PSAPs that [an LRF in another process](trunks.md#with-the-lrf-apart) names, matched by URI',
+    ...under('psaps.NAME', PSAP),
     emergencyNumber: 'The number that 1xx and 2xx assert to the phone',
     nonDialablePrefix:
       'A caller without identity gets a [non-dialable callback number](emergency-calls.md#callback-number-and-nena-identifiers) that begins so',

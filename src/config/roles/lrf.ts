@@ -1,12 +1,11 @@
 import type { z } from 'zod';
-import { DEFAULT_PSAP, LOST_PSAP, PSAP_NAME } from '../../emergency/psap.js';
 import { SOS } from '../../emergency/service-urn.js';
 import { lineKey, parseMac } from '../../location/access-places.js';
 import { CIVIC_ELEMENTS, type CivicElement, civicElement, type CivicPattern, foldCivic } from '../../location/civic.js';
 import type { RoutingFiles } from '../routing-files.js';
 import * as value from '../values.js';
 import { flag, integer, listOf, mapOf, oneOf, orJust, section, written } from '../values.js';
-import { listening, psapKeys } from './common.js';
+import { listening, psapKeys, psapsByName } from './common.js';
 import { held, keys, locationServer, lost } from './lrf-lookups.js';
 
 const MAX_CIVIC_COMBINATIONS = 10_000;
@@ -91,18 +90,12 @@ const cellTable = orJust(
 
 const psap = orJust('uris', section({ ...psapKeys, keys: keys.prefault([]), locationReference: flag.default(true) }));
 
-const isPsapName = (name: string): boolean => PSAP_NAME.test(name) && name !== DEFAULT_PSAP && name !== LOST_PSAP;
-
 const NOT_LOADED: RoutingFiles = { areas: new Map(), cellTables: [] };
 
 /** After loading, `files` holds the contents of the files that the rules and tables name. */
 export const lrf = section({
   ...listening('udp:0.0.0.0:5064', 'tcp:0.0.0.0:5064'),
-  psaps: mapOf(
-    isPsapName,
-    `a name of letters, digits, "-", "_" and "." other than "${DEFAULT_PSAP}" and "${LOST_PSAP}"`,
-    psap,
-  ).prefault({}),
+  psaps: psapsByName(psap),
   rules: listOf(rule).default([]),
   cellTables: listOf(cellTable).default([]),
   maxUncertaintyM: integer(1, 20_000_000).default(100_000),

@@ -92,7 +92,7 @@ export class Tracker {
   readonly observe: Observer = (role, event) => {
     if (event.type === 'shed') return event.kind === 'emergency' ? this.shed(event.cause) : undefined;
     if (event.type === 'exception' || event.type === 'late-answer-released' || !('callId' in event)) return;
-    if (event.type === 'dialog-refused' || event.callId === undefined) return;
+    if (event.type === 'dialog-refused' || event.type === 'challenge' || event.callId === undefined) return;
     if (event.type === 'call-resumed') return this.resumed(role, event);
     const now = this.options.clock.now();
     if (event.type === 'call-ended') {

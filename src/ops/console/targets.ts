@@ -15,7 +15,7 @@ export function describeTargets(
   own: ReadonlyMap<string, Role>,
 ): Status['targets'] {
   const configured = [
-    ...Object.entries(lrf?.psaps ?? {}).flatMap(([name, psap]) => targetsOf(name, psap)),
+    ...Object.entries({ ...ecscf?.psaps, ...lrf?.psaps }).flatMap(([name, psap]) => targetsOf(name, psap)),
     ...(ecscf ? targetsOf(DEFAULT_PSAP, ecscf.defaultPsap) : []),
   ];
   const names = new Map<string, string[]>();

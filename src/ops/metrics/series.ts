@@ -47,6 +47,8 @@ export function createSeries(registry: Registry, collect: () => void) {
     served: counter('location_requests', "Requests to the LRF's location server.", 'result'),
     unembedded: counter('dropped_embedded_headers', "Headers in an LRF's Contact that were left out."),
     failures: counter('target_failures', 'Targets that did not take a request.', 'kind', 'cause'),
+    challenges: counter('psap_challenges', 'Digest challenges of PSAPs, by what became of them.', 'result'),
+    reducedBodies: counter('reduced_bodies', 'INVITEs sent again with the SDP alone, after a 415.'),
     lateAnswers: counter('late_answers', 'Answers that came too late, and were hung up on.', 'role'),
     dialogRefusals: counter('dialog_refusals', 'Requests refused for claiming a dialog.', 'role', 'reason'),
     resumedCalls: counter('resumed_calls', 'Emergency calls taken up that another process began.', 'role'),

@@ -2,7 +2,7 @@ import type { Counter } from 'prom-client';
 import type { Config } from '../../config/schema.js';
 import type { Role, RoleEvent, TransferResult } from '../../emergency/events.js';
 import type { LocationSource } from '../../location/passed-over.js';
-import type { SipEvent } from '../../sip/events.js';
+import { CHALLENGE_RESULTS, type SipEvent } from '../../sip/events.js';
 import type { FailureCause } from '../../sip/proxy/role.js';
 import type { Series } from './series.js';
 
@@ -108,6 +108,7 @@ export function zeroCounters(series: Series, config: Config, psaps: readonly str
   zero(series.results, { role: routingRoles(config), result: RESULTS });
   zero(series.failures, { kind: targetKinds(config), cause: FAILURES });
   if (config.ecscf) zero(series.answered, { psap: psaps });
+  if (config.ecscf) zero(series.challenges, { result: CHALLENGE_RESULTS });
   if (config.lrf) zero(series.sources, { source: SOURCES, network_provided: ['false', 'true'] });
   if (config.lrf) zero(series.records, { change: ['pool-empty', 'key-in-doubt', 'table-full'] });
   if (config.eatf) zero(series.transfers, { result: TRANSFERS });

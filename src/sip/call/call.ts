@@ -3,6 +3,7 @@ import type { Message, Request, Response } from '../message/message.js';
 import { detached, parseParameterized } from '../message/syntax.js';
 import { TRANSACTION_TIMEOUT } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
+import type { TrunkLeg } from '../trunk/trunk-leg.js';
 import type { CallKind, Side } from './kind.js';
 import type { Phone } from './phone.js';
 
@@ -29,6 +30,10 @@ export interface End {
   target: string | undefined;
   /** Of its latest request. */
   cseq: number | undefined;
+  /** The CSeq of the latest ACK that was passed on to it. */
+  lastAck?: number | undefined;
+  /** For a callee that sees the dialog otherwise than the caller does. All else here is in the caller's terms. */
+  trunk?: TrunkLeg | undefined;
   /** Its dialog is over, though the call may go on in another. */
   gone: boolean;
   /** Rounds of the audit since it last showed that it knows the dialog. */
@@ -59,6 +64,7 @@ export interface SentInvite {
   readonly overTcp?: boolean;
   readonly uri: string;
   readonly routes: readonly string[];
+  readonly trunk?: TrunkLeg | undefined;
 }
 
 /** As much of the INVITE that came as a response to it needs. */
@@ -174,7 +180,7 @@ export class Call {
   }
 
   /** A 1xx or 2xx to the request that began the call is going to the caller. */
-  progressed(response: Response, flow: Flow, routeSet: readonly string[], sentTo: string): void {
+  progressed(response: Response, flow: Flow, routeSet: readonly string[], sentTo: string, trunk?: TrunkLeg): void {
     const { status, to, cseq } = response;
     if (this.state === 'ended' || (status < 200 && (to?.tag === undefined || this.isSubscription))) return;
     const known = this.dialog(to?.tag ?? '');
@@ -182,6 +188,7 @@ export class Call {
     const isNew = known?.gone !== false;
     // RFC 6228: a 199 ends its early dialog.
     Object.assign(callee, { flow, routeSet, gone: status === 199 });
+    if (trunk && (isNew || !callee.trunk)) callee.trunk = { ...trunk };
     retarget(callee, response);
     callee.target ??= detached(sentTo);
     callee.cseq ??= this.state === 'recovered' ? undefined : 0;

@@ -8,6 +8,8 @@ export interface Party {
   readonly label: string;
   /** A phone is reached only over its flow, whatever its Contact says. */
   readonly isPhone: boolean;
+  /** Its Contact may be out of reach, and then the flow that the dialog began on serves. */
+  readonly mayBeBehindNat?: boolean;
 }
 
 /** Who is at each end of a call, as a role sees it. */

@@ -5,6 +5,7 @@ import type { Stack } from '../stack.js';
 import type { ClientUser } from '../transaction/client.js';
 import { INDIFFERENT } from '../transaction/transaction-layer.js';
 import type { Flow } from '../transport/flow.js';
+import { sendOwn } from '../trunk/send.js';
 import type { Call } from './call.js';
 import { locateInDialog } from './dialog-hops.js';
 import { opposite, type Side } from './kind.js';
@@ -37,9 +38,9 @@ function sendInDialog(
   });
   for (const uri of to.routeSet ?? []) request.append('Route', `<${uri}>`);
   if (reason) request.append('Reason', reason);
-  locateInDialog(stack, request, flow, phone !== undefined, ([first]) => {
-    if (phone) new RequestToPhone(stack, phone, request, user).follow(phone.isReachable ? first : undefined);
-    else stack.send(request, first, user);
+  locateInDialog(stack, request, phone ?? to, { ...call.kind[side], isPhone: phone !== undefined }, (flows) => {
+    if (phone) new RequestToPhone(stack, phone, request, user).follow(phone.isReachable ? flows[0] : undefined);
+    else sendOwn(stack, request, flows, to, user);
   });
   return true;
 }

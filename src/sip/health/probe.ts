@@ -1,7 +1,11 @@
 import { createRequest } from '../message/build.js';
+import { looseRoute } from '../message/uri.js';
 import type { Stack } from '../stack.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
 import type { WatchedTarget } from './watched-target.js';
+
+/** What an outbound proxy says when the target behind it does not answer. */
+const NOT_REACHED: ReadonlySet<number> = new Set([408, 502, 504]);
 
 export interface ProbeUser {
   answered(status: number): void;
@@ -16,10 +20,11 @@ export function probe(stack: Stack, target: WatchedTarget, flow: Flow, waitMs: n
     callId: stack.ids.next(),
     cseq: 1,
   });
+  if (target.proxy) request.append('Route', looseRoute(target.proxy));
   const transaction = stack.send(request, flow, {
     failed: (error) => error && user.failed?.(error),
     response: ({ status }) => {
-      if (status < 200) return;
+      if (status < 200 || (target.proxy && NOT_REACHED.has(status))) return;
       target.answeringFlows.add(describeFlow(flow));
       user.answered(status);
     },

@@ -23,6 +23,7 @@ export interface Listed {
   readonly uri: SipUri;
   readonly owner?: string;
   readonly probe: boolean;
+  readonly proxy?: SipUri | undefined;
 }
 
 /** Its times are wall time. */
@@ -42,7 +43,7 @@ function lastOf<Item>(items: readonly Item[], isLast: (item: Item) => boolean): 
   return items.some(isLast) ? [...items.filter((item) => !isLast(item)), ...items.filter(isLast)] : items;
 }
 
-const isNamed = ({ uri }: WatchedTarget): boolean => canonicalAddress(uri.host) === undefined;
+const isNamed = ({ uri, proxy = uri }: WatchedTarget): boolean => canonicalAddress(proxy.host) === undefined;
 
 /** The targets of one role: resolves their names, probes them, and says in which order to try them. */
 export class TargetHealth {
@@ -79,8 +80,8 @@ export class TargetHealth {
       owners.clear();
       if (!names.has(name)) this.targets.delete(name);
     }
-    for (const { uri, owner } of all) {
-      const target = this.watch(uri, probed.has(withoutHeaders(uri)), Infinity);
+    for (const { uri, owner, proxy } of all) {
+      const target = this.watch(uri, probed.has(withoutHeaders(uri)), Infinity, proxy);
       if (owner) target.owners.add(owner);
       // A reload is how an operator says that something has been repaired.
       target.allowTrial();
@@ -91,12 +92,12 @@ export class TargetHealth {
     });
   }
 
-  learn({ uri, owner, probe }: Listed): WatchedTarget | undefined {
+  learn({ uri, owner, probe, proxy }: Listed): WatchedTarget | undefined {
     const known = this.find(uri);
     if (!known && this.targets.size >= MAX_TARGETS) this.forgetUnused();
     if (!known && this.targets.size >= MAX_TARGETS) return undefined;
     const forgetAt = this.stack.clock.now() + LEARNT_LIFETIME_MS;
-    const target = known?.forgetAt === Infinity ? known : this.watch(uri, probe && this.probes, forgetAt);
+    const target = known?.forgetAt === Infinity ? known : this.watch(uri, probe && this.probes, forgetAt, proxy);
     if (!known) this.probeSoon(target);
     if (owner && target.owners.size < MAX_LEARNT_OWNERS) target.owners.add(owner);
     return target;
@@ -170,12 +171,13 @@ export class TargetHealth {
     for (const alarm of Object.values(this.alarms)) alarm.clear();
   }
 
-  private watch(uri: SipUri, probed: boolean, forgetAt: number): WatchedTarget {
+  private watch(uri: SipUri, probed: boolean, forgetAt: number, proxy: SipUri | undefined): WatchedTarget {
     const name = withoutHeaders(uri);
     const known = this.targets.get(name);
     const target = known ?? new WatchedTarget(this.stack.clock, uri, name, probed, forgetAt, this.report);
-    Object.assign(target, { probed, forgetAt });
-    if (known) return known;
+    const isSame = known !== undefined && known.proxy?.text === proxy?.text;
+    Object.assign(target, { probed, forgetAt, proxy });
+    if (isSame) return target;
     this.targets.set(name, target);
     this.resolve(target);
     if (isNamed(target)) this.resolveLater();
@@ -188,7 +190,7 @@ export class TargetHealth {
   }
 
   private resolve(target: WatchedTarget, done?: () => void): void {
-    this.stack.locate(target.uri, (flows) => {
+    this.stack.locate(target.proxy ?? target.uri, (flows) => {
       const names = flows.map(describeFlow);
       target.flows = flows;
       target.answeringFlows = new Set(names.filter((name) => target.answeringFlows.has(name)));

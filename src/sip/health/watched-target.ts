@@ -50,6 +50,8 @@ export class WatchedTarget {
   cause: string | undefined;
   /** Whose address it is. Several PSAPs may share one. */
   readonly owners = new Set<string>();
+  /** Its outbound proxy, whose addresses then stand for its own. */
+  proxy: SipUri | undefined;
   /** Its addresses, as last resolved. */
   flows: readonly Flow[] = [];
   /** Of those, by `describeFlow`: the ones that missed the last probe, and the ones that have ever answered one. */

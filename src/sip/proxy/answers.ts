@@ -1,4 +1,5 @@
 import { locateInDialog } from '../call/dialog-hops.js';
+import type { Party } from '../call/kind.js';
 import { uriAt } from '../call/own-requests.js';
 import { Dialog } from '../dialog.js';
 import type { Request, Response } from '../message/message.js';
@@ -7,6 +8,8 @@ import type { Stack } from '../stack.js';
 import type { ClientUser } from '../transaction/client.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
+import { sendOwn } from '../trunk/send.js';
+import type { TrunkLeg } from '../trunk/trunk-leg.js';
 import { routeSetBeyond } from './record-route.js';
 
 /** Beyond any PRACK or UPDATE that the caller may have sent in the early dialog, which we did not count. */
@@ -23,9 +26,10 @@ export class Answers implements ClientUser {
   constructor(
     private readonly stack: Stack,
     private readonly flow: Flow,
-    private readonly toPhone: boolean,
+    private readonly callee: Pick<Party, 'isPhone' | 'mayBeBehindNat'>,
     /** The name of its call. Without one, the request was within a dialog that is not ours to end. */
     private readonly name: string | undefined,
+    private readonly leg?: TrunkLeg,
   ) {}
 
   hasReleased({ to }: Response): boolean {
@@ -46,12 +50,13 @@ export class Answers implements ClientUser {
   }
 
   private release(answer: Response): void {
-    const { stack, flow, toPhone, name } = this;
+    const { stack, flow, callee, name, leg } = this;
     if (name === undefined) return;
     const dialog = Dialog.ofAnswer(answer, routeSetBeyond(name, answer), uriAt(flow));
+    const end = { flow, trunk: leg && { ...leg } };
     const send = (request: Request): void =>
-      locateInDialog(stack, request, flow, toPhone, ([first]) => stack.send(request, first));
-    const { localSequence } = dialog.state;
+      locateInDialog(stack, request, end, callee, (flows) => sendOwn(stack, request, flows, end));
+    const localSequence = leg?.first ?? dialog.state.localSequence;
     send(dialog.request('ACK', localSequence));
     if (this.hasReleased(answer)) return;
     (this.released ??= new Set()).add(answer.to?.tag);

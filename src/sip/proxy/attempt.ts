@@ -1,9 +1,11 @@
 import type { Liveness, Waiter } from '../health/liveness.js';
 import type { TargetHealth } from '../health/target-health.js';
 import type { WatchedTarget } from '../health/watched-target.js';
+import type { Request } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { Connection, ConnectionWatcher } from '../transport/connection.js';
 import type { Flow } from '../transport/flow.js';
+import type { TrunkRequest } from '../trunk/trunk-request.js';
 import type { Branch } from './branch.js';
 import { SHORTEST_WAIT_MS } from './patience.js';
 import type { Failure, FailureCause, Plan, Target } from './role.js';
@@ -18,6 +20,8 @@ const FAULTS: ReadonlySet<number> = new Set([401, 403, 404, 405, 407, 408, 410, 
 export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
   progress: 'silent' | 'trying' | 'ringing' = 'silent';
   branch: Branch<T> | undefined;
+  /** What another branch to the same address would be made from. */
+  repeatable: { readonly request: Request; readonly trunk: TrunkRequest } | undefined;
   /** The target has said that it repeats its 100 Trying, so it has gone when that stops. */
   repeatsTrying = false;
   rangAt: number | undefined;

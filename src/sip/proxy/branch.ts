@@ -7,6 +7,8 @@ import { detached } from '../message/syntax.js';
 import type { OwnVia } from '../stack.js';
 import { ClientTransaction, type ClientUser } from '../transaction/client.js';
 import type { Flow } from '../transport/flow.js';
+import { restored, type TrunkLeg } from '../trunk/trunk-leg.js';
+import type { TrunkRequest } from '../trunk/trunk-request.js';
 import { Answers } from './answers.js';
 import type { ProxyContext } from './context.js';
 import { RecordRoute } from './record-route.js';
@@ -15,6 +17,8 @@ import { branchFor, writeTicket } from './via-ticket.js';
 export interface BranchUser<T> {
   /** False declines a 2xx. */
   branchResponse(branch: Branch<T>, response: Response): boolean;
+  /** True if another branch takes the request again, so that nobody else is to see this failure response. */
+  branchRepeats(branch: Branch<T>, response: Response): boolean;
   branchFailed(branch: Branch<T>, error: Error | undefined): void;
 }
 
@@ -23,6 +27,9 @@ export class Branch<T> implements ClientUser {
   private transaction: ClientTransaction | RequestToPhone | undefined;
   private readonly recordRoute: RecordRoute | undefined;
   private answers: Answers | undefined;
+  private readonly leg: TrunkLeg | undefined;
+  /** `request`, as the target gets it. */
+  private readonly sent: Request;
 
   constructor(
     private readonly context: ProxyContext,
@@ -32,12 +39,15 @@ export class Branch<T> implements ClientUser {
     private readonly request: Request,
     /** Undefined for a request that goes to neither end of a call. */
     private readonly call: Call | undefined,
+    trunk?: TrunkRequest,
   ) {
+    const leg = (this.leg = trunk?.leg);
     // A NOTIFY can complete the dialog that a SUBSCRIBE began (RFC 6665 4.3).
     if (call && (!context.inDialog || (request.method === 'NOTIFY' && call.isSubscription))) {
       const { engine, sender, returnFlow } = context;
-      this.recordRoute = new RecordRoute(engine.tokens, call, sender, request, returnFlow, flow);
+      this.recordRoute = new RecordRoute(engine.tokens, call, sender, request, returnFlow, flow, leg);
     }
+    this.sent = trunk && leg ? trunk.translate(request.clone(), flow) : request;
   }
 
   /** `flow`, unless the request was too large for UDP. */
@@ -51,7 +61,7 @@ export class Branch<T> implements ClientUser {
 
   /** With `sentAs`, another process has sent it with that Via. */
   start(sentAs?: OwnVia, viaParams = ''): void {
-    const { context, call, request, flow } = this;
+    const { context, call, sent: request, flow } = this;
     const { stack, inDialog } = context;
     const begun = !inDialog && request.method === 'INVITE' ? call : undefined;
     const via = sentAs ?? this.newVia(begun, viaParams);
@@ -64,6 +74,7 @@ export class Branch<T> implements ClientUser {
         flow,
         uri: detached(request.uriText),
         routes,
+        trunk: this.leg,
       });
     }
     const phone = this.toPhone ? call?.phone : undefined;
@@ -101,21 +112,23 @@ export class Branch<T> implements ClientUser {
     const copy = new Response(response.status, response.reason, fields, response.body);
     const routeSet = this.recordRoute?.rewrite(copy);
     if (routeSet && copy.status < 300 && !this.context.inDialog)
-      this.call?.progressed(copy, this.flow, routeSet, this.request.uriText);
+      this.call?.progressed(copy, this.flow, routeSet, this.request.uriText, this.leg);
     return copy;
   }
 
-  response(message: Response): void {
+  response(received: Response): void {
     const { context, call, request } = this;
+    if (received.status >= 400 && context.guard(() => this.user.branchRepeats(this, received))) return;
+    const message = this.leg ? restored(received, request) : received;
     const passing = { message, sender: opposite(context.sender), request };
-    context.engine.calls.inOrder(call, passing, () => this.take(message));
+    context.engine.calls.inOrder(call, passing, () => this.take(message, received));
   }
 
   failed(error?: Error): void {
     this.context.guard(() => this.user.branchFailed(this, error));
   }
 
-  private take(response: Response): void {
+  private take(response: Response, received: Response): void {
     this.context.isPresumed = false;
     const sent = this.call?.sentInvite;
     if (sent?.flow === this.flow && this.sentOn.transport !== this.flow.transport && !sent.overTcp)
@@ -128,14 +141,15 @@ export class Branch<T> implements ClientUser {
       !this.answers?.hasReleased(response) && this.context.guard(() => this.user.branchResponse(this, response));
     if (!isAnswer) return;
     const { context, flow, call } = this;
-    this.answers ??= new Answers(context.stack, flow, this.toPhone, context.inDialog ? undefined : (call?.name ?? ''));
-    if (!taken) return this.answers.response(response);
+    const [callee, name] = context.inDialog ? [] : [call?.kind.callee, call?.name ?? ''];
+    this.answers ??= new Answers(context.stack, flow, callee ?? { isPhone: false }, name, this.leg);
+    if (!taken) return this.answers.response(received);
     this.answers.wentUpstream(response, context.transaction);
     this.transaction?.passTo(this.answers);
   }
 
   private newVia(begun: Call | undefined, params: string): OwnVia {
-    const { context, request, flow } = this;
+    const { context, sent: request, flow, leg } = this;
     const { stack, engine, loopMark, usedBranches } = context;
     if (!begun) return { branch: stack.newBranch(), params: loopMark };
     const { signer } = engine.tokens;
@@ -144,7 +158,7 @@ export class Branch<T> implements ClientUser {
     usedBranches.push(branch);
     return {
       branch,
-      params: loopMark + params + writeTicket(signer, begun, request, branch, context.returnFlow, flow),
+      params: loopMark + params + writeTicket(signer, begun, request, branch, context.returnFlow, flow, leg),
     };
   }
 }

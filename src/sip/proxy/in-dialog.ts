@@ -1,19 +1,26 @@
 import { type Call, type End, endOf } from '../call/call.js';
-import { locateInDialog } from '../call/dialog-hops.js';
+import { type Flows, locateInDialog } from '../call/dialog-hops.js';
 import { opposite, type Side } from '../call/kind.js';
 import { Phone } from '../call/phone.js';
 import { RequestToPhone } from '../call/request-to-phone.js';
 import type { DialogRefusal } from '../events.js';
-import type { Fault, Request } from '../message/message.js';
+import type { Fault, Request, Response } from '../message/message.js';
 import { detached } from '../message/syntax.js';
 import { INDIFFERENT } from '../transaction/transaction-layer.js';
 import type { Flow } from '../transport/flow.js';
+import { isChallenge } from '../trunk/digest.js';
+import { rename } from '../trunk/trunk-leg.js';
+import { isSamePeer, TrunkRequest } from '../trunk/trunk-request.js';
 import { countHop, type Engine, type ProxyContext } from './context.js';
-import { RFC_PATIENCE } from './patience.js';
+import { type Patience, RFC_PATIENCE, TIMER_C_MS } from './patience.js';
 import { type Grant, signedTarget } from './route-token.js';
+import { isUnreachable } from './search.js';
 
 const NOT_OUR_DIALOG: Fault = { status: 403, reason: 'Forbidden (Not Our Dialog)' };
 const NO_SUCH_DIALOG: Fault = { status: 481, reason: 'Call/Transaction Does Not Exist' };
+
+/** For a Contact that may be out of reach, with another way behind it. By T2 a server has said something (RFC 4320 4.1). */
+const BRIEF_PATIENCE: Patience = { ...RFC_PATIENCE, silenceMs: 4000, ceilingMs: TIMER_C_MS, waitsForLast: true };
 
 export const FAULT_OF: Readonly<Record<DialogRefusal, Fault>> = {
   'no-token': NOT_OUR_DIALOG,
@@ -35,6 +42,12 @@ export interface Admitted {
 const headerOf = (end: Side, sender: Side): 'from' | 'to' => (end === sender ? 'from' : 'to');
 const calleeTagOf = ({ request, side }: Grant): string | undefined => request[headerOf('callee', side)]?.tag;
 
+/** The flow that the dialog began on, where it stands behind a Contact that may be out of reach. */
+function fallbackIn(flows: Flows, { call, sender, callee }: Admitted): Flow | undefined {
+  if (sender !== 'caller' || !callee || !call.kind.callee.mayBeBehindNat) return undefined;
+  return isSamePeer(flows[0], callee.flow) ? undefined : flows.find((flow) => isSamePeer(flow, callee.flow));
+}
+
 /** Requests in a dialog pass only with that dialog's tags, to the other end's present target, while the dialog lasts. */
 export class InDialog {
   constructor(private readonly engine: Engine) {}
@@ -46,6 +59,7 @@ export class InDialog {
     if (typeof grant === 'string') return grant;
     const { name, kind, side, request } = grant;
     const known = calls.get(name);
+    if (side === 'callee') rename(request, 'From', (known?.dialog(calleeTagOf(grant))?.trunk ?? grant.trunk)?.original);
     const phone = known?.phone && { sender: known.phone.sender, subscriber: known.phone.owner.subscriber };
     if (!role.isSender(kind[side], source, phone ?? grant)) return 'wrong-sender';
     if (!known && calls.hasEnded(name, calleeTagOf(grant))) return 'ended';
@@ -63,6 +77,7 @@ export class InDialog {
     const isOver = callee?.gone && !(method === 'PRACK' && call.setup);
     if (callee ? isOver : !call.setup || side === 'caller') return 'ended';
     calls.touch(call, received, source);
+    if (callee) callee.trunk ??= grant.trunk;
     const receiver = side === 'caller' ? callee : call.caller;
     if (receiver && !receiver.routeSet) this.learnWay(receiver, grant);
     if (receiver) request.uriText = receiver.target ?? signedTarget(grant, receiver.flow);
@@ -77,21 +92,35 @@ export class InDialog {
     [context.call, context.sender] = [call, sender];
     if (call.kind[sender].isPhone) call.phone?.lead(transaction);
     context.trying();
+    const leg = sender === 'caller' ? callee.trunk : undefined;
+    const trunk = leg && new TrunkRequest(context.stack, request, leg, callee.flow);
+    const isOursToAnswer = (response: Response | undefined): boolean =>
+      leg?.account !== undefined && isChallenge(response);
     this.pass(admitted, callee, (flows) =>
       context.guard(() => {
+        const fallback = fallbackIn(flows, admitted);
         context.forward({
           request,
           targets: flows.map((uri) => ({ uri })),
-          patience: RFC_PATIENCE,
-          response(response, ...more) {
+          patience: fallback ? BRIEF_PATIENCE : RFC_PATIENCE,
+          trunk: () => trunk,
+          nextTarget: (failure) => isUnreachable(failure) || isOursToAnswer(failure.response),
+          response(response, target, flow) {
+            if (isOursToAnswer(response)) return;
+            const from = sender === 'callee' && callee.trunk ? context.request.field('from') : undefined;
+            if (from) response.setField(from);
+            if (flow === fallback && response.status < 300) (callee.trunk ??= {}).way = 'flow';
             call.responded(request, sender, callee, response);
-            plan.response?.(response, ...more);
+            plan.response?.(response, target, flow);
           },
           exhausted(failures) {
             const failure = failures.at(-1);
-            if (!failure?.response) call.responded(request, sender, callee, undefined);
+            const isDenied = isOursToAnswer(failure?.response);
+            if (!failure?.response || isDenied) call.responded(request, sender, callee, undefined);
             // A 500 would say that the other end is there, and has refused.
             if (failure?.cause === 'transport') context.reply(480, 'Other End Out Of Reach');
+            // A phone would answer the challenge with credentials of its own.
+            else if (isDenied) context.reply(request.method === 'BYE' ? 480 : 403, 'Not Authorized At The Other End');
             else context.relayFailure(failure);
           },
         });
@@ -108,20 +137,27 @@ export class InDialog {
     if (!callee) return;
     role.inDialogRequest({ ...admitted, source, back });
     countHop(request);
-    this.pass(admitted, callee, ([flow]) => {
+    // The callee has repeated its 2xx, so the first ACK may not have reached its Contact.
+    const isRepeated = callee.lastAck === request.cseq?.number;
+    if (sender === 'caller') callee.lastAck = request.cseq?.number;
+    const trunk = sender === 'caller' && callee.trunk && new TrunkRequest(stack, request, callee.trunk, callee.flow);
+    const send = (copy: Request, flow: Flow): void => void stack.send(trunk ? trunk.translate(copy, flow) : copy, flow);
+    this.pass(admitted, callee, (flows) => {
       const phone = call.kind[opposite(sender)].isPhone ? call.phone : undefined;
-      if (!phone) stack.send(request, flow);
-      else if (phone.isReachable) new RequestToPhone(stack, phone, request, INDIFFERENT).follow(flow);
+      const fallback = isRepeated ? fallbackIn(flows, admitted) : undefined;
+      if (fallback) send(request.clone(), fallback);
+      if (!phone) send(request, flows[0]);
+      else if (phone.isReachable) new RequestToPhone(stack, phone, request, INDIFFERENT).follow(flows[0]);
     });
   }
 
-  private pass({ request, call, sender }: Admitted, callee: End, send: Parameters<typeof locateInDialog>[4]): void {
+  private pass({ request, call, sender }: Admitted, callee: End, send: (flows: Flows) => void): void {
     const { stack, calls } = this.engine;
     call.requested(request, sender, callee);
     calls.inOrder(call, { message: request, sender }, () => {
       const phone = call.kind[opposite(sender)].isPhone ? call.phone : undefined;
-      const { flow } = phone ?? (sender === 'caller' ? callee : call.caller);
-      locateInDialog(stack, request, flow, phone !== undefined, send);
+      const party = { ...call.kind[opposite(sender)], isPhone: phone !== undefined };
+      locateInDialog(stack, request, phone ?? (sender === 'caller' ? callee : call.caller), party, send);
     });
   }
 

@@ -6,6 +6,7 @@ import { type NameAddr, parseNameAddr } from '../message/name-addr.js';
 import { detached } from '../message/syntax.js';
 import type { Flow } from '../transport/flow.js';
 import type { Listener } from '../transport/listener.js';
+import type { TrunkLeg } from '../trunk/trunk-leg.js';
 import { markOf, type RouteTokens } from './route-token.js';
 
 const DIALOG_METHODS: ReadonlySet<string> = new Set(['INVITE', 'SUBSCRIBE', 'REFER']);
@@ -51,11 +52,12 @@ export class RecordRoute {
     request: Request,
     private readonly back: Flow,
     private readonly onward: Flow,
+    private readonly leg?: TrunkLeg,
   ) {
     this.double = back.listener !== onward.listener;
     this.upstream = request.list('record-route');
     const toSender = { flow: back, routeSet: request.addresses('record-route'), target: request.contact?.sipUri };
-    const token = tokens.issue(call, opposite(sender), request, toSender, this.double);
+    const token = tokens.issue(call, opposite(sender), request, toSender, this.double, leg);
     if (this.double) request.prepend('Record-Route', entry(back.listener));
     request.prepend('Record-Route', entry(onward.listener, token));
   }
@@ -81,7 +83,7 @@ export class RecordRoute {
     const received = response.list('record-route');
     const wanted = received.slice(0, beyond.length);
     if (double) wanted.push(entry(onward.listener));
-    wanted.push(entry(this.back.listener, this.tokens.issue(call, sender, response, toReceiver, double)));
+    wanted.push(entry(this.back.listener, this.tokens.issue(call, sender, response, toReceiver, double, this.leg)));
     for (const item of this.upstream) wanted.push(item);
     if (wanted.length === received.length) response.editItems('record-route', (_, index) => wanted[index]);
     else response.remove('record-route').prepend('Record-Route', wanted.join(', '));

@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { type Call, endOf, type SentInvite } from '../call/call.js';
 import { inviteKeyOf } from '../call/calls.js';
 import { nearest } from '../call/dialog-hops.js';
+import type { Party } from '../call/kind.js';
 import { Phone } from '../call/phone.js';
 import { createRequest } from '../message/build.js';
 import { type Message, Request, type Response } from '../message/message.js';
@@ -11,6 +12,8 @@ import type { ClientTransaction } from '../transaction/client.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { findFlow, nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
+import { rename, renumber } from '../trunk/trunk-leg.js';
+import { TrunkRequest } from '../trunk/trunk-request.js';
 import { Answers } from './answers.js';
 import { type Engine, ProxyContext } from './context.js';
 import { markOf } from './route-token.js';
@@ -68,6 +71,9 @@ export class Resumption {
     const ours = entries.findIndex((entry) => entry.includes(markOf(ticket.name)));
     const upstream = ours < 0 ? [] : entries.slice(ours + (back.listener === onward.listener ? 1 : 2));
     const invite = inviteBehind(response.clone().shift('via'), to?.uriText ?? '', upstream);
+    const { trunk } = ticket;
+    rename(invite, 'To', trunk?.original);
+    renumber(invite, trunk?.first);
     const branch = via?.branch ?? '';
     const stored = known?.sentInvite;
     const params = (via?.paramText ?? '').replace(/^[^;]*|;(?:received|rport)\b[^;]*/gi, '');
@@ -82,6 +88,7 @@ export class Resumption {
             overTcp: onward.transport === 'udp' && via?.transport === 'TCP',
             uri: invite.uriText,
             routes: [],
+            trunk,
           };
 
     const wasCancelled = this.cancelled.delete(cancelKeyOf(invite, back));
@@ -93,7 +100,7 @@ export class Resumption {
     const call = isOver || lostToAnother || givenUp ? undefined : (known ?? this.recover(ticket, invite, back, onward));
     if (call) calls.touch(call, response, source);
     const context = call && this.resume(call, invite, back, sent);
-    if (!context) this.dismiss(invite, sent, kind.callee.isPhone, ticket.name, status);
+    if (!context) this.dismiss(invite, sent, kind.callee, ticket.name, status);
     else if (wasCancelled) context.abandon();
     stack.transactions.findClient(response)?.receive(response);
     return true;
@@ -161,20 +168,22 @@ export class Resumption {
     if (!sent) return context;
     const targets = [{ uri: nearest(stack, flowOf(sent)), probe: !sent.params.includes(NOT_PROBED) }];
     const sentAs = { branch: sent.branch, params: sent.params, rang: call.state === 'early' };
-    context.forward({ ...plan, request: addressed(invite, sent), targets, kind: call.kind, sentAs });
+    const trunk = (request: Request): TrunkRequest => new TrunkRequest(stack, request, sent.trunk, sent.flow);
+    context.forward({ ...plan, request: addressed(invite, sent), targets, trunk, kind: call.kind, sentAs });
     return context;
   }
 
   /** Nobody waits for that target: it is cancelled, acknowledged or hung up on, as its response needs. */
-  private dismiss(invite: Request, sent: SentInvite, toPhone: boolean, name: string, status: number): void {
+  private dismiss(invite: Request, sent: SentInvite, callee: Party, name: string, status: number): void {
     const { stack } = this.engine;
     const flow = nearest(stack, flowOf(sent));
-    const answers = new Answers(stack, flow, toPhone, name);
+    const answers = new Answers(stack, flow, callee, name, sent.trunk);
     const user = {
       response: (one: Response) => void (one.status >= 200 && one.status < 300 && answers.response(one)),
       failed: () => undefined,
     };
-    const transaction = stack.resume(addressed(invite, sent), flow, user, sent.branch, sent.params);
+    const request = new TrunkRequest(stack, invite, sent.trunk, flow).translate(addressed(invite, sent), flow);
+    const transaction = stack.resume(request, flow, user, sent.branch, sent.params);
     if (status < 200) transaction.cancel();
   }
 

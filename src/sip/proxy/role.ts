@@ -6,12 +6,15 @@ import type { SipUri } from '../message/uri.js';
 import type { TargetHealth } from '../health/target-health.js';
 import type { OwnVia } from '../stack.js';
 import type { Flow } from '../transport/flow.js';
+import type { TrunkRequest } from '../trunk/trunk-request.js';
 import type { ProxyContext } from './context.js';
 import type { Patience } from './patience.js';
 
 export interface Target {
   /** The next hop: a URI to locate, or a flow to use as it is. */
   readonly uri: SipUri | Flow;
+  /** An outbound proxy, to which the request goes in the target's place. */
+  readonly proxy?: SipUri | undefined;
   /** Still tried when time has run short for all that stand before it. */
   readonly lastResort?: boolean;
   /** How long it may ring while another target remains. */
@@ -57,6 +60,10 @@ export interface Plan<T extends Target = Target> {
   allows?(target: T, flow: Flow): boolean;
   /** Edits the copy for one target: its Route or Request-URI. */
   address?(request: Request, target: T, flow: Flow): void;
+  /** How the addressed copy is translated for that target, and its challenges are answered. Without one, it is not. */
+  trunk?(request: Request, target: T, flow: Flow): TrunkRequest | undefined;
+  /** With `trunk`: may edit the addressed copy after a refusal. True sends it to the same address again. */
+  amend?(request: Request, refusal: Response, target: T): boolean;
   /** Edits each response but 100, before it goes upstream or into a failure. */
   response?(response: Response, target: T, flow: Flow): void;
   /** The first 2xx has gone upstream. */

@@ -13,6 +13,7 @@ import type { Stack } from '../stack.js';
 import { decodeHost, encodeHost, findFlow, nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
 import { defaultPort } from '../transport/listener.js';
+import { readLeg, type TrunkLeg, writeLeg } from '../trunk/trunk-leg.js';
 
 /** The other end of a dialog, as one message shows it. */
 export interface Destination {
@@ -36,6 +37,7 @@ export interface Grant {
   readonly flowName: string;
   /** The user and the place of the other end's Contact. Undefined where they were not signed. */
   readonly target: string | undefined;
+  readonly trunk?: TrunkLeg | undefined;
   /** A copy of the request, without our Route entries. */
   readonly request: Request;
 }
@@ -87,7 +89,7 @@ const tagsFor = (holder: Side, callerTag = '', calleeTag = ''): string =>
 export const markOf = (name: string): string => TOKEN_SEPARATOR + name + TOKEN_SEPARATOR;
 
 /**
- * The user part of our Record-Route URI: `head~call~flow~target~subscriber~sender~signature`. Each end of a dialog gets
+ * The user part of our Record-Route URI: `head~call~flow~target~subscriber~sender[~trunk]~signature`. Each end of a dialog gets
  * a token of its own, so a request proves its direction. A token names its call, and says enough of the other end for a
  * node without that call to reach it.
  */
@@ -103,12 +105,12 @@ export class RouteTokens {
   }
 
   /** `message` is the one that takes the token to its holder. `double` says that two entries are ours (RFC 5658). */
-  issue(call: Call, holder: Side, message: Message, other: Destination, double: boolean): string {
+  issue(call: Call, holder: Side, message: Message, other: Destination, double: boolean, leg?: TrunkLeg): string {
     const { kind, phone, callId, caller } = call;
     const head = `${kind.code}${holder === 'caller' ? 'a' : 'b'}${double ? 'd' : ''}${call.isSubscription ? 's' : ''}`;
     const target = kind[opposite(holder)].isPhone ? '' : nameTarget(other.target, other.flow);
     const sender = kind[holder].isPhone ? phone?.sender : '';
-    const payload = [head, call.name, nameFlow(other.flow), target, phone?.owner.subscriber, sender];
+    const payload = [head, call.name, nameFlow(other.flow), target, phone?.owner.subscriber, sender, ...writeLeg(leg)];
     const calleeTag = (message.kind === 'response' ? message.to : message.from)?.tag;
     const tags = tagsFor(holder, caller.tag, calleeTag);
     return this.signer.sign(payload.join(TOKEN_SEPARATOR), context(callId, tags, other.routeSet));
@@ -147,13 +149,14 @@ export class RouteTokens {
   }
 
   private read(head: string[], fields: string[], request: Request, isSound: (parties: string) => boolean) {
-    const [, name = '', flowName = '', signed = '', subscriber = '', sender = ''] = fields;
+    const [, name = '', flowName = '', signed = '', subscriber = '', sender = '', leg] = fields;
     const kind = this.calls.kinds.find(({ code }) => code === head[1]);
     const side: Side = head[2] === 'a' ? 'caller' : 'callee';
     const { from, to } = request;
     if (!kind || !isSound(side === 'caller' ? tagsFor(side, from?.tag, to?.tag) : tagsFor(side, to?.tag))) return;
     const target = kind[opposite(side)].isPhone ? undefined : signed;
-    return { name, kind, isSubscription: head[4] !== '', side, subscriber, sender, flowName, target, request };
+    const [isSubscription, trunk] = [head[4] !== '', readLeg(leg)];
+    return { name, kind, isSubscription, side, subscriber, sender, flowName, target, trunk, request };
   }
 
   /**

@@ -1,7 +1,8 @@
 import type { Call } from '../call/call.js';
 import { Alarm } from '../clock.js';
-import type { Response } from '../message/message.js';
+import type { Request, Response } from '../message/message.js';
 import type { Flow } from '../transport/flow.js';
+import type { TrunkRequest } from '../trunk/trunk-request.js';
 import { Attempt } from './attempt.js';
 import { Branch, type BranchUser } from './branch.js';
 import type { ProxyContext } from './context.js';
@@ -74,7 +75,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     const isShort = trialMs < Infinity && !this.plan.patience.targetsSearch && this.hasAlternative(attempt);
     this.trialMs = isShort ? trialMs : Infinity;
     const waitMs = this.awaitResponse();
-    context.stack.locate(candidate.flow ?? candidate.target.uri, (flows) => {
+    context.stack.locate(candidate.flow ?? candidate.target.proxy ?? candidate.target.uri, (flows) => {
       if (this.attempt === attempt) context.guard(() => this.send(attempt, flows, waitMs));
     });
   }
@@ -82,6 +83,7 @@ export class Search<T extends Target> implements BranchUser<T> {
   /** Passes a CANCEL on, and goes no further than the present target. */
   cancel(reasons: readonly string[]): void {
     this.queue = [];
+    if (this.attempt) this.attempt.repeatable = undefined;
     this.attempt?.branch?.cancel(reasons);
   }
 
@@ -110,6 +112,23 @@ export class Search<T extends Target> implements BranchUser<T> {
     return false;
   }
 
+  /** A challenge, or a refusal that can be mended, shows that the target is alive, as a 100 does. */
+  branchRepeats(branch: Branch<T>, response: Response): boolean {
+    const { attempt, plan, context } = this;
+    if (attempt?.branch !== branch || !attempt.repeatable) return false;
+    const { request, trunk } = attempt.repeatable;
+    if (plan.amend?.(request, response, branch.target)) trunk.again();
+    else if (!trunk.answers(response, branch.flow)) return false;
+    if (!context.inDialog) this.call?.targetFailed();
+    const trying = context.stack.response(request, 100);
+    attempt.responded(trying.status);
+    if (attempt.progress === 'ringing') attempt.progress = 'silent';
+    this.progress(attempt, branch, trying);
+    this.branch(attempt, request.clone(), branch.flow, trunk);
+    if (context.inDialog) this.call?.changed();
+    return true;
+  }
+
   branchFailed(branch: Branch<T>, error: Error | undefined): void {
     if (this.attempt?.branch === branch) this.fail({ cause: error ? 'transport' : 'silence', error });
   }
@@ -133,13 +152,19 @@ export class Search<T extends Target> implements BranchUser<T> {
     attempt.sendingTo(flow);
     const request = plan.request.clone();
     plan.address?.(request, target, flow);
-    attempt.branch = new Branch(this.context, this, target, flow, request, this.call);
-    attempt.branch.start(
-      plan.sentAs,
-      plan.health?.probes && attempt.server?.vouchedByProbes === false ? NOT_PROBED : '',
-    );
+    const trunk = plan.trunk?.(request, target, flow);
+    // Of a request that another process sent, the body is lost.
+    if (trunk && !plan.sentAs) attempt.repeatable = { request: request.clone(), trunk };
+    const branch = this.branch(attempt, request, flow, trunk);
     if (plan.sentAs) this.resume(attempt, plan.sentAs.rang);
-    else if (plan.health) attempt.branch.expectResponseWithin(waitMs);
+    else if (plan.health) branch.expectResponseWithin(waitMs);
+  }
+
+  private branch(attempt: Attempt<T>, request: Request, flow: Flow, trunk: TrunkRequest | undefined): Branch<T> {
+    const { sentAs, health } = this.plan;
+    const branch = (attempt.branch = new Branch(this.context, this, attempt.target, flow, request, this.call, trunk));
+    branch.start(sentAs, health?.probes && attempt.server?.vouchedByProbes === false ? NOT_PROBED : '');
+    return branch;
   }
 
   /** What the target said while no process was there is lost, so it is taken to have said 100 at least. */

@@ -6,6 +6,7 @@ import { MAGIC_COOKIE } from '../message/via.js';
 import { payloadOf, type Signer, TOKEN_SEPARATOR } from '../signer.js';
 import { nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
+import { readLeg, type TrunkLeg, writeLeg } from '../trunk/trunk-leg.js';
 
 // What our Via on an initial INVITE carries, so that another process can finish what this one began (RFC 3261 16.11).
 
@@ -19,6 +20,7 @@ export interface Ticket {
   readonly back: string;
   readonly onward: string;
   readonly subscriber: string;
+  readonly trunk: TrunkLeg | undefined;
 }
 
 /**
@@ -27,7 +29,8 @@ export interface Ticket {
  */
 export function branchFor(signer: Signer, received: Request, source: Flow, onward: Request, flow: Flow): string {
   const sender = source.ipsec?.owner ?? source.address;
-  const target = `${onward.uriText} ${onward.field('route')?.address?.sipUri?.user ?? ''}`;
+  const again = onward.cseq?.number === received.cseq?.number ? '' : ` ${onward.cseq?.number ?? ''}`;
+  const target = `${onward.uriText} ${onward.field('route')?.address?.sipUri?.user ?? ''}${again}`;
   const signature = signer.signature(
     'branch',
     `${inviteKeyOf(received)} ${sender} ${target} ${flow.address} ${flow.port}`,
@@ -46,15 +49,16 @@ export function writeTicket(
   branch: string,
   back: Flow,
   onward: Flow,
+  leg?: TrunkLeg,
 ): string {
   const fields = [call.kind.code, call.name, nameFlow(back), nameFlow(onward), call.phone?.owner.subscriber];
-  return `;ticket=${signer.sign(fields.join(TOKEN_SEPARATOR), context(branch, invite))}`;
+  return `;ticket=${signer.sign([...fields, ...writeLeg(leg)].join(TOKEN_SEPARATOR), context(branch, invite))}`;
 }
 
 export function readTicket(signer: Signer, response: Response): Ticket | undefined {
   const { branch = '', paramText = '' } = response.via ?? {};
   const token = findParam(paramText, 'ticket') ?? '';
   if (!signer.verify(token, context(branch, response))) return undefined;
-  const [kind = '', name = '', back = '', onward = '', subscriber = ''] = payloadOf(token).split(TOKEN_SEPARATOR);
-  return { kind, name, back, onward, subscriber };
+  const [kind = '', name = '', back = '', onward = '', subscriber = '', leg] = payloadOf(token).split(TOKEN_SEPARATOR);
+  return { kind, name, back, onward, subscriber, trunk: readLeg(leg) };
 }

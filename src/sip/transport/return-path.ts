@@ -8,15 +8,15 @@ import { defaultPort } from './listener.js';
  * Stamps a request's Via with its source and returns the flow that reaches its sender (RFC 3261 18.2, RFC 3581).
  * That is always the source address: `maddr` and a `received` of the sender's own making would aim us at third parties.
  *
- * `facesPhones`: a Via that does not name the source means NAT, where only the source port works, `rport` or not.
+ * `expectsNat`: a Via that does not name the source means NAT, where only the source port works, `rport` or not.
  */
-export function returnPath(request: Request, source: Flow, facesPhones: boolean): Flow {
+export function returnPath(request: Request, source: Flow, expectsNat: boolean): Flow {
   const field = source.handOver ? undefined : request.field('via');
   const via = field?.via;
   if (!field || !via) return source;
 
   const elsewhere = via.host !== source.address;
-  const behindNat = facesPhones && elsewhere;
+  const behindNat = expectsNat && elsewhere;
   const symmetric = behindNat || findParam(via.paramText, 'rport') !== undefined;
   if (elsewhere || symmetric || findParam(via.paramText, 'received') !== undefined) {
     const text = withSource(field.values[0] ?? '', source.address, symmetric ? source.port : undefined);

@@ -215,6 +215,39 @@ describe('after a crash, a call that goes on', () => {
   });
 });
 
+describe.each(LAYOUTS)('after a crash with a store, a call that is never answered, %s', (layout) => {
+  const ENDS = {
+    'is cancelled': [180, 487, ({ phone }, sent) => phone.sameBranch('CANCEL', sent)],
+    'is refused': [180, 380, ({ north }, _, invite) => north.reply(invite, 503)],
+    'had only a 100': [100, 380, () => {}],
+    'had no response': [undefined, 380, () => {}],
+  };
+  const cases = Object.keys(ENDS).flatMap((end) => [`${end}`, `${end}, anchored`]);
+
+  it.each(cases)('has one line in each process that says so: %s', async (title) => {
+    const [end, anchored] = title.split(', ');
+    const [first, status, finish] = ENDS[end];
+    const world = await startRecorded({}, { start: startWithEatf, layout, shared: true });
+    if (!first) world.north.handlers = {};
+    const { sent, invite } = await world.dial(anchored ? {} : { params: '' });
+    if (first) await world.north.reply(invite, first);
+    await world.crashRecording();
+    await finish(world, sent, invite);
+    await world.clock.advance(3 * UNANSWERED_WAIT_MS);
+    expect(world.phone.story).toContain(status);
+    const records = await world.node.records();
+    expect(records).toMatchObject([
+      { status, anchored: !!anchored && layout === LAYOUTS[0], end: { cause: 'not-connected' } },
+    ]);
+    expect(records[0].result).not.toBe('answered');
+    for (const node of Object.values(world.nodes)) {
+      const lines = await node.records();
+      expect(lines.length).toBeLessThan(2);
+      expect(lines.filter(({ result }) => result === 'answered')).toEqual([]);
+    }
+  });
+});
+
 describe('a call that goes on without an open attempt', () => {
   it('names the line that a graceful stop wrote, even two starts later', async () => {
     const world = await registered();

@@ -153,6 +153,8 @@ export class Attempt {
     this.status = status;
     this.finalMs = now - this.opening.at;
     this.answered ||= status < 300;
+    // A node that was unsure of a restored call lets it vanish, and then refuses it. The caller knows only the refusal.
+    if (!this.answered && this.end?.cause === 'vanished') this.end = undefined;
     if (status >= 300 && !this.transferred) this.finish('not-connected', now);
     else if (this.opening.method !== 'INVITE') this.finish('delivered', now);
   }

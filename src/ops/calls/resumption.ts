@@ -65,7 +65,8 @@ export function takeUp(attempt: Attempt, role: Role, { callerTag, message }: Res
   if (!takeover) return;
   takeover.dialogBegun(role, callerTag);
   // Only a dialog that was answered has these (RFC 3261 13.2.2.4, 14.1).
-  const isConfirmed = message.kind === 'request' && ['ACK', 'INVITE'].includes(message.method);
+  const isConfirmed =
+    message.kind === 'request' && ['ACK', 'INVITE'].includes(message.method) && message.to?.tag !== undefined;
   if (isConfirmed && role !== 'eatf') attempt.answered = true;
   if (role === 'eatf') {
     attempt.anchored = true;

@@ -194,7 +194,8 @@ export class Tracker {
     const { clock, interrupted } = this.options;
     let attempt = this.index.ofDialog(callId, callerTag);
     const earlier = interrupted(callId, callerTag);
-    if (mayGoOn(attempt?.end)) attempt = undefined;
+    // One that has only just vanished at one role is being released at the others.
+    if (attempt && mayGoOn(attempt.end) && !this.ended.has(attempt)) attempt = undefined;
     if (!earlier) attempt ??= this.index.withCallId(callId)?.findLast((one) => mayBeOtherSide(one, role));
     if (!attempt) {
       attempt = this.add(resumedAttempt(++this.serial, role, event, earlier, clock.now()));

@@ -13,11 +13,12 @@ const MAY_IMPORT = {
   xml380: ['sip'],
   location: ['sip'],
   emergency: ['sip'],
+  media: BASE,
   config: BASE,
-  pcscf: [...BASE, 'config'],
-  ecscf: [...BASE, 'config'],
+  pcscf: [...BASE, 'media', 'config'],
+  ecscf: [...BASE, 'media', 'config'],
   lrf: [...BASE, 'config'],
-  eatf: [...BASE, 'config'],
+  eatf: [...BASE, 'media', 'config'],
   ops: [...BASE, 'config'],
   lab: [...BASE, 'config'],
   drachtio: BASE,
@@ -77,6 +78,9 @@ export default defineConfig(
   {
     files: ['test/**/*.test.ts'],
     extends: [vitest.configs.recommended],
-    rules: { 'vitest/valid-expect': ['error', { maxArgs: 2 }] },
+    rules: {
+      'vitest/valid-expect': ['error', { maxArgs: 2 }],
+      'vitest/expect-expect': ['error', { assertFunctionNames: ['expect', 'expectAudio'] }],
+    },
   },
 );

@@ -103,6 +103,26 @@ function who({ caller, callId, dialled }) {
   ]);
 }
 
+function mediaOf({ role, relay, caller, psap, silent }) {
+  const sent = ({ codec, packets, textPackets }) =>
+    [
+      codec ?? 'No codec',
+      packets !== undefined && `${packets} packets`,
+      textPackets !== undefined && `${textPackets} of text`,
+    ]
+      .filter(Boolean)
+      .join(' · ');
+  const path = caller.codec === psap.codec ? 'Relayed' : 'Transcoded';
+  return [
+    silent && badge('bad', `No audio from ${{ caller: 'the caller', psap: 'the PSAP' }[silent] ?? 'either end'}`),
+    facts([
+      [role === 'pcscf' ? 'Path' : 'After the transfer', relay ? `${path} at ${relay}` : 'Direct'],
+      ['From the caller', sent(caller)],
+      ['From the PSAP', sent(psap)],
+    ]),
+  ];
+}
+
 /** `view` holds what the user has chosen, which outlasts a redrawing. */
 export function drawCall(detail, areas, view, save) {
   const { record, messages } = detail;
@@ -127,6 +147,7 @@ export function drawCall(detail, areas, view, save) {
       card('Decision', story(record)),
       card('Location', place(record, areas)),
       card('Caller', who(record)),
+      record.media && card('Media', record.media.flatMap(mediaOf)),
     ),
     card('Messages', drawLadder(detail, view)),
   ];

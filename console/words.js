@@ -57,7 +57,8 @@ export const serviceName = ({ service = 'emergency' }) => service.replace(/^urn:
 export const failures = ({ targets }) => targets.filter(({ outcome }) => outcome === 'failed').length;
 
 /** The tone and the word of a call's badge. */
-export function stateOf({ result, end, timings, status, resumed }) {
+export function stateOf({ result, end, timings, status, resumed, media }) {
+  if (media?.some(({ silent }) => silent)) return ['bad', 'Audio missing'];
   if (!end && result === 'answered') return ['live', 'In call'];
   if (!end && resumed) return ['live', 'Resumed'];
   if (end?.cause === 'process-died' && result === undefined) return ['bad', 'Lost in a crash'];

@@ -1,6 +1,5 @@
 // Each parser, called as the roles call it, with the sound texts that it is given.
 import { IPSEC_ALGORITHMS } from '../../dist/config/roles/ipsec.js';
-import { following, isActive, mediaType, parseSdp, refusing, sameApartFromOrigin } from '../../dist/eatf/sdp.js';
 import { readDialled } from '../../dist/emergency/dialled.js';
 import { instanceKeys } from '../../dist/emergency/instance.js';
 import { plmnOfDomain } from '../../dist/emergency/plmn.js';
@@ -11,6 +10,11 @@ import { readGeolocation } from '../../dist/location/geolocation.js';
 import { contentOf, readBody } from '../../dist/location/multipart.js';
 import { readPidfLo } from '../../dist/location/pidf-lo.js';
 import { redact, redactUri } from '../../dist/ops/capture/redact.js';
+import { keepOffered, reserveTypesBelow } from '../../dist/media/codecs.js';
+import { readReply } from '../../dist/media/ng-client.js';
+import { readCounts } from '../../dist/media/packet-counts.js';
+import { following, isActive, mediaType, parseSdp, refusing, sameApartFromOrigin } from '../../dist/media/sdp.js';
+import { continuing, hasTwoWayAudio, readRelayed, restated, sameEndpoints } from '../../dist/media/streams.js';
 import { readChallenge } from '../../dist/pcscf/ipsec/keys.js';
 import { chooseOffer, fingerprint, parseMechanisms } from '../../dist/pcscf/ipsec/mechanisms.js';
 import { hasSoundAuthorization, markIntegrity } from '../../dist/pcscf/registration/authorization.js';
@@ -103,6 +107,22 @@ export const PARSERS = [
     readBody(one).parts.map(contentOf),
     addParts(one, [{ headers: new Map(), body: bytes('a') }]),
   ]),
+  {
+    name: 'relayed SDP',
+    texts: ['v=0\r\no=- 1 1 IN IP4 a\r\nc=IN IP4 10.0.0.1\r\nm=audio 1 RTP/AVP 8 99\r\na=rtpmap:99 AMR/8000\r\na=fmtp:99 a=1\r\na=inactive\r\n'],
+    run(text) {
+      const whole = parseSdp(text);
+      const sdp = { ...whole, media: whole.media.slice(0, 32) };
+      const offer = parseSdp('v=0\r\nm=audio 1 RTP/AVP 8\r\n');
+      const edited = [keepOffered(sdp, offer), reserveTypesBelow(127, sdp), continuing(sdp, restated(sdp, sdp))];
+      return [edited, readRelayed(text, sdp), sameEndpoints(sdp, sdp), hasTwoWayAudio(sdp)];
+    },
+  },
+  {
+    name: 'ng reply',
+    texts: ['d6:result2:ok4:tagsd6:callerd6:mediasld4:type5:audio7:streamsld5:statsd7:packetsi7eeeeeeeee'],
+    run: (text) => readCounts(readReply(text)),
+  },
   {
     name: 'SDP',
     texts: ['v=0\r\no=- 1 1 IN IP4 a\r\nm=audio 1 RTP/AVP 8\r\na=b\r\n'],

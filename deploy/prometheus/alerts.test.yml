@@ -369,6 +369,66 @@ tests:
               summary: No connection to drachtio at edge:9022, which refuses emergency calls meanwhile
               runbook: docs/runbook.md#soscscfdrachtiodisconnected
 
+  - name: a caller is not heard
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_one_way_audio_total{silent="caller"}', values: 0x4 1x20 }
+    alert_rule_test:
+      - { alertname: SosCscfOneWayAudio, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfOneWayAudio, eval_time: 20m, exp_alerts: [] }
+      - alertname: SosCscfOneWayAudio
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, silent: caller }
+            exp_annotations:
+              summary: An answered emergency call had no audio from caller
+              runbook: docs/runbook.md#soscscfonewayaudio
+
+  - name: a relay is down for a while
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_rtpengine_up{server="relay:2223"}', values: 1x4 0x4 1x20 }
+    alert_rule_test:
+      - { alertname: SosCscfRtpengineDown, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfRtpengineDown, eval_time: 20m, exp_alerts: [] }
+      - alertname: SosCscfRtpengineDown
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, server: 'relay:2223' }
+            exp_annotations:
+              summary: rtpengine at relay:2223 does not answer
+              runbook: docs/runbook.md#soscscfrtpenginedown
+
+  - name: a relay lacks AMR until it is installed
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_rtpengine_lacks_amr{server="relay:2223"}', values: 0x4 1x4 0x20 }
+    alert_rule_test:
+      - { alertname: SosCscfRtpengineLacksAmr, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfRtpengineLacksAmr, eval_time: 20m, exp_alerts: [] }
+      - alertname: SosCscfRtpengineLacksAmr
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, server: 'relay:2223' }
+            exp_annotations:
+              summary: rtpengine at relay:2223 cannot transcode AMR
+              runbook: docs/runbook.md#soscscfrtpenginelacksamr
+
+  - name: a relay is full
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_rtpengine_failures_total{cause="full"}', values: 0x4 1x20 }
+    alert_rule_test:
+      - { alertname: SosCscfRtpengineFailing, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfRtpengineFailing, eval_time: 20m, exp_alerts: [] }
+      - alertname: SosCscfRtpengineFailing
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: warning, cause: full }
+            exp_annotations:
+              summary: An rtpengine has failed a call (full)
+              runbook: docs/runbook.md#soscscfrtpenginefailing
+
   - name: the kernel refuses an association
     interval: 1m
     input_series:

@@ -178,6 +178,35 @@ groups:
           summary: No connection to drachtio at {{ $labels.server }}, which refuses emergency calls meanwhile
           runbook: docs/runbook.md#soscscfdrachtiodisconnected
 
+      - alert: SosCscfOneWayAudio
+        expr: increase(sos_cscf_one_way_audio_total[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: An answered emergency call had no audio from {{ $labels.silent }}
+          runbook: docs/runbook.md#soscscfonewayaudio
+
+      - alert: SosCscfRtpengineDown
+        expr: sos_cscf_rtpengine_up == 0
+        for: 15s
+        labels: { severity: critical }
+        annotations:
+          summary: rtpengine at {{ $labels.server }} does not answer
+          runbook: docs/runbook.md#soscscfrtpenginedown
+
+      - alert: SosCscfRtpengineLacksAmr
+        expr: sos_cscf_rtpengine_lacks_amr == 1
+        labels: { severity: critical }
+        annotations:
+          summary: rtpengine at {{ $labels.server }} cannot transcode AMR
+          runbook: docs/runbook.md#soscscfrtpenginelacksamr
+
+      - alert: SosCscfRtpengineFailing
+        expr: increase(sos_cscf_rtpengine_failures_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An rtpengine has failed a call ({{ $labels.cause }})
+          runbook: docs/runbook.md#soscscfrtpenginefailing
+
       - alert: SosCscfIpsecFailing
         expr: sum without (kind) (increase(sos_cscf_ipsec_changes_total{change="not-installed"}[10m])) > 0
         labels: { severity: warning }

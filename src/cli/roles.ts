@@ -6,13 +6,19 @@ import type { Config, ListeningConfig } from '../config/schema.js';
 import type { Control } from '../drachtio/control.js';
 import { Eatf } from '../eatf/eatf.js';
 import { Ecscf } from '../ecscf/ecscf.js';
+import { transferMedia } from '../ecscf/transfer-media.js';
 import type { Observer, Role, RoleEvent } from '../emergency/events.js';
 import { Lrf } from '../lrf/lrf.js';
+import { MediaRelay } from '../media/media-relay.js';
+import type { RelayPolicy, RelaySettings } from '../media/policy.js';
+import { RelayServers } from '../media/servers.js';
 import type { RoleStatus } from '../ops/metrics.js';
 import type { Kernel } from '../pcscf/ipsec/kernel.js';
 import { SecAgree } from '../pcscf/ipsec/sec-agree.js';
+import { phoneMedia } from '../pcscf/media/phone-media.js';
 import { Pcscf } from '../pcscf/pcscf.js';
 import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address.js';
+import type { Calls } from '../sip/call/calls.js';
 import type { Clock } from '../sip/clock.js';
 import { Edge } from '../sip/edge.js';
 import type { SipEvent } from '../sip/events.js';
@@ -76,6 +82,9 @@ function hostAddress(wildcard: string): string {
 export class Roles {
   private readonly running = new Map<Role, Running>();
   private readonly localHops = new LocalHops();
+  private readonly relays: MediaRelay[] = [];
+  /** Roles with the same settings share their probes. */
+  private readonly relayServers = new Map<RelaySettings, RelayServers>();
   private readonly store: Store;
   private trusted: AddressSet;
   private pcscf: Pcscf | undefined;
@@ -117,12 +126,15 @@ export class Roles {
       const running = await this.open('ecscf', ecscf);
       this.ecscf = new Ecscf({ ...running, store, config, ecscf, ...this.peersOf(ecscf) });
       running.stack.core = new Proxy(running.stack, signer('ecscf record-route'), this.ecscf);
+      const anchors = (): boolean => !!this.config.ecscf && this.peersOf(this.config.ecscf).eatfs.length > 0;
+      await this.relayMedia(running, this.ecscf.calls, transferMedia(anchors), ecscf.rtpengine ?? pcscf?.rtpengine);
     }
     if (pcscf) {
       const running = await this.open('pcscf', pcscf);
       const ecscfs = this.ecscfsOf(pcscf);
       const secAgree = pcscf.ipsec && (await this.openIpsec(running, pcscf.ipsec, signer('pcscf ipsec')));
       this.pcscf = new Pcscf({ ...running, secAgree, store, config, pcscf, ecscfs, pathSigner: signer('pcscf path') });
+      await this.relayMedia(running, this.pcscf.calls, phoneMedia, pcscf.rtpengine);
       const proxy = new Proxy(running.stack, signer('pcscf record-route'), this.pcscf);
       running.stack.core = proxy;
       if (running.stack.gate) running.stack.gate.triage = this.pcscf.triage;
@@ -175,9 +187,11 @@ export class Roles {
     const running = [...this.running.values()];
     this.running.clear();
     this.drachtio?.close();
+    for (const relay of this.relays) relay.stop();
     this.store.close();
     for (const { health } of running) health.stop();
     await Promise.all([...running.map(({ stack }) => stack.close()), this.lrf?.stop()]);
+    await Promise.all([...this.relayServers.values()].map((servers) => servers.stop()));
     await this.secAgree?.stop();
   }
 
@@ -203,6 +217,20 @@ export class Roles {
     this.secAgree = new SecAgree({ stack, emit, config, kernel, signer, store: this.store });
     await openIpsec(this.secAgree, { config, kernel, emit }, stack.transport.listeners);
     return this.secAgree;
+  }
+
+  private async relayMedia(
+    { stack, emit }: Running,
+    calls: Calls,
+    policy: RelayPolicy,
+    settings: RelaySettings | undefined,
+  ): Promise<void> {
+    if (!settings) return;
+    const shared = this.relayServers.get(settings);
+    const servers = shared ?? new RelayServers(settings, stack, emit);
+    this.relayServers.set(settings, servers);
+    this.relays.push(new MediaRelay({ stack, calls, servers, settings, policy, emit, store: this.store }));
+    if (!shared) await servers.start(this.environment.network);
   }
 
   private ecscfsOf({ ecscf }: PcscfConfig): readonly SipUri[] {

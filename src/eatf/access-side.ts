@@ -1,3 +1,4 @@
+import { type Sdp, sdpOf } from '../media/sdp.js';
 import { Dialog } from '../sip/dialog.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
@@ -6,7 +7,6 @@ import type { ServerTransaction } from '../sip/transaction/server.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import { Leg, type LegContext, legKey } from './leg.js';
-import { type Sdp, sdpOf } from './sdp.js';
 
 export const isAnswer = ({ status }: Response): boolean => status >= 200 && status < 300;
 

@@ -1,3 +1,4 @@
+import { isActive, sameApartFromOrigin, setSdp } from '../media/sdp.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
@@ -7,7 +8,6 @@ import { copyHeaders } from './copy.js';
 import { LegUpdate } from './leg-update.js';
 import type { Leg } from './leg.js';
 import type { RemoteLeg, RemoteSide } from './remote-side.js';
-import { isActive, sameApartFromOrigin, setSdp } from './sdp.js';
 import { confirmFeatures, type Phase, STATE_AND_EVENT, withCallState } from './signals.js';
 
 /** The MSC and the PSAP agree on a session timer between themselves (RFC 4028). */

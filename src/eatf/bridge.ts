@@ -1,3 +1,4 @@
+import { sdpOf, setSdp } from '../media/sdp.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
@@ -8,7 +9,6 @@ import { copyEndToEnd } from './copy.js';
 import type { Leg } from './leg.js';
 import { Relay, type RelayUser, tryAgain } from './relay.js';
 import { RemoteLeg, type RemoteSide } from './remote-side.js';
-import { sdpOf, setSdp } from './sdp.js';
 import { confirmFeatures } from './signals.js';
 
 const MAX_RELAYS = 64;

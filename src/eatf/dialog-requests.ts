@@ -1,3 +1,4 @@
+import { sdpOf } from '../media/sdp.js';
 import { endsDialog } from '../sip/call/call.js';
 import type { CallEndCause } from '../sip/events.js';
 import { createResponse } from '../sip/message/build.js';
@@ -11,7 +12,6 @@ import { copyEndToEnd } from './copy.js';
 import type { Leg } from './leg.js';
 import { tryAgain } from './relay.js';
 import type { RemoteSide } from './remote-side.js';
-import { sdpOf } from './sdp.js';
 import { reportsCancelledHandover, reportsFailedHandover, reportsLostBearer } from './signals.js';
 
 interface Call {

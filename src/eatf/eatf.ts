@@ -4,6 +4,7 @@ import { admit } from '../emergency/admission.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { instanceKeys } from '../emergency/instance.js';
+import { sdpOf } from '../media/sdp.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
@@ -22,7 +23,6 @@ import { OwedByes } from './owed-byes.js';
 import { tryAgain } from './relay.js';
 import { restoreCall } from './restoring.js';
 import { inviteKey, type SavedCall } from './saved-call.js';
-import { sdpOf } from './sdp.js';
 import { SharedCalls } from './shared-calls.js';
 
 export interface EatfOptions {

@@ -1,8 +1,8 @@
+import { sdpOf } from '../media/sdp.js';
 import { Alarm, type Clock } from '../sip/clock.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 import type { Leg } from './leg.js';
-import { sdpOf } from './sdp.js';
 
 /** Sooner than RFC 3261 14.1 has it, since the caller cannot be heard meanwhile. Together they outlast the peer's turn. */
 const RETRY_MS = [100, 200, 400, 800, 1600, 3200];

@@ -1,3 +1,4 @@
+import { refusing, sdpOf, setSdp } from '../media/sdp.js';
 import type { Dialog } from '../sip/dialog.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import { NameAddr } from '../sip/message/name-addr.js';
@@ -14,7 +15,6 @@ import { findFirstHop } from './first-hop.js';
 import { MediaSession } from './media-session.js';
 import type { OwedByes } from './owed-byes.js';
 import type { SavedLeg } from './saved-call.js';
-import { refusing, sdpOf, setSdp } from './sdp.js';
 
 /** Every open leg, by `legKey`. Our tags cannot be guessed. */
 export type LegTable = Map<string, Leg>;

@@ -1,5 +1,5 @@
+import { disabled, following, isActive, mediaType, type Sdp, writeSdp } from '../media/sdp.js';
 import type { SavedMedia } from './saved-call.js';
-import { disabled, following, isActive, mediaType, type Sdp, writeSdp } from './sdp.js';
 
 /** The SDP session of one leg. Whoever is behind the EATF, the peer must see one continuous session (RFC 3264 8). */
 export class MediaSession {

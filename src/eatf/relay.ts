@@ -1,3 +1,4 @@
+import { sdpOf } from '../media/sdp.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import { maxForwards } from '../sip/message/validate.js';
@@ -8,7 +9,6 @@ import type { ServerTransaction } from '../sip/transaction/server.js';
 import { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import { copyEndToEnd } from './copy.js';
 import type { Leg } from './leg.js';
-import { sdpOf } from './sdp.js';
 
 export interface RelayUser {
   readonly stack: Stack;

@@ -1,4 +1,5 @@
 import { RINGING_MS } from '../emergency/failover.js';
+import { sdpOf } from '../media/sdp.js';
 import { Alarm } from '../sip/clock.js';
 import { Dialog, nextHop } from '../sip/dialog.js';
 import { createRequest } from '../sip/message/build.js';
@@ -16,7 +17,6 @@ import { routeSetOf } from './first-hop.js';
 import { LateAnswers } from './late-answers.js';
 import { Leg, type LegContext, legKey } from './leg.js';
 import { markInitialInvite } from './lost-calls.js';
-import { sdpOf } from './sdp.js';
 
 const MAX_EARLY_DIALOGS = 32;
 const LONGEST_RINGING_MS = RINGING_MS + TIMER_C_MS;

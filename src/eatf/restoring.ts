@@ -1,3 +1,4 @@
+import { type Sdp, setSdp } from '../media/sdp.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
@@ -9,7 +10,6 @@ import { AnchoredCall, type CallOptions } from './anchored-call.js';
 import { resumeWaitForAck } from './awaited-ack.js';
 import type { SavedAnsweredCall, SavedCall, SavedPendingSide, SavedRingingCall } from './saved-call.js';
 import { restoreMessage } from './saved-message.js';
-import { type Sdp, setSdp } from './sdp.js';
 
 /** A flow to a role of this process is a hop within it again. */
 function restoreFlow({ transport }: Stack, name: string): Flow {

@@ -1,5 +1,5 @@
+import type { Sdp } from '../media/sdp.js';
 import type { Request } from '../sip/message/message.js';
-import type { Sdp } from './sdp.js';
 
 // A call as the store has it. These types are part of the stored format.
 

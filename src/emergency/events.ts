@@ -45,6 +45,28 @@ export type RecordChange =
   | 'released'
   | 'expired';
 
+/** The end that is not heard. */
+export type SilentEnd = 'caller' | 'psap' | 'both';
+
+export type RelayFailure = 'timeout' | 'unreachable' | 'full' | 'refused' | 'unknown-call' | 'bad-reply' | 'no-codec';
+
+export type MediaRepair = 'relayed' | 'direct' | 'refused' | 'released';
+
+/** The media of an emergency call, as one role's relay has them. Packets are RTP packets that came from that end. */
+export interface MediaReport {
+  /** The rtpengine. Undefined while the media are direct. */
+  readonly relay: string | undefined;
+  readonly caller: MediaEnd;
+  readonly psap: MediaEnd;
+  readonly silent: SilentEnd | undefined;
+}
+
+export interface MediaEnd {
+  readonly codec?: string | undefined;
+  readonly packets?: number | undefined;
+  readonly textPackets?: number | undefined;
+}
+
 /** What the roles report. `ops` makes logs and metrics of it, and the lab its account of each call. */
 export type RoleEvent =
   | {
@@ -129,6 +151,14 @@ export type RoleEvent =
   | { type: 'body-reduced'; callId: string; target: string }
   | { type: 'headers-dropped'; callId: string; names: readonly string[] }
   | { type: 'anchored'; callId: string }
+  /** An rtpengine has been probed, and is not as it was. `lacks` are the phones' codecs that it cannot transcode. */
+  | { type: 'relay-health'; server: string; up: boolean; lacks: readonly string[]; cause: string | undefined }
+  | { type: 'relay-failed'; callId: string; server: string; cause: RelayFailure; detail: string }
+  /** A call whose relay has failed has been given other media, or could not be. */
+  | { type: 'media-repair'; callId: string; result: MediaRepair }
+  /** After a report that is `final`, the relay has no more to say of the call. */
+  | { type: 'media'; callId: string; callerTag: string; report: MediaReport; final: boolean }
+  | { type: 'one-way-audio'; callId: string; silent: SilentEnd }
   /** The control connection to the drachtio server has come up, or is down. */
   | { type: 'drachtio'; server: string; up: boolean; version?: string; listeners?: string; cause?: string }
   | {

@@ -46,6 +46,26 @@ export function lineFor(role: Role, event: Event): Line | undefined {
         : line('info', 'IPsec is on');
     case 'anchored':
       return line('debug', 'call anchored');
+    case 'relay-health':
+      if (!event.up) return line('error', 'rtpengine does not answer, and gets no calls until it does');
+      return event.lacks.length > 0
+        ? line(
+            'error',
+            'rtpengine cannot transcode AMR, so phones cannot talk to G.711 PSAPs; install libavcodec-extra',
+          )
+        : line('info', 'rtpengine is up');
+    case 'relay-failed':
+      return line('warn', 'rtpengine failed a call, which goes on with another server or direct media');
+    case 'media-repair':
+      if (event.result === 'released')
+        return line('error', 'call released: its relay failed, and its ends cannot talk');
+      return event.result === 'refused'
+        ? line('error', 'the relay of a call has failed, and an end refused other media')
+        : line('warn', 'call moved from a failed relay');
+    case 'media':
+      return event.final ? line('debug', 'media of an emergency call') : undefined;
+    case 'one-way-audio':
+      return line('error', 'an answered emergency call has no audio from one end or both');
     case 'drachtio':
       return event.up
         ? line('info', 'connected to drachtio')

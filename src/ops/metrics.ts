@@ -1,6 +1,6 @@
 import { Registry } from 'prom-client';
 import type { Config } from '../config/schema.js';
-import type { Observer, Role } from '../emergency/events.js';
+import type { MediaReport, Observer, Role } from '../emergency/events.js';
 import { DEFAULT_PSAP } from '../emergency/psap.js';
 import { createSeries } from './metrics/series.js';
 import { addGauges, addProcessMetrics, type RoleStatus } from './metrics/status.js';
@@ -13,6 +13,9 @@ const MAX_PSAP_LABELS = 2000;
 
 /** Events are counted this many at a time, and before each reading. Among the work of a call, each would cost several times more. */
 const BATCH = 128;
+
+const mediaPath = ({ relay, caller, psap }: MediaReport): string =>
+  relay === undefined ? 'direct' : caller.codec === psap.codec ? 'relayed' : 'transcoded';
 
 export interface Metrics {
   readonly registry: Registry;
@@ -70,6 +73,17 @@ export function createMetrics(status: () => readonly RoleStatus[]): Metrics {
         return series.ipsec.inc({ kind: event.kind, change: event.change });
       case 'anchored':
         return series.anchored.inc();
+      case 'relay-health':
+        series.relayUp.set({ server: event.server }, Number(event.up));
+        return series.relayLacksAmr.set({ server: event.server }, Number(event.lacks.length > 0));
+      case 'relay-failed':
+        return series.relayFailures.inc({ cause: event.cause });
+      case 'media-repair':
+        return series.mediaRepairs.inc({ result: event.result });
+      case 'media':
+        return event.final ? series.mediaPaths.inc({ role, path: mediaPath(event.report) }) : undefined;
+      case 'one-way-audio':
+        return series.oneWayAudio.inc({ silent: event.silent });
       case 'drachtio':
         return series.drachtio.set({ server: event.server }, Number(event.up));
       case 'transfer':

@@ -32,6 +32,7 @@ ausrc_srate      48000
 ausrc_channels   2
 module_path      ${modules()}
 module           g711.so
+module           srtp.so
 module           ausine.so
 module           aubridge.so
 module_app       account.so

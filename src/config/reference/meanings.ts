@@ -36,6 +36,19 @@ type Meanings = Readonly<Record<string, string>>;
 const under = (path: string, meanings: Meanings): Meanings =>
   Object.fromEntries(Object.entries(meanings).map(([name, meaning]) => [name ? `${path}.${name}` : path, meaning]));
 
+const RTPENGINE = {
+  servers: 'The ng ports of up to 16 servers, which take calls in turn',
+  budgetMs: 'How long one call may [wait for them](media.md#when-a-relay-fails) in all',
+  probeIntervalMs: 'How often each gets a ping',
+  coreFamily: 'The address family offered to PSAPs and the core',
+  srtp: '`true` offers PSAPs SRTP alone, with SDES keys',
+  ...under('interfaces', {
+    '': "For servers with several networks: the names in rtpengine's `interface` option",
+    access: 'Towards phones',
+    core: 'Towards PSAPs, MSCs and the core',
+  }),
+};
+
 /** In Markdown, with links relative to `docs/`. A test holds these to the keys of the schema. */
 export const MEANINGS: Meanings = {
   ...under('network', {
@@ -76,6 +89,7 @@ export const MEANINGS: Meanings = {
         '`alg/ealg` pairs in order of preference; left out, [all that the kernel has](ipsec.md#configuration)',
       required: '`true` refuses a registration with neither IPsec nor TLS',
     }),
+    ...under('rtpengine', { '': 'Turns the [media relay](media.md) on', ...RTPENGINE }),
     ...under('policy', {
       '': 'When [service is offered](emergency-calls.md#policy)',
       enabled: '`false` answers every emergency call with 380',
@@ -102,6 +116,10 @@ export const MEANINGS: Meanings = {
       'A caller without identity gets a [non-dialable callback number](emergency-calls.md#callback-number-and-nena-identifiers) that begins so',
     privacy: "What becomes of a caller's [request for privacy](emergency-calls.md#privacy)",
     nenaDomain: 'Adds NENA i3 call and incident identifiers in this domain',
+    ...under('rtpengine', {
+      '': 'Relays the media of [transferred calls](media.md#access-transfer); left out, `pcscf.rtpengine` of this file',
+      ...RTPENGINE,
+    }),
   }),
   ...under('lrf', {
     '': 'Runs the LRF. See [Routing](routing.md) and [Location services](location-services.md).',

@@ -11,6 +11,7 @@ type Event<Type> = Extract<RoleEvent, { type: Type }>;
 
 const MAX_TARGETS = 64;
 const MAX_TRANSFERS = 16;
+const NO_ROLES: readonly Role[] = [];
 /** A BYE that passes on the loss of one dialog to the next has its outcome within this time. */
 const PASSED_ON_MS = 40_000;
 
@@ -29,6 +30,9 @@ export class Attempt {
   location: CallRecord['location'] | undefined;
   decision: CallRecord['decision'];
   lookup: CallRecord['routing'];
+  media: CallRecord['media'];
+  /** The roles whose relay has not given its last packet counts. */
+  countingRoles: readonly Role[] = NO_ROLES;
   result: string | undefined;
   psap: string | undefined;
   status: number | undefined;
@@ -94,6 +98,8 @@ export class Attempt {
       case 'anchored':
         this.anchored = true;
         return;
+      case 'media':
+        return this.mediaReported(role, event);
       case 'transfer':
         if (this.transfers.length < MAX_TRANSFERS) this.transfers.push({ atMs, result: event.result });
         if (event.result === 'completed') this.transferred = true;
@@ -133,6 +139,16 @@ export class Attempt {
 
   finish(cause: EndCause, now: number): void {
     this.end ??= { atMs: now - this.opening.at, cause };
+  }
+
+  private mediaReported(role: Role, { report, final }: Event<'media'>): void {
+    const entry = { role, ...report };
+    const known = this.media ?? [];
+    this.media = known.some((one) => one.role === role)
+      ? known.map((one) => (one.role === role ? entry : one))
+      : [...known, entry];
+    const others = this.countingRoles.filter((one) => one !== role);
+    this.countingRoles = final || report.relay === undefined ? others : [...others, role];
   }
 
   private responded(role: Role, response: Response, now: number): boolean {

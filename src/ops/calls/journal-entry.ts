@@ -67,6 +67,7 @@ export function restoredAttempt(serial: number, entry: OpenAttempt, clock: Clock
   attempt.transfers.push(...record.transfers);
   attempt.transferred = record.transfers.some(({ result }) => result === 'completed');
   attempt.remoteTag = entry.remoteTag;
+  attempt.media = record.media;
   attempt.decision = record.decision;
   attempt.lookup = record.routing;
   attempt.anchored = record.anchored;

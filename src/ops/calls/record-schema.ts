@@ -64,6 +64,20 @@ const target = z.object({
   cause: text.describe('For a failure: a status code, or a word such as silence'),
 });
 
+const mediaEnd = z.object({
+  codec: text,
+  packets: z.number().optional().describe('RTP packets of audio that the relay has had from this end'),
+  textPackets: z.number().optional().describe('Likewise of real-time text'),
+});
+
+const media = z.object({
+  role: role.describe('pcscf, or ecscf for the relay that an access transfer brings in'),
+  relay: text.describe('The rtpengine. Absent while the media are direct.'),
+  caller: mediaEnd,
+  psap: mediaEnd,
+  silent: text.describe('The end that sent no audio when it should have: caller, psap or both'),
+});
+
 export const callRecord = z.object({
   version: z.literal(RECORD_VERSION),
   id: z.string(),
@@ -81,6 +95,7 @@ export const callRecord = z.object({
   targets: z.array(target),
   anchored: z.boolean(),
   transfers: z.array(z.object({ atMs: sinceStart, result: z.string() })),
+  media: z.array(media).optional().describe('Absent without a media relay'),
   result: text.describe('Absent until there is one'),
   status: z.number().optional().describe('The final response to the request'),
   psap: text.describe('The PSAP that answered'),

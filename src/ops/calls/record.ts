@@ -123,6 +123,7 @@ export function recordOf(attempt: Attempt, origin: Origin): CallRecord {
     }),
     anchored: attempt.anchored || attempt.targets.some((one) => one.kind === 'eatf' && one.outcome === 'answered'),
     transfers: attempt.transfers,
+    media: attempt.media,
     result: resultOf(attempt),
     status: attempt.status,
     psap: attempt.psap,

@@ -17,6 +17,8 @@ const TICK_MS = 200;
 const LINGER_MS = 2000;
 /** A request that a role has neither answered nor sent on by then, it has dropped. */
 const UNSERVED_MS = 60_000;
+/** A relay gives its packet counts just after the end, and the record waits for them. */
+const LAST_COUNTS_MS = 1200;
 const SWEEP_MS = 2000;
 /** More lines at once could overflow the queue of the records file. */
 const MAX_OVERDUE_PER_SWEEP = 2000;
@@ -101,7 +103,8 @@ export class Tracker {
       return attempt && this.changed(attempt);
     }
     if (event.type === 'decision' && !this.decided(event.callId, event.service)) return;
-    const attempt = this.index.ofEvent(event.callId);
+    const attempt =
+      event.type === 'media' ? this.index.ofDialog(event.callId, event.callerTag) : this.index.ofEvent(event.callId);
     if (!attempt) return;
     attempt.observe(role, event, now);
     if (event.type === 'anchored') this.index.addDevices(attempt);
@@ -115,7 +118,7 @@ export class Tracker {
       if (attempt.takeover?.waitingSince === undefined) this.giveUp(attempt, 'process-stopped');
       else if (this.sweepAt !== Infinity) this.giveUp(attempt, 'process-died', attempt.takeover.heardAt);
     }
-    this.announceEnded();
+    this.announceEnded(Infinity);
   }
 
   private sent(role: Role, message: Message, flow: Flow): void {
@@ -254,10 +257,16 @@ export class Tracker {
     return [...this.live, ...this.ended];
   }
 
-  private announceEnded(): void {
+  private announceEnded(now: number): void {
     const attempts = this.ended;
     if (attempts.size === 0) return;
     this.ended = new Set();
+    for (const attempt of attempts) {
+      const { countingRoles, opening, end } = attempt;
+      if (countingRoles.length === 0 || now >= opening.at + (end?.atMs ?? 0) + LAST_COUNTS_MS) continue;
+      attempts.delete(attempt);
+      this.ended.add(attempt);
+    }
     this.lingering.push({ until: this.options.clock.now() + LINGER_MS, attempts });
     for (const attempt of attempts) {
       for (const watcher of this.options.watchers) {
@@ -296,7 +305,7 @@ export class Tracker {
       // The journal has wall time, so a step outdates it.
       if (wallOffset(clock) !== this.wallOffsetMs) for (const one of this.current()) if (!one.end) this.changed(one);
       this.wallOffsetMs = wallOffset(clock);
-      this.announceEnded();
+      this.announceEnded(now);
       while ((this.lingering[0]?.until ?? Infinity) <= now) {
         for (const attempt of this.lingering.shift()?.attempts ?? []) this.forget(attempt);
       }

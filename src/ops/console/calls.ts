@@ -32,7 +32,8 @@ function valuesOf(value: unknown): string {
   return typeof value === 'string' || typeof value === 'number' ? String(value) : '';
 }
 
-const isTroubled = ({ result, targets, end }: CallRecord): boolean =>
+const isTroubled = ({ result, targets, media = [], end }: CallRecord): boolean =>
+  media.some(({ silent }) => silent !== undefined) ||
   CUT_OFF.includes(end?.cause ?? '') ||
   !['answered', 'looked-up', 'transferred', undefined].includes(result) ||
   targets.some(({ outcome }) => outcome === 'failed');

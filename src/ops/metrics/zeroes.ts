@@ -74,6 +74,17 @@ const IPSEC_CHANGES = all<Event<'ipsec'>['change']>({
   'not-installed': 0,
   'not-removed': 0,
 });
+const SILENT_ENDS = all<Event<'one-way-audio'>['silent']>({ caller: 0, psap: 0, both: 0 });
+const REPAIRS = all<Event<'media-repair'>['result']>({ relayed: 0, direct: 0, refused: 0, released: 0 });
+const RELAY_FAILURES = all<Event<'relay-failed'>['cause']>({
+  timeout: 0,
+  unreachable: 0,
+  full: 0,
+  refused: 0,
+  'unknown-call': 0,
+  'bad-reply': 0,
+  'no-codec': 0,
+});
 const ROUTED = ['unregistered', 'ordinary-registration', 'emergency-registration'];
 
 /** Makes a series for every combination of the values. One that exists keeps its count. */
@@ -113,6 +124,11 @@ export function zeroCounters(series: Series, config: Config, psaps: readonly str
   if (config.lrf) zero(series.records, { change: ['pool-empty', 'key-in-doubt', 'table-full'] });
   if (config.eatf) zero(series.transfers, { result: TRANSFERS });
   if (config.pcscf?.ipsec) zero(series.ipsec, { kind: ['ordinary', 'emergency'], change: IPSEC_CHANGES });
+  if (config.pcscf?.rtpengine ?? config.ecscf?.rtpengine) {
+    zero(series.oneWayAudio, { silent: SILENT_ENDS });
+    zero(series.mediaRepairs, { result: REPAIRS });
+    zero(series.relayFailures, { cause: RELAY_FAILURES });
+  }
   if (config.pcscf) {
     const { local, roaming } = config.identifiers;
     const service = [local, ...Object.values(roaming)].flat().map((entry) => entry.service);

@@ -6,6 +6,7 @@ import type { Flow } from '../transport/flow.js';
 import type { TrunkLeg } from '../trunk/trunk-leg.js';
 import type { CallKind, Side } from './kind.js';
 import type { Phone } from './phone.js';
+import type { Shift } from './renumbering.js';
 
 /** A peer can answer with any number of tags. Beyond this the oldest early dialog is forgotten. */
 const MAX_DIALOGS = 16;
@@ -30,6 +31,7 @@ export interface End {
   target: string | undefined;
   /** Of its latest request. */
   cseq: number | undefined;
+  shift?: Shift | undefined;
   /** The CSeq of the latest ACK that was passed on to it. */
   lastAck?: number | undefined;
   /** For a callee that sees the dialog otherwise than the caller does. All else here is in the caller's terms. */

@@ -7,7 +7,7 @@ import { Audit, type AuditHome } from './audit.js';
 import { CallNames, TOKEN_LIFETIME_MS } from './call-name.js';
 import { Call, type CallChange, type CallHome, type End, endOf } from './call.js';
 import { MessageQueue, type Passing, type SideService } from './hold.js';
-import type { CallKind } from './kind.js';
+import type { CallKind, Side } from './kind.js';
 import { type CallRecord, type EndedRecord, type LiveRecord, loadCall, restoreEnd, saveCall } from './saved-call.js';
 
 /** So many ended calls are remembered until their tokens expire. Any more are remembered only briefly. */
@@ -48,6 +48,8 @@ export class Calls implements CallHome, AuditHome {
   sideService: SideService | undefined;
   /** Told of an unanswered call that no process is forwarding any more. */
   onOrphan: ((call: Call) => void) | undefined;
+  /** A request in a dialog has failed, so any offer in it is void (RFC 3264 8). */
+  onRefused: ((call: Call, sender: Side, request: Request) => void) | undefined;
   private readonly entries = new Map<string, Entry>();
   private readonly byInvite = new Map<string, Call>();
   private readonly observers: CallObserver[] = [];

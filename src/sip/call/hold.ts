@@ -16,12 +16,16 @@ export interface OfferOrAnswer {
   readonly part: 'offer' | 'answer';
   /** Only to be read. */
   readonly message: Message;
+  /** For a response: the request as we sent it. If another process did, it has no body. */
+  readonly request: Request | undefined;
 }
 
 export interface Hold {
   readonly limitMs: number;
-  /** The edit is made only if it comes in time. On a rejection the message goes on as it is. */
+  /** The edit is made only if it comes in time. */
   readonly edit: Promise<(message: Message) => void>;
+  /** Made in its place if it is late or rejected. Without it, the message then goes on as it is. */
+  readonly otherwise?: (message: Message) => void;
 }
 
 /** A media relay or a policy server. Undefined lets the message pass at once. */
@@ -76,7 +80,8 @@ export class MessageQueue {
 
   private ask(passing: Passing): Hold | undefined {
     const part = this.partOf(passing);
-    return part && this.service({ call: this.call, sender: passing.sender, part, message: passing.message });
+    const { sender, message, request } = passing;
+    return part && this.service({ call: this.call, sender, part, message, request });
   }
 
   private partOf({ message, request }: Passing): OfferOrAnswer['part'] | undefined {
@@ -93,8 +98,8 @@ export class MessageQueue {
     return answers ? 'answer' : 'offer';
   }
 
-  private wait({ limitMs, edit }: Hold, message: Message, step: () => void): void {
-    const end = (change?: (message: Message) => void): void => {
+  private wait({ limitMs, edit, otherwise }: Hold, message: Message, step: () => void): void {
+    const end = (change = otherwise): void => {
       if (this.endHold !== end) return;
       timer.cancel();
       this.endHold = undefined;

@@ -1,14 +1,16 @@
 import { formatHostPort } from '../address.js';
 import { createRequest } from '../message/build.js';
-import type { Request } from '../message/message.js';
+import type { Request, Response } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { ClientUser } from '../transaction/client.js';
 import { INDIFFERENT } from '../transaction/transaction-layer.js';
+import { TRANSACTION_TIMEOUT } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
 import { sendOwn } from '../trunk/send.js';
 import type { Call } from './call.js';
 import { locateInDialog } from './dialog-hops.js';
 import { opposite, type Side } from './kind.js';
+import { takeNumberOf } from './renumbering.js';
 import { RequestToPhone } from './request-to-phone.js';
 
 /** RFC 3261 8.1.1.5. For a BYE in the name of an end whose numbers we have not seen. */
@@ -24,7 +26,7 @@ function sendInDialog(
   side: Side,
   method: string,
   number: (latest: number | undefined) => number,
-  { user = INDIFFERENT, reason }: { user?: ClientUser; reason?: string } = {},
+  { user = INDIFFERENT, reason, edit }: { user?: ClientUser; reason?: string; edit?: (request: Request) => void } = {},
 ): boolean {
   const [to, from] = [call.end(side), call.end(opposite(side))];
   const phone = call.kind[side].isPhone ? call.phone : undefined;
@@ -38,6 +40,7 @@ function sendInDialog(
   });
   for (const uri of to.routeSet ?? []) request.append('Route', `<${uri}>`);
   if (reason) request.append('Reason', reason);
+  edit?.(request);
   locateInDialog(stack, request, phone ?? to, { ...call.kind[side], isPhone: phone !== undefined }, (flows) => {
     if (phone) new RequestToPhone(stack, phone, request, user).follow(phone.isReachable ? flows[0] : undefined);
     else sendOwn(stack, request, flows, to, user);
@@ -51,6 +54,41 @@ function sendInDialog(
  */
 export const probe = (stack: Stack, call: Call, side: Side, user: ClientUser): boolean =>
   sendInDialog(stack, call, side, 'OPTIONS', (latest) => latest ?? 0, { user });
+
+/**
+ * Sends one end of an answered call a re-INVITE in the name of the other, which learns nothing of it. `edit` must give
+ * it an offer. `done` gets the final response, or undefined if none comes.
+ */
+export function reinvite(
+  stack: Stack,
+  call: Call,
+  side: Side,
+  edit: (invite: Request) => void,
+  done: (response: Response | undefined) => void,
+): void {
+  const from = call.end(opposite(side));
+  if (!from || !call.isAnswered) return done(undefined);
+  const number = takeNumberOf(from);
+  call.changed();
+  let isOver = false;
+  const finish = (response?: Response): void => {
+    limit.cancel();
+    if (!isOver) done(response);
+    isOver = true;
+  };
+  // After a provisional response the transaction has no limit of its own.
+  const limit = stack.clock.after(TRANSACTION_TIMEOUT, finish);
+  const user: ClientUser = {
+    failed: () => finish(),
+    response(response) {
+      if (response.status < 200) return;
+      if (response.status < 300) sendInDialog(stack, call, side, 'ACK', () => number);
+      finish(response);
+    },
+  };
+  const complete = (invite: Request): void => edit(invite.append('Contact', `<${from.target ?? uriAt(from.flow)}>`));
+  if (!sendInDialog(stack, call, side, 'INVITE', () => number, { user, edit: complete })) finish();
+}
 
 /**
  * Ends a call from the middle (TS 24.229 5.2.8.1): by a BYE to each of `towards`, or before the answer by a CANCEL and a

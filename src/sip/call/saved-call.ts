@@ -42,8 +42,8 @@ export interface EndedRecord {
 
 export type CallRecord = LiveRecord | EndedRecord;
 
-function saveEnd({ tag, uri, flow, routeSet, target, cseq, gone, trunk }: End): SavedEnd {
-  return { tag, uri, flow: nameFlow(flow), routeSet, target, cseq, gone, trunk: trunk && { ...trunk } };
+function saveEnd({ tag, uri, flow, routeSet, target, cseq, shift, gone, trunk }: End): SavedEnd {
+  return { tag, uri, flow: nameFlow(flow), routeSet, target, cseq, shift, gone, trunk: trunk && { ...trunk } };
 }
 
 const IN_HEAD = new Map(
@@ -81,8 +81,8 @@ export function saveCall(call: Call, state: LiveRecord['state'], by: string): Li
 /** Undefined if no listener of this node can serve its flow. */
 export function restoreEnd(saved: SavedEnd, transport: TransportLayer): End | undefined {
   const flow = findFlow(saved.flow, transport);
-  const { tag, uri, routeSet, target, cseq, gone, trunk } = saved;
-  return flow && { tag, uri, flow, routeSet, target, cseq, gone, trunk: trunk && { ...trunk }, silentRounds: 0 };
+  const { tag, uri, routeSet, target, cseq, shift, gone, trunk } = saved;
+  return flow && { tag, uri, flow, routeSet, target, cseq, shift, gone, trunk: trunk && { ...trunk }, silentRounds: 0 };
 }
 
 /** Makes the call what the record says. Its ends stay the same objects, since transactions under way hold them. */

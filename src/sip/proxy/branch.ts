@@ -119,7 +119,9 @@ export class Branch<T> implements ClientUser {
   response(received: Response): void {
     const { context, call, request } = this;
     if (received.status >= 400 && context.guard(() => this.user.branchRepeats(this, received))) return;
-    const message = this.leg ? restored(received, request) : received;
+    // A side service edits the message, which another role of this process may yet send again.
+    const mayBeEdited = context.engine.calls.sideService !== undefined && received.body.length > 0;
+    const message = this.leg ? restored(received, request) : mayBeEdited ? received.clone() : received;
     const passing = { message, sender: opposite(context.sender), request };
     context.engine.calls.inOrder(call, passing, () => this.take(message, received));
   }

@@ -2,6 +2,7 @@ import { type Call, type End, endOf } from '../call/call.js';
 import { type Flows, locateInDialog } from '../call/dialog-hops.js';
 import { opposite, type Side } from '../call/kind.js';
 import { Phone } from '../call/phone.js';
+import { applyShift } from '../call/renumbering.js';
 import { RequestToPhone } from '../call/request-to-phone.js';
 import type { DialogRefusal } from '../events.js';
 import type { Fault, Request, Response } from '../message/message.js';
@@ -81,6 +82,7 @@ export class InDialog {
     const receiver = side === 'caller' ? callee : call.caller;
     if (receiver && !receiver.routeSet) this.learnWay(receiver, grant);
     if (receiver) request.uriText = receiver.target ?? signedTarget(grant, receiver.flow);
+    if (callee) applyShift(request, side === 'caller' ? call.caller : callee);
     return { request, call, sender: side, callee };
   }
 
@@ -111,10 +113,13 @@ export class InDialog {
             if (from) response.setField(from);
             if (flow === fallback && response.status < 300) (callee.trunk ??= {}).way = 'flow';
             call.responded(request, sender, callee, response);
+            const cseq = (sender === 'caller' ? call.caller : callee).shift && context.request.field('cseq');
+            if (cseq) response.setField(cseq);
             plan.response?.(response, target, flow);
           },
           exhausted(failures) {
             const failure = failures.at(-1);
+            context.engine.calls.onRefused?.(call, sender, request);
             const isDenied = isOursToAnswer(failure?.response);
             if (!failure?.response || isDenied) call.responded(request, sender, callee, undefined);
             // A 500 would say that the other end is there, and has refused.

@@ -1,0 +1,34 @@
+import type { Side } from '../sip/call/kind.js';
+import { asDictionary, asList, type Bencoded, type Dictionary } from './bencode.js';
+
+/** The RTP packets that a relay has had from each end. `text` is undefined without such a stream. */
+export type Counts = Readonly<Record<Side, { readonly audio: number; readonly text: number | undefined }>>;
+
+function packetsIn(end: Bencoded | undefined, type: string): number | undefined {
+  const medias = asList(asDictionary(end).medias).map(asDictionary);
+  // The first stream of a line is its RTP, the second its RTCP.
+  const counts = medias
+    .filter((media) => media.type === type)
+    .map(({ streams }) => asDictionary(asDictionary(asList(streams)[0]).stats).packets)
+    .map((packets) => (typeof packets === 'number' && packets > 0 ? packets : 0));
+  return counts.length > 0 ? counts.reduce((sum, count) => sum + count) : undefined;
+}
+
+/** From the reply to `query`. */
+export function readCounts({ tags }: Dictionary): Counts | undefined {
+  const { caller, callee } = asDictionary(tags);
+  const of = (end: Bencoded | undefined) => ({ audio: packetsIn(end, 'audio') ?? 0, text: packetsIn(end, 'text') });
+  return (caller ?? callee) === undefined ? undefined : { caller: of(caller), callee: of(callee) };
+}
+
+export function addCounts(one: Counts | undefined, other: Counts | undefined): Counts | undefined {
+  if (!one || !other) return one ?? other;
+  const of = (side: Side) => {
+    const [a, b] = [one[side], other[side]];
+    return {
+      audio: a.audio + b.audio,
+      text: (a.text ?? b.text) === undefined ? undefined : (a.text ?? 0) + (b.text ?? 0),
+    };
+  };
+  return { caller: of('caller'), callee: of('callee') };
+}

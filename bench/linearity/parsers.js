@@ -109,7 +109,9 @@ export const PARSERS = [
   ]),
   {
     name: 'relayed SDP',
-    texts: ['v=0\r\no=- 1 1 IN IP4 a\r\nc=IN IP4 10.0.0.1\r\nm=audio 1 RTP/AVP 8 99\r\na=rtpmap:99 AMR/8000\r\na=fmtp:99 a=1\r\na=inactive\r\n'],
+    texts: [
+      'v=0\r\no=- 1 1 IN IP4 a\r\nc=IN IP4 10.0.0.1\r\nm=audio 1 RTP/AVP 8 99\r\na=rtpmap:99 AMR/8000\r\na=fmtp:99 a=1\r\na=inactive\r\n',
+    ],
     run(text) {
       const whole = parseSdp(text);
       const sdp = { ...whole, media: whole.media.slice(0, 32) };

@@ -2,6 +2,7 @@ import type { Call } from '../sip/call/call.js';
 import type { Hold, OfferOrAnswer } from '../sip/call/hold.js';
 import { opposite, type Side } from '../sip/call/kind.js';
 import type { Message, Request } from '../sip/message/message.js';
+import { RELAYED } from '../sip/proxy/via-ticket.js';
 import { Budget } from './budget.js';
 import { CallRelay, type RelayContext } from './call-relay.js';
 import { MediaWatch } from './media-watch.js';
@@ -62,7 +63,7 @@ export class CallMedia {
     const dialog = tag ?? '';
     // It has answered too late, and is hung up on.
     if (call.confirmed && !call.dialog(dialog)) return undefined;
-    if (request && request.to?.tag === undefined) return this.inFirstResponse(dialog, sdp, part);
+    if (request && request.to?.tag === undefined) return this.inFirstResponse(dialog, sdp, part, message);
     if (part === 'offer') return this.offer(sender, dialog, sdp, false);
     const offer = negotiation.offerOf(opposite(sender), dialog, request && sdpOf(request));
     // After a restart, an answer in a response can have been taken for an offer.
@@ -101,14 +102,14 @@ export class CallMedia {
   }
 
   /** The responses to the first INVITE come from one PSAP after another, and repeat themselves (RFC 6337 3.1). */
-  private inFirstResponse(tag: string, sdp: Sdp, part: OfferOrAnswer['part']): Hold | undefined {
+  private inFirstResponse(tag: string, sdp: Sdp, part: OfferOrAnswer['part'], { via }: Message): Hold | undefined {
     const { negotiation } = this.relay;
     const [{ initial }, agreed] = [negotiation, negotiation.agreed(tag)];
     if (agreed && agreed.id !== initial?.id) return this.repeat(agreed, sdp);
     if (initial) return this.answer(initial, tag, sdp);
     const offered = negotiation.offerOf('callee', tag);
     if (offered) return atOnce((message) => replace(message, sdp, offered.sentOffer));
-    if (this.isInherited) return this.answerToLostOffer('callee', tag, sdp);
+    if (this.isInherited) return this.answerToLostOffer('callee', tag, sdp, via?.paramText.includes(RELAYED));
     return part === 'offer' ? this.offer('callee', tag, sdp, true) : undefined;
   }
 
@@ -117,6 +118,7 @@ export class CallMedia {
     const { negotiation } = relay;
     const send = (offer: Offer) => (message: Message) => {
       replace(message, sdp, offer.sentOffer);
+      if (tag === undefined) this.call.isRelayed = offer.server !== undefined;
       negotiation.offered(offer);
       this.save(negotiation);
     };
@@ -160,8 +162,8 @@ export class CallMedia {
     });
   }
 
-  /** If a relay has the call, it has the offer too. If none has, the offer went direct. */
-  private answerToLostOffer(sender: Side, tag: string, sdp: Sdp): Hold | undefined {
+  /** If a relay has the call, it has the offer too. If none has, the offer went direct, unless we know better. */
+  private answerToLostOffer(sender: Side, tag: string, sdp: Sdp, wasRelayed = false): Hold | undefined {
     if (!this.isInherited) return undefined;
     const { relay } = this;
     return this.hold(ANSWER_SHARE, undefined, async (deadline) => {
@@ -172,9 +174,10 @@ export class CallMedia {
         sentOffer: undefined,
         server,
       };
-      const agreement = await relay.answer(offer, tag, sdp, deadline);
+      const isLost = wasRelayed && server === undefined;
+      const agreement = isLost ? undefined : await relay.answer(offer, tag, sdp, deadline);
       return (message) => {
-        replace(message, sdp, agreement?.sentAnswer);
+        replace(message, sdp, agreement?.sentAnswer ?? refusing(sdp));
         if (agreement) this.agree(agreement);
         else giveUp(this.context, this.call);
       };

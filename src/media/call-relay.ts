@@ -3,7 +3,7 @@ import type { Call } from '../sip/call/call.js';
 import { opposite, type Side } from '../sip/call/kind.js';
 import type { Stack } from '../sip/stack.js';
 import type { Store } from '../store/store.js';
-import { keepOffered } from './codecs.js';
+import { keepOffered, speechOf } from './codecs.js';
 import { type Agreement, codecOf, Negotiation, type Offer, ownOf, sentTo } from './negotiation.js';
 import { Failure } from './ng-client.js';
 import { BACKGROUND_MS, NgSession, OVERTAKEN } from './ng-session.js';
@@ -133,7 +133,10 @@ export class CallRelay {
     const again = await session.answer(agreed, agreed.answer, this.context.stack.clock.now() + BACKGROUND_MS, true);
     if (again === OVERTAKEN) return agreed;
     if (again instanceof Failure) return { ...agreed, fault: agreed.fault ?? 'doubt' };
-    return again.moved || !sameEndpoints(again.sdp, agreed.sentAnswer) ? { ...agreed, fault: 'lost' } : agreed;
+    const [now, told] = [again.sdp, agreed.sentAnswer].map((sdp) => speechOf(sdp)[0]?.payloadType);
+    return again.moved || now !== told || !sameEndpoints(again.sdp, agreed.sentAnswer)
+      ? { ...agreed, fault: 'lost' }
+      : agreed;
   }
 
   /** For a call of which a restart has left no record: the server that has its session. */

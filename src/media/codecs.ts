@@ -8,9 +8,19 @@ const STATIC_TYPES = new Map([
   ['0', 'PCMU/8000'],
   ['3', 'GSM/8000'],
   ['4', 'G723/8000'],
+  ['5', 'DVI4/8000'],
+  ['6', 'DVI4/16000'],
+  ['7', 'LPC/8000'],
   ['8', 'PCMA/8000'],
   ['9', 'G722/8000'],
+  ['10', 'L16/44100'],
+  ['11', 'L16/44100'],
+  ['12', 'QCELP/8000'],
   ['13', 'CN/8000'],
+  ['14', 'MPA/90000'],
+  ['15', 'G728/8000'],
+  ['16', 'DVI4/11025'],
+  ['17', 'DVI4/22050'],
   ['18', 'G729/8000'],
 ]);
 const NOT_SPEECH = ['TELEPHONE-EVENT', 'CN', 'RED'];
@@ -72,7 +82,10 @@ export function reserveTypesBelow(wanted: number, sdp: Sdp): Sdp {
   const types = Array.from({ length: wanted - FIRST_DYNAMIC_TYPE }, (_, at) => String(FIRST_DYNAMIC_TYPE + at));
   const free = types.filter((type) => !line.includes(type, 3));
   const maps = free.map((type) => `a=rtpmap:${type} ${PLACEHOLDER}/8000\r\n`).join('');
-  return { ...sdp, media: sdp.media.with(index, audio.replace(/^.*/, () => `m=${[...line, ...free].join(' ')}`) + maps) };
+  return {
+    ...sdp,
+    media: sdp.media.with(index, audio.replace(/^.*/, () => `m=${[...line, ...free].join(' ')}`) + maps),
+  };
 }
 
 /** The answer without the audio codecs that the offer lacks. Undefined if that leaves a line without speech. */

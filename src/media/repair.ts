@@ -31,6 +31,8 @@ export function giveUp({ stack, emit }: RelayContext, call: Call): void {
 export class Repair {
   private attempts = 0;
   private triedDirect = false;
+  /** A relay took the last offer and failed its answer, and might do so for ever. */
+  private avoidsRelay = false;
 
   constructor(
     private readonly context: RelayContext,
@@ -45,21 +47,30 @@ export class Repair {
     const { tag } = broken;
     const own = ownOf(broken, 'caller');
     if (call.awaitedAck !== undefined) return true;
+    if (broken.fault === 'doubt' && this.context.servers.get(broken.server)?.up) {
+      const restored = await relay.restore({ ...broken, fault: undefined });
+      if (relay.agreed !== broken) return true;
+      if (!restored.fault) return this.succeeded(restored);
+    }
     const isFutile = this.triedDirect && broken.fault === 'doubt' && !this.context.servers.all.some(({ up }) => up);
     if (!own || isFutile || this.attempts >= MAX_ATTEMPTS) return false;
     this.attempts++;
 
-    const offer = await relay.offer('caller', tag, own, this.deadline(), broken.server);
+    const offer =
+      broken.server === undefined || this.avoidsRelay
+        ? relay.directOffer('caller', tag, own)
+        : await relay.offer('caller', tag, own, this.deadline(), broken.server);
     if (relay.agreed !== broken) return true;
     relay.negotiation.offered(offer);
     const response = await this.send('callee', offer.sentOffer ?? own);
     if (isBusy(response) || relay.agreed !== broken) return true;
-    this.triedDirect = offer.server === undefined;
+    [this.triedDirect, this.avoidsRelay] = [offer.server === undefined, false];
     const answer = isAccepted(response) ? sdpOf(response) : undefined;
     if (!answer) return this.failed(broken, response);
 
     const agreement = await relay.answer(offer, tag, answer, this.deadline());
     if (!agreement) return this.failed({ ...broken, fault: 'lost' }, response);
+    this.avoidsRelay = agreement.fault !== undefined && agreement.server === offer.server;
     const had = sentTo(broken, 'caller');
     if (!had || !sameApartFromOrigin(had, agreement.sentAnswer)) {
       const reply = await this.send('caller', agreement.sentAnswer);
@@ -71,9 +82,15 @@ export class Repair {
         return isBusy(reply) || this.failed(halfway, reply);
       }
     }
+    return this.succeeded(agreement);
+  }
+
+  private succeeded(agreement: Agreement): boolean {
     this.agree(agreement);
-    if (!agreement.fault) this.report(agreement.server === undefined ? 'direct' : 'relayed');
-    return agreement.fault !== undefined;
+    if (agreement.fault) return true;
+    this.relay.deleteExcept(agreement.server);
+    this.report(agreement.server === undefined ? 'direct' : 'relayed');
+    return false;
   }
 
   /** Only a refusal ends a call, and only one that is known to have no audio. */

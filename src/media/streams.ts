@@ -28,6 +28,8 @@ export function familyIn(sdp: Sdp): Family | undefined {
   return address === undefined ? undefined : familyOf(address);
 }
 
+export const hasRtp = ({ media }: Sdp): boolean => media.some((section) => mediaLine(section)[2]?.includes('RTP/'));
+
 export const protocolIn = (sdp: Sdp): string | undefined => mediaLine(sdp.media.find(isLiveAudio) ?? '')[2];
 
 export const hasTwoWayAudio = (sdp: Sdp): boolean =>

@@ -22,8 +22,16 @@ const FAULTS = [
   ['sends no bencode', 'bad-reply', (relay) => (relay.interferes = () => 'd6:result2:ok3:sdp999:v=0')],
   ['sends no SDP', 'bad-reply', (relay) => (relay.interferes = () => bencode({ result: 'ok', sdp: 7 }))],
   ['drops the stream', 'bad-reply', (relay) => (relay.interferes = rewriting((sdp) => sdp.replace(/m=[^]*/, '')))],
-  ['gives port 0', 'bad-reply', (relay) => (relay.interferes = rewriting((sdp) => sdp.replace(/audio \d+/, 'audio 0')))],
-  ['gives no address', 'bad-reply', (relay) => (relay.interferes = rewriting((sdp) => sdp.replace(/c=.*/, 'c=IN IP4 x')))],
+  [
+    'gives port 0',
+    'bad-reply',
+    (relay) => (relay.interferes = rewriting((sdp) => sdp.replace(/audio \d+/, 'audio 0'))),
+  ],
+  [
+    'gives no address',
+    'bad-reply',
+    (relay) => (relay.interferes = rewriting((sdp) => sdp.replace(/c=.*/, 'c=IN IP4 x'))),
+  ],
 ];
 
 async function start({ addresses = [RELAY], prepare = () => {}, ...options } = {}) {
@@ -39,7 +47,8 @@ async function start({ addresses = [RELAY], prepare = () => {}, ...options } = {
   async function connect({ offer = OFFER, answer = G711_ANSWER, beforeAnswer = () => {} } = {}) {
     const sent = await phone.invite('tel:112', IN_NORTH, offer);
     north.handlers.INVITE = (invite) => north.respond(invite, 180);
-    if (north.all('INVITE').some(({ callId }) => callId === sent.callId)) north.respond(north.all('INVITE').at(-1), 180);
+    if (north.all('INVITE').some(({ callId }) => callId === sent.callId))
+      north.respond(north.all('INVITE').at(-1), 180);
     await clock.advance(480);
     delete north.handlers.INVITE;
     const invite = north.all('INVITE').find(({ callId }) => callId === sent.callId);
@@ -52,7 +61,8 @@ async function start({ addresses = [RELAY], prepare = () => {}, ...options } = {
     await caller?.send('ACK');
     return { sent, invite, ok, caller, callee, waitedMs: invite.at - sent.at + ok.at - answeredAt };
   }
-  const answerWith = (peer, status, body?) => (peer.handlers.INVITE = (invite) => peer.respond(invite, status, {}, body));
+  const answerWith = (peer, status, body?) =>
+    (peer.handlers.INVITE = (invite) => peer.respond(invite, status, {}, body));
   const repairs = () => world.eventsOf('media-repair').map(({ result }) => result);
   const silences = () => world.eventsOf('one-way-audio').map(({ silent }) => silent);
   return Object.assign(world, { relays, relay: relays[0], connect, answerWith, repairs, silences });
@@ -63,7 +73,10 @@ describe.each(LAYOUTS)('a relayed call, %s', (layout) => {
     const { connect, relay, north, clock } = await start({ layout });
     const timers = clock.timers.length;
     const { invite, ok, caller } = await connect();
-    expect([invite, ok].map((one) => [addressIn(one), formatsIn(one)])).toEqual([[RELAY, '104 8 0'], [RELAY, '104']]);
+    expect([invite, ok].map((one) => [addressIn(one), formatsIn(one)])).toEqual([
+      [RELAY, '104 8 0'],
+      [RELAY, '104'],
+    ]);
     north.always('BYE', 200);
     await caller.send('BYE');
     await clock.advance(100_000);
@@ -114,7 +127,9 @@ describe('successive answers', () => {
     const pcscf = { ecscf, rtpengine: { servers: relay.server } };
     const world = await World.start({ failover: { probeIntervalMs: 0 }, ecscf: undefined, lrf: undefined, pcscf });
     await relay.start(world.network);
-    const [first, second] = await Promise.all([1, 2].map((host) => world.peer({ address: `10.0.5.${host}`, port: 5060 })));
+    const [first, second] = await Promise.all(
+      [1, 2].map((host) => world.peer({ address: `10.0.5.${host}`, port: 5060 })),
+    );
     await world.phone.invite('tel:112', {}, OFFER);
     const invite = first.take('INVITE');
     await first.reply(invite, 183, {}, AMR_ANSWER);
@@ -148,12 +163,20 @@ describe.each(FAULTS)('a relay that %s', (_, cause, spoil) => {
   it('after the offer leaves both ends with direct media, and with their own CSeq numbers', async () => {
     const world = await start();
     const { phone, north, clock } = world;
-    const { ok, waitedMs, caller } = await world.connect({ answer: AMR_ANSWER, beforeAnswer: () => spoil(world.relay) });
+    const { ok, waitedMs, caller } = await world.connect({
+      answer: AMR_ANSWER,
+      beforeAnswer: () => spoil(world.relay),
+    });
     expect([addressIn(ok), waitedMs < 500]).toEqual([PSAP, true]);
     world.answerWith(north, 200, AMR_ANSWER);
     await clock.advance(5000);
     const reinvite = north.all('INVITE').at(-1);
-    expect([addressIn(reinvite), reinvite.cseq, versionIn(reinvite), world.repairs()]).toEqual([PHONE, 2, 2, ['direct']]);
+    expect([addressIn(reinvite), reinvite.cseq, versionIn(reinvite), world.repairs()]).toEqual([
+      PHONE,
+      2,
+      2,
+      ['direct'],
+    ]);
     north.always('BYE', 200);
     await caller.send('BYE');
     expect([north.take('BYE').cseq, phone.take(200, 'BYE').cseq, phone.all('INVITE')]).toEqual([3, 2, []]);
@@ -184,7 +207,10 @@ describe('the wait for relays', () => {
     }
     expect(waitedMs).toBeLessThan(500);
     const last = (peer) => addressIn(peer.received.findLast(({ body }) => body));
-    expect([[RELAY, RELAY], [PSAP, PHONE]]).toContainEqual([last(phone), last(north)]);
+    expect([
+      [RELAY, RELAY],
+      [PSAP, PHONE],
+    ]).toContainEqual([last(phone), last(north)]);
   });
 
   it('is no longer with many dead servers', async () => {
@@ -198,7 +224,8 @@ describe('the wait for relays', () => {
     relay.delayMs = 15;
     const { caller } = await connect();
     north.handlers.UPDATE = (update) => north.respond(update, 200, {}, G711_ANSWER);
-    for (let round = 0; round < 40; round++) await caller.send('UPDATE', { body: OFFER }).then(() => clock.advance(100));
+    for (let round = 0; round < 40; round++)
+      await caller.send('UPDATE', { body: OFFER }).then(() => clock.advance(100));
     expect(new Set(north.all('UPDATE').map(addressIn))).toEqual(new Set([RELAY]));
   });
 
@@ -293,6 +320,18 @@ describe('a relay that fails in a call', () => {
     );
   });
 
+  it('by failing every answer from then on leaves direct media', async () => {
+    const world = await start();
+    await world.connect({ answer: AMR_ANSWER });
+    world.relay.sessions.clear();
+    world.relay.interferes = onlyFor('answer', null);
+    world.answerWith(world.north, 200, AMR_ANSWER);
+    world.answerWith(world.phone, 200, OFFER);
+    await world.clock.advance(10_000);
+    const told = [world.phone, world.north].map((end) => addressIn(end.all('INVITE').at(-1)));
+    expect([told, world.repairs(), world.relay.sessions.size]).toEqual([[PSAP, PHONE], ['direct'], 0]);
+  });
+
   it('by falling silent ends no call, since its media may flow', async () => {
     const world = await start();
     await world.connect();
@@ -300,6 +339,9 @@ describe('a relay that fails in a call', () => {
     world.answerWith(world.north, 488);
     await world.clock.advance(60_000);
     expect([world.repairs(), world.eventsOf('call-ended'), world.silences()]).toEqual([['refused'], [], ['both']]);
+    world.relay.dead = false;
+    await world.clock.advance(5000);
+    expect([world.repairs(), world.north.all('INVITE').length]).toEqual([['refused', 'relayed'], 2]);
   });
 });
 
@@ -353,6 +395,12 @@ describe.each([true, false])('after a restart (store: %s)', (shared) => {
     expect([invite.body, ok.body]).toEqual([OFFER, AMR_ANSWER]);
   });
 
+  it('a call that had gone direct is answered while the relay is still dead', async () => {
+    const world = await start({ shared, prepare: (relay) => (relay.dead = true) });
+    const { ok } = await world.connect({ answer: AMR_ANSWER, beforeAnswer: () => world.restart() });
+    expect(ok.body).toBe(AMR_ANSWER);
+  });
+
   it('a ringing call is answered through its relay, and ends there', async () => {
     const world = await start({ shared, addresses: [RELAY, SPARE] });
     const { ok, caller } = await world.connect({ beforeAnswer: () => world.restart() });
@@ -367,6 +415,13 @@ describe.each([true, false])('after a restart (store: %s)', (shared) => {
     const { ok } = await world.connect({ beforeAnswer: () => ((world.relay.dead = true), world.restart()) });
     expect(ok.status).toBe(380);
   });
+});
+
+it('a session without RTP passes the relay by', async () => {
+  const { connect, relay } = await start();
+  const [offer, answer] = [phoneSdp, psapSdp].map((sdp) => sdp(1, 'message 9 TCP/MSRP *'));
+  const { invite, ok } = await connect({ offer, answer });
+  expect([invite.body, ok.body, relay.story]).toEqual([offer, answer, []]);
 });
 
 it('an ordinary call is relayed, gains no codec, and is not reported', async () => {

@@ -4,7 +4,7 @@ import { decode, encode } from '../../src/media/bencode.js';
 import { codecsOf, isLiveAudio, keepOffered, reserveTypesBelow } from '../../src/media/codecs.js';
 import { Failure, readReply } from '../../src/media/ng-client.js';
 import { readCounts } from '../../src/media/packet-counts.js';
-import { parseSdp, sameApartFromOrigin, sdpOf, setSdp, writeSdp } from '../../src/media/sdp.js';
+import { parseSdp, sdpOf, setSdp, writeSdp } from '../../src/media/sdp.js';
 import { continuing, readRelayed, restated } from '../../src/media/streams.js';
 import { createRequest } from '../../src/sip/message/build.js';
 import { FUZZ_TIMEOUT, holds, mutantsOf, THROUGH_ROLES } from '../support/mutants.js';
@@ -18,14 +18,26 @@ const OFFER = phoneSdp(
   'text 5006 RTP/AVP 111|a=rtpmap:111 t140/1000|a=sendonly',
 );
 const ANSWER = OFFER.replace('104 105', '8 104 105');
-const SDP_FRAGMENTS = ['\r\nm=audio 0 RTP/AVP 8', '\r\nc=IN IP6 ::', '\r\na=rtpmap:8 AMR/8000', '$&', '99999999999999999999'];
+const SDP_FRAGMENTS = [
+  '\r\nm=audio 0 RTP/AVP 8',
+  '\r\nc=IN IP6 ::',
+  '\r\na=rtpmap:8 AMR/8000',
+  '$&',
+  '99999999999999999999',
+];
 const end = { medias: [{ type: 'audio', streams: [{ stats: { packets: 7 } }] }] };
 const REPLY = bencode({ result: 'ok', sdp: OFFER, tags: { caller: end, callee: end } });
 const BENCODE_FRAGMENTS = ['d', 'l', 'e', 'i-1e', '0:', '999999:', '9:__proto__', 'l'.repeat(5000)];
 
 const bytes = fc.string({ unit: fc.integer({ min: 0, max: 255 }).map((code) => String.fromCharCode(code)) });
 const { value: values } = fc.letrec((tie) => ({
-  value: fc.oneof({ maxDepth: 5 }, bytes, fc.maxSafeInteger(), fc.array(tie('value')), fc.dictionary(bytes, tie('value'))),
+  value: fc.oneof(
+    { maxDepth: 5 },
+    bytes,
+    fc.maxSafeInteger(),
+    fc.array(tie('value')),
+    fc.dictionary(bytes, tie('value')),
+  ),
 }));
 const descriptions = (text) => mutantsOf(text, SDP_FRAGMENTS).map(parseSdp);
 
@@ -64,7 +76,7 @@ describe('SDP', FUZZ_TIMEOUT, () => {
       const edited = [continuing(previous, sdp), restated(previous, sdp), reserveTypesBelow(type, sdp)];
       const relayed = readRelayed(writeSdp(previous), sdp) ?? sdp;
       expect([...edited, relayed].map(({ media }) => media.length)).toEqual(Array(4).fill(sdp.media.length));
-      expect(sameApartFromOrigin(continuing(parseSdp(OFFER), sdp), sdp)).toBe(true);
+      expect(edited[0].media).toEqual(sdp.media);
     }));
 
   test('is replaced in a multipart body without a change to the other parts', () =>
@@ -81,11 +93,20 @@ describe('SDP', FUZZ_TIMEOUT, () => {
 
 test('a call with damaged descriptions, or replies of its relay, is answered or redirected', FUZZ_TIMEOUT, async () => {
   const relay = new SimRelay('10.0.7.1');
-  const world = await World.start({ failover: { probeIntervalMs: 0 }, pcscf: { rtpengine: { servers: relay.server } } });
+  const world = await World.start({
+    failover: { probeIntervalMs: 0 },
+    pcscf: { rtpengine: { servers: relay.server } },
+  });
   await relay.start(world.network);
   const { north, clock } = world;
   const damaged = (text) => fc.oneof(fc.constant(text), mutantsOf(text, SDP_FRAGMENTS));
-  const reply = fc.option(fc.oneof(mutantsOf(REPLY, BENCODE_FRAGMENTS), damaged(ANSWER).map((sdp) => bencode({ result: 'ok', sdp }))), { nil: undefined, freq: 2 });
+  const reply = fc.option(
+    fc.oneof(
+      mutantsOf(REPLY, BENCODE_FRAGMENTS),
+      damaged(ANSWER).map((sdp) => bencode({ result: 'ok', sdp })),
+    ),
+    { nil: undefined, freq: 2 },
+  );
   const answer = damaged(psapSdp(1, 'audio 6000 RTP/AVP 8', 'text 0 RTP/AVP 111'));
   const phone = await world.newPhone();
   north.always('BYE', 200);

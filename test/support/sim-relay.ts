@@ -3,7 +3,9 @@ const RTPMAPS = { PCMA: [8, 8000], PCMU: [0, 8000], 'AMR-WB': [96, 16_000], AMR:
 export function bencode(value) {
   if (typeof value === 'number') return `i${value}e`;
   if (typeof value === 'string') return `${value.length}:${value}`;
-  return Array.isArray(value) ? `l${value.map(bencode).join('')}e` : `d${Object.entries(value).flat().map(bencode).join('')}e`;
+  return Array.isArray(value)
+    ? `l${value.map(bencode).join('')}e`
+    : `d${Object.entries(value).flat().map(bencode).join('')}e`;
 }
 
 /** The first value of a sound text, and the rest. */
@@ -56,7 +58,8 @@ export class SimRelay {
         this.#replies.set(cookie, other === undefined ? usual : other);
       }
       const reply = this.#replies.get(cookie);
-      if (reply !== null) this.clock.after(this.delayMs, () => socket.send(Buffer.from(`${cookie} ${reply}`, 'latin1'), from));
+      if (reply !== null)
+        this.clock.after(this.delayMs, () => socket.send(Buffer.from(`${cookie} ${reply}`, 'latin1'), from));
     });
   }
 
@@ -79,7 +82,10 @@ export class SimRelay {
       const names = (codec?.transcode ?? []).map((one) => one.split('/')[0]);
       const added = names.filter((name) => RTPMAPS[name] && (this.hasAmr || !name.startsWith('AMR')));
       const maps = added.map((name) => `a=rtpmap:${RTPMAPS[name][0]} ${name}/${RTPMAPS[name][1]}\r\n`);
-      return { result: 'ok', sdp: withFormats(relayed, [...formatsOf(sdp), ...added.map((name) => RTPMAPS[name][0])], maps) };
+      return {
+        result: 'ok',
+        sdp: withFormats(relayed, [...formatsOf(sdp), ...added.map((name) => RTPMAPS[name][0])], maps),
+      };
     }
     const offered = formatsOf(session.offer);
     if (!this.hasAmr || offered.includes(formatsOf(sdp)[0])) return { result: 'ok', sdp: relayed };

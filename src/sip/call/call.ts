@@ -118,6 +118,8 @@ export class Call {
   private proven = false;
   /** The caller has sent a BYE in an early dialog. */
   callerLeft = false;
+  /** A side service has put the offer of its INVITE through a media relay. */
+  isRelayed = false;
   /** One for each dialog, the latest last. After the answer there is only one. */
   callees: End[] = [];
   phone: Phone | undefined;

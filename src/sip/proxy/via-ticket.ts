@@ -13,6 +13,9 @@ import { readLeg, type TrunkLeg, writeLeg } from '../trunk/trunk-leg.js';
 /** Beside the ticket: the target is not to be sent OPTIONS, or does not answer them. */
 export const NOT_PROBED = ';no-probe';
 
+/** Likewise: the offer has gone through a media relay, so its answer is of no use as it comes. */
+export const RELAYED = ';relayed';
+
 export interface Ticket {
   readonly kind: string;
   readonly name: string;
@@ -52,7 +55,8 @@ export function writeTicket(
   leg?: TrunkLeg,
 ): string {
   const fields = [call.kind.code, call.name, nameFlow(back), nameFlow(onward), call.phone?.owner.subscriber];
-  return `;ticket=${signer.sign([...fields, ...writeLeg(leg)].join(TOKEN_SEPARATOR), context(branch, invite))}`;
+  const ticket = signer.sign([...fields, ...writeLeg(leg)].join(TOKEN_SEPARATOR), context(branch, invite));
+  return `;ticket=${ticket}${call.isRelayed ? RELAYED : ''}`;
 }
 
 export function readTicket(signer: Signer, response: Response): Ticket | undefined {

@@ -78,6 +78,8 @@ export class CallMedia {
     const offer = sent && negotiation.offerOf(sender, tag, sent);
     // Of two offers that overlap, the first may yet be accepted.
     if (!offer || offer !== negotiation.offers.at(-1)) return;
+    // After a restart without a store, any session may be the one that carries the call.
+    if (!negotiation.agreed(tag) && !negotiation.initial) return;
     this.relay.deleteExcept(this.relay.serverOf(tag), this.call.isAnswered ? undefined : negotiation.initial?.server);
     this.watch.restore(negotiation.agreed(tag));
   }

@@ -85,9 +85,12 @@ export class CallRelay {
     const direct = this.directOffer(offerer, tag, sdp);
     const [agreed, receiver] = [this.negotiation.agreed(tag), opposite(offerer)];
     const known = { theirs: agreed && ownOf(agreed, receiver), inUse: agreed && codecOf(agreed, receiver) };
+    // A refusal must leave the media as they are, and a restart may have lost what to put back.
+    const isLost = present !== undefined && !(agreed ?? this.negotiation.initial)?.offer;
+    const pair = isLost ? `-${this.context.stack.ids.next()}` : agreed?.pair;
     for (const [server, until] of this.share(servers.inOrder(present), deadline)) {
       const facts = { ...known, call, offerer, sdp, psap: policy.psapOf(call), lacks: server.lacks };
-      const offer = { ...direct, server: server.name, ...offerOptions(facts, settings) };
+      const offer = { ...direct, server: server.name, pair, ...offerOptions(facts, settings) };
       const relayed = await this.sessionAt(server).offer(offer, sdp, until);
       if (relayed instanceof Failure) continue;
       this.relayed = true;

@@ -59,8 +59,7 @@ export class MediaWatch {
 
   serversChanged(): void {
     const { agreed } = this.relay;
-    const isDown = this.context.servers.get(agreed?.server)?.up === false;
-    if (isDown || agreed?.fault) this.start();
+    if (this.context.servers.get(agreed?.server)?.isGone || agreed?.fault) this.start();
   }
 
   finish(deletes: boolean): void {
@@ -99,13 +98,13 @@ export class MediaWatch {
   private async check(): Promise<boolean> {
     const { relay, call } = this;
     const before = relay.agreed;
-    if (!before || (!call.owned && this.context.store.replicated)) return false;
+    if (!before || !call.isAnswered || (!call.owned && this.context.store.replicated)) return false;
     const server = this.context.servers.get(before.server);
     const failure = server?.up ? await relay.count(server) : undefined;
     if (this.isStopped()) return false;
     if (relay.agreed !== before) return true;
     const isLost = before.fault === 'lost' || failure?.cause === 'unknown-call';
-    const fault = isLost ? 'lost' : server?.up === false ? 'doubt' : before.fault;
+    const fault = isLost ? 'lost' : server?.isGone ? 'doubt' : before.fault;
     const agreed: Agreement = fault === before.fault ? before : { ...before, fault };
     if (agreed !== before) this.agree(agreed);
     // A server that does not answer may still carry the call, unless it is a fault of ours that says otherwise.

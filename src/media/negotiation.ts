@@ -17,6 +17,8 @@ export interface Offer {
   /** The rtpengine that it went through, and with which options. */
   readonly server: string | undefined;
   readonly options: Dictionary;
+  /** Added to both tags at the relay, which makes a new pair of ends beside one that we could not put back. */
+  readonly pair?: string | undefined;
   /** The payload type that the receiver has for the first codec that is added. */
   readonly keptType?: number | undefined;
 }

@@ -58,7 +58,7 @@ export class NgSession {
     const padded = reserveTypesBelow(keptType, sdp);
     const change = ++this.changes;
     this.loaded = undefined;
-    const relayed = await this.rewrite({ command: 'offer', ...options }, offerer, offerer, padded, deadline);
+    const relayed = await this.rewrite({ command: 'offer', ...options }, offer, offerer, padded, deadline);
     if (change === this.changes && !(relayed instanceof Failure)) this.loaded = { id };
     return relayed;
   }
@@ -76,7 +76,7 @@ export class NgSession {
     }
     const change = ++this.changes;
     this.loaded = undefined;
-    const relayed = await this.rewrite({ command: 'answer' }, offerer, opposite(offerer), answer, deadline);
+    const relayed = await this.rewrite({ command: 'answer' }, pending, opposite(offerer), answer, deadline);
     if (relayed instanceof Failure) return relayed;
     const sdp = offer ? keepOffered(relayed, offer) : relayed;
     if (!sdp) return this.failed(new Failure('no-codec', 'its answer has no codec of the offer'));
@@ -104,7 +104,7 @@ export class NgSession {
 
   private async rewrite(
     command: Dictionary,
-    offerer: Side,
+    { offerer, pair = '' }: Offer,
     sender: Side,
     sdp: Sdp,
     deadline: number,
@@ -112,7 +112,7 @@ export class NgSession {
     // A new offer from another address would move the other end's port.
     const nat = this.addressBehindNat(sender, sdp);
     const flags = ['port-latching', ...(nat ? ['SIP-source-address'] : [])];
-    const session = { 'call-id': this.name, 'from-tag': offerer, 'to-tag': opposite(offerer) };
+    const session = { 'call-id': this.name, 'from-tag': offerer + pair, 'to-tag': opposite(offerer) + pair };
     const reply = await this.server.client.send(
       { ...command, ...COMMON, ...session, flags, 'received from': nat, sdp: writeSdp(sdp) },
       Math.max(deadline - this.clock.now(), 0),

@@ -4,8 +4,8 @@ import { asDictionary, asList, type Bencoded, type Dictionary } from './bencode.
 /** The RTP packets that a relay has had from each end. `text` is undefined without such a stream. */
 export type Counts = Readonly<Record<Side, { readonly audio: number; readonly text: number | undefined }>>;
 
-function packetsIn(end: Bencoded | undefined, type: string): number | undefined {
-  const medias = asList(asDictionary(end).medias).map(asDictionary);
+function packetsIn(ends: readonly (Bencoded | undefined)[], type: string): number | undefined {
+  const medias = ends.flatMap((end) => asList(asDictionary(end).medias)).map(asDictionary);
   // The first stream of a line is its RTP, the second its RTCP.
   const counts = medias
     .filter((media) => media.type === type)
@@ -16,9 +16,12 @@ function packetsIn(end: Bencoded | undefined, type: string): number | undefined 
 
 /** From the reply to `query`. */
 export function readCounts({ tags }: Dictionary): Counts | undefined {
-  const { caller, callee } = asDictionary(tags);
-  const of = (end: Bencoded | undefined) => ({ audio: packetsIn(end, 'audio') ?? 0, text: packetsIn(end, 'text') });
-  return (caller ?? callee) === undefined ? undefined : { caller: of(caller), callee: of(callee) };
+  const endsOf = (side: Side) =>
+    Object.entries(asDictionary(tags)).flatMap(([tag, end]) => (tag.startsWith(side) ? [end] : []));
+  const of = (side: Side) => ({ audio: packetsIn(endsOf(side), 'audio') ?? 0, text: packetsIn(endsOf(side), 'text') });
+  return endsOf('caller').length + endsOf('callee').length > 0
+    ? { caller: of('caller'), callee: of('callee') }
+    : undefined;
 }
 
 export function addCounts(one: Counts | undefined, other: Counts | undefined): Counts | undefined {

@@ -9,6 +9,7 @@ import type { RelaySettings } from './policy.js';
 import { parseSdp } from './sdp.js';
 
 const PROBE_LIMIT_MS = 1000;
+const PINGS_UNTIL_GONE = 2;
 /** A server can be replaced between two pings. */
 const CODECS_VALID_MS = 60_000;
 /** No media flow for it. */
@@ -18,9 +19,9 @@ const TRIAL_OFFER = 'v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\
 export class RelayServer {
   readonly name: string;
   readonly client: NgClient;
-  up = true;
   /** Those of AMR-WB and AMR that it cannot transcode. */
   lacks: readonly string[] = [];
+  private missedPings = 0;
   private codecsUntil = -Infinity;
   private reported: string | undefined;
   private readonly alarm: Alarm;
@@ -30,15 +31,26 @@ export class RelayServer {
     private readonly stack: Pick<Stack, 'clock' | 'ids'>,
     private readonly intervalMs: number,
     private readonly changed: (cause: string | undefined) => void,
+    private readonly gone: () => void,
   ) {
     this.name = formatHostPort(address.address, address.port);
     this.client = new NgClient(address, stack);
     this.alarm = new Alarm(stack.clock);
   }
 
+  get up(): boolean {
+    return this.missedPings === 0;
+  }
+
+  /** Moving a call can cost it audio that was flowing, so that takes more evidence than passing a server by. */
+  get isGone(): boolean {
+    return this.missedPings >= PINGS_UNTIL_GONE;
+  }
+
   async probe(): Promise<void> {
     const reply = await this.client.send({ command: 'ping' }, PROBE_LIMIT_MS);
-    this.up = !(reply instanceof Failure);
+    this.missedPings = reply instanceof Failure ? this.missedPings + 1 : 0;
+    if (this.missedPings === PINGS_UNTIL_GONE) this.gone();
     if (!this.up) this.codecsUntil = -Infinity;
     else if (this.stack.clock.now() >= this.codecsUntil) await this.tryCodecs();
     this.alarm.set(this.intervalMs, () => void this.probe());
@@ -73,11 +85,13 @@ export class RelayServers {
   private turn = 0;
 
   constructor({ servers, probeIntervalMs }: RelaySettings, stack: Pick<Stack, 'clock' | 'ids'>, emit: EmitRoleEvent) {
+    const tell = (): void => this.watchers.forEach((watcher) => watcher());
     this.all = servers.map((address) => {
-      const server: RelayServer = new RelayServer(address, stack, probeIntervalMs, (cause) => {
+      const changed = (cause: string | undefined): void => {
         emit({ type: 'relay-health', server: server.name, up: server.up, lacks: server.lacks, cause });
-        for (const watcher of this.watchers) watcher();
-      });
+        tell();
+      };
+      const server: RelayServer = new RelayServer(address, stack, probeIntervalMs, changed, tell);
       return server;
     });
   }
@@ -92,7 +106,7 @@ export class RelayServers {
     await Promise.all(this.all.map((server) => server.stop()));
   }
 
-  /** Calls back when a server has come up or gone down. */
+  /** Calls back when a server has come up, is down or is gone. */
   watch(changed: () => void): void {
     this.watchers.push(changed);
   }

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { bencode, SimRelay } from '../support/sim-relay.js';
 import { phoneSdp, psapSdp } from '../support/sim-transfer.js';
+import { AUTH, demandDigest, folderWithPassword } from '../support/sim-trunk.js';
 import { IN_NORTH, LAYOUTS, World } from '../support/sim-world.js';
 
 const AMR_WB = 'RTP/AVP 104|a=rtpmap:104 AMR-WB/16000';
@@ -34,11 +35,11 @@ const FAULTS = [
   ],
 ];
 
-async function start({ addresses = [RELAY], prepare = () => {}, ...options } = {}) {
+async function start({ addresses = [RELAY], prepare = () => {}, changes = {}, ...options } = {}) {
   const relays = addresses.map((address) => new SimRelay(address));
   prepare(...relays);
   const rtpengine = { servers: relays.map(({ server }) => server) };
-  const world = await World.start({ failover: { probeIntervalMs: 0 }, pcscf: { rtpengine } }, options);
+  const world = await World.start({ failover: { probeIntervalMs: 0 }, pcscf: { rtpengine }, ...changes }, options);
   for (const relay of relays) await relay.start(world.network);
   const { phone, north, clock } = world;
   await clock.advance(100);
@@ -332,6 +333,53 @@ describe('a relay that fails in a call', () => {
     expect([told, world.repairs(), world.relay.sessions.size]).toEqual([[PSAP, PHONE], ['direct'], 0]);
   });
 
+  it('is repaired through a trunk that challenges, and minds the order of CSeq', async () => {
+    const trunk = { uris: ['sip:112@10.0.1.1:5060'], addressing: 'request-uri', auth: AUTH };
+    const world = await start({ changes: { lrf: { psaps: { north: trunk } } }, directory: folderWithPassword() });
+    const { phone, north, relay, clock } = world;
+    demandDigest(north);
+    const sent = await phone.invite('tel:112', IN_NORTH, OFFER);
+    await north.reply(north.accepted[0], 200, {}, G711_ANSWER);
+    const caller = phone.asCaller(sent, phone.take(200));
+    await caller.send('ACK');
+    await clock.advance(100);
+    relay.sessions.clear();
+    world.answerWith(phone, 200, OFFER);
+    await clock.advance(2500);
+    await north.reply(north.accepted[1], 200, {}, G711_ANSWER);
+    await caller.send('BYE');
+    expect([north.accepted.map(({ method }) => method), world.repairs()]).toEqual([
+      ['INVITE', 'INVITE', 'BYE'],
+      ['relayed'],
+    ]);
+    expect(phone.take(200, 'BYE').cseq).toBe(2);
+  });
+
+  it('is repaired by the node that has taken it over, whose successor still raises CSeq', async () => {
+    const world = await start({ shared: true });
+    const { caller } = await world.connect();
+    await world.restart();
+    world.north.always('INFO', 200);
+    await caller.send('INFO');
+    world.relay.sessions.clear();
+    world.answerWith(world.north, 200, G711_ANSWER);
+    world.answerWith(world.phone, 200, OFFER);
+    await world.clock.advance(3000);
+    await world.restart();
+    await caller.send('BYE');
+    expect([world.repairs(), world.north.take('BYE').cseq]).toEqual([['relayed'], 4]);
+  });
+
+  it('for one ping is left alone', async () => {
+    const world = await start();
+    await world.connect();
+    world.relay.dead = true;
+    await world.clock.advance(1900);
+    world.relay.dead = false;
+    await world.clock.advance(10_000);
+    expect([world.eventsOf('relay-health').length, world.north.all('INVITE').length]).toEqual([3, 1]);
+  });
+
   it('by falling silent ends no call, since its media may flow', async () => {
     const world = await start();
     await world.connect();
@@ -415,6 +463,25 @@ describe.each([true, false])('after a restart (store: %s)', (shared) => {
     const { ok } = await world.connect({ beforeAnswer: () => ((world.relay.dead = true), world.restart()) });
     expect(ok.status).toBe(380);
   });
+});
+
+it('a second node leaves a call to the first, and takes its offers and its end when they come', async () => {
+  const world = await start({ shared: true, addresses: [RELAY, SPARE] });
+  const { north, relay, clock } = world;
+  const [data] = world.configurations;
+  const other = { address: '10.0.8.1', port: 5060 };
+  const pcscf = { ...data.pcscf, listen: `udp:${other.address}:${other.port}`, ecscf: 'sip:10.0.0.2' };
+  await world.addProcess({ network: data.network, failover: data.failover, pcscf });
+  const { caller, invite } = await world.connect();
+  relay.commands.length = 0;
+  await clock.advance(10_000);
+  expect(relay.commands).toHaveLength(4);
+  north.handlers.UPDATE = (update) => north.respond(update, 200, {}, G711_ANSWER);
+  await caller.send('UPDATE', { to: other, body: OFFER });
+  expect(north.take('UPDATE').body).toBe(invite.body);
+  north.always('BYE', 200);
+  await caller.send('BYE', { to: other });
+  expect([relay.story, relay.sessions.size]).toEqual([['offer', 'answer', 'delete'], 0]);
 });
 
 it('a session without RTP passes the relay by', async () => {

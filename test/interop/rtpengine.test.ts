@@ -323,8 +323,12 @@ describe.each([
     const call = await site.connect(caller, taker);
     await expectAudio(caller, taker);
     await site.restart();
-    const { request } = await site.exchange('INVITE', [call.callee, taker], [site.phone, caller]);
-    expect(destinationIn(request.body)).toEqual(destinationIn(call.ok.body));
+    const refused = await call.caller.send('UPDATE', { body: (await site.voice(['AMR'], 300)).offer() });
+    site.psap.respond(await site.psap.next('UPDATE'), 488);
+    await site.responseTo(site.phone, refused, 488);
+    await expectAudio(caller, taker);
+    await site.exchange('INVITE', [call.callee, taker], [site.phone, caller]);
+    expect(await site.sessions()).toHaveLength(1);
     await expectAudio(caller, taker);
     await site.restart();
     await site.hangUp(call.caller);
@@ -362,6 +366,31 @@ describe('a relay that dies', () => {
     const numbers = [...site.psap.all('INVITE'), ...site.psap.all('BYE')].map(({ cseq }) => cseq);
     expect([...new Set(numbers)]).toEqual([1, 2, 3]);
     await site.relaysEmpty();
+  });
+
+  test.each(['before', 'after'])('%s the transfer of an anchored call is replaced by the next', async (when) => {
+    const [site, caller, taker] = await start({ relays: 2 });
+    const gateway = await site.voice(['AMR'], 600);
+    await site.connect(caller, taker, { anchored: true });
+    async function kill(peer, voice) {
+      const used = (await site.engines[0].calls()).length > 0 ? 0 : 1;
+      site.answerOffers(site.psap, taker);
+      site.answerOffers(peer, voice);
+      await site.engines.splice(used, 1)[0].child.stop('SIGKILL');
+      await site.child.prints(/"result":"relayed"/);
+      await expectAudio(voice, taker);
+    }
+    if (when === 'before') await kill(site.phone, caller);
+    site.answerOffers(site.psap, taker);
+    const request = await site.requestTransfer(gateway);
+    const ok = await site.responseTo(site.msc, request);
+    gateway.accept(ok.body);
+    await site.msc.asCaller(request, ok).send('ACK');
+    caller.rtp.stop();
+    site.phone.respond(await site.phone.next('BYE'), 200);
+    await until('the old session to end', async () => (await site.sessions()).length === 1);
+    await expectAudio(gateway, taker);
+    if (when === 'after') await kill(site.msc, gateway);
   });
 
   test('and comes back empty is given the call again', async () => {

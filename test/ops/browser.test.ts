@@ -8,6 +8,7 @@ import { command, findCommand, needs } from '../support/needs.js';
 import { startLab } from '../support/program.js';
 import { ALICE, BOB, startWithCore } from '../support/sim-core.js';
 import { startRecorded } from '../support/sim-recording.js';
+import { SimRelay } from '../support/sim-relay.js';
 import { SDP } from '../support/sim-text.js';
 import { IN_NORTH } from '../support/sim-world.js';
 
@@ -140,6 +141,19 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
       ).toBe(false);
     }
     expect([faults, requests.filter((url) => !url.startsWith(world.url))]).toEqual([[], []]);
+  });
+
+  it('shows the codec and packets of each end, and counts a call that is not heard as troubled', async () => {
+    const relay = Object.assign(new SimRelay('10.0.7.1'), { rates: { caller: 0, callee: 50 } });
+    const world = await startRecorded({ pcscf: { rtpengine: { servers: relay.server } } });
+    await relay.start(world.network);
+    await world.call();
+    await world.clock.advance(5100);
+    const { faults, shows, shoot } = await open(await world.node.server.listen({ host: '127.0.0.1', port: 0 }));
+    await shows('#call', 'No audio from the caller');
+    await shows('#call dd', 'Relayed at 10.0.7.1:2223,PCMA · 0 packets,PCMA · 250 packets');
+    await shoot('media');
+    expect([faults, (await world.node.get('calls?state=troubled')).calls.length]).toEqual([[], 1]);
   });
 
   it('shows a call that a crash left open, and one that went on after a stop', async () => {

@@ -11,6 +11,7 @@ import { cannotWrite } from '../lab/write-file.js';
 import { createLogger } from '../ops/log.js';
 import { formatHostPort } from '../sip/address.js';
 import { checkCombination, type LabOptions } from './lab-options.js';
+import { startRelayingRoles } from './lab-relay.js';
 import { isTestBench, type RunningLab, startLab } from './lab-start.js';
 import { runUntilSignalled } from './service.js';
 import { StartupError } from './startup-error.js';
@@ -120,10 +121,8 @@ export async function lab(options: LabOptions): Promise<number> {
 
   let passed = true;
   if (!isTestBench(options)) {
-    passed = await world.play({
-      pcscf: running.pcscfOnLoopback,
-      eatf: service.roles.listeners('eatf')[0]?.uri() ?? '',
-    });
+    const roles = { pcscf: running.pcscfOnLoopback, eatf: service.roles.listeners('eatf')[0]?.uri() ?? '' };
+    passed = await world.play(roles, startRelayingRoles);
   }
   if (signalled && scenario) {
     if (!simulate) takeCommands(world.desk);

@@ -79,7 +79,7 @@ labCommand
   .option('--no-geolocation', 'the phone under test never sends the Geolocation header')
   .addOption(onlyPsapOption(labCommand))
   .action(async (options: LabOptions & { onlyPsap?: Address }) => {
-    process.exitCode = await (options.onlyPsap ? onlyPsap(options.onlyPsap) : lab(options));
+    process.exitCode = await (options.onlyPsap ? onlyPsap(options.onlyPsap, options.mediaPort) : lab(options));
   });
 
 // A reader that has gone, as `head` does, costs the output and nothing else.

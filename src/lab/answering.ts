@@ -2,7 +2,8 @@ import { Alarm } from '../sip/clock.js';
 import { Dialog } from '../sip/dialog.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { IncomingInvite } from '../sip/ua/incoming-invite.js';
-import { readSdp } from './media/sdp.js';
+import { activateAudio } from './audio/activation.js';
+import { readSdp } from './audio/sdp.js';
 import type { Session } from './session.js';
 
 /** The lab requests no bearer, so a phone may never report one. An emergency call is answered all the same. */
@@ -43,7 +44,7 @@ export function answerCall(session: Session, transaction: ServerTransaction, { a
   };
   const accept = (): void => {
     session.abandon = undefined;
-    session.accept(invite, early ? undefined : description);
+    session.accept(invite, early ? undefined : description, () => activateAudio(session, say));
   };
   const ring = (): void => {
     if (early || request.list('require').includes('100rel')) return reliably(180, accept);

@@ -1,6 +1,6 @@
 import type { Address } from '../sip/address.js';
 import { systemClock } from '../sip/clock.js';
-import type { Response } from '../sip/message/message.js';
+import type { Request, Response } from '../sip/message/message.js';
 import { askForLocation, LOCATION_PACKAGE, namesLocationPackage } from './location-discovery.js';
 import { describeCaller, describeLocation, line } from './narration.js';
 import type { Psap, Switchboard } from './psap.js';
@@ -25,7 +25,7 @@ export interface DeskOptions {
   /** The registrar's URI. */
   readonly core: () => string;
   /** Where the phone's signalling in that call comes from. */
-  readonly sourceOf: (callId: string) => string | undefined;
+  readonly sourceOf: (invite: Request) => string | undefined;
 }
 
 interface Entry {
@@ -85,7 +85,7 @@ export class Desk implements Switchboard {
   isCaller(address: string): boolean {
     return this.calls.some(({ session: { media, invite } }) => {
       if (media.remote?.direction !== 'sendrecv') return false;
-      return media.remote.address === address || this.options.sourceOf(invite.callId) === address;
+      return media.remote.address === address || this.options.sourceOf(invite) === address;
     });
   }
 

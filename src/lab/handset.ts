@@ -6,7 +6,7 @@ import type { Network } from '../sip/transport/network.js';
 import { Usim } from './aka/vectors.js';
 import { digestResponse } from './digest.js';
 import { LOCATION_PACKAGE, LOCATION_REQUEST_TYPE, namesLocationPackage } from './location-discovery.js';
-import { type Body, MediaSession, MOBILE_CODECS } from './media/media-session.js';
+import { type Body, MediaSession, MOBILE_CODECS } from './audio/media-session.js';
 import type { Session } from './session.js';
 import type { Sim, Subscriber } from './subscribers.js';
 import { type Call, NO_MEDIA, UserAgent } from './user-agent.js';

@@ -5,7 +5,8 @@ import type { SequenceNumbers } from './aka/sequence-numbers.js';
 import { DEAD_PSAPS, type Frontage, labConfig, PSAP_NAMES } from './configuration.js';
 import { Desk, ECHO_NAME } from './desk.js';
 import { LostServer } from './lost-server.js';
-import { Echo } from './media/echo.js';
+import { Echo } from './audio/echo.js';
+import { missingForTranscoding } from './audio/rtpengine.js';
 import { line } from './narration.js';
 import { LOOPBACK } from './peer.js';
 import { Psap } from './psap.js';
@@ -14,6 +15,7 @@ import { Registrar } from './registrar.js';
 import { LOCATION } from './scenarios/location.js';
 import { REGISTERED } from './scenarios/registered.js';
 import { ROUTING } from './scenarios/routing.js';
+import { type StartRoles, transcoding } from './scenarios/transcoding.js';
 import { TRANSFER } from './scenarios/transfer.js';
 import { type Cast, Stage } from './stage.js';
 import type { Subscriber } from './subscribers.js';
@@ -53,7 +55,7 @@ export class Lab {
       print,
       media: () => this.echo.at,
       core: () => this.registrar.uri,
-      sourceOf: (callId) => this.sources.get(callId),
+      sourceOf: ({ callId }) => this.sources.get(callId),
     });
     this.ordinaryParty = new Psap(ECHO_NAME, this.desk);
     this.psaps = PSAP_NAMES.map((name) => new Psap(name, this.desk, DEAD_PSAPS.includes(name) ? 'dead' : 'alive'));
@@ -94,8 +96,10 @@ export class Lab {
   }
 
   /** Whether every scenario went as it should. */
-  async play(roles: Pick<Cast, 'pcscf' | 'eatf'>, scenarios = SCENARIOS): Promise<boolean> {
+  async play(roles: Pick<Cast, 'pcscf' | 'eatf'>, startRoles: StartRoles): Promise<boolean> {
     const { psaps, print } = this;
+    const missing = missingForTranscoding();
+    const scenarios = missing ? SCENARIOS : [...SCENARIOS, transcoding(startRoles)];
     let passed = 0;
     this.desk.tellsOfRelease = false;
     for (const [index, scenario] of scenarios.entries()) {
@@ -108,6 +112,7 @@ export class Lab {
     }
     await this.desk.clear();
     this.desk.tellsOfRelease = true;
+    if (missing) print(`\nNo transcoded call was shown: ${missing}.`);
     print(`\n${passed} of ${scenarios.length} scenarios went as they should.`);
     return passed === scenarios.length;
   }

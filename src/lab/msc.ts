@@ -1,5 +1,5 @@
 import { E_STN_SR } from './configuration.js';
-import { G711, MediaSession } from './media/media-session.js';
+import { G711, MediaSession } from './audio/media-session.js';
 import { type Call, NO_MEDIA, UserAgent } from './user-agent.js';
 
 /** No media flows. It differs from the phones' port, so that the move shows. */

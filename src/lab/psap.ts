@@ -2,7 +2,7 @@ import type { Address } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import type { Manner } from './answering.js';
-import { ALL_CODECS, MediaSession } from './media/media-session.js';
+import { ALL_CODECS, MediaSession } from './audio/media-session.js';
 import { describeLocation } from './narration.js';
 import { METHODS, type Session } from './session.js';
 import { type Call, UserAgent } from './user-agent.js';

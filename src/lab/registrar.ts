@@ -3,9 +3,8 @@ import { Calls } from '../sip/call/calls.js';
 import { nextHop } from '../sip/dialog.js';
 import { parseAuthValue } from '../sip/message/authentication.js';
 import type { Request } from '../sip/message/message.js';
-import type { NameAddr } from '../sip/message/name-addr.js';
-import { findParam, quote } from '../sip/message/syntax.js';
-import { parseVia } from '../sip/message/via.js';
+import { type NameAddr, parseNameAddr } from '../sip/message/name-addr.js';
+import { paramName, split } from '../sip/message/syntax.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import { RFC_PATIENCE } from '../sip/proxy/patience.js';
 import { Proxy } from '../sip/proxy/proxy.js';
@@ -17,6 +16,7 @@ import type { SequenceNumbers } from './aka/sequence-numbers.js';
 import { Authenticator, type Refusal } from './authenticator.js';
 import { isNumber, NUMBERS } from './configuration.js';
 import { Directory, nameIn } from './directory.js';
+import { originOf } from './origin.js';
 import { Peer } from './peer.js';
 import { isRegSubscription, type RegistrationState, RegNotifier } from './reg-notifier.js';
 import type { Subscriber } from './subscribers.js';
@@ -49,6 +49,8 @@ interface Binding {
   readonly user: string;
   readonly contact: string;
   readonly instance: string | undefined;
+  /** Feature tags and the like, as they were written. A phone reads from them what the network allows (RFC 3840 6). */
+  readonly params: readonly string[];
   readonly emergency: boolean;
   readonly path: readonly string[];
   readonly expiresAt: number;
@@ -56,12 +58,6 @@ interface Binding {
 
 export const isEmergencyContact = ({ sipUri }: NameAddr): boolean =>
   sipUri !== undefined && (sipUri.params.has('sos') || sipUri.params.get('reg-type')?.toLowerCase() === 'sos');
-
-/** The P-CSCF lets a REGISTER through with one Via only, and writes the true source into it. */
-function sourceOf(register: Request): string {
-  const via = parseVia(register.list('via').at(-1) ?? '');
-  return findParam(via?.paramText ?? '', 'received') ?? via?.host ?? '';
-}
 
 /** Stands in for the I-CSCF and the S-CSCF: a registrar with Path, and a proxy to its bindings and to nowhere else. */
 export class Registrar extends Peer {
@@ -124,7 +120,7 @@ export class Registrar extends Peer {
     const { request } = context;
     const { say, isThisMachine } = this.options;
     const { params } = parseAuthValue(request.get('authorization') ?? '');
-    const verdict = this.authenticator.check(subscriber, params, isThisMachine(sourceOf(request)));
+    const verdict = this.authenticator.check(subscriber, params, isThisMachine(originOf(request)));
     if (verdict.outcome === 'refuse') {
       say(`refuses ${subscriber.user}: ${REFUSALS[verdict.reason]}`);
       context.reply(403);
@@ -139,11 +135,11 @@ export class Registrar extends Peer {
     const { request } = context;
     const contacts = request.addresses('contact');
     if (request.get('contact') === '*') this.bindings = this.bindings.filter(({ user }) => user !== subscriber.user);
-    else for (const contact of contacts) this.bind(subscriber, contact, request);
+    else for (const contact of request.list('contact')) this.bind(subscriber, contact, request);
     const response = this.stack.response(request, 200);
     for (const binding of this.bindingsOf(subscriber)) {
-      const instance = binding.instance ? `;+sip.instance=${quote(binding.instance)}` : '';
-      response.append('Contact', `<${binding.contact}>;expires=${this.secondsLeft(binding)}${instance}`);
+      const { contact, params } = binding;
+      response.append('Contact', [`<${contact}>`, `expires=${this.secondsLeft(binding)}`, ...params].join(';'));
     }
     for (const entry of request.list('path')) response.append('Path', entry);
     // No emergency call comes this way.
@@ -151,7 +147,9 @@ export class Registrar extends Peer {
     context.respond(response.append('P-Associated-URI', subscriber.identities.map((uri) => `<${uri}>`).join(', ')));
   }
 
-  private bind({ user }: Subscriber, address: NameAddr, request: Request): void {
+  private bind({ user }: Subscriber, written: string, request: Request): void {
+    const address = parseNameAddr(written);
+    if (!address) return;
     const { uriText: contact, params } = address;
     const asked = parseInt(params.get('expires') ?? request.get('expires') ?? '');
     const now = this.stack.clock.now();
@@ -161,7 +159,8 @@ export class Registrar extends Peer {
     const isSame = (one: Binding): boolean =>
       one.contact === contact || (instance !== undefined && one.instance === instance && one.emergency === emergency);
     const others = this.bindings.filter((one) => one.user !== user || !isSame(one));
-    const binding = { user, contact, instance, emergency, path: request.list('path'), expiresAt };
+    const kept = split(written, ';').filter((item, index) => index > 0 && paramName(item) !== 'expires');
+    const binding = { user, contact, instance, params: kept, emergency, path: request.list('path'), expiresAt };
     this.bindings = [binding, ...others].filter((one) => one.expiresAt > now).slice(0, MAX_BINDINGS);
   }
 

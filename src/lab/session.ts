@@ -5,8 +5,8 @@ import type { Request, Response } from '../sip/message/message.js';
 import type { ClientUser } from '../sip/transaction/client.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { IncomingInvite } from '../sip/ua/incoming-invite.js';
-import type { Body, MediaSession } from './media/media-session.js';
-import { readSdp } from './media/sdp.js';
+import type { Body, MediaSession } from './audio/media-session.js';
+import { readSdp } from './audio/sdp.js';
 
 export const METHODS = ['INVITE', 'ACK', 'CANCEL', 'BYE', 'PRACK', 'UPDATE', 'INFO', 'PUBLISH', 'OPTIONS'];
 
@@ -56,10 +56,11 @@ export class Session {
   }
 
   /** Repeats a 200 until its ACK, and hangs up if that never comes (RFC 3261 13.3.1.4). */
-  accept(invite: IncomingInvite, body: Body | undefined): void {
+  accept(invite: IncomingInvite, body: Body | undefined, acknowledged?: () => void): void {
     invite.accept(this.response(invite.request, 200, body), (ack) => {
-      if (ack) this.media.takeAnswer(readSdp(ack));
-      else void this.hangUp();
+      if (!ack) return void this.hangUp();
+      this.media.takeAnswer(readSdp(ack));
+      acknowledged?.();
     });
   }
 

@@ -30,6 +30,10 @@ export class Stage {
     this.cast.print(line(who, what));
   }
 
+  atEnd(cleanUp: () => Promise<unknown>): void {
+    this.cleanUps.push(cleanUp);
+  }
+
   async enter<Actor extends Peer>(actor: Actor): Promise<Actor> {
     await actor.start();
     this.cleanUps.push(() => actor.stop());

@@ -7,8 +7,8 @@ import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { ownVia } from '../sip/transport/flow.js';
 import { answerCall, type Manner } from './answering.js';
-import { type Body, G711, MediaSession } from './media/media-session.js';
-import type { Direction } from './media/sdp.js';
+import { type Body, G711, MediaSession } from './audio/media-session.js';
+import type { Direction } from './audio/sdp.js';
 import { LOOPBACK, Peer } from './peer.js';
 import { Session, type SessionOwner } from './session.js';
 

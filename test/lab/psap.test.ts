@@ -128,6 +128,30 @@ describe('the PSAP answers', () => {
   });
 });
 
+describe('a phone that leaves its stream inactive', () => {
+  async function reinvited(direction) {
+    const lab = await startBench();
+    const { phone, answer } = await call(lab, { body: sdp([...AMR_WB, 'a=inactive']) });
+    const invite = await phone.receives(/^INVITE/);
+    expect([mediaLines(invite), /a=sendrecv/.test(invite)]).toEqual([mediaLines(answer), true]);
+    phone.answer(invite, '200 OK', sdp([...AMR_WB, `a=${direction}`]));
+    return lab;
+  }
+
+  test('is offered audio, and then gets its echo', async () => {
+    const lab = await reinvited('sendrecv');
+    await lab.says(/has audio now/);
+    const media = await udp('127.0.0.1');
+    media.send(rtp(1), lab.world.echo.at);
+    expect(await until('the echo', () => media.received[0])).toEqual(rtp(1, 'eeddccbb'));
+  });
+
+  test('is reported to the tester if it declines', async () => {
+    const lab = await reinvited('inactive');
+    expect((await lab.says(/has no audio: .*/))[0]).toContain('voice bearer');
+  });
+});
+
 describe('the echo', () => {
   needs(loopbackAliases());
 

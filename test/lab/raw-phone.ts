@@ -63,7 +63,7 @@ export async function rawPhone(hostPort, address = '127.0.0.1') {
         `To: ${inDialog ? header(dialog, 'To') : `<${to}>`}`,
         `Call-ID: ${callId}`,
         `CSeq: ${number} ${method}`,
-        `Contact: <sip:${here}>`,
+        `Contact: <sip:${here}>${this.contactParams ?? ''}`,
         ...headers,
       ];
       write(body ? [...lines, 'Content-Type: application/sdp'] : lines, body);
@@ -74,7 +74,14 @@ export async function rawPhone(hostPort, address = '127.0.0.1') {
       if (request === '1 INVITE' && status > 100 && status < 300) dialog = text;
       return text;
     },
-    answer: (request, status = '200 OK') =>
-      write([`SIP/2.0 ${status}`, ...request.match(/^(?:Via|Record-Route|From|To|Call-ID|CSeq):.*/gm)]),
+    answer: (request, status = '200 OK', body = '') =>
+      write(
+        [
+          `SIP/2.0 ${status}`,
+          ...request.match(/^(?:Via|Record-Route|From|To|Call-ID|CSeq):.*/gm),
+          ...(body ? ['Content-Type: application/sdp'] : []),
+        ],
+        body,
+      ),
   };
 }

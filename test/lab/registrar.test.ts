@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { SOFTPHONE } from '../../src/lab/subscribers.js';
 import { needs } from '../support/needs.js';
 import { HOME, loopbackAliases, SIM, startBench, subscriberFile, tampered } from './bench.js';
 import { header, rawPhone } from './raw-phone.js';
@@ -20,6 +21,15 @@ async function registerByPassword(phone, user, headers = []) {
   phone.send('REGISTER', { ...request, headers: [authorization] });
   return (await phone.gets('[2-6]', '2 REGISTER')).split(' ')[1];
 }
+
+test("the registrar returns a Contact's feature tags as they were written", async () => {
+  const phone = await rawPhone((await startBench()).pcscf);
+  const tags =
+    ';audio;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel";+sip.instance="<urn:gsma:imei:0-0;svn=01>"';
+  phone.contactParams = `;Expires=90${tags}`;
+  await registerByPassword(phone, SOFTPHONE.user);
+  expect(header(await phone.gets(200, '2 REGISTER'), 'Contact')).toBe(`<sip:${phone.here}>;expires=90${tags}`);
+});
 
 describe('the registrar, with AKA', () => {
   test('challenges with AKAv1-MD5, and the phone sees no key', async () => {

@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
 import { temporaryFolder } from '../support/cleanup.js';
+import { needs } from '../support/needs.js';
 import { freePort } from '../support/ports.js';
 import { runProgram, startLab, startProgram } from '../support/program.js';
+import { rtpengineCommand } from '../support/rtpengine.js';
 import { invite, scrape } from './peers.js';
 
 describe('lab', () => {
@@ -23,6 +25,26 @@ describe('lab', () => {
       ]),
     );
     expect(stdout).toMatch(/\n(\d+) of \1 scenarios went as they should\.\n$/);
+  });
+
+  describe('with rtpengine', () => {
+    needs(rtpengineCommand());
+
+    test('--once shows a transcoded call', async () => {
+      const { code, stdout } = await runProgram(['lab', '--once']);
+      expect(code, stdout).toBe(0);
+      expect(stdout).toMatch(
+        /offered AMR-WB, PCMA, PCMU.*answered with AMR-WB,.*hears 4[2-5]\d Hz through rtpengine\n {2}ok/s,
+      );
+    });
+  });
+
+  test('--once says so when rtpengine is not installed', async () => {
+    const { code, stdout } = await runProgram(['lab', '--once'], { env: { PATH: temporaryFolder() } });
+    expect([code, stdout]).toEqual([
+      0,
+      expect.stringContaining('No transcoded call was shown: rtpengine is not installed'),
+    ]);
   });
 
   test('keeps serving where its last lines say, until it is interrupted', async () => {

@@ -1,7 +1,7 @@
 import { readXml } from '../../location/xml.js';
 import type { Request, Response } from '../../sip/message/message.js';
 import { sameUri } from '../../sip/message/uri-comparison.js';
-import type { Direction } from '../media/sdp.js';
+import type { Direction } from '../audio/sdp.js';
 import { networkAnswers, protectedBy } from './common-steps.js';
 import { ackOfFailure, inDialog, mediaDirection, ordinaryInvite, unmet } from './requirements.js';
 import { sameProtection } from './security-requirements.js';

@@ -12,7 +12,7 @@ import { MAGIC_COOKIE } from '../../sip/message/via.js';
 import { isNumber } from '../configuration.js';
 import { nameIn } from '../directory.js';
 import { LOCATION_REQUEST_TYPE, namesLocationPackage } from '../location-discovery.js';
-import { type Direction, liveAudio, readSdp } from '../media/sdp.js';
+import { type Direction, liveAudio, readSdp } from '../audio/sdp.js';
 import { isEmergencyContact } from '../registrar.js';
 import type { Seen } from './watch.js';
 

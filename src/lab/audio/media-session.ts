@@ -31,11 +31,6 @@ const OPPOSITE: Readonly<Record<Direction, Direction>> = {
   inactive: 'inactive',
 };
 
-const isKnown = (format: Format): boolean => ALL_CODECS.some(({ encoding }) => encoding === format.encoding);
-
-const isUsable = ({ type, port, protocol, formats }: Stream): boolean =>
-  type === 'audio' && port > 0 && /^RTP\/AVPF?$/.test(protocol) && formats.some(isKnown);
-
 /** What the offerer of EVS sends, the answerer receives (TS 26.445 A.3). */
 const mirrored = ({ fmtp, ...format }: Format): Format => ({
   ...format,
@@ -64,11 +59,13 @@ export class MediaSession {
 
   constructor(
     private readonly local: Address,
+    /** Those that it offers, and those that it takes. */
     private readonly codecs: readonly Format[],
+    private readonly taken: readonly Format[] = ALL_CODECS,
   ) {}
 
   get codec(): Format | undefined {
-    return this.remote?.formats.find(isKnown);
+    return this.remote?.formats.find(this.isKnown);
   }
 
   offer(direction: Direction = 'sendrecv'): Body {
@@ -82,14 +79,20 @@ export class MediaSession {
     return this.sent.length > 0 ? this.describe(this.sent) : this.offer();
   }
 
+  /** What was agreed on, in both directions. */
+  offerActive(): Body {
+    const lines = this.sent.filter((line) => !line.startsWith('a=conf:'));
+    return this.describe(lines.map((line) => (line === 'a=inactive' ? 'a=sendrecv' : line)));
+  }
+
   takeAnswer(streams: readonly Stream[] | undefined): void {
-    if (streams) this.remote = streams.find(isUsable);
+    if (streams) this.remote = streams.find(this.isUsable);
   }
 
   /** Takes the first codec that it knows of the first audio stream, and declines all else. Undefined if there is none. */
   answer(offer: readonly Stream[]): Body | undefined {
-    const audio = offer.find(isUsable);
-    const codec = audio?.formats.find(isKnown);
+    const audio = offer.find(this.isUsable);
+    const codec = audio?.formats.find(this.isKnown);
     if (!audio || !codec) return undefined;
     this.remote = audio;
     const rate = codec.encoding.slice(codec.encoding.indexOf('/'));
@@ -104,6 +107,12 @@ export class MediaSession {
       `m=${type || 'application'} 0 ${protocol || 'RTP/AVP'} ${formats[0]?.payload ?? '0'}`;
     return this.describe(offer.flatMap((stream) => (stream === audio ? accepted : declined(stream))));
   }
+
+  private readonly isKnown = (format: Format): boolean =>
+    this.taken.some(({ encoding }) => encoding === format.encoding);
+
+  private readonly isUsable = ({ type, port, protocol, formats }: Stream): boolean =>
+    type === 'audio' && port > 0 && /^RTP\/AVPF?$/.test(protocol) && formats.some(this.isKnown);
 
   /** RS and RR of 0 say that there is no RTCP (RFC 3556), so that a phone does not take its absence for a lost call. */
   private audio(protocol: string, formats: readonly Format[], bandwidth: number): string[] {

@@ -241,6 +241,22 @@ tests:
               summary: Ordinary requests are turned away (overload)
               runbook: docs/runbook.md#soscscfoverloaded
 
+  - name: one call with a wrong password, among calls to another trunk
+    interval: 1m
+    input_series:
+      - { series: 'sos_cscf_psap_challenges_total{result="answered"}', values: 0+1x30 }
+      - { series: 'sos_cscf_psap_challenges_total{result="refused"}', values: 0x5 1x25 }
+    alert_rule_test:
+      - { alertname: SosCscfPsapRefusesCredentials, eval_time: 4m, exp_alerts: [] }
+      - { alertname: SosCscfPsapRefusesCredentials, eval_time: 25m, exp_alerts: [] }
+      - alertname: SosCscfPsapRefusesCredentials
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { severity: critical, result: refused }
+            exp_annotations:
+              summary: A PSAP's challenge could not be answered (refused)
+              runbook: docs/runbook.md#soscscfpsaprefusescredentials
+
   - name: a failed reload, until one succeeds
     interval: 1m
     input_series:

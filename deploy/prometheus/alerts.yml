@@ -30,6 +30,13 @@ groups:
           summary: Emergency calls reached no PSAP, and got a 380 or an error
           runbook: docs/runbook.md#soscscfcallsfailing
 
+      - alert: SosCscfPsapRefusesCredentials
+        expr: increase(sos_cscf_psap_challenges_total{result=~"refused|no-credentials|unsupported"}[15m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A PSAP's challenge could not be answered ({{ $labels.result }})
+          runbook: docs/runbook.md#soscscfpsaprefusescredentials
+
       # The last clause leaves out an E-CSCF without an LRF, which sends every call to the default by design.
       - alert: SosCscfCallsToDefaultPsap
         expr: |

@@ -1,6 +1,6 @@
 # A lab on one machine: see docs/deployment.md. Ports are published on loopback only.
 #
-#   docker compose up                        the proxy, a PSAP and Prometheus
+#   docker compose up                        the proxy, rtpengine, a PSAP and Prometheus
 #   docker compose --profile grafana up      and Grafana
 #   docker compose --profile redis up        and Redis, for the proxy's configuration to name
 #   docker compose --profile drachtio up     and a drachtio server, with a P-CSCF of its own
@@ -58,10 +58,11 @@ services:
       - proxy-state:/var/lib/sos-cscf
       - signing-secret:/secrets/signing:ro
       - redis-secret:/secrets/redis:ro
-    # So that the PSAP stops after the proxy has drained.
+    # So that the PSAP and the relay stop after the proxy has drained.
     depends_on:
       secrets: { condition: service_completed_successfully }
       psap: { condition: service_started }
+      rtpengine: { condition: service_started }
     ports: ['127.0.0.1:5060:5060/udp', '127.0.0.1:5060:5060/tcp', '127.0.0.1:9060:9060']
     networks: { default: { ipv4_address: 172.28.112.10 } }
 
@@ -89,6 +90,23 @@ services:
     command: [lab, --only-psap, '172.28.112.12:5060']
     healthcheck: { disable: true }
     networks: { default: { ipv4_address: 172.28.112.12 } }
+
+  # In userspace. Its ng port has no authentication, so it is not published.
+  rtpengine:
+    <<: *service
+    build: deploy/compose/rtpengine
+    init: true
+    read_only: true
+    command:
+      - --config-file=none
+      - --foreground
+      - --log-stderr
+      - --table=-1
+      - --interface=172.28.112.15
+      - --listen-ng=172.28.112.15:2223
+      - --port-min=30000
+      - --port-max=30999
+    networks: { default: { ipv4_address: 172.28.112.15 } }
 
   prometheus:
     <<: *service

@@ -9,6 +9,8 @@ pcscf:
   listen: ['udp:172.22.0.21:5060', 'tcp:172.22.0.21:5060']
   core: ['sip:172.22.0.19:4060']
   ipsec: {}
+  # That lab's own, which the P-CSCF that is replaced used too.
+  rtpengine: { servers: ['172.22.0.16:2223'] }
 
 # That S-CSCF has no emergency routing, so emergency calls go straight to this E-CSCF.
 ecscf:

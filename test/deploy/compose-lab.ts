@@ -41,7 +41,8 @@ export async function composeLab(cleanup) {
   const { services } = readYaml('docker-compose.yml');
   const root = temporaryFolder(cleanup);
   const ports = new Map();
-  for (const at of ['10:5060', '10:5062', '10:5064', '10:9060', '11:6379', '12:5060']) ports.set(at, await freePort());
+  for (const at of ['10:5060', '10:5062', '10:5064', '10:9060', '11:6379', '12:5060', '15:2223'])
+    ports.set(at, await freePort());
   const local = (text) =>
     text
       .replace('0.0.0.0:9060', '172.28.112.10:9060')
@@ -67,6 +68,8 @@ export async function composeLab(cleanup) {
       const args = services.redis.entrypoint.slice(1).map((arg) => local(arg).replace('redis-server -', bound));
       return started(new Child('sh', args, { cwd: root, cleanup }), /Ready to accept/);
     },
+    startRtpengine: () =>
+      started(new Child('rtpengine', services.rtpengine.command.map(local), { cleanup }), /Startup complete/),
     startPsap: () => started(startProgram(services.psap.command.map(local), { cleanup }), /answers at sip:/),
     startProxy(edit = (text) => text) {
       const file = join(root, 'config.yaml');

@@ -8,6 +8,7 @@ import { LOOPBACK } from '../support/ports.js';
 import { run, until } from '../support/process.js';
 import { logOf } from '../support/program.js';
 import { redisCommands } from '../support/redis.js';
+import { rtpengineCommand } from '../support/rtpengine.js';
 import { composeLab, startPrometheus } from './compose-lab.js';
 import { dashboardQueries } from './files.js';
 
@@ -24,12 +25,12 @@ test('the compose lab makes a different secret for each use and each lab, and ke
 });
 
 describe('the compose lab with its Redis', () => {
-  needs(redisCommands());
+  needs(redisCommands(), rtpengineCommand());
 
   test('starts without a warning, on a Redis that asks for its password', async () => {
     const lab = await composeLab();
     await lab.makeSecrets();
-    await Promise.all([lab.startPsap(), lab.startRedis()]);
+    await Promise.all([lab.startPsap(), lab.startRedis(), lab.startRtpengine()]);
     const proxy = await lab.startProxy((text) => text.replace('# redis:', 'redis:').replace(/^state:\n.*/m, ''));
     expect(logOf(proxy).filter(({ level }) => level !== 'info')).toEqual([]);
     expect(await scrape(`http://${lab.http}/metrics`)).toMatchObject({ sos_cscf_redis_up: 1 });
@@ -38,7 +39,7 @@ describe('the compose lab with its Redis', () => {
 });
 
 describe('the services of the compose lab, with a real Prometheus', () => {
-  const present = needs(command('prometheus'));
+  const present = needs(command('prometheus'), rtpengineCommand());
   const cleanup = afterSuite();
   let lab, psap, proxy, prometheus;
 
@@ -46,7 +47,7 @@ describe('the services of the compose lab, with a real Prometheus', () => {
     if (!present) return;
     lab = await composeLab(cleanup);
     await lab.makeSecrets();
-    psap = await lab.startPsap();
+    [psap] = await Promise.all([lab.startPsap(), lab.startRtpengine()]);
     proxy = await lab.startProxy((text) => `${text}failover: { probeIntervalMs: 1000 }\n`);
     prometheus = await startPrometheus(lab.http, cleanup);
   });

@@ -84,7 +84,12 @@ describe('docker-compose.yml', () => {
     expect(proxy.pcscf.listen).toContain(`udp:${at('proxy')}:5060`);
     expect(CONFIGURATIONS.proxy).toContain(`redis://${at('redis')}:6379`);
     expect(services.psap.command).toContain(`${at('psap')}:5060`);
-    expect(edge.pcscf).toEqual({ listen: [`udp:${at('edge')}:5060`], ecscf: [`sip:${at('proxy')}:5062`] });
+    const rtpengine = { servers: [`${at('rtpengine')}:2223`] };
+    expect(services.rtpengine.command).toEqual(
+      expect.arrayContaining([`--interface=${at('rtpengine')}`, `--listen-ng=${rtpengine.servers[0]}`]),
+    );
+    expect(parse(CONFIGURATIONS.proxy).pcscf.rtpengine).toEqual(rtpengine);
+    expect(edge.pcscf).toEqual({ rtpengine, listen: [`udp:${at('edge')}:5060`], ecscf: [`sip:${at('proxy')}:5062`] });
     expect(edge.drachtio).toMatchObject({ control: `${at('drachtio')}:9022`, sip: `${at('drachtio')}:5060` });
     expect(read('deploy/compose/drachtio.xml')).toContain(`sip:${edge.drachtio.sip};`);
     expect(read('deploy/prometheus/prometheus.yml')).toContain(`'${at('proxy')}:9060'`);
@@ -99,7 +104,7 @@ describe('docker-compose config', () => {
     const resolved = parse(await outputOf('docker-compose', args, { cwd: ROOT })).services;
     const namesIn = (profile) => Object.keys(resolved).filter((name) => resolved[name].profiles?.[0] === profile);
     expect([undefined, 'grafana', 'redis', 'drachtio'].map(namesIn)).toEqual([
-      ['prometheus', 'proxy', 'psap', 'secrets'],
+      ['prometheus', 'proxy', 'psap', 'rtpengine', 'secrets'],
       ['grafana'],
       ['redis'],
       ['drachtio', 'edge'],

@@ -17,6 +17,7 @@ drachtio:
   secretFile: /secrets/drachtio/secret
 
 pcscf:
+  rtpengine: { servers: ['172.28.112.15:2223'] }
   listen: ['udp:172.28.112.21:5060']
   ecscf: ['sip:172.28.112.10:5062']
 

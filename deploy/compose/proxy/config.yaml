@@ -12,6 +12,7 @@ identifiers:
 
 pcscf:
   listen: ['udp:172.28.112.10:5060', 'tcp:172.28.112.10:5060']
+  rtpengine: { servers: ['172.28.112.15:2223'] }
 
 ecscf:
   listen: ['udp:172.28.112.10:5062', 'tcp:172.28.112.10:5062']

@@ -197,7 +197,7 @@ export class Stack {
     const isHidden = !facesPhones && request.to?.tag !== undefined && this.isBehindNat(request.via?.host ?? '', source);
     const back = returnPath(request, source, !edge && (facesPhones || (isHidden && !this.isTrusted(source))));
     if (request.method === 'ACK') {
-      const absorbed = this.transactions.findInvite(request, source)?.absorb(request);
+      const absorbed = this.transactions.findInvite(request, source)?.absorb(request, back);
       if (!absorbed && this.gate?.admitsAck(request, source) !== false) this.core.ack(request, source, back);
       return;
     }

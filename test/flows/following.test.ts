@@ -382,3 +382,29 @@ describe.each(LAYOUTS)('a call follows its phone, %s', (layout) => {
     expect([old.all('CANCEL'), ofCalls(moved)]).toEqual([[], ['CANCEL']]);
   });
 });
+
+describe('a phone behind NAT whose flow has died unnoticed', () => {
+  async function ringing(transport) {
+    const world = await startWithCore(QUIET);
+    const at = (port) => world.newPhone({ address: NAT, port, sentBy: INSIDE, transport });
+    const [before, after] = [await at(61000), await at(61001)];
+    await world.register({ phone: before, headers: withInstance(before) });
+    const sent = await before.invite('tel:112');
+    const invite = world.fallback.take('INVITE');
+    await world.fallback.reply(invite, 180);
+    return Object.assign(world, { before, after, sent, invite });
+  }
+
+  it.each(['udp', 'tcp'])('gets the 380 that it has missed once it has registered again, on %s', async (transport) => {
+    const { fallback, invite, after, register } = await ringing(transport);
+    await fallback.reply(invite, 486);
+    await register({ phone: after, headers: withInstance(after) });
+    expect(ofCalls(after)).toEqual([380]);
+  });
+
+  it('gets the response to a repeated request at the port that it repeated it from', async () => {
+    const { before, after, sent } = await ringing('udp');
+    await after.sendRaw((await before.sameBranch('CANCEL', sent)).raw);
+    expect([before, after].map((phone) => phone.all(200, 'CANCEL').length)).toEqual([1, 1]);
+  });
+});

@@ -32,6 +32,9 @@ const addressOf = (flow: Flow): string => (flow.phone ?? flow).address;
 
 const phoneEndOf = (call: Call): End | undefined => call.end(call.kind.caller.isPhone ? 'caller' : 'callee');
 
+/** We have ended the call, so the phone may not know yet, and may have moved without our knowing. */
+const isUntold = ({ cause }: Call): boolean => cause === 'not-connected' || cause === 'released';
+
 /** Keeps each call with its phone: it follows the subscriber to a new flow, and leaves one that another has taken. */
 export class PhoneCalls {
   private readonly watchers: ((key: string, flow: Flow) => void)[] = [];
@@ -118,7 +121,7 @@ export class PhoneCalls {
     if (!phone) return;
     if (change !== 'ended') this.list(call, phone, flowKey(phone.flow));
     // The last response or the BYE may yet have to reach it.
-    else if (!phone.isReachable || (call.kind.emergency && phone.flow.ipsec)) {
+    else if (!phone.isReachable || (call.kind.emergency && (phone.flow.ipsec || isUntold(call)))) {
       this.report(call, phone, flowKey(phone.flow));
       this.stack.clock.after(TRANSACTION_TIMEOUT, () => this.list(call, phone, undefined));
     } else this.list(call, phone, undefined);

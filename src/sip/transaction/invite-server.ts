@@ -17,7 +17,8 @@ export class InviteServer extends ServerTransaction<'accepted' | 'completed' | '
     const { status } = response;
     const success = status >= 200 && status < 300;
     if (this.state !== 'proceeding' && !(this.state === 'accepted' && success)) return;
-    this.send(response, success || !isReliable(this.flow));
+    // Also on a connection, which may be dead: until the ACK, the response follows its phone.
+    this.send(response, success || !this.flow.handOver);
     if (success) {
       if (this.state === 'proceeding') this.accept();
     } else if (status >= 300) {

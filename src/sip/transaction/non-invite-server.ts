@@ -1,5 +1,5 @@
-import type { Response } from '../message/message.js';
-import { isReliable } from '../transport/flow.js';
+import type { Request, Response } from '../message/message.js';
+import { type Flow, isReliable } from '../transport/flow.js';
 import { ServerTransaction } from './server.js';
 
 /**
@@ -18,8 +18,9 @@ export class NonInviteServer extends ServerTransaction<'completed'> {
     else this.linger('completed');
   }
 
-  absorb(): boolean {
-    this.resend();
+  /** A NAT may have given the phone a new port since, and its old one to somebody else. */
+  absorb(_request: Request, back: Flow): boolean {
+    this.resend(back.behindNat ? back : this.flow);
     return true;
   }
 }

@@ -34,7 +34,7 @@ export abstract class ServerTransaction<State extends string = string> extends T
   abstract respond(response: Response): void;
 
   /** Takes a retransmission or an ACK. False means that it is for the transaction user after all. */
-  abstract absorb(request: Request): boolean;
+  abstract absorb(request: Request, back: Flow): boolean;
 
   /** Never answers, and keeps retransmissions from being taken for new requests. */
   ignore(): void {
@@ -56,8 +56,8 @@ export abstract class ServerTransaction<State extends string = string> extends T
   }
 
   /** Sends the last response again. */
-  resend(): void {
-    const { lastSent, flow } = this;
+  resend(flow = this.flow): void {
+    const { lastSent } = this;
     if (this.paused) return;
     const bytes = typeof lastSent === 'string' ? Buffer.from(lastSent, 'latin1') : lastSent;
     const message = bytes && flow.handOver ? parseMessage(bytes) : undefined;

@@ -96,7 +96,7 @@ export class TransactionLayer {
   startServer(request: Request, source: Flow, back: Flow, refuses: () => boolean): ServerTransaction | undefined {
     const { servers } = this;
     const key = serverKey(request, request.method, source);
-    if (servers.entries.get(key)?.absorb(request) || refuses()) return undefined;
+    if (servers.entries.get(key)?.absorb(request, back) || refuses()) return undefined;
     const transaction =
       request.method === 'INVITE' ? new InviteServer(servers, key, back) : new NonInviteServer(servers, key, back);
     servers.entries.set(key, transaction);

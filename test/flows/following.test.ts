@@ -408,3 +408,23 @@ describe('a phone behind NAT whose flow has died unnoticed', () => {
     expect([before, after].map((phone) => phone.all(200, 'CANCEL').length)).toEqual([1, 1]);
   });
 });
+
+it('a registration that is read from the store after the phone has made a later one does not count', async () => {
+  const world = await startWithCore(QUIET, { shared: true });
+  const { backend, clock, fallback } = world;
+  const at = (port) => world.newPhone({ address: NAT, port, sentBy: INSIDE });
+  const [before, after] = [await at(61000), await at(61001)];
+  await world.register({ phone: before, headers: withInstance(before) });
+  await clock.advance(1000);
+  backend.state = 'down';
+  await world.restart();
+  await world.register({ phone: after, headers: withInstance(after) });
+  await after.invite('tel:112');
+  const invite = fallback.take('INVITE');
+  await fallback.reply(invite, 180);
+  backend.state = 'up';
+  await clock.advance(5000);
+  await fallback.reply(invite, 200);
+  expect([ofCalls(before), ofCalls(after)]).toEqual([[], [100, 180, 200]]);
+  expect(await world.assertedFor(before)).toEqual([]);
+});

@@ -157,6 +157,7 @@ export class PhoneCalls {
       const former = before.find((one) => sameBinding(one, registration) && !isStranger(one, registration));
       const flow = findFlow(registration.flow, this.stack.transport);
       if (!flow || (former && former.expiresAt >= registration.expiresAt)) continue;
+      if (this.bindings.isSuperseded(key, registration)) continue;
       const { subscriber, device = '' } = ownerOf(registration);
       this.latestFlows.set(aorOf(subscriber), key);
       const there = [...this.on(key), ...this.byPlace.get(placeOf(flow))];

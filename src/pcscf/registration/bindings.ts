@@ -38,7 +38,9 @@ export class Bindings {
   ) {
     this.byFlow = store.table('registrations');
     this.flowsByAor = store.table('registered-flows');
-    this.byFlow.watch((_key, now, before = []) => {
+    this.byFlow.watch((key, now, before = []) => {
+      const isStale = (one: Registration): boolean => this.isSuperseded(key, one);
+      if (now?.some(isStale)) clock.after(0, () => this.remove(key, isStale, 'replaced'));
       const gone = before.filter((old) => old.expiresAt <= clock.now() && !now?.some((one) => sameBinding(one, old)));
       for (const { kind } of gone) emit({ type: 'registration', kind, change: 'expired' });
     });
@@ -48,6 +50,14 @@ export class Bindings {
     const all = this.byFlow.get(key);
     const now = all ? this.clock.now() : 0;
     return all?.filter(({ expiresAt }) => expiresAt > now) ?? [];
+  }
+
+  /** The phone has registered on another flow while this one was not yet read from the store, so `add` could not end it. */
+  isSuperseded(key: string, registration: Registration): boolean {
+    const isLater = (other: Registration): boolean =>
+      sameBinding(other, registration) && other.expiresAt > registration.expiresAt;
+    const flows = this.flowsOf(registration.aor);
+    return !flows.some((flow) => flow.key === key) && flows.some((flow) => this.on(flow.key).some(isLater));
   }
 
   add(key: string, registration: Registration): void {

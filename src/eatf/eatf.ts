@@ -174,6 +174,8 @@ export class Eatf implements Core {
 
   private anchor(invite: Request, transaction: ServerTransaction): void {
     transaction.respond(createResponse(invite, 100));
+    // A repetition of one that another process has anchored. The call that is taken over finds this transaction.
+    if (this.shared?.fetch(inviteKey(invite))) return;
     const call = this.hold(
       new AnchoredCall(this.callOptions(), this.options.stack.ids.next(), { invite, transaction }),
     );

@@ -25,6 +25,8 @@ export class SimPeer {
   received = [];
   /** By method: what to do with such a request. Probes are answered unless a test removes this. */
   handlers = { OPTIONS: (request) => this.respond(request, 200) };
+  /** The INVITEs that it has given a provisional response to. Their repetitions go here, as to a server transaction. */
+  proceeding = new Map();
   #taken = new Set();
   #streams = new Map();
   #count = 0;
@@ -126,6 +128,8 @@ export class SimPeer {
       ...headers,
     };
     const raw = compose(`SIP/2.0 ${status} Status ${status}`, all, body);
+    if (request.method === 'INVITE' && status < 200) this.proceeding.set(request.raw, []);
+    else this.proceeding.delete(request.raw);
     request.sendBack(Buffer.from(raw, 'latin1'));
     return new Text(raw);
   }
@@ -183,6 +187,7 @@ export class SimPeer {
   #receive(raw, transport, source, sendBack) {
     if (raw.trim() === '') return;
     const message = new Text(raw, { transport, source, sendBack, at: this.clock.now() });
+    if (this.proceeding.has(raw)) return void this.proceeding.get(raw).push(message);
     this.received.push(message);
     this.handlers[message.method]?.(message);
   }

@@ -55,7 +55,7 @@ export interface Setup {
   release(reason: string): void;
 }
 
-/** Where the INVITE has been sent, so that another process can cancel it. */
+/** Where the INVITE has been sent, so that another process can cancel it or go on with it. */
 export interface SentInvite {
   readonly branch: string;
   /** Of our Via: where its responses go, and its other parameters. */
@@ -67,6 +67,8 @@ export interface SentInvite {
   readonly uri: string;
   readonly routes: readonly string[];
   readonly trunk?: TrunkLeg | undefined;
+  /** The INVITE of an emergency call, with our Via, so that it can be sent again. */
+  readonly request?: Request | undefined;
 }
 
 /** As much of the INVITE that came as a response to it needs. */

@@ -1,15 +1,24 @@
 import type { CallEndCause } from '../events.js';
 import type { Request } from '../message/message.js';
+import { parseMessage } from '../message/parse.js';
 import { detached } from '../message/syntax.js';
 import { findFlow, nameFlow } from '../transport/flow-name.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
 import type { Call, CallState, End, InviteHead, SentInvite } from './call.js';
 import { Phone, type PhoneOwner } from './phone.js';
 
+/** A larger INVITE is not sent again after a restart. */
+const MAX_INVITE_BYTES = 16_384;
+
 // A call as the store has it, under its name. These types are part of the stored format.
 
 interface SavedEnd extends Omit<End, 'flow' | 'silentRounds' | 'lastAck'> {
   readonly flow: string;
+}
+
+interface SavedInvite extends Omit<SentInvite, 'flow' | 'request'> {
+  readonly flow: string;
+  readonly request?: string | undefined;
 }
 
 export interface LiveRecord {
@@ -26,7 +35,7 @@ export interface LiveRecord {
   readonly forwarding?: boolean;
   readonly inviteHead?: InviteHead | undefined;
   readonly inviteKey?: string | undefined;
-  readonly sentInvite?: (Omit<SentInvite, 'flow'> & { readonly flow: string }) | undefined;
+  readonly sentInvite?: SavedInvite | undefined;
   readonly sessionExpiresAt?: number | undefined;
   readonly subscribedUntil: number;
 }
@@ -58,6 +67,17 @@ function headOf({ uriText, fields }: Request): InviteHead {
   return { uri: detached(uriText), headers };
 }
 
+function saveInvite({ request, flow, ...rest }: SentInvite): SavedInvite {
+  const bytes = request?.toBytes();
+  const text = bytes && bytes.length <= MAX_INVITE_BYTES ? bytes.toString('latin1') : undefined;
+  return { ...rest, flow: nameFlow(flow), request: text };
+}
+
+function restoreRequest(text: string | undefined): Request | undefined {
+  const message = text === undefined ? undefined : parseMessage(Buffer.from(text, 'latin1'));
+  return message?.kind === 'request' ? message : undefined;
+}
+
 export function saveCall(call: Call, state: LiveRecord['state'], by: string): LiveRecord {
   const { phone, setup, sentInvite, isSubscription, callId, inviteKey, sessionExpiresAt, subscribedUntil } = call;
   return {
@@ -72,7 +92,7 @@ export function saveCall(call: Call, state: LiveRecord['state'], by: string): Li
     forwarding: setup !== undefined,
     inviteHead: inviteKey === undefined ? undefined : setup ? headOf(setup.request) : call.inviteHead,
     inviteKey,
-    sentInvite: sentInvite && { ...sentInvite, flow: nameFlow(sentInvite.flow) },
+    sentInvite: sentInvite && saveInvite(sentInvite),
     sessionExpiresAt,
     subscribedUntil,
   };
@@ -97,7 +117,7 @@ export function loadCall(call: Call, record: LiveRecord, transport: TransportLay
     return (known ? Object.assign(known, end) : end) ?? [];
   });
   const sentOn = sentInvite && findFlow(sentInvite.flow, transport);
-  call.sentInvite = sentOn && { ...sentInvite, flow: sentOn };
+  call.sentInvite = sentOn && { ...sentInvite, flow: sentOn, request: restoreRequest(sentInvite.request) };
   const flow = phone && findFlow(phone.flow, transport);
   if (!flow) return;
   call.phone ??= new Phone(transport, flow, phone.owner);

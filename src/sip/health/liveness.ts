@@ -11,6 +11,8 @@ const ROUNDS_UNTIL_LOST = 4;
 /** A call that waits for its final response. */
 export interface Waiter {
   lost(): void;
+  /** After each round in which it has not failed. `wasAway` says that it had, and so may have been restarted. */
+  alive(wasAway: boolean): void;
 }
 
 /** A connection that has closed under a call. */
@@ -31,6 +33,7 @@ export class Liveness {
   private presumed = false;
   /** Those sent since it was last heard. */
   private probes = 0;
+  private wasAway = false;
   private endProbe: (() => void) | undefined;
 
   constructor(
@@ -85,7 +88,9 @@ export class Liveness {
     const isDead = this.probes >= ROUNDS_UNTIL_LOST;
     for (const [waiter, reconnection] of [...this.waiting]) {
       if (isDead || (reconnection && this.isHopeless(reconnection))) waiter.lost();
+      else if (this.probes === 0 && !reconnection?.attempts) waiter.alive(this.wasAway);
     }
+    this.wasAway = this.probes > 0;
     if (this.waiting.size === 0 || !(this.answersProbes || this.presumed) || !target.probed) return;
     this.probes++;
     // A 503 will do: a node that drains still completes the calls that it has.

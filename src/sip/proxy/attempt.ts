@@ -1,7 +1,9 @@
+import type { Call } from '../call/call.js';
+import { Alarm } from '../clock.js';
 import type { Liveness, Waiter } from '../health/liveness.js';
 import type { TargetHealth } from '../health/target-health.js';
 import type { WatchedTarget } from '../health/watched-target.js';
-import type { Request } from '../message/message.js';
+import type { Request, Response } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { Connection, ConnectionWatcher } from '../transport/connection.js';
 import type { Flow } from '../transport/flow.js';
@@ -15,6 +17,12 @@ import type { Failure, FailureCause, Plan, Target } from './role.js';
  * comes from a target that is only busy, and must not send the next callers elsewhere.
  */
 const FAULTS: ReadonlySet<number> = new Set([401, 403, 404, 405, 407, 408, 410, 484, 500, 501, 502, 503, 504, 604]);
+
+/** A target that rings says so every minute (RFC 3261 13.3.1.1). One that does not may have lost the INVITE. */
+const QUIET_MS = 65_000;
+/** Between repetitions of the INVITE, until one has had a response. */
+const [FIRST_REPEAT_MS, LONGEST_REPEAT_MS] = [2000, 16_000];
+const ECHO_MS = 1000;
 
 /** One try of a search at one address. It tells the target's health what happens, and notices when the target dies. */
 export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
@@ -33,6 +41,9 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
   private connection: Connection | undefined;
   private liveness: Liveness | undefined;
   private failedBefore: number | undefined;
+  private reminder: Alarm | undefined;
+  private lastStatus: number | undefined;
+  private repeatedAt = -Infinity;
 
   constructor(
     private readonly stack: Stack,
@@ -78,6 +89,7 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
     const { branch, server, health } = this;
     if (!branch || !health || branch.flow.handOver) return;
     if (server && !this.liveness) (this.liveness = health.livenessOf(server, branch.flow)).add(this);
+    this.repeatAfter(QUIET_MS);
     const { sentOn } = branch;
     if (this.connection || sentOn.transport === 'udp') return;
     this.connection = this.stack.transport.existingConnection(sentOn);
@@ -90,6 +102,28 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
     this.progress = rang ? 'ringing' : 'trying';
     this.watch();
     if (this.target.probe) this.liveness?.presumeAnswers();
+    this.repeatAfter(FIRST_REPEAT_MS);
+  }
+
+  /** Whether a provisional response is only what the target says to a repetition of the INVITE. */
+  isEcho({ status, to, body }: Response, call: Call | undefined): boolean {
+    const isKnown = this.lastStatus === undefined ? body.length === 0 : status === this.lastStatus;
+    if (status > 100) this.lastStatus = status;
+    return isKnown && this.stack.clock.now() - this.repeatedAt <= ECHO_MS && call?.dialog(to?.tag)?.gone === false;
+  }
+
+  lost(): void {
+    this.fail('died');
+  }
+
+  /** A proxy that has restarted takes the call up when its own target next responds, and would only route it twice. */
+  alive(wasAway: boolean): void {
+    const { connection, plan } = this;
+    const current = connection && this.stack.transport.existingConnection(connection.flow);
+    if (current === connection && !wasAway) return;
+    connection?.watchers.delete(this);
+    (this.connection = current)?.watchers.add(this);
+    if (!plan.patience.targetsSearch && !plan.patience.targetsRelay) this.repeatAfter(0);
   }
 
   opened(): void {
@@ -103,10 +137,6 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
     if (server) this.health?.probeSoon(server);
     if (this.progress === 'ringing') this.liveness?.connectionClosed(this, connection.flow);
     else this.fail('transport', error);
-  }
-
-  lost(): void {
-    this.fail('died');
   }
 
   /** The target has failed at its last address. */
@@ -128,7 +158,17 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
   end(): void {
     this.connection?.watchers.delete(this);
     this.liveness?.delete(this);
+    this.reminder?.clear();
     this.connection = this.liveness = undefined;
+  }
+
+  private repeatAfter(ms: number, thenMs = FIRST_REPEAT_MS): void {
+    if (!this.isCall || !this.server?.probed) return;
+    (this.reminder ??= new Alarm(this.stack.clock)).set(ms, () => {
+      this.repeatAfter(thenMs, Math.min(2 * thenMs, LONGEST_REPEAT_MS));
+      this.repeatedAt = this.stack.clock.now();
+      this.branch?.repeat();
+    });
   }
 
   private countsAgainst(cause: FailureCause, status: number | undefined, waitedMs: number): boolean {

@@ -6,6 +6,7 @@ import { type Request, Response } from '../message/message.js';
 import { detached } from '../message/syntax.js';
 import type { OwnVia } from '../stack.js';
 import { ClientTransaction, type ClientUser } from '../transaction/client.js';
+import { Delivery } from '../transport/delivery.js';
 import type { Flow } from '../transport/flow.js';
 import { restored, type TrunkLeg } from '../trunk/trunk-leg.js';
 import type { TrunkRequest } from '../trunk/trunk-request.js';
@@ -67,6 +68,7 @@ export class Branch<T> implements ClientUser {
     const via = sentAs ?? this.newVia(begun, viaParams);
     if (begun) {
       const routes = request.list('route').map(detached);
+      const stored = begun.sentInvite?.branch === via.branch ? begun.sentInvite.request : undefined;
       begun.invited({
         branch: via.branch,
         sentBy: flow.listener.sentBy,
@@ -75,6 +77,7 @@ export class Branch<T> implements ClientUser {
         uri: detached(request.uriText),
         routes,
         trunk: this.leg,
+        request: sentAs ? stored : begun.kind.emergency && !flow.handOver ? request : undefined,
       });
     }
     const phone = this.toPhone ? call?.phone : undefined;
@@ -92,6 +95,15 @@ export class Branch<T> implements ClientUser {
 
   terminate(): void {
     this.transaction?.terminate();
+  }
+
+  /**
+   * Sends the INVITE of the present branch once more. To a target that still has it, that is a retransmission
+   * (RFC 3261 17.2.1). One that has lost it takes the call anew.
+   */
+  repeat(): void {
+    const request = this.call?.sentInvite?.request;
+    if (request) new Delivery(this.context.stack.transport, request, this.flow).start();
   }
 
   cancel(reasons?: readonly string[]): void {

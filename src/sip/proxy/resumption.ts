@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { type Call, endOf, type SentInvite } from '../call/call.js';
+import { TOKEN_LIFETIME_MS } from '../call/call-name.js';
 import { inviteKeyOf } from '../call/calls.js';
 import { nearest } from '../call/dialog-hops.js';
 import type { Party } from '../call/kind.js';
@@ -26,6 +27,9 @@ const [MAX_BLIND_CANCELS, MAX_CANCEL_TARGETS] = [2000, 64];
 const ANYBODY = { address: '0.0.0.0', port: 0 };
 /** Long enough for one retransmission. */
 const CANCEL_WAIT_MS = 1000;
+
+/** The caller of an older call that is taken up has most likely gone, and its INVITE is not to ring at a PSAP again. */
+const OLDEST_REPEATED_MS = 10 * 60_000;
 
 /** The INVITE as it came to the other process, as far as a response to it or its CANCEL shows it. */
 function inviteBehind(message: Message, uri: string, recordRoute: readonly string[] = []): Request {
@@ -126,6 +130,8 @@ export class Resumption {
   private adopt(call: Call): void {
     const { inviteHead, caller, sentInvite, respondsElsewhere } = call;
     if (!inviteHead) return;
+    const ageMs = TOKEN_LIFETIME_MS - this.engine.calls.names.lifeLeftMs(call.name);
+    if (sentInvite && ageMs > OLDEST_REPEATED_MS) call.sentInvite = { ...sentInvite, request: undefined };
     const invite = new Request('INVITE', inviteHead.uri);
     for (const [name, value] of inviteHead.headers) invite.append(name, value);
     this.engine.calls.touch(call, invite, caller.flow);

@@ -178,6 +178,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     const { patience, isQuery, request } = this.plan;
     const now = this.now();
     attempt.watch();
+    if (attempt.isEcho(response, this.call)) return;
     if (!isQuery && !patience.targetsRelay) this.context.targetHeard(this.timeLeft);
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';

@@ -231,3 +231,20 @@ it.each([false, true])('a CANCEL after a restart follows a large INVITE over TCP
   expect([north.take('INVITE').transport, north.all('CANCEL').at(-1).transport]).toEqual(['tcp', 'tcp']);
   expect(phone.take(200).cseqMethod).toBe('CANCEL');
 });
+
+describe.each(CASES)('an INVITE that the phone repeats after a restart, $layout, with a store: $shared', (options) => {
+  it('is one call at the PSAP, with the E-CSCF still on its path', async () => {
+    const world = await startWithCore(QUIET, options);
+    const { phone, north } = world;
+    const sent = await phone.invite('tel:112', IN_NORTH);
+    const invite = north.take('INVITE');
+    await north.reply(invite, 100);
+    await world.restart();
+    await phone.sendRaw(sent.raw);
+    await north.reply(invite, 200, { 'Record-Route': ['<sip:10.0.1.1;lr;sbc>', ...invite.values('Record-Route')] });
+    await phone.asCaller(sent, phone.take(200)).send('ACK');
+    const ack = north.take('ACK');
+    expect([ack.source, ack.list('Route')]).toEqual([ECSCF, ['<sip:10.0.1.1;lr;sbc>']]);
+    expect(north.all('INVITE').map(branchOf)).toEqual(Array(options.shared ? 1 : 2).fill(branchOf(invite)));
+  });
+});

@@ -13,7 +13,8 @@ import type { TrunkRequest } from '../trunk/trunk-request.js';
 import { Answers } from './answers.js';
 import type { ProxyContext } from './context.js';
 import { RecordRoute } from './record-route.js';
-import { branchFor, writeTicket } from './via-ticket.js';
+import { markOf } from './route-token.js';
+import { branchFor, readTicket, writeTicket } from './via-ticket.js';
 
 export interface BranchUser<T> {
   /** False declines a 2xx. */
@@ -122,7 +123,7 @@ export class Branch<T> implements ClientUser {
       }
     }
     const copy = new Response(response.status, response.reason, fields, response.body);
-    const routeSet = this.recordRoute?.rewrite(copy);
+    const routeSet = this.recordRoute?.rewrite(copy, this.nameIn(response));
     if (routeSet && copy.status < 300 && !this.context.inDialog)
       this.call?.progressed(copy, this.flow, routeSet, this.request.uriText, this.leg);
     return copy;
@@ -155,11 +156,18 @@ export class Branch<T> implements ClientUser {
       !this.answers?.hasReleased(response) && this.context.guard(() => this.user.branchResponse(this, response));
     if (!isAnswer) return;
     const { context, flow, call } = this;
-    const [callee, name] = context.inDialog ? [] : [call?.kind.callee, call?.name ?? ''];
+    const [callee, name] = context.inDialog ? [] : [call?.kind.callee, this.nameIn(response)];
     this.answers ??= new Answers(context.stack, flow, callee ?? { isPhone: false }, name, this.leg);
     if (!taken) return this.answers.response(received);
     this.answers.wentUpstream(response, context.transaction);
     this.transaction?.passTo(this.answers);
+  }
+
+  /** A target takes the INVITE for a repetition if it has had it from the process before us, which named the call otherwise. */
+  private nameIn(response: Response): string {
+    const name = this.call?.name ?? '';
+    if (response.via?.paramText.includes(markOf(name))) return name;
+    return readTicket(this.context.engine.tokens.signer, response)?.name ?? name;
   }
 
   private newVia(begun: Call | undefined, params: string): OwnVia {

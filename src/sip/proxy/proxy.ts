@@ -44,9 +44,8 @@ export class Proxy implements Core, Engine {
       context.loopMark = this.loops.markFor(request);
       context.fault = syntaxFault ?? this.findForwardingFault(request, context.loopMark);
       // A REGISTER starts no dialog, whatever tag it repeats from an earlier response.
-      if (syntaxFault || request.to?.tag === undefined || request.method === 'REGISTER')
-        this.role.initialRequest(context);
-      else this.inDialog(context);
+      if (!syntaxFault && request.to?.tag !== undefined && request.method !== 'REGISTER') this.inDialog(context);
+      else if (!this.resumption.invite(context)) this.role.initialRequest(context);
     });
   }
 

@@ -65,9 +65,9 @@ export class RecordRoute {
   /**
    * Swaps the receiver's token for the sender's (RFC 3261 16.7 step 8), and returns the route set to the receiver.
    * Entries up to ours are put back as the request had them, so a callee that drops or alters them cannot take a proxy
-   * out of the dialog.
+   * out of the dialog. `knownAs` is the name of the call in the receiver's token.
    */
-  rewrite(response: Response): readonly string[] {
+  rewrite(response: Response, knownAs: string): readonly string[] {
     const { call, sender, double, onward } = this;
     const tag = response.to?.tag;
     if (response.status >= 300 || tag === undefined) {
@@ -78,7 +78,7 @@ export class RecordRoute {
     const dialog = `${tag} ${response.get('contact') ?? ''}`;
     if (this.last?.dialog === dialog && repeat(this.last, response, before)) return this.last.routeSet;
 
-    const beyond = routeSetBeyond(call.name, response);
+    const beyond = routeSetBeyond(knownAs, response);
     const toReceiver = { flow: onward, routeSet: beyond, target: response.contact?.sipUri };
     const received = response.list('record-route');
     const wanted = received.slice(0, beyond.length);

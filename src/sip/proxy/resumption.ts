@@ -110,20 +110,41 @@ export class Resumption {
     return true;
   }
 
+  /** True for the repetition of an INVITE that another process has forwarded. It must not be routed again. */
+  invite(context: ProxyContext): boolean {
+    const { request, source, returnFlow } = context;
+    const call = request.method === 'INVITE' ? this.engine.calls.findByCancel(request) : undefined;
+    if (!call?.sentInvite || call.setup || call.respondsElsewhere || !this.isCaller(call, source)) return false;
+    this.engine.calls.touch(call, request, source);
+    context.setUp(call);
+    context.trying();
+    this.resume(
+      call,
+      inviteBehind(request, request.uriText, request.list('record-route')),
+      returnFlow,
+      call.sentInvite,
+    );
+    return true;
+  }
+
   cancel(cancel: Request, source: Flow, transaction: ServerTransaction): boolean {
-    const { stack, calls, role } = this.engine;
+    const { stack, calls } = this.engine;
     const call = calls.findByCancel(cancel);
     if (!call) return this.cancelBlindly(cancel, source, transaction);
     const { phone, kind, sentInvite } = call;
-    const claim = { sender: phone?.sender ?? '', subscriber: phone?.owner.subscriber ?? '' };
     // The edge's CANCEL does not show the phone, but has the edge's branch, which no phone sees.
     const isFromEdge = kind.caller.isPhone && phone?.flow.phone !== undefined && stack.edge?.isAt(source);
-    if (!isFromEdge && !role.isSender(kind.caller, source, claim)) return false;
+    if (!isFromEdge && !this.isCaller(call, source)) return false;
     calls.touch(call, cancel, source);
     transaction.respond(stack.response(cancel, 200));
     if (!call.setup) this.resume(call, inviteBehind(cancel, cancel.uriText), transaction.flow, sentInvite);
     call.setup?.abandon(cancel.list('reason'));
     return true;
+  }
+
+  private isCaller({ kind, phone }: Call, source: Flow): boolean {
+    const claim = { sender: phone?.sender ?? '', subscriber: phone?.owner.subscriber ?? '' };
+    return this.engine.role.isSender(kind.caller, source, claim);
   }
 
   /** The store says that it was being set up, and nobody has spoken of it since. */

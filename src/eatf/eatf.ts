@@ -17,7 +17,7 @@ import { AnchoredCall, type CallOptions } from './anchored-call.js';
 import { heldCandidate, savedCandidate } from './candidates.js';
 import { type Candidate, decideTransfer, NO_MATCH } from './decide.js';
 import { type Leg, legKey, type LegTable } from './leg.js';
-import { LostCalls } from './lost-calls.js';
+import { isToInitialInvite, LostCalls } from './lost-calls.js';
 import { assertedNumbers, isEStnSr } from './numbers.js';
 import { OwedByes } from './owed-byes.js';
 import { tryAgain } from './relay.js';
@@ -110,7 +110,7 @@ export class Eatf implements Core {
     }
     // A 2xx is repeated if the ACK was lost before a restart.
     const leg = status >= 200 && status < 300 ? this.legOf(response, source) : undefined;
-    leg?.repeatAck(cseq.number);
+    leg?.repeatAck(cseq.number, isToInitialInvite(response));
     return leg !== undefined || this.lost.response(response, source);
   }
 

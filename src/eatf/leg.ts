@@ -162,8 +162,11 @@ export class Leg {
     this.send(ack.clone());
   }
 
-  repeatAck(cseq: number): void {
-    if (this.answer?.ack && this.answer.cseq === cseq) this.send(this.answer.ack.clone());
+  /** For a 2xx to an INVITE of another process. Only the call's first may still be waiting for the caller's ACK. */
+  repeatAck(cseq: number, isInitial: boolean): void {
+    const { answer } = this;
+    if (answer?.ack && answer.cseq === cseq) this.send(answer.ack.clone());
+    else if (!isInitial || (answer && answer.cseq > cseq)) this.send(this.request('ACK', undefined, cseq));
   }
 
   /** Ends the dialog with a BYE. */

@@ -27,6 +27,8 @@ export function markInitialInvite(stack: Stack, invite: Request, callersInvite: 
   return `${branch}.${Buffer.from(tag, 'latin1').toString('base64url')}`;
 }
 
+export const isToInitialInvite = ({ via }: Response): boolean => INITIAL.test(via?.branch ?? '');
+
 /** Final responses to the INVITE of a call that was lost in a restart. The PSAP is hung up on, and the caller refused. */
 export class LostCalls {
   private readonly answers = new Map<string, { readonly since: number; readonly late: LateAnswers }>();

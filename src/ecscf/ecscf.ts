@@ -8,21 +8,13 @@ import type { PsapTarget } from '../emergency/psap.js';
 import { result, targetFailed, targetTried } from '../emergency/reporting.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
 import { Calls } from '../sip/call/calls.js';
-import type { CallKind, Party } from '../sip/call/kind.js';
+import type { CallKind, Party, Side } from '../sip/call/kind.js';
 import { Field } from '../sip/message/field.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Patience } from '../sip/proxy/patience.js';
-import type {
-  CancelTarget,
-  Failure,
-  GiveUpCause,
-  InDialogPlan,
-  InDialogRequest,
-  ProxyRole,
-  ResumedPlan,
-} from '../sip/proxy/role.js';
+import type { CancelTarget, Failure, GiveUpCause, InDialogRequest, ProxyRole, ResumedPlan } from '../sip/proxy/role.js';
 import type { Stack } from '../sip/stack.js';
 import type { TargetHealth } from '../sip/health/target-health.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
@@ -129,18 +121,17 @@ export class Ecscf implements ProxyRole {
     return isPsap(party) || this.options.stack.isTrusted(source);
   }
 
-  inDialogRequest({ request, source, call, sender }: InDialogRequest): InDialogPlan {
-    const toPsap = (message: Message): void => {
-      withoutCharging(message);
-      this.applyPrivacy(message, call.kind === TO_PSAP_IN_PRIVATE);
-    };
+  inDialogRequest({ request, source, call, sender }: InDialogRequest): void {
     if (isPsap(call.kind[sender])) {
       if (!this.options.stack.isTrusted(source)) request.remove('p-asserted-identity');
-      return { response: toPsap };
+      return;
     }
-    toPsap(request);
+    this.screenToPsap(request, call.kind);
     if (sender === 'caller') this.report(request, () => this.notifier.passOnLocation(call, request));
-    return {};
+  }
+
+  inDialogResponse(response: Response, kind: CallKind, sender: Side): void {
+    if (isPsap(kind[sender])) this.screenToPsap(response, kind);
   }
 
   resume(context: ProxyContext, kind: CallKind): ResumedPlan {
@@ -273,6 +264,11 @@ export class Ecscf implements ProxyRole {
     const embedded = readEmbedded(headers, () => `${stack.ids.next()}@${config.network.domain ?? 'ecscf.invalid'}`);
     if (embedded.dropped.length > 0) emit({ type: 'headers-dropped', callId: request.callId, names: embedded.dropped });
     applyEmbedded(request, embedded);
+  }
+
+  private screenToPsap(message: Message, kind: CallKind): void {
+    withoutCharging(message);
+    this.applyPrivacy(message, kind === TO_PSAP_IN_PRIVATE);
   }
 
   /** On a message of the caller's, by operator policy (TS 24.229 5.11.1). True if identity and location were withheld. */

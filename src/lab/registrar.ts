@@ -90,7 +90,6 @@ export class Registrar extends Peer {
         else if (context.request.method === 'REGISTER') this.register(context);
         else this.route(context);
       },
-      inDialogRequest: () => ({}),
       requestWithoutToken: (context) => isRegSubscription(context.request) && (this.subscribe(context), true),
       isSender: () => true,
       resume: () => ({ patience: RFC_PATIENCE }),

@@ -5,15 +5,14 @@ import { SOS } from '../emergency/service-urn.js';
 import { formatHostPort } from '../sip/address.js';
 import type { Call } from '../sip/call/call.js';
 import { Calls } from '../sip/call/calls.js';
-import type { CallKind, Party } from '../sip/call/kind.js';
-import type { Fault, Request } from '../sip/message/message.js';
+import type { CallKind, Party, Side } from '../sip/call/kind.js';
+import type { Fault, Request, Response } from '../sip/message/message.js';
 import type { Triage } from '../sip/overload/gate.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import { RFC_PATIENCE } from '../sip/proxy/patience.js';
 import type {
   CancelTarget,
   GiveUpCause,
-  InDialogPlan,
   InDialogRequest,
   PhoneClaim,
   ProxyRole,
@@ -117,16 +116,20 @@ export class Pcscf implements ProxyRole {
     return isPhone ? this.phones.isSender(source, phone) : this.options.stack.isTrusted(source);
   }
 
-  inDialogRequest({ request, back, call, sender }: InDialogRequest): InDialogPlan {
+  inDialogRequest({ request, back, call, sender }: InDialogRequest): void {
     if (!call.kind[sender].isPhone) {
       screenToPhone(request);
       if (call.phone) this.resolveGruu(request, call.phone.flow);
-      return { response: screenFromPhone };
+      return;
     }
     this.phones.heard(call, back);
     screenFromPhone(request);
     if (call.kind === EMERGENCY) this.emergencyCalls.prioritize(request);
-    return { response: screenToPhone };
+  }
+
+  inDialogResponse(response: Response, kind: CallKind, sender: Side): void {
+    if (kind[sender].isPhone) screenToPhone(response);
+    else screenFromPhone(response);
   }
 
   resume(context: ProxyContext, kind: CallKind): ResumedPlan {

@@ -24,6 +24,10 @@ export interface BranchUser<T> {
   branchFailed(branch: Branch<T>, error: Error | undefined): void;
 }
 
+/** Another process could not translate a response for a trunk, a media relay or a shifted CSeq without its request. */
+const passesAsItIs = ({ caller, callee, isRelayed }: Call): boolean =>
+  !isRelayed && !callee?.trunk && !caller.shift && !callee?.shift;
+
 /** One forwarded copy of a request (RFC 3261 16.6). */
 export class Branch<T> implements ClientUser {
   private transaction: ClientTransaction | RequestToPhone | undefined;
@@ -173,14 +177,22 @@ export class Branch<T> implements ClientUser {
   private newVia(begun: Call | undefined, params: string): OwnVia {
     const { context, sent: request, flow, leg } = this;
     const { stack, engine, loopMark, usedBranches } = context;
-    if (!begun) return { branch: stack.newBranch(), params: loopMark };
     const { signer } = engine.tokens;
+    if (!begun) {
+      const { call } = this;
+      const branch = stack.newBranch();
+      const isReinvite = call && request.method === 'INVITE' && passesAsItIs(call);
+      const ticket = isReinvite
+        ? writeTicket(signer, call, request, branch, context.returnFlow, flow, { sender: context.sender })
+        : '';
+      return { branch, params: loopMark + ticket };
+    }
     const usual = branchFor(signer, context.request, context.source, request, flow);
     const branch = usedBranches.includes(usual) || stack.transactions.hasClient(usual) ? stack.newBranch() : usual;
     usedBranches.push(branch);
     return {
       branch,
-      params: loopMark + params + writeTicket(signer, begun, request, branch, context.returnFlow, flow, leg),
+      params: loopMark + params + writeTicket(signer, begun, request, branch, context.returnFlow, flow, { leg }),
     };
   }
 }

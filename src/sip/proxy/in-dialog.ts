@@ -90,7 +90,8 @@ export class InDialog {
     const { request, call, sender, callee } = admitted;
     const { source, returnFlow, transaction } = context;
     if (!callee) return context.respond(context.stack.response(context.request, 500).append('Retry-After', '1'));
-    const plan = this.engine.role.inDialogRequest({ ...admitted, source, back: returnFlow });
+    const { role } = this.engine;
+    role.inDialogRequest?.({ ...admitted, source, back: returnFlow });
     [context.call, context.sender] = [call, sender];
     if (call.kind[sender].isPhone) call.phone?.lead(transaction);
     context.trying();
@@ -107,7 +108,7 @@ export class InDialog {
           patience: fallback ? BRIEF_PATIENCE : RFC_PATIENCE,
           trunk: () => trunk,
           nextTarget: (failure) => isUnreachable(failure) || isOursToAnswer(failure.response),
-          response(response, target, flow) {
+          response(response, _target, flow) {
             if (isOursToAnswer(response)) return;
             const from = sender === 'callee' && callee.trunk ? context.request.field('from') : undefined;
             if (from) response.setField(from);
@@ -115,7 +116,7 @@ export class InDialog {
             call.responded(request, sender, callee, response);
             const cseq = (sender === 'caller' ? call.caller : callee).shift && context.request.field('cseq');
             if (cseq) response.setField(cseq);
-            plan.response?.(response, target, flow);
+            role.inDialogResponse?.(response, call.kind, sender);
           },
           exhausted(failures) {
             const failure = failures.at(-1);
@@ -140,7 +141,7 @@ export class InDialog {
     const { stack, role } = this.engine;
     const { request, call, sender, callee } = admitted;
     if (!callee) return;
-    role.inDialogRequest({ ...admitted, source, back });
+    role.inDialogRequest?.({ ...admitted, source, back });
     countHop(request);
     // The callee has repeated its 2xx, so the first ACK may not have reached its Contact.
     const isRepeated = callee.lastAck === request.cseq?.number;

@@ -3,7 +3,7 @@ import { type Call, endOf, type SentInvite } from '../call/call.js';
 import { TOKEN_LIFETIME_MS } from '../call/call-name.js';
 import { inviteKeyOf } from '../call/calls.js';
 import { nearest } from '../call/dialog-hops.js';
-import type { Party } from '../call/kind.js';
+import type { CallKind, Party, Side } from '../call/kind.js';
 import { Phone } from '../call/phone.js';
 import { createRequest } from '../message/build.js';
 import { type Message, Request, type Response } from '../message/message.js';
@@ -67,7 +67,9 @@ export class Resumption {
     if (!ticket || calls.names.isOwn(ticket.name) || calls.names.lifeLeftMs(ticket.name) <= 0) return false;
     const kind = calls.kinds.find(({ code }) => code === ticket.kind);
     const [back, onward] = [ticket.back, ticket.onward].map((name) => findFlow(name, stack.transport));
-    if (!kind || !back || !onward || !stack.mayAnswer(source, { flow: onward, inDialog: false })) return false;
+    const inDialog = ticket.sender !== undefined;
+    if (!kind || !back || !onward || !stack.mayAnswer(source, { flow: onward, inDialog })) return false;
+    if (ticket.sender) return this.passOn(response, ticket.name, kind, ticket.sender, back);
 
     const { status, to, via } = response;
     const known = calls.get(ticket.name);
@@ -139,6 +141,19 @@ export class Resumption {
     transaction.respond(stack.response(cancel, 200));
     if (!call.setup) this.resume(call, inviteBehind(cancel, cancel.uriText), transaction.flow, sentInvite);
     call.setup?.abandon(cancel.list('reason'));
+    return true;
+  }
+
+  /** An end whose 2xx to a re-INVITE gets no ACK hangs up, so the response goes on without a transaction. */
+  private passOn(response: Response, name: string, kind: CallKind, sender: Side, back: Flow): boolean {
+    const { stack, calls, role } = this.engine;
+    const call = calls.get(name);
+    const calleeTag = response[sender === 'caller' ? 'to' : 'from']?.tag;
+    if (response.status < 200 || (call ? call.state === 'ended' : calls.hasEnded(name, calleeTag))) return false;
+    const phone = kind[sender].isPhone && !back.phone ? call?.phone : undefined;
+    const copy = response.clone().shift('via');
+    role.inDialogResponse?.(copy, kind, sender);
+    if (phone?.isReachable !== false) stack.transport.send(copy, phone?.flow ?? nearest(stack, back));
     return true;
   }
 

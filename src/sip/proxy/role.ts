@@ -88,8 +88,6 @@ export interface InDialogRequest {
   readonly sender: Side;
 }
 
-export type InDialogPlan = Pick<Plan, 'response'>;
-
 /** The part of a plan that is left once the request has been sent. */
 export type ResumedPlan = Pick<Plan, 'patience' | 'health' | 'response' | 'answered' | 'exhausted'>;
 
@@ -119,7 +117,9 @@ export interface ProxyRole {
   /** Whether a request that proves to be of a call can be that party's, coming from `source`. */
   isSender(party: Party, source: Flow, phone: PhoneClaim): boolean;
   /** A request that is about to pass in a live dialog. */
-  inDialogRequest(inDialog: InDialogRequest): InDialogPlan;
+  inDialogRequest?(inDialog: InDialogRequest): void;
+  /** Edits each response but 100 to such a request of `sender`. */
+  inDialogResponse?(response: Response, kind: CallKind, sender: Side): void;
   /** How to go on with an INVITE that another process forwarded. The context has only its main headers. */
   resume(context: ProxyContext, kind: CallKind): ResumedPlan;
   /**

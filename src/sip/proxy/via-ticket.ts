@@ -1,5 +1,6 @@
 import type { Call } from '../call/call.js';
 import { inviteKeyOf } from '../call/calls.js';
+import type { Side } from '../call/kind.js';
 import type { Message, Request, Response } from '../message/message.js';
 import { findParam } from '../message/syntax.js';
 import { MAGIC_COOKIE } from '../message/via.js';
@@ -8,7 +9,7 @@ import { nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
 import { readLeg, type TrunkLeg, writeLeg } from '../trunk/trunk-leg.js';
 
-// What our Via on an initial INVITE carries, so that another process can finish what this one began (RFC 3261 16.11).
+// What our Via on an INVITE carries, so that another process can finish what this one began (RFC 3261 16.11).
 
 /** Beside the ticket: the target is not to be sent OPTIONS, or does not answer them. */
 export const NOT_PROBED = ';no-probe';
@@ -24,6 +25,8 @@ export interface Ticket {
   readonly onward: string;
   readonly subscriber: string;
   readonly trunk: TrunkLeg | undefined;
+  /** Only of a re-INVITE. */
+  readonly sender: Side | undefined;
 }
 
 /**
@@ -52,9 +55,10 @@ export function writeTicket(
   branch: string,
   back: Flow,
   onward: Flow,
-  leg?: TrunkLeg,
+  { leg, sender }: { leg?: TrunkLeg | undefined; sender?: Side },
 ): string {
-  const fields = [call.kind.code, call.name, nameFlow(back), nameFlow(onward), call.phone?.owner.subscriber];
+  const head = sender ? `${call.kind.code}.${sender}` : call.kind.code;
+  const fields = [head, call.name, nameFlow(back), nameFlow(onward), call.phone?.owner.subscriber];
   const ticket = signer.sign([...fields, ...writeLeg(leg)].join(TOKEN_SEPARATOR), context(branch, invite));
   return `;ticket=${ticket}${call.isRelayed ? RELAYED : ''}`;
 }
@@ -63,6 +67,8 @@ export function readTicket(signer: Signer, response: Response): Ticket | undefin
   const { branch = '', paramText = '' } = response.via ?? {};
   const token = findParam(paramText, 'ticket') ?? '';
   if (!signer.verify(token, context(branch, response))) return undefined;
-  const [kind = '', name = '', back = '', onward = '', subscriber = '', leg] = payloadOf(token).split(TOKEN_SEPARATOR);
-  return { kind, name, back, onward, subscriber, trunk: readLeg(leg) };
+  const [head = '', name = '', back = '', onward = '', subscriber = '', leg] = payloadOf(token).split(TOKEN_SEPARATOR);
+  const [kind = '', side] = head.split('.');
+  const sender = side === 'caller' || side === 'callee' ? side : undefined;
+  return { kind, name, back, onward, subscriber, trunk: readLeg(leg), sender };
 }

@@ -18,6 +18,8 @@ export class CallEvents {
   }
 
   ended(cause: CallEndCause): void {
+    // A response that comes afterwards resumes nothing.
+    this.restored = false;
     this.emit({ type: 'call-ended', ...this.call, cause });
   }
 }

@@ -41,3 +41,15 @@ describe.each(LAYOUTS)('the EATF reports, %s', (layout) => {
     ]);
   });
 });
+
+it('a call that the EATF gives up after a restart is not resumed by the response to its CANCEL', async () => {
+  const world = await startWithEatf({}, { layout: LAYOUTS[1], shared: true });
+  const { invite } = await world.dial();
+  await world.north.reply(invite, 100);
+  await world.shutDown();
+  await world.clock.advance(40_000);
+  await world.boot();
+  await world.clock.advance(5000);
+  const events = world.events.filter(({ role, type }) => role === 'eatf' && type.startsWith('call-'));
+  expect(events.map(({ type }) => type)).toEqual(['call-ended']);
+});

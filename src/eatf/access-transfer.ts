@@ -120,7 +120,8 @@ export class AccessTransfer {
   /** The call is over. */
   release(bye: Request | undefined): void {
     const { active, standby } = this;
-    active?.release({ status: 480, bye });
+    // An E-CSCF takes a 480 for a transfer while the PSAP rings, and the phone would get no 380.
+    active?.release({ status: bye && active.kind === 'phone' ? 500 : 480, bye });
     standby?.release(this.completed && standby.invite.pending ? TRANSFERRED : { status: 480, bye });
   }
 

@@ -53,3 +53,10 @@ it('a call that the EATF gives up after a restart is not resumed by the response
   const events = world.events.filter(({ role, type }) => role === 'eatf' && type.startsWith('call-'));
   expect(events.map(({ type }) => type)).toEqual(['call-ended']);
 });
+
+it.each(LAYOUTS)('the caller gets a 380 if the PSAP hangs up on an answer that never arrived, %s', async (layout) => {
+  const world = await startWithEatf({}, { layout });
+  const { invite } = await world.dial();
+  await world.north.asCallee(invite, await world.north.reply(invite, 180)).send('BYE');
+  expect(world.phone.story).toEqual([100, 180, 380]);
+});

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { simDns } from '../support/sim-network.js';
-import { dialAndWait, kill, waited } from '../support/sim-targets.js';
+import { dialAndWait, healthOf, kill, waited } from '../support/sim-targets.js';
 import { SDP } from '../support/sim-text.js';
 import { startWithEatf } from '../support/sim-transfer.js';
 import { EATF, ECSCF, LAYOUTS, PSAPS, World } from '../support/sim-world.js';
@@ -36,6 +36,17 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
       expect([world.phone.story, causes(world)]).toEqual([[100, 180, 200], ['psap died']]);
     });
   });
+
+  it.each([408, 477, 504])(
+    'loses the call and its place when a proxy before it answers probes with %i',
+    async (status) => {
+      const world = await waiting();
+      await world.clock.advance(5000);
+      world.desk.always('OPTIONS', status);
+      await world.clock.advance(15_000);
+      expect([world.phone.story, healthOf(world, UDP).state]).toEqual([[100, 180, 200], 'down']);
+    },
+  );
 
   it('leaves the phone its 380 within 20 s of its death when no other target responds', async () => {
     const world = await waiting();

@@ -121,6 +121,50 @@ describe.each(LAYOUTS)('a PSAP that fails its calls, %s', (layout) => {
     expect(healthOf(world, PSAPS.north).state).toBe('up');
   });
 
+  it('wins it back at its first trial if it had refused promptly, however long it takes to ring', async () => {
+    const world = await failing([503]);
+    await world.waits(2, 40_000);
+    world.north.always('INVITE', 100);
+    await dialAndWait(world, 4000);
+    await world.north.reply(world.north.all('INVITE').at(-1), 180);
+    expect([world.backup.all('INVITE').length, healthOf(world, PSAPS.north).state]).toEqual([2, 'up']);
+  });
+
+  describe('and has not rung when its trial is up', () => {
+    async function onTrial(...others) {
+      const world = await failing([100]);
+      await world.waits(2, 40_000);
+      for (const peer of [world.backup, world.fallback]) peer.always('INVITE', ...others);
+      for (const peer of [world.phone, world.north]) peer.received.length = 0;
+      const sent = await dialAndWait(world, 1500);
+      return Object.assign(world, { sent, invite: world.north.take('INVITE') });
+    }
+
+    it.each([[[503]], [[486]], [[]], [[100]]])('keeps the call if the others say only %j', async (others) => {
+      const { north, phone, invite, clock } = await onTrial(...others);
+      await north.reply(invite, 180);
+      await clock.advance(60_000);
+      await north.reply(invite, 200);
+      expect([phone.story, north.story]).toEqual([[100, 180, 200], ['INVITE']]);
+    });
+
+    it('leaves the phone its 380 in time if it never rings', async () => {
+      const { north, phone, clock } = await onTrial(486);
+      await clock.advance(18_000);
+      expect([phone.story.slice(0, 2), north.story[1]]).toEqual([[100, 380], 'CANCEL']);
+    });
+
+    it('is cancelled when another target rings', async () => {
+      expect((await onTrial(180)).north.story[1]).toBe('CANCEL');
+    });
+
+    it.each([[[486]], [[100]]])('is cancelled when the caller hangs up, and the others say %j', async (others) => {
+      const { north, phone, sent } = await onTrial(...others);
+      await phone.sameBranch('CANCEL', sent);
+      expect(north.story[1]).toBe('CANCEL');
+    });
+  });
+
   it('gets its trial at once when it comes back from being down', async () => {
     const world = await failing([100]);
     await world.waits(2, 6000);

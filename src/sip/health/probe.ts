@@ -4,8 +4,8 @@ import type { Stack } from '../stack.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
 import type { WatchedTarget } from './watched-target.js';
 
-/** What an outbound proxy says when the target behind it does not answer. */
-const NOT_REACHED: ReadonlySet<number> = new Set([408, 502, 504]);
+/** What a proxy says when the target behind it does not answer. Kamailio and OpenSIPS use 477 and 478 for a failed send. */
+const NOT_REACHED: ReadonlySet<number> = new Set([408, 477, 478, 502, 504]);
 
 export interface ProbeUser {
   answered(status: number): void;
@@ -24,7 +24,7 @@ export function probe(stack: Stack, target: WatchedTarget, flow: Flow, waitMs: n
   const transaction = stack.send(request, flow, {
     failed: (error) => error && user.failed?.(error),
     response: ({ status }) => {
-      if (status < 200 || (target.proxy && NOT_REACHED.has(status))) return;
+      if (status < 200 || NOT_REACHED.has(status)) return;
       target.answeringFlows.add(describeFlow(flow));
       user.answered(status);
     },

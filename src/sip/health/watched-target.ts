@@ -75,6 +75,8 @@ export class WatchedTarget {
   private trialAt = -Infinity;
   private trials = 0;
   private ringsAfterMs = 0;
+  /** Its last failure was a prompt one. If it now takes its time, it has changed, so its trial is not cut short. */
+  private failsPromptly = false;
 
   constructor(
     private readonly clock: Clock,
@@ -159,7 +161,8 @@ export class WatchedTarget {
     if (this.onlyCaller !== callerOf(request)) this.onlyCaller = undefined;
     this.trials++;
     this.hold(Infinity);
-    return this.trials % FULL_TRIAL_EVERY === 0 ? Infinity : Math.max(SHORTEST_TRIAL_MS, 2 * this.ringsAfterMs);
+    const isFull = this.failsPromptly || this.trials % FULL_TRIAL_EVERY === 0;
+    return isFull ? Infinity : Math.max(SHORTEST_TRIAL_MS, 2 * this.ringsAfterMs);
   }
 
   /** A call has rung, or has had a refusal that is about that call. Returns how many had failed before it. */
@@ -178,6 +181,7 @@ export class WatchedTarget {
     this.callCause = cause;
     this.unheard = !responded;
     this.evidenceAt = this.clock.now();
+    this.failsPromptly = waitedMs < PROMPT_MS;
     this.hold(waitedMs);
     this.review();
   }

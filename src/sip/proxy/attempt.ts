@@ -16,7 +16,9 @@ import type { Failure, FailureCause, Plan, Target } from './role.js';
  * Refusals that say that no call gets through, as a wrong number or password does. Any other is about this one call, or
  * comes from a target that is only busy, and must not send the next callers elsewhere.
  */
-const FAULTS: ReadonlySet<number> = new Set([401, 403, 404, 405, 407, 408, 410, 484, 500, 501, 502, 503, 504, 604]);
+const FAULTS: ReadonlySet<number> = new Set([
+  401, 403, 404, 405, 407, 408, 410, 477, 478, 484, 500, 501, 502, 503, 504, 604,
+]);
 
 /** A target that rings says so every minute (RFC 3261 13.3.1.1). One that does not may have lost the INVITE. */
 const QUIET_MS = 65_000;

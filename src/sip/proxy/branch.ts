@@ -1,4 +1,4 @@
-import type { Call } from '../call/call.js';
+import type { Call, SentInvite } from '../call/call.js';
 import { opposite } from '../call/kind.js';
 import { RequestToPhone } from '../call/request-to-phone.js';
 import type { Field } from '../message/field.js';
@@ -33,6 +33,7 @@ export class Branch<T> implements ClientUser {
   private transaction: ClientTransaction | RequestToPhone | undefined;
   private readonly recordRoute: RecordRoute | undefined;
   private answers: Answers | undefined;
+  private sentInvite: SentInvite | undefined;
   private readonly leg: TrunkLeg | undefined;
   /** `request`, as the target gets it. */
   private readonly sent: Request;
@@ -74,7 +75,7 @@ export class Branch<T> implements ClientUser {
     if (begun) {
       const routes = request.list('route').map(detached);
       const stored = begun.sentInvite?.branch === via.branch ? begun.sentInvite.request : undefined;
-      begun.invited({
+      this.sentInvite = {
         branch: via.branch,
         sentBy: flow.listener.sentBy,
         params: via.params ?? '',
@@ -83,7 +84,8 @@ export class Branch<T> implements ClientUser {
         routes,
         trunk: this.leg,
         request: sentAs ? stored : begun.kind.emergency && !flow.handOver ? request : undefined,
-      });
+      };
+      this.makeCurrent();
     }
     const phone = this.toPhone ? call?.phone : undefined;
     if (phone) {
@@ -92,6 +94,11 @@ export class Branch<T> implements ClientUser {
       else sending.follow(phone.isReachable || !inDialog ? flow : undefined);
     } else if (sentAs) this.transaction = stack.resume(request, flow, this, via.branch, via.params);
     else this.transaction = stack.send(request, flow, this, via.branch, via.params);
+  }
+
+  /** The call waits at this branch, which is where a CANCEL goes after a restart. */
+  makeCurrent(): void {
+    if (this.sentInvite) this.call?.invited(this.sentInvite);
   }
 
   expectResponseWithin(ms: number): void {

@@ -35,6 +35,11 @@ export class Search<T extends Target> implements BranchUser<T> {
   private attempt: Attempt<T> | undefined;
   /** The present target has been failing its calls, and has only this long to ring. */
   private trialMs = Infinity;
+  /**
+   * Trials that had only a 100 when their time was up, each with its last response. They are cancelled once another
+   * target rings, so that a trial never costs the caller the only target that is alive.
+   */
+  private readonly standby = new Map<Attempt<T>, Response | undefined>();
 
   constructor(
     private readonly context: ProxyContext,
@@ -64,7 +69,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     const late = this.failures.length > 0;
     const index = late && this.budget.isShort(now) ? this.queue.findIndex(({ target }) => target.lastResort) : 0;
     const candidate = index > 0 ? this.queue.splice(index, 1)[0] : this.queue.shift();
-    if (!candidate || (late && this.budget.isSpent(now))) return this.exhausted();
+    if (!candidate || (late && this.budget.isSpent(now))) return this.returnToStandby();
 
     const attempt = new Attempt<T>(context.stack, this.plan, candidate.target, (cause, error) => {
       if (this.attempt === attempt) context.guard(() => this.fail({ cause, error }));
@@ -83,12 +88,15 @@ export class Search<T extends Target> implements BranchUser<T> {
   /** Passes a CANCEL on, and goes no further than the present target. */
   cancel(reasons: readonly string[]): void {
     this.queue = [];
+    this.cancelStandby(reasons);
     if (this.attempt) this.attempt.repeatable = undefined;
     this.attempt?.branch?.cancel(reasons);
   }
 
   /** Ends the search, and sends nothing. */
   terminate(): void {
+    for (const { branch } of this.standby.keys()) branch?.terminate();
+    this.standby.clear();
     this.leave()?.branch?.terminate();
   }
 
@@ -99,13 +107,17 @@ export class Search<T extends Target> implements BranchUser<T> {
     const isOverdue = attempt?.progress === 'trying' && this.now() - attempt.began >= this.plan.patience.tryingMs;
     if (isOverdue && !this.plan.patience.targetsSearch && !this.plan.patience.targetsRelay)
       attempt.failed({ target: attempt.target, cause: 'only-trying' });
+    this.cancelStandby(reasons);
     this.leave()?.branch?.cancel(reasons);
   }
 
   branchResponse(branch: Branch<T>, response: Response): boolean {
     const { status } = response;
     const attempt = this.attempt?.branch === branch ? this.attempt : undefined;
-    (attempt ?? this.attempts.find((one) => one.branch === branch))?.responded(status);
+    const owner = attempt ?? this.attempts.find((one) => one.branch === branch);
+    owner?.responded(status);
+    if (owner && status >= 200) this.standby.delete(owner);
+    else if (owner && status > 100 && this.standby.has(owner)) this.standby.set(owner, response);
     if (status >= 200 && status < 300 && !this.plan.isQuery) return this.answer(branch, response);
     if (attempt && status < 200) this.progress(attempt, branch, response);
     else if (attempt) this.fail({ cause: 'response', response: this.upstream(branch, response) });
@@ -182,6 +194,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (!isQuery && !patience.targetsRelay) this.context.targetHeard(this.timeLeft);
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';
+      this.cancelStandby();
       const noAnswerAt = (attempt.rangAt ??= now) + (attempt.target.noAnswerMs ?? Infinity);
       this.awaitAnswer(attempt, noAnswerAt, now + patience.ringingMs);
       this.context.respond(this.upstream(branch, response));
@@ -225,6 +238,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     const upstream = this.upstream(branch, response);
     const left = this.leave();
     if (!current) left?.branch?.cancel();
+    this.cancelStandby();
     this.context.respond(upstream);
     this.context.guard(() => this.plan.answered?.(upstream, branch.target));
     return true;
@@ -236,7 +250,8 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (!attempt) return;
     const { target, progress, began } = attempt;
     const now = this.now();
-    attempt.branch?.cancel();
+    if (cause === 'only-trying' && this.trialMs < Infinity) this.standby.set(attempt, undefined);
+    else attempt.branch?.cancel();
     if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
     const failure = { target, cause, response, error };
     if (!this.context.inDialog) this.call?.targetFailed();
@@ -263,7 +278,23 @@ export class Search<T extends Target> implements BranchUser<T> {
     return attempt;
   }
 
+  private returnToStandby(): void {
+    const [attempt, response] = [...this.standby][0] ?? [];
+    if (!attempt?.branch) return this.exhausted();
+    this.standby.delete(attempt);
+    [this.attempt, this.trialMs, this.queue] = [attempt, Infinity, []];
+    attempt.progress = 'silent';
+    attempt.branch.makeCurrent();
+    this.progress(attempt, attempt.branch, response ?? this.context.stack.response(this.plan.request, 100));
+  }
+
+  private cancelStandby(reasons?: readonly string[]): void {
+    for (const { branch } of this.standby.keys()) branch?.cancel(reasons);
+    this.standby.clear();
+  }
+
   private exhausted(): void {
+    this.cancelStandby();
     if (this.plan.exhausted) this.plan.exhausted(this.failures);
     else this.context.relayFailure(this.failures.at(-1));
   }

@@ -13,14 +13,14 @@ export function drawPulse({ targets, liveCalls }) {
 }
 
 export function drawTargets(targets) {
-  const row = ({ health, since, cause, lastResponse, kind, name, target, role }) =>
+  const row = ({ health, since, cause, lastResponse, failedAddresses, kind, name, target, role }) =>
     html(
       'tr',
       {},
       [
         badge(TONES[health], spaced(health)),
         html('strong', {}, `${roleName(kind)} ${name ?? ''}`),
-        html('code', {}, target),
+        html('code', {}, failedAddresses ? `${target} (not at ${failedAddresses.join(', ')})` : target),
         roleName(role),
         since && `${dateAndTime(since)}${cause ? `: ${spaced(cause)}` : ''}`,
         lastResponse && `${lastResponse.status} to ${lastResponse.method}, ${dateAndTime(lastResponse.at)}`,

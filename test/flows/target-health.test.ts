@@ -1,4 +1,5 @@
 import { describe, expect, it } from 'vitest';
+import { simDns } from '../support/sim-network.js';
 import { dialAndWait, healthOf, kill, waited } from '../support/sim-targets.js';
 import { SDP } from '../support/sim-text.js';
 import { ECSCF, LAYOUTS, PSAPS, World } from '../support/sim-world.js';
@@ -50,6 +51,17 @@ describe('a target', () => {
     await world.clock.advance(6000);
     expect(healthOf(world, PSAPS.north)).toMatchObject({ state: 'refusing', lastResponse: { status: 503 } });
     expect(healthOf(world, tcp)).toMatchObject({ state: 'down', cause: 'transport' });
+  });
+
+  it('whose name has a dead address beside a live one is up, and names the dead one', async () => {
+    const uri = 'sip:psap.test:5060';
+    const dns = simDns({ addresses: { 'psap.test': ['10.0.1.99', '10.0.1.3'] } });
+    const world = await World.start({ ecscf: { defaultPsap: [uri] } }, { dns });
+    await world.clock.advance(3000);
+    expect(healthOf(world, uri)).toMatchObject({
+      state: 'up',
+      failedAddresses: [expect.stringContaining('10.0.1.99')],
+    });
   });
 
   it('shows its times by the wall clock', async () => {

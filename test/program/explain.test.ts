@@ -76,6 +76,7 @@ describe('check --routes', () => {
     const { code, stderr } = await runProgram(['check', ...config, '--routes', file]);
     expect([code, ...stderr.trimEnd().replaceAll(file, '').split('\n')]).toEqual([
       1,
+      expect.stringContaining('warning: eatf: without a store'),
       ':3: expected the PSAP north, but the call goes to police',
       expect.stringMatching(/^:4: expected the PSAP north, but the outcome is redirect/),
       expect.stringMatching(/^:5: a spreadsheet has made/),

@@ -81,6 +81,7 @@ export const status = z.object({
       since: z.string().optional().describe('When it got that health, in ISO 8601'),
       cause: z.string().optional().describe('Why it is down or refusing: a status code, or a word such as silence'),
       lastResponse: z.object({ status: z.number(), method: z.string(), at: z.string() }).optional(),
+      failedAddresses: z.array(z.string()).optional().describe('Those of its name that fail while others keep it up'),
     }),
   ),
   features: z.object({ explain: z.boolean(), reload: z.boolean() }),

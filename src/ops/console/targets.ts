@@ -24,13 +24,14 @@ export function describeTargets(
     names.set(target, [...(names.get(target) ?? []), psap]);
   }
   const watched = roles.flatMap(({ role, targets }) =>
-    targets.map(({ target, state, probed, since, cause, lastResponse }) => ({
+    targets.map(({ target, state, probed, since, cause, lastResponse, failedAddresses }) => ({
       role,
       target,
       health: state === 'unknown' && !probed ? ('not-probed' as const) : state,
       since: iso(since),
       cause,
       lastResponse: lastResponse && { ...lastResponse, at: iso(lastResponse.at) },
+      failedAddresses: failedAddresses.length > 0 ? [...failedAddresses] : undefined,
     })),
   );
   const known = new Set(watched.map(({ target }) => target));

@@ -71,6 +71,11 @@ export function addGauges(registry: Registry, status: () => readonly RoleStatus[
       }
     });
   ofEachTarget('target_state_timestamp_seconds', 'Since when it has that state.', ({ since }) => since / 1000);
+  ofEachTarget(
+    'target_failed_addresses',
+    'Addresses of its name that fail their probes, while others keep it up.',
+    ({ failedAddresses }) => failedAddresses.length,
+  );
   ofEachTarget('target_last_response_code', 'The status of its last response.', (one) => one.lastResponse?.status);
   ofEachTarget(
     'target_last_response_timestamp_seconds',

@@ -37,6 +37,8 @@ export interface TargetStatus {
   readonly since: number;
   readonly cause: string | undefined;
   readonly lastResponse: LastResponse | undefined;
+  /** Those addresses of its name that failed the last probe, while others keep it up. */
+  readonly failedAddresses: readonly string[];
 }
 
 function lastOf<Item>(items: readonly Item[], isLast: (item: Item) => boolean): readonly Item[] {
@@ -161,7 +163,9 @@ export class TargetHealth {
       target.review();
       const { name, owners, probed, state, cause, lastResponse: last } = target;
       const [since, lastResponse] = [toWall(clock, target.since), last && { ...last, at: toWall(clock, last.at) }];
-      return { target: name, owners, probed, state, up: state === 'up', since, cause, lastResponse };
+      const up = state === 'up';
+      const failedAddresses = up && target.flows.length > 1 ? [...target.silentFlows] : [];
+      return { target: name, owners, probed, state, up, since, cause, lastResponse, failedAddresses };
     });
   }
 

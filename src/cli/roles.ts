@@ -119,8 +119,9 @@ export class Roles {
       stack.core = this.lrf;
     }
     if (eatf) {
-      const { stack, emit } = await this.open('eatf', eatf);
-      stack.core = this.eatf = new Eatf({ stack, emit, store, config, eatf, ownEcscf: () => this.uriOf('ecscf')[0] });
+      const { stack, emit, health } = await this.open('eatf', eatf);
+      const ownEcscf = (): SipUri | undefined => this.uriOf('ecscf')[0];
+      stack.core = this.eatf = new Eatf({ stack, health, emit, store, config, eatf, ownEcscf });
     }
     if (ecscf) {
       const running = await this.open('ecscf', ecscf);

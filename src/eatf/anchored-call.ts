@@ -2,6 +2,7 @@ import type { EatfConfig } from '../config/roles/eatf.js';
 import type { EmitRoleEvent, TransferResult } from '../emergency/events.js';
 import { Alarm } from '../sip/clock.js';
 import type { CallEndCause } from '../sip/events.js';
+import type { TargetHealth } from '../sip/health/target-health.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
@@ -23,6 +24,7 @@ const LONGEST_CALL_MS = 24 * 60 * 60_000;
 
 export interface CallOptions {
   readonly stack: Stack;
+  readonly health: TargetHealth;
   readonly legs: LegTable;
   readonly byes: OwedByes | undefined;
   readonly eatf: EatfConfig;
@@ -62,7 +64,7 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
     [this.stack, this.legs, this.byes] = [stack, legs, byes];
     this.events = new CallEvents(stack.emit, { callId: arrival.invite.callId, callerTag: tag }, savedTag !== undefined);
     this.phone = this.newSide('phone', arrival);
-    this.remote = new RemoteSide(this, this.phone, this, tag);
+    this.remote = new RemoteSide(this, this.phone, this, tag, options.health);
     this.bridge = new Bridge(stack, this.remote, this);
     this.access = new AccessTransfer(stack.clock, eatf, this.bridge, this, this.phone);
     this.alignment = new Alignment(stack, this.remote, this.bridge, this);
@@ -92,6 +94,13 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
     return canTransferIn(this.phase, this.invite);
   }
 
+  /** The phone's present early dialog, while no MSC has the call. */
+  private get ringingLeg(): Leg | undefined {
+    const leg =
+      this.active === this.phone && !this.remote.answer ? this.phone.joinedTo(this.remote.current) : undefined;
+    return leg?.closed ? undefined : leg;
+  }
+
   /** `isSaved` says whether the call will outlive this process. */
   start(isSaved: boolean): void {
     this.endAt(this.stack.clock.now() + LONGEST_CALL_MS);
@@ -102,6 +111,7 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
   resume(endsAt: number): void {
     this.endAt(endsAt);
     if (this.remote.answer) this.audit.start();
+    else this.audit.startEarly(() => this.ringingLeg);
     // After the request that the call was taken over for, which may be the very transfer that is wanted.
     this.stack.clock.after(0, () => this.next());
   }

@@ -2,6 +2,8 @@ import { Alarm, type Clock } from '../sip/clock.js';
 import type { Leg } from './leg.js';
 
 const SILENT_ROUNDS = 2;
+/** By then an E-CSCF has given up an EATF that died. */
+const GIVEN_UP_MS = 20_000;
 
 /** What a proxy says for a peer that it cannot reach, or for a dialog that it does not know. */
 const provesNothing = (status: number): boolean =>
@@ -29,6 +31,20 @@ export class Audit {
 
   start(): void {
     this.alarm.set(this.intervalMs, () => this.ask());
+  }
+
+  /**
+   * For a ringing call of another process, which may have missed the CANCEL. The OPTIONS gets no further than the hop
+   * behind the E-CSCF, since a phone might deny an early dialog.
+   */
+  startEarly(phoneLeg: () => Leg | undefined): void {
+    this.alarm.set(GIVEN_UP_MS, () => {
+      const leg = phoneLeg();
+      leg?.send(leg.request('OPTIONS').set('Max-Forwards', '1'), {
+        failed: () => undefined,
+        response: ({ status }) => void (status === 481 && leg === phoneLeg() && this.gone(leg)),
+      });
+    });
   }
 
   /** An end has shown that it is there. */

@@ -5,6 +5,7 @@ import type { EmitRoleEvent } from '../emergency/events.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { instanceKeys } from '../emergency/instance.js';
 import { sdpOf } from '../media/sdp.js';
+import type { TargetHealth } from '../sip/health/target-health.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
@@ -27,6 +28,7 @@ import { SharedCalls } from './shared-calls.js';
 
 export interface EatfOptions {
   readonly stack: Stack;
+  readonly health: TargetHealth;
   readonly store: Store;
   /** The E-CSCF of this process, if it has one. */
   readonly ownEcscf: () => SipUri | undefined;

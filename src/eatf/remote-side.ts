@@ -2,6 +2,7 @@ import { RINGING_MS } from '../emergency/failover.js';
 import { sdpOf } from '../media/sdp.js';
 import { Alarm } from '../sip/clock.js';
 import { Dialog, nextHop } from '../sip/dialog.js';
+import type { TargetHealth } from '../sip/health/target-health.js';
 import { createRequest } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
@@ -13,6 +14,7 @@ import { T2, TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { AccessSide } from './access-side.js';
 import { copyEndToEnd, withTag } from './copy.js';
+import { EcscfWatch } from './ecscf-watch.js';
 import { routeSetOf } from './first-hop.js';
 import { LateAnswers } from './late-answers.js';
 import { Leg, type LegContext, legKey } from './leg.js';
@@ -56,11 +58,12 @@ export class RemoteSide {
   sent: Sending | undefined;
   /** See `Leg.detour`. */
   detour: SipUri | undefined;
+  readonly ecscf: EcscfWatch;
   private readonly legs = new Map<string, RemoteLeg>();
   private transaction: ClientTransaction | undefined;
   private released = false;
   private resumed = false;
-  /** Outlasts the E-CSCF's own limit, so it ends only a call whose E-CSCF has gone. */
+  /** Outlasts the E-CSCF's own limit, so it ends only a call whose E-CSCF has gone unnoticed. */
   private readonly patience: Alarm;
 
   /** The Call-ID stays, as in TS 24.237 A.17.2, so that one call is found by one name in every log. */
@@ -69,9 +72,12 @@ export class RemoteSide {
     private readonly source: AccessSide,
     private readonly user: RemoteUser,
     readonly tag: string,
+    health: TargetHealth,
   ) {
     const { request } = source.invite;
     this.patience = new Alarm(context.stack.clock);
+    // An E-CSCF that comes back would take a 480 for a transfer, and the phone would get no 380.
+    this.ecscf = new EcscfWatch(health, () => this.fail(context.stack.response(this.invite, 500, 'E-CSCF Lost')));
     const from = withTag(request.get('from') ?? '', tag);
     const parts = { from, to: request.get('to') ?? '', callId: request.callId, cseq: request.cseq?.number ?? 1 };
     this.invite = copyEndToEnd(request, createRequest('INVITE', request.uriText, parts));
@@ -96,17 +102,19 @@ export class RemoteSide {
       this.invite.prepend('Record-Route', `<${flow.listener.uri()};lr>`);
       const branch = markInitialInvite(stack, this.invite, isSaved ? undefined : this.source.invite.request);
       this.sent = { branch, flow, at: stack.clock.now() };
+      this.ecscf.start(flow);
       this.transaction = stack.send(this.invite, flow, this.userOf(flow), branch);
       this.context.changed();
     });
   }
 
   /** Waits for the responses to an INVITE that another process sent. */
-  resume(sent: Sending): void {
+  resume(sent: Sending, answersProbes: boolean | undefined): void {
     const { stack } = this.context;
     // For a strict router, this gives the INVITE the Request-URI that its CANCEL must have.
     this.firstHop();
     [this.sent, this.resumed] = [sent, true];
+    this.ecscf.start(sent.flow, answersProbes);
     this.transaction = stack.resume(this.invite, sent.flow, this.userOf(sent.flow), sent.branch);
     // Without a sign from a PSAP, the INVITE may have been lost together with that process.
     const unheard = Math.max(sent.at + TRANSACTION_TIMEOUT - stack.clock.now(), T2);
@@ -130,6 +138,7 @@ export class RemoteSide {
 
   release(bye?: Request, reasons?: readonly string[]): void {
     this.released = true;
+    this.ecscf.stop();
     this.patience.clear();
     // The answer to a resumed INVITE may have passed through a process that could not save it.
     if (this.answer || (bye && this.resumed)) this.current?.hangUp(bye);
@@ -144,6 +153,7 @@ export class RemoteSide {
 
   /** Another node has taken the call over. */
   letGo(): void {
+    this.ecscf.stop();
     this.patience.clear();
     for (const leg of this.openLegs) leg.letGo();
     this.transaction?.terminate();
@@ -163,6 +173,7 @@ export class RemoteSide {
   private receive(response: Response, flow: Flow): void {
     const { status } = response;
     this.context.events.received(response, flow);
+    this.ecscf.responded(status);
     if (status > 100) this.context.changed();
     if (status >= 200 || this.released) this.patience.clear();
     else this.patience.set(LONGEST_RINGING_MS, () => this.fail(undefined));

@@ -62,7 +62,7 @@ function restoreRinging(call: AnchoredCall, saved: SavedRingingCall): AccessSide
   });
   const sides = restorePendingSides(call, saved);
   for (const { leg, mediaOf } of legs) leg.mediaOf = sides.find(({ kind }) => kind === mediaOf);
-  remote.resume({ ...saved.sent, flow });
+  remote.resume({ ...saved.sent, flow }, saved.ecscfAnswersProbes);
   return sides;
 }
 

@@ -97,6 +97,7 @@ interface Answered extends Common {
 interface Ringing extends Common {
   /** That INVITE's From tag, branch, flow and time. */
   readonly sent: { readonly tag: string; readonly branch: string; readonly flow: string; readonly at: number };
+  readonly ecscfAnswersProbes?: boolean;
   /** The newest last. */
   readonly early: readonly SavedEarlyDialog[];
 }

@@ -84,5 +84,6 @@ export function saveCall(call: AnchoredCall): CallState | undefined {
   if (!remote.sent) return undefined;
   const { branch, flow, at } = remote.sent;
   const early = remote.openLegs.map((leg) => saveEarlyDialog(leg, call));
-  return { ...common, sent: { tag: remote.tag, branch, flow: nameFlow(flow), at }, early };
+  const sent = { tag: remote.tag, branch, flow: nameFlow(flow), at };
+  return { ...common, sent, ecscfAnswersProbes: remote.ecscf.answersProbes, early };
 }

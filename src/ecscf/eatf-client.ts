@@ -2,57 +2,24 @@ import type { EmitRoleEvent } from '../emergency/events.js';
 import { COMPLETED_ELSEWHERE, HOP_MARGIN_MS } from '../emergency/failover.js';
 import { instanceKeys } from '../emergency/instance.js';
 import { targetFailed, targetTried } from '../emergency/reporting.js';
-import type { Timer } from '../sip/clock.js';
-import type { Request, Response } from '../sip/message/message.js';
+import type { Request } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
 import type { Patience } from '../sip/proxy/patience.js';
 import type { Plan } from '../sip/proxy/role.js';
 import type { TargetHealth } from '../sip/health/target-health.js';
-import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
+import { EatfVisit } from './eatf-visit.js';
 
 /** For an EATF to hand a call back, or to pass a response on. A call in time is worth more than an anchored one. */
 const EATF_WAIT_MS = 700;
 const ALL_EATFS_MS = 1400;
 const RETURN_PREFIX = 'anchored-';
 
-/** What ties a response to its request. */
-const OF_THE_REQUEST: ReadonlySet<string> = new Set(['via', 'from', 'to', 'call-id', 'cseq']);
-
-interface Visit {
-  readonly id: string;
-  /** The INVITE that went to the EATF. */
-  readonly original: ProxyContext;
-  /** When its search must give up. The way through the EATF counts against it. */
-  readonly deadline: number;
-  /** The INVITE that the EATF has handed back. */
-  returned?: ProxyContext;
-  /** Runs from the PSAP's answer until the EATF has passed it on. */
-  answerLimit?: Timer;
-}
-
 const topRouteUser = ({ request }: ProxyContext): string => request.field('route')?.address?.sipUri?.user ?? '';
-
-function passFailure(original: ProxyContext, failure: Response): void {
-  const response = original.stack.response(original.request, failure.status, failure.reason);
-  response.fields.push(...failure.fields.filter(({ name }) => !OF_THE_REQUEST.has(name)));
-  response.body = failure.body;
-  original.respond(response);
-}
-
-/** The INVITE that came back has had its final response. The caller must get one too, whatever becomes of the EATF. */
-function searchEnded(visit: Visit, response: Response): void {
-  const { original } = visit;
-  // On a 487 the EATF has cancelled, and knows why.
-  if (!original.pending || response.status === 487) return;
-  if (response.status >= 300) return passFailure(original, response);
-  // The answer may be going to an MSC, so the EATF gets as long as the PSAP waits for its ACK.
-  visit.answerLimit = original.stack.clock.after(TRANSACTION_TIMEOUT, () => original.reply(480, 'Lost At The EATF'));
-}
 
 /** Sends an INVITE through an EATF, with a Route entry of ours beneath the EATF's by which it comes back. */
 export class EatfClient {
-  private readonly visits = new Map<string, Visit>();
+  private readonly visits = new Map<string, EatfVisit>();
 
   constructor(
     private readonly uris: () => readonly SipUri[],
@@ -69,9 +36,7 @@ export class EatfClient {
     if (!user.startsWith(RETURN_PREFIX)) return 'new';
     const visit = this.visits.get(user);
     if (!visit || visit.returned) return 'stale';
-    visit.returned = context;
-    context.onTargetHeard = (timeLeftMs) => visit.original.targetHeard(timeLeftMs);
-    context.onFinal = (response) => searchEnded(visit, response);
+    visit.handedBack(context);
     return 'returned';
   }
 
@@ -97,12 +62,12 @@ export class EatfClient {
     const { stack } = context;
     const deadlineMs = Math.min(ALL_EATFS_MS, overall.deadlineMs / 2);
     const deadline = context.receivedAt + overall.deadlineMs;
-    let visit: Visit | undefined;
-    const leave = (): void => {
-      visit?.answerLimit?.cancel();
-      this.visits.delete(visit?.id ?? '');
+    let visit: EatfVisit | undefined;
+    const leave = (): void => void this.visits.delete(visit?.id ?? '');
+    context.onFinal = ({ status }) => {
+      leave();
+      visit?.originalEnded(status);
     };
-    context.onFinal = leave;
     context.forward({
       request,
       targets: this.alive(),
@@ -118,7 +83,7 @@ export class EatfClient {
       ...hooks,
       address: (copy, { uri }, flow) => {
         this.emit(targetTried(context, 'eatf', uri));
-        visit = { id: RETURN_PREFIX + stack.ids.next(), original: context, deadline };
+        visit = new EatfVisit(RETURN_PREFIX + stack.ids.next(), context, deadline, this.health, uri, flow);
         this.visits.set(visit.id, visit);
         copy.prepend('Route', `<${flow.listener.uri(visit.id)};lr>`).prepend('Route', looseRoute(uri));
       },
@@ -130,7 +95,7 @@ export class EatfClient {
         leave();
         if (visit?.returned && failure.response) return false;
         this.emit(targetFailed(context, 'eatf', failure));
-        visit?.returned?.abandon();
+        visit?.lost();
         return !visit?.returned;
       },
       exhausted(failures) {

@@ -6,7 +6,7 @@ import { circle, MIXED, multipart, pidfPart } from '../location/samples.js';
 import { ALICE, startWithCore } from '../support/sim-core.js';
 import { memoryLog, startRecorded } from '../support/sim-recording.js';
 import { INSTANCE, psapSdp, startWithEatf } from '../support/sim-transfer.js';
-import { ECSCF, IN_NORTH, LAYOUTS, PSAPS } from '../support/sim-world.js';
+import { EATF, ECSCF, IN_NORTH, LAYOUTS, PSAPS } from '../support/sim-world.js';
 
 const QUIET = { failover: { probeIntervalMs: 0 } };
 const tried = ({ targets }) =>
@@ -97,6 +97,24 @@ describe('the record of an attempt', () => {
       { anchored: true, transfers: [{ result: 'completed' }], end: { cause: 'caller-hung-up' } },
     ]);
     expect((await node.get(`calls/${records[0].id}`)).parties.map(({ name }) => name)).toContain('MSC');
+  });
+
+  it('follows the second INVITE when the first answer was lost with the EATF', async () => {
+    const world = await startRecorded({ failover: {} }, { start: startWithEatf, layout: LAYOUTS[1] });
+    await world.clock.advance(1000);
+    const { sent, invite } = await world.dial();
+    await world.north.reply(invite, 180);
+    world.network.drops = ({ from, to }) => [from, to].some(({ address }) => address === EATF.address);
+    await world.north.reply(invite, 200, {}, psapSdp());
+    world.north.always('INVITE', 200).always('BYE', 200);
+    await world.clock.advance(15_000);
+    const caller = world.phone.asCaller(sent, world.phone.take(200));
+    await caller.send('ACK');
+    expect(await world.nodes.ecscf.records()).toEqual([]);
+    await caller.send('BYE');
+    expect(await world.nodes.ecscf.records()).toMatchObject([
+      { result: 'answered', status: 200, psap: 'north', end: { cause: 'caller-hung-up' } },
+    ]);
   });
 
   it('is written once for a 380, however often the INVITE is repeated, and not for other requests', async () => {

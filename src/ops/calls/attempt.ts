@@ -186,6 +186,11 @@ export class Attempt {
     const known = this.targets.findLast((one) => one.kind === event.kind && one.target === event.target);
     const tried = known && known.outcome !== 'failed' ? known : this.addTarget(event, atMs);
     conclude(tried, 'failed', event.cause, atMs);
+    if (event.kind !== 'eatf' || !this.answered || this.status !== undefined || this.transferred) return;
+    // The answer was lost with the EATF. Its dialog is released, and the search begins again.
+    this.answered = false;
+    this.result = this.psap = undefined;
+    this.remoteTag = this.opening.callerTag;
   }
 
   private resulted(role: Role, { result, status, psap, target }: Event<'result'>, now: number): void {

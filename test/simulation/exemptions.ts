@@ -38,10 +38,14 @@ const EXEMPTIONS = {
     applies: ({ call, ever }) =>
       !call.heardAt && [...crashes(ever, 'pcscf'), ...flowLosses(call, ever)].some(({ from }) => from <= call.goneAt),
   },
-  'the P-CSCF forgot a call that no PSAP was holding': {
+  'the P-CSCF forgot a call, and no final response or no way to the phone was left': {
     from: ['no limbo'],
-    applies: ({ call, during }) =>
-      !call.final && call.legs.every(({ state }) => state === 'ended') && forgot(during, 'pcscf'),
+    applies({ call, during }) {
+      const backAt = Math.max(...ofKind(during, 'crash').map(({ until }) => until));
+      const isSilent = ({ cause, endedAt }) => cause === 'died' || endedAt <= backAt;
+      const isCutOff = call.legs.every(isSilent) || call.lostFinal || flowLosses(call, during).length > 0;
+      return !call.final && forgot(during, 'pcscf') && isCutOff;
+    },
   },
   'a node forgot a call that was cancelled, and its PSAP rang on': {
     from: ['no limbo'],

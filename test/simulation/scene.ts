@@ -47,6 +47,7 @@ export class Scene {
     this.network.onLoss = (text) => {
       const call = text.startsWith('SIP/2.0') && this.calls.get(/^Call-ID: (.*)/m.exec(text)?.[1]);
       if (call) call.lostResponse = true;
+      if (call && /^SIP\/2.0 [3-6]/.test(text)) call.lostFinal = true;
     };
     this.redis = this.storage === 'Redis' ? new SimBackend(scheduler) : undefined;
     this.nodes = LAYOUTS[this.layout].map((host) => new Node(this, host));

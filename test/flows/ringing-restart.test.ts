@@ -248,3 +248,17 @@ describe.each(CASES)('an INVITE that the phone repeats after a restart, $layout,
     expect(north.all('INVITE').map(branchOf)).toEqual(Array(options.shared ? 1 : 2).fill(branchOf(invite)));
   });
 });
+
+it("a P-CSCF that has lost a call takes a PSAP's BYE for the end of that dialog only", async () => {
+  const world = await startWithCore(QUIET, { layout: LAYOUTS[1] });
+  const { phone, north, backup } = world;
+  await phone.always('BYE', 200).invite('tel:112', IN_NORTH);
+  const invite = north.take('INVITE');
+  const ringing = await north.reply(invite, 180);
+  await world.processes.at(-1).stop();
+  await world.addProcess(world.configurations.at(-1));
+  await north.asCallee(invite, ringing).send('BYE');
+  await north.reply(invite, 500);
+  await backup.reply(backup.take('INVITE'), 200);
+  expect(phone.story).toEqual([100, 180, 'BYE', 200]);
+});

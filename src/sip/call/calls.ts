@@ -231,7 +231,9 @@ export class Calls implements CallHome, AuditHome {
   /** A call of this run needs no record to stay ended, unless another process could be shown its tokens. */
   private saveEnd({ name, cause = 'not-connected', callees, confirmed }: Call): void {
     if (!this.store.shared && this.names.isOwn(name) && cause !== 'vanished' && !this.table.get(name)) return;
-    const tags = cause === 'dialog-lost' && !confirmed ? callees.map(({ tag }) => tag) : undefined;
+    // A callee whose answer was lost hangs up on an early dialog, and another may yet answer.
+    const mayRingOn = cause === 'dialog-lost' || (cause === 'callee-hung-up' && !this.store.shared);
+    const tags = mayRingOn && !confirmed ? callees.map(({ tag }) => tag) : undefined;
     const record: EndedRecord = { by: this.names.run, state: 'ended', cause, tags };
     const lifeMs = this.remembered[shelfOf(record)] < MAX_ENDED ? this.names.lifeLeftMs(name) : 0;
     this.table.set(name, record, this.now() + Math.max(lifeMs, BRIEFLY_MS));

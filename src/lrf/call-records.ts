@@ -5,6 +5,7 @@ import type { Location } from '../location/pidf-lo.js';
 import type { Clock } from '../sip/clock.js';
 import type { Request } from '../sip/message/message.js';
 import type { Store, Table } from '../store/store.js';
+import { EndedCalls } from './ended-calls.js';
 import type { RoutingFacts } from './facts.js';
 import { KeyPools } from './key-pools.js';
 import { cellLocation, locationsByValue } from './whereabouts.js';
@@ -48,6 +49,7 @@ export interface Allocation {
 
 /** The table holds a digest, so that reading the store does not yield a location URI. */
 const idOf = (token: string): string => createHash('sha256').update(token).digest('hex').slice(0, 40);
+const ID = /^[\da-f]{40}$/;
 
 const newToken = (): string => randomBytes(TOKEN_BYTES).toString('base64url');
 const callIdOf = ({ callId }: Request): string => callId.slice(0, MAX_ID_LENGTH);
@@ -61,6 +63,7 @@ function callbackOf(request: Request): string | undefined {
 export class CallRecords {
   private readonly records: Table<CallRecord>;
   private readonly keys: KeyPools;
+  private readonly ended: EndedCalls;
 
   constructor(
     store: Store,
@@ -72,9 +75,12 @@ export class CallRecords {
     this.records = store.table('lrf-calls');
     const pools = () => Object.values(this.lrf.psaps).map(({ keys }) => keys);
     this.keys = new KeyPools(leases, clock, pools, () => this.lrf.recordLifetimeMs);
+    this.ended = new EndedCalls(store, clock, this);
+    this.keys.watchHolders((id) => this.ended.review(id));
     this.records.watch((id, record, before) => {
       if (before?.key !== undefined) this.keys.remove(before.key, id);
       if (record?.key !== undefined) this.keys.add(record.key, id);
+      if (record) this.ended.review(id);
       if (!record && before && before.expiresAt <= clock.now()) this.report(before.callId, 'expired');
     });
   }
@@ -137,10 +143,13 @@ export class CallRecords {
     this.report(record.callId, 'refreshed');
   }
 
+  /** The call has ended. Its record need not have reached this node yet. */
   release(id: string): void {
     const record = this.records.get(id);
     this.records.delete(id);
     this.keys.release(id);
+    if (record ? record.key !== undefined : ID.test(id))
+      this.ended.add(id, record?.expiresAt ?? this.clock.now() + this.lrf.recordLifetimeMs);
     if (record) this.report(record.callId, 'released');
   }
 

@@ -1,13 +1,13 @@
 import { randomInt } from 'node:crypto';
 import type { Clock } from '../sip/clock.js';
-import type { Store, Table } from '../store/store.js';
+import type { LeaseTable, Store } from '../store/store.js';
 import { KeyReserve, type Lease } from './key-reserve.js';
 
 export type Drawn = { readonly key: string } | { readonly lack: 'pool-empty' | 'key-in-doubt' };
 
 /** Which keys (ESQKs) are in use. A key is issued only under a lease that the store has confirmed. */
 export class KeyPools {
-  private readonly leases: Table<Lease>;
+  private readonly leases: LeaseTable<Lease>;
   private readonly reserve: KeyReserve | undefined;
   /** The ids of the call records that name a key. Only a node of an earlier release can add a second. */
   private readonly calls = new Map<string, Set<string>>();
@@ -63,10 +63,15 @@ export class KeyPools {
     return this.leased.has(id);
   }
 
+  /** Calls back with the holder of each lease, now and as they come. */
+  watchHolders(leased: (id: string) => void): void {
+    this.leases.watch((_key, lease) => lease?.holders.forEach((id) => leased(id)));
+  }
+
   /** To be called once the holder's record is gone. */
   release(id: string): void {
     const key = this.leased.get(id);
-    if (key !== undefined && !this.calls.has(key)) this.leases.delete(key);
+    if (key !== undefined && !this.calls.has(key)) this.leases.release(key);
   }
 
   holders(key: string): string[] {

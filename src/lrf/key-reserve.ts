@@ -1,6 +1,6 @@
 import { randomInt, randomUUID } from 'node:crypto';
 import { Alarm, type Clock } from '../sip/clock.js';
-import type { Table } from '../store/store.js';
+import type { LeaseTable } from '../store/store.js';
 
 export interface Lease {
   /** The id of the record of the call that has the key. None in a reserve. */
@@ -32,7 +32,7 @@ export class KeyReserve {
   private stopped = false;
 
   constructor(
-    private readonly leases: Table<Lease>,
+    private readonly leases: LeaseTable<Lease>,
     private readonly clock: Clock,
     private readonly view: PoolView,
   ) {
@@ -94,7 +94,7 @@ export class KeyReserve {
   private giveBack(key: string): void {
     const [holders, expiresAt] = [this.view.holders(key), this.own.get(key)?.expiresAt];
     if (expiresAt === undefined) return;
-    if (holders.length === 0) this.leases.delete(key);
+    if (holders.length === 0) this.leases.release(key);
     else this.leases.set(key, { holders }, Math.min(expiresAt, this.clock.now() + this.view.lifetimeMs()));
     this.own.delete(key);
   }

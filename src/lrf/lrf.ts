@@ -12,7 +12,7 @@ import type { Core, Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import type { Dns } from '../sip/transport/dns.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
-import type { Store } from '../store/store.js';
+import { mayLackRecords, type Store } from '../store/store.js';
 import { type Allocation, CallRecords, type Opening } from './call-records.js';
 import { DialogSubscriber, reportsEnd } from './dialog-subscriber.js';
 import { gatherFacts, type RoutingFacts } from './facts.js';
@@ -198,16 +198,13 @@ export class Lrf implements Core {
     return { ...target, embedded: [identity, location].filter(Boolean).join('&') };
   }
 
-  /** False if the NOTIFY belongs to no call that we remember. */
+  /** False if the NOTIFY belongs to no call that we remember, or may yet read. A 481 ends the subscription. */
   private notified(notify: Request): boolean {
     const { callId: id, cseq } = notify;
-    if (!this.records.knows(id)) return false;
-    if (reportsEnd(notify)) {
-      this.records.release(id);
-      return true;
-    }
+    const mayExist = this.records.knows(id) || mayLackRecords(this.options.store);
+    if (reportsEnd(notify)) this.records.release(id);
     const record = this.records.get(id);
-    if (!record) return true;
+    if (!record) return mayExist;
     const report = this.reporter(record.callId);
     const facts = gatherFacts(notify, [], report);
     const refresh = (known: RoutingFacts): void => this.records.refresh(id, known, cseq?.number ?? 0);

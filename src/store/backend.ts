@@ -16,6 +16,8 @@ export interface Link {
   write(records: readonly SentRecord[]): Promise<void>;
   /** The same for one record, unless the one that is there has a value. If it is not stored, the text of that one. */
   claim(record: SentRecord): Promise<string | undefined>;
+  /** Resolves once the server that has this record answers. It changes nothing. */
+  ping(table: string, key: string): Promise<void>;
   /** Rejects unless writing works and changes arrive. Resolves with what may have cost records since the last check. */
   check(): Promise<string | undefined>;
   close(): void;

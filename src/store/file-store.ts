@@ -4,7 +4,7 @@ import { type FileRecord, formatLine } from './file-format.js';
 import { type FileObserver, FileWriter, type Journal } from './file-writer.js';
 import { MemoryTable } from './memory-store.js';
 import { nameOf, splitName } from './record.js';
-import type { DurableStore, Table } from './store.js';
+import type { DurableStore, LeaseTable } from './store.js';
 import { hadRightTime, shiftTimes } from './times.js';
 import { within } from './within.js';
 
@@ -66,11 +66,11 @@ export class FileStore implements DurableStore, Journal {
     return this.writer.start();
   }
 
-  table<Value>(name: string): Table<Value> {
+  table<Value>(name: string): LeaseTable<Value> {
     if (this.opened.has(name)) throw new Error(`The table ${name} is already open.`);
     this.opened.add(name);
     const local = this.local(name) as MemoryTable<Value>;
-    const table: Table<Value> = {
+    const table: LeaseTable<Value> = {
       get size() {
         return local.size;
       },
@@ -99,6 +99,7 @@ export class FileStore implements DurableStore, Journal {
         table.delete(key);
         return 'unknown';
       },
+      release: (key) => table.delete(key),
     };
     return table;
   }

@@ -1,7 +1,7 @@
 import type { Clock, Timer } from '../sip/clock.js';
-import type { Claim, Store, Table } from './store.js';
+import type { Claim, LeaseTable, Store } from './store.js';
 
-type Watcher<Value> = Parameters<Table<Value>['watch']>[0];
+type Watcher<Value> = Parameters<LeaseTable<Value>['watch']>[0];
 
 interface Entry<Value> {
   readonly value: Value;
@@ -9,7 +9,7 @@ interface Entry<Value> {
   timer: Timer;
 }
 
-export class MemoryTable<Value> implements Table<Value> {
+export class MemoryTable<Value> implements LeaseTable<Value> {
   private readonly entries = new Map<string, Entry<Value>>();
   private readonly watchers: Watcher<Value>[] = [];
 
@@ -49,6 +49,10 @@ export class MemoryTable<Value> implements Table<Value> {
     return Promise.resolve('granted');
   }
 
+  release(key: string): void {
+    this.delete(key);
+  }
+
   watch(changed: Watcher<Value>): void {
     this.watchers.push(changed);
     for (const [key, value] of [...this.all()]) changed(key, value, undefined);
@@ -81,7 +85,7 @@ export class MemoryStore implements Store {
 
   constructor(private readonly clock: Clock) {}
 
-  table<Value>(name: string): Table<Value> {
+  table<Value>(name: string): LeaseTable<Value> {
     if (this.tables.has(name)) throw new Error(`The table ${name} is already open.`);
     const table = new MemoryTable<Value>(this.clock);
     this.tables.set(name, table);

@@ -110,6 +110,10 @@ class RedisLink implements Link {
     return (await this.store(record, 1)) ?? undefined;
   }
 
+  async ping(table: string, key: string): Promise<void> {
+    await this.client.exists(this.keyOf(table, key));
+  }
+
   async check(): Promise<string | undefined> {
     const echo = new Promise<void>((resolve) => (this.echoed = resolve));
     const servers = this.servers();
@@ -148,9 +152,13 @@ class RedisLink implements Link {
   }
 
   private store(record: SentRecord, isClaim: 0 | 1): Promise<string | null> {
-    const key = `${this.settings.prefix}:record:${record.table}:${record.key}`;
+    const key = this.keyOf(record.table, record.key);
     const lifetime = Math.max(Math.ceil(record.expiresAt - record.sent), 1);
     return this.client.writeRecord(key, record.stamp, JSON.stringify(record), lifetime, this.channel, isClaim);
+  }
+
+  private keyOf(table: string, key: string): string {
+    return `${this.settings.prefix}:record:${table}:${key}`;
   }
 
   private createClient(): Redis | Cluster {

@@ -13,7 +13,7 @@ import {
   writerOf,
 } from './record.js';
 import { Replicator, type Replica } from './replicator.js';
-import type { Claim, DurableStore, StoreHealth, Table } from './store.js';
+import type { Claim, DurableStore, LeaseTable, StoreHealth } from './store.js';
 import { hadRightTime, shiftTimes } from './times.js';
 import { within } from './within.js';
 
@@ -42,6 +42,8 @@ export class ReplicatedStore implements DurableStore, Replica {
   private readonly doubted = new Set<string>();
   /** The stamps of claims that got no answer. One that turns out to be stored is deleted. */
   private readonly abandoned: MemoryTable<true>;
+  /** Two claims of this node for one record could have the same stamp, and be taken for each other. */
+  private readonly claiming = new Set<string>();
   private readonly replicator: Replicator;
   /** Records that this release cannot read, such as those of a later format. They are left alone. */
   unreadable = 0;
@@ -82,7 +84,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     return this.replicator.start();
   }
 
-  table<Value>(name: string): Table<Value> {
+  table<Value>(name: string): LeaseTable<Value> {
     if (this.opened.has(name)) throw new Error(`The table ${name} is already open.`);
     this.opened.add(name);
     const local = this.local(name) as MemoryTable<Value>;
@@ -95,6 +97,7 @@ export class ReplicatedStore implements DurableStore, Replica {
       set: (key, value, expiresAt) => this.change(name, key, value, expiresAt),
       delete: (key) => this.delete(name, key),
       claim: (key, value, expiresAt, waitMs) => this.claim(name, key, value, expiresAt, this.clock.now() + waitMs),
+      release: (key) => this.release(name, key),
     };
   }
 
@@ -186,7 +189,31 @@ export class ReplicatedStore implements DurableStore, Replica {
     this.leadsMs.set(writerOf(record), Math.max(leadMs, this.leadsMs.get(writerOf(record)) ?? leadMs));
   }
 
+  /**
+   * A claim that waits in the socket of a frozen server is stored when that thaws, and only this process knows that it
+   * came too late. So none is sent to a server that has not just answered.
+   */
   private async claim(table: string, key: string, value: unknown, expiresAt: number, deadline: number): Promise<Claim> {
+    const [name, { link }] = [nameOf(table, key), this.replicator];
+    if (this.records.get(name)?.value !== undefined || this.claiming.has(name)) return 'taken';
+    if (!link || !this.up) return 'unknown';
+    this.claiming.add(name);
+    try {
+      const pinged = link.ping(table, key).then(() => true);
+      const answers = await within(this.clock, deadline - this.clock.now(), pinged);
+      return answers ? await this.sendClaim(table, key, value, expiresAt, deadline) : 'unknown';
+    } finally {
+      this.claiming.delete(name);
+    }
+  }
+
+  private async sendClaim(
+    table: string,
+    key: string,
+    value: unknown,
+    expiresAt: number,
+    deadline: number,
+  ): Promise<Claim> {
     const name = nameOf(table, key);
     const [before, { link }, now] = [this.records.get(name), this.replicator, this.clock.now()];
     if (before?.value !== undefined) return 'taken';
@@ -205,29 +232,34 @@ export class ReplicatedStore implements DurableStore, Replica {
     if (rival === undefined) return 'granted';
     // It may have been refused for a deletion that this node had not seen.
     const hasLearnt = this.records.get(name)?.stamp !== before?.stamp;
-    return hasLearnt ? this.claim(table, key, value, expiresAt, deadline) : 'taken';
+    return hasLearnt ? this.sendClaim(table, key, value, expiresAt, deadline) : 'taken';
   }
 
   private withdrawIfAbandoned({ table, key, stamp }: StoredRecord): void {
     if (this.abandoned.size === 0) return;
     const name = nameOf(table, key);
-    if (this.abandoned.get(`${name} ${stamp}`) && this.records.get(name)?.stamp === stamp) this.delete(table, key);
+    if (this.abandoned.get(`${name} ${stamp}`) && this.records.get(name)?.stamp === stamp) this.release(table, key);
   }
 
-  private delete(table: string, key: string): void {
+  /** Its stamp is only just later than that of the value, and so earlier than that of any claim that follows. */
+  private release(table: string, key: string): void {
+    this.delete(table, key, 0);
+  }
+
+  private delete(table: string, key: string, at?: number): void {
     const before = this.records.get(nameOf(table, key));
-    if (before?.value !== undefined) this.change(table, key, undefined, before.expiresAt);
+    if (before?.value !== undefined) this.change(table, key, undefined, before.expiresAt, at);
   }
 
-  private change(table: string, key: string, value: unknown, expiresAt: number): void {
+  private change(table: string, key: string, value: unknown, expiresAt: number, at?: number): void {
     const name = nameOf(table, key);
     this.unwritten.add(name);
     this.replicator.wake();
-    this.apply(name, this.next(table, key, value, expiresAt));
+    this.apply(name, this.next(table, key, value, expiresAt, at));
   }
 
-  private next(table: string, key: string, value: unknown, expiresAt: number): StoredRecord {
-    const stamp = nextStamp(toWall(this.clock), this.node, this.records.get(nameOf(table, key))?.stamp);
+  private next(table: string, key: string, value: unknown, expiresAt: number, at = toWall(this.clock)): StoredRecord {
+    const stamp = nextStamp(at, this.node, this.records.get(nameOf(table, key))?.stamp);
     return { version: FORMAT_VERSION, stamp, table, key, expiresAt, value };
   }
 

@@ -13,13 +13,19 @@ export interface Table<Value> {
   /** `expiresAt` is a time of the clock. */
   set(key: string, value: Value, expiresAt: number): void;
   delete(key: string): void;
-  /** Sets a record unless any node has one for the key. It is granted once it is stored, and settles within `waitMs`. */
-  claim(key: string, value: Value, expiresAt: number, waitMs: number): Promise<Claim>;
   /**
    * Calls back at once for each record that is there, and then after each change, whichever node made it. The value is
    * undefined for a record that was deleted or has expired.
    */
   watch(changed: (key: string, value: Value | undefined, before: Value | undefined) => void): void;
+}
+
+/** A table whose records can be leases, which one holder has at a time. */
+export interface LeaseTable<Value> extends Table<Value> {
+  /** Sets a record unless any node has one for the key. It is granted once it is stored, and settles within `waitMs`. */
+  claim(key: string, value: Value, expiresAt: number, waitMs: number): Promise<Claim>;
+  /** Deletes the value that this node sees, and no later one: a deletion that is written late must not undo a claim. */
+  release(key: string): void;
 }
 
 export interface Store {
@@ -32,7 +38,7 @@ export interface Store {
   /** The changes of other nodes are not arriving. Absent where there are no other nodes. */
   readonly cutOff?: boolean;
   /** Each table has one owner, which opens it once. */
-  table<Value>(name: string): Table<Value>;
+  table<Value>(name: string): LeaseTable<Value>;
   close(): void;
 }
 

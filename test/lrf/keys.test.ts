@@ -108,6 +108,47 @@ describe('two nodes that share a store', () => {
     expect([key, keys.length, keys.includes(key)]).toEqual([expect.any(String), 14, false]);
   });
 
+  it('release a key whose call ended at a node that had not read it yet', async () => {
+    const { one, node, backend, clock } = await twoNodes();
+    const { id } = await one.call();
+    await clock.advance(1000);
+    backend.state = 'down';
+    (await node()).release(id);
+    backend.state = 'up';
+    await clock.advance(3000);
+    expect([one.byKey(KEY), await one.keysFor(1)]).toEqual([undefined, [KEY]]);
+  });
+
+  it('release a reserved key that its node turns into a lease as the call ends at the other', async () => {
+    const { one, other, backend, clock } = await twoNodes(SIXTEEN);
+    const { id, key } = await one.call('first', 0);
+    await clock.advance(1000);
+    other.release(id);
+    one.stop();
+    other.stop();
+    await clock.advance(3000);
+    expect([key, backend.values('lrf-keys')]).toEqual([expect.any(String), []]);
+  });
+
+  it("keep the next call's lease when both release the last one", async () => {
+    const { one, other, backend, clock, settle } = await twoNodes();
+    const first = await one.call('first');
+    await settle();
+    one.release(first.id);
+    const second = await one.call('second');
+    await clock.advance(10);
+    other.release(first.id);
+    await clock.advance(3000);
+    expect(backend.values('lrf-keys')).toEqual([{ holders: [second.id] }]);
+  });
+
+  it("free a dead node's reserve an hour and a record's lifetime after it was leased", async () => {
+    const { one, other, clock } = await twoNodes(SIXTEEN);
+    one.store.close();
+    await clock.advance(10_800_000 - 10_000);
+    expect(await other.keysFor(17)).toHaveLength(16);
+  });
+
   it('give their reserves back when the pool runs low, and when they stop', async () => {
     const { one, other, clock, backend } = await twoNodes(SIXTEEN);
     const reserved = () => backend.values('lrf-keys').filter(({ reservedBy }) => reservedBy).length;
@@ -191,13 +232,24 @@ describe('two nodes on Redis', () => {
 
   it('withdraw a claim that it grants too late', async () => {
     const { redis, nodes } = await twoNodes();
-    redis.child.process.kill('SIGSTOP');
-    expect((await nodes[0].call('first', 100)).key).toBeUndefined();
+    const { link } = nodes[0].store.replicator;
+    const ping = link.ping.bind(link);
+    link.ping = (...record) => ping(...record).then(() => redis.child.process.kill('SIGSTOP'));
+    expect((await nodes[0].call('first', 500)).key).toBeUndefined();
     redis.child.process.kill('SIGCONT');
     await until('the deletion', async () =>
       /^(?!.*value).*stamp/.test(await redis.cli('get', `sos:record:lrf-keys:${KEY}`)),
     );
     expect(await until('the key', async () => (await nodes[1].call()).key)).toBe(KEY);
+  });
+
+  it('leave no claim behind when it is frozen and the node dies', async () => {
+    const { redis, nodes, node } = await twoNodes();
+    redis.child.process.kill('SIGSTOP');
+    expect((await nodes[0].call('first', 100)).key).toBeUndefined();
+    nodes[0].store.close();
+    redis.child.process.kill('SIGCONT');
+    expect(await (await node()).keysFor(1)).toEqual([KEY]);
   });
 
   it('keep the key taken when it is emptied', async () => {

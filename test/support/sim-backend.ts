@@ -43,6 +43,7 @@ export class SimBackend {
     return {
       open: () => answer(() => this.#users.add(user)),
       check: () => answer(),
+      ping: () => answer(),
       close: () => this.#users.delete(user),
       write: (records) => answer(() => records.forEach((record) => this.#write(record))),
       claim: (record) => answer(() => this.#rivalOf(record) ?? this.#write(record)),

@@ -21,6 +21,8 @@ const DEFAULT_EXPIRES_S = 3600;
 const LONGEST_EXPIRES_S = 90_000;
 /** How long a call is remembered for a SUBSCRIBE that is still on its way. */
 const LINGER_MS = TRANSACTION_TIMEOUT;
+/** The node that saw a call end has usually reported it by then. */
+const SETTLE_MS = 1000;
 const LOCATION_HEADERS = ['geolocation', 'p-access-network-info'];
 
 interface Subscription {
@@ -84,12 +86,14 @@ export class DialogNotifier {
   constructor(
     private readonly stack: Stack,
     store: Store,
-    calls: Calls,
+    private readonly routed: Calls,
   ) {
     this.calls = store.table('ecscf-watched-calls');
-    calls.observe((call, change) => {
+    this.calls.watch((key) => this.catchUp(key));
+    routed.observe((call, change) => {
       if (call.owned && change === 'answered') this.answered(call);
       else if (call.owned && change === 'ended') this.ended(call);
+      else if (change === 'ended' && this.calls.size > 0) this.catchUp(keyOf(nameOf(call)));
     });
   }
 
@@ -135,13 +139,30 @@ export class DialogNotifier {
 
   private answered(call: Call): void {
     const watched = this.find(nameOf(call));
-    if (watched?.state === 'trying') this.publish({ ...watched, state: 'confirmed', calleeTag: call.callee?.tag });
+    if (watched?.state === 'trying')
+      this.publish({ ...watched, state: 'confirmed', name: call.name, calleeTag: call.callee?.tag });
   }
 
   private ended(call: Call): void {
     const watched = this.find(nameOf(call));
     if (watched && watched.state !== 'terminated' && isOf(watched, call))
       this.publish({ ...watched, state: 'terminated' });
+  }
+
+  /** A call can end at a node that has not read its subscriptions yet. Whoever comes to know both reports the end. */
+  private catchUp(key: string): void {
+    if (!this.unreported(key)) return;
+    this.stack.clock.after(SETTLE_MS, () => {
+      const watched = this.unreported(key);
+      if (watched) this.publish({ ...watched, state: 'terminated' });
+    });
+  }
+
+  private unreported(key: string): WatchedCall | undefined {
+    const watched = this.calls.get(key);
+    if (watched?.name === undefined || watched.state === 'terminated') return undefined;
+    const isOver = (this.routed.get(watched.name)?.state ?? 'ended') === 'ended';
+    return isOver && this.routed.hasEnded(watched.name, watched.calleeTag) ? watched : undefined;
   }
 
   private find(name: CallName): WatchedCall | undefined {

@@ -3,7 +3,7 @@ import type { Call } from '../sip/call/call.js';
 import { opposite, type Side } from '../sip/call/kind.js';
 import type { Stack } from '../sip/stack.js';
 import type { Store } from '../store/store.js';
-import { keepOffered, speechOf } from './codecs.js';
+import { keepOffered, picksUnoffered, speechOf } from './codecs.js';
 import { type Agreement, codecOf, Negotiation, type Offer, ownOf, sentTo } from './negotiation.js';
 import { Failure } from './ng-client.js';
 import { BACKGROUND_MS, NgSession, OVERTAKEN } from './ng-session.js';
@@ -103,6 +103,9 @@ export class CallRelay {
   async answer(offer: Offer, tag: string, answer: Sdp, deadline: number): Promise<Agreement | undefined> {
     const { servers } = this.context;
     if (offer.server === undefined) return this.agreement(offer, tag, answer, answer);
+    // rtpengine would accept it, and the call would be mute.
+    if (offer.sentOffer && picksUnoffered(answer, offer.sentOffer) && !this.negotiation.agreed(tag))
+      return this.unrelayedAnswer(offer, tag, answer);
     const first = servers.get(offer.server);
     const others = offer.offer ? servers.inOrder(offer.server).filter((one) => one !== first) : [];
     for (const [server, until] of this.share([...(first ? [first] : []), ...others], deadline)) {
@@ -140,6 +143,10 @@ export class CallRelay {
     return again.moved || now !== told || !sameEndpoints(again.sdp, agreed.sentAnswer)
       ? { ...agreed, fault: 'lost' }
       : agreed;
+  }
+
+  sessionOf({ server }: Agreement): NgSession | undefined {
+    return this.sessions.get(server ?? '');
   }
 
   /** For a call of which a restart has left no record: the server that has its session. */

@@ -88,6 +88,41 @@ export function reserveTypesBelow(wanted: number, sdp: Sdp): Sdp {
   };
 }
 
+/** rtpengine gives one end's packet time to the other's encoder, and its AMR encoder fails on any but 20 ms. */
+export const inFramesOf20Ms = (sdp: Sdp): Sdp => ({
+  ...sdp,
+  media: sdp.media.map((section) => (isLiveAudio(section) ? section.replace(/^a=ptime:.*/gm, 'a=ptime:20') : section)),
+});
+
+/** Some PBXs answer with a payload type of their own for telephone events, and rtpengine would then pass none. */
+export function withOfferedEvents(answer: Sdp, offer: Sdp): Sdp {
+  const media = answer.media.map((section, index) => {
+    const [own, offered] = [codecsOf(section), codecsOf(offer.media[index] ?? '')];
+    const event = own.find(({ name }) => name === 'TELEPHONE-EVENT');
+    const types = offered.filter((codec) => event && identity(codec) === identity(event)).map((one) => one.payloadType);
+    const [wanted] = types;
+    if (!event || !wanted || own.some(({ payloadType }) => types.includes(payloadType))) return section;
+    const renumbered = (type: string): string => (type === event.payloadType ? wanted : type);
+    return section
+      .replace(
+        /^.*/,
+        () =>
+          `m=${mediaLine(section)
+            .map((word, at) => (at < 3 ? word : renumbered(word)))
+            .join(' ')}`,
+      )
+      .replace(/^(a=(?:rtpmap|fmtp):)(\d+)/gm, (_, attribute: string, type: string) => attribute + renumbered(type));
+  });
+  return { ...answer, media };
+}
+
+/** Whether the answer has speech, and none that the offer has under that name or that payload type. */
+export function picksUnoffered(answer: Sdp, offer: Sdp): boolean {
+  const offered = new Set(speechOf(offer).flatMap(({ name, payloadType }) => [name, payloadType]));
+  const picked = speechOf(answer);
+  return picked.length > 0 && !picked.some(({ name, payloadType }) => offered.has(name) || offered.has(payloadType));
+}
+
 /** The answer without the audio codecs that the offer lacks. Undefined if that leaves a line without speech. */
 export function keepOffered(answer: Sdp, offer: Sdp): Sdp | undefined {
   const media: string[] = [];

@@ -13,10 +13,13 @@ const ORDINARY_CHECK_MS = 30_000;
 /** While a fault waits for an ACK, or for a request that it has crossed. */
 const FAULT_CHECK_MS = 200;
 const LAST_COUNT_MS = 500;
+/** What an end that has moved, and is behind NAT, loses of its audio. */
+const SOURCE_CHECK_MS = 1000;
 
 /** Asks the relay about an answered call, reports what it says, and has the call repaired if the relay has lost it. */
 export class MediaWatch {
   private readonly alarm: Alarm;
+  private readonly sourceAlarm: Alarm;
   private readonly repair: Repair;
   private meter: SilenceMeter | undefined;
   private silent: SilentEnd | undefined;
@@ -29,6 +32,7 @@ export class MediaWatch {
     private readonly agree: (agreement: Agreement) => void,
   ) {
     this.alarm = new Alarm(context.stack.clock);
+    this.sourceAlarm = new Alarm(context.stack.clock);
     this.repair = new Repair(context, call, relay, agree);
   }
 
@@ -43,6 +47,7 @@ export class MediaWatch {
   agreed(agreement: Agreement): void {
     if (this.state === 'stopped') return;
     this.report(agreement, false);
+    this.checkSourcesIn(0, agreement);
     this.start();
   }
 
@@ -78,6 +83,20 @@ export class MediaWatch {
   stop(): void {
     this.state = 'stopped';
     this.alarm.clear();
+    this.sourceAlarm.clear();
+  }
+
+  private checkSourcesIn(ms: number, agreed: Agreement): void {
+    const session = this.relay.sessionOf(agreed);
+    if (this.isStopped() || !session?.filtersSources) return;
+    this.sourceAlarm.set(ms, () =>
+      this.run(async () => {
+        const mustRestore = await session.checkSources();
+        if (this.relay.negotiation.agreements.at(-1) !== agreed) return;
+        if (mustRestore) this.restore(agreed);
+        else this.checkSourcesIn(SOURCE_CHECK_MS, agreed);
+      }),
+    );
   }
 
   private checkIn(ms: number): void {

@@ -4,12 +4,13 @@ import type { Call } from '../sip/call/call.js';
 import { opposite, type Side } from '../sip/call/kind.js';
 import type { Clock } from '../sip/clock.js';
 import type { Dictionary } from './bencode.js';
-import { keepOffered, reserveTypesBelow } from './codecs.js';
+import { inFramesOf20Ms, keepOffered, reserveTypesBelow, withOfferedEvents } from './codecs.js';
 import type { Offer } from './negotiation.js';
 import { Failure } from './ng-client.js';
 import { type Counts, readCounts } from './packet-counts.js';
 import { type Sdp, writeSdp } from './sdp.js';
 import type { RelayServer } from './servers.js';
+import { SourceFilter } from './source-filter.js';
 import { audioEndpoint, familyIn, readRelayed, sameEndpoints } from './streams.js';
 
 /** For commands that no message waits for. */
@@ -21,7 +22,7 @@ const COMMON = {
   ICE: 'remove',
   replace: ['origin', 'session-connection'],
   supports: ['load limit'],
-  // Packets from the address in the SDP win over those of a PSAP that was given up. Any others are from behind NAT.
+  // Packets from the address in the SDP are preferred. Any others are from behind NAT.
   'endpoint-learning': 'heuristic',
 };
 
@@ -40,6 +41,7 @@ export class NgSession {
   private loaded: { readonly id: number; readonly answer?: Sdp } | undefined;
   /** Counts changes, so that one which takes two commands notices a later one. */
   private changes = 0;
+  private readonly sources = new SourceFilter();
 
   constructor(
     readonly server: RelayServer,
@@ -48,6 +50,19 @@ export class NgSession {
     private readonly clock: Clock,
     private readonly emit: EmitRoleEvent,
   ) {}
+
+  get filtersSources(): boolean {
+    return this.sources.isActive;
+  }
+
+  /** True if the relay must be given its offer and answer again. */
+  async checkSources(): Promise<boolean> {
+    const { loaded } = this;
+    const counts = loaded?.answer && (await this.query(BACKGROUND_MS));
+    if (!counts || counts instanceof Failure || loaded !== this.loaded || !this.sources.judge(counts)) return false;
+    this.loaded = undefined;
+    return true;
+  }
 
   holds(id: number, answer: Sdp): boolean {
     return this.loaded?.id === id && this.loaded.answer === answer;
@@ -76,7 +91,13 @@ export class NgSession {
     }
     const change = ++this.changes;
     this.loaded = undefined;
-    const relayed = await this.rewrite({ command: 'answer' }, pending, opposite(offerer), answer, deadline);
+    const relayed = await this.rewrite(
+      { command: 'answer' },
+      pending,
+      opposite(offerer),
+      sentOffer ? withOfferedEvents(answer, sentOffer) : answer,
+      deadline,
+    );
     if (relayed instanceof Failure) return relayed;
     const sdp = offer ? keepOffered(relayed, offer) : relayed;
     if (!sdp) return this.failed(new Failure('no-codec', 'its answer has no codec of the offer'));
@@ -104,17 +125,28 @@ export class NgSession {
 
   private async rewrite(
     command: Dictionary,
-    { offerer, pair = '' }: Offer,
+    { offerer, pair = '', options }: Offer,
     sender: Side,
     sdp: Sdp,
     deadline: number,
   ): Promise<Sdp | Failure> {
     // A new offer from another address would move the other end's port.
     const nat = this.addressBehindNat(sender, sdp);
-    const flags = ['port-latching', ...(nat ? ['SIP-source-address'] : [])];
+    const flags = [
+      'port-latching',
+      ...(nat ? ['SIP-source-address'] : []),
+      ...this.sources.flagsFor(sender, audioEndpoint(sdp), !!nat),
+    ];
     const session = { 'call-id': this.name, 'from-tag': offerer + pair, 'to-tag': opposite(offerer) + pair };
     const reply = await this.server.client.send(
-      { ...command, ...COMMON, ...session, flags, 'received from': nat, sdp: writeSdp(sdp) },
+      {
+        ...command,
+        ...COMMON,
+        ...session,
+        flags,
+        'received from': nat,
+        sdp: writeSdp(options.codec ? inFramesOf20Ms(sdp) : sdp),
+      },
       Math.max(deadline - this.clock.now(), 0),
     );
     if (reply instanceof Failure) return this.failed(reply);

@@ -87,7 +87,10 @@ export class EmergencyCalls {
           return emit(result(context, 'transferred', transferred.status));
         }
         const last = failures.at(-1)?.response;
-        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(request, failures);
+        // With the relay, the offer would have had G.711. The phone cannot make up for that.
+        const lacksRelay = this.options.pcscf.rtpengine !== undefined && context.call?.isRelayed === false;
+        const mendable = lacksRelay ? failures.filter(({ response }) => response?.status !== 488) : failures;
+        const actionable = isAcknowledgedRefusal(request, last) ? last : actionableResponse(request, mendable);
         if (actionable) context.respond(actionable);
         else this.redirect(context, emergency);
         emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? 380));

@@ -46,11 +46,9 @@ export type TerminatingDecision =
 export function decideTerminating(facts: TerminatingFacts): TerminatingDecision {
   const { fault, registrations, markedAsCallback } = facts;
   if (fault) return { outcome: 'reject', reason: 'malformed', fault };
-  if (registrations.some(({ kind }) => kind === 'ordinary')) {
-    return { outcome: 'ordinary', reason: markedAsCallback ? 'callback' : 'terminating' };
-  }
   if (!facts.flowTaken && (markedAsCallback || facts.calledForHelpLately))
     return { outcome: 'ordinary', reason: 'callback' };
+  if (registrations.some(({ kind }) => kind === 'ordinary')) return { outcome: 'ordinary', reason: 'terminating' };
   return registrations.length > 0
     ? {
         outcome: 'reject',

@@ -108,6 +108,17 @@ describe.each(LAYOUTS)('a relayed call, %s', (layout) => {
   });
 });
 
+it.each([
+  [380, 'is dead', true],
+  [488, 'has added G.711', false],
+])('the phone gets %i when every PSAP refuses its offer, and the relay %s', async (status, _, dead) => {
+  const world = await start({ prepare: (relay) => (relay.dead = dead) });
+  for (const psap of [world.north, world.backup, world.fallback]) psap.always('INVITE', 488);
+  await world.phone.invite('tel:112', IN_NORTH, OFFER);
+  await world.clock.advance(450);
+  expect(world.phone.story.at(-1)).toBe(status);
+});
+
 describe('successive answers', () => {
   it('give the relay to the PSAP that picks up, even without a description in its 200', async () => {
     const { phone, north, relay } = await start();

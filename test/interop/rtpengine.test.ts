@@ -68,9 +68,50 @@ describe('a VoLTE phone and a G.711 PSAP', () => {
     await expectAudio(caller, taker);
     site.psap.respond(invite, 503);
     await site.pickUp({ sent, invite: await site.nextRequest(site.backup, 'INVITE') }, caller, second, site.backup);
-    expect(await second.hears(caller)).toBe(440);
-    taker.rtp.stop();
     await expectAudio(caller, second);
+    // rtpengine settles on a source after 3 to 4 s.
+    taker.rtp.received.length = 0;
+    await until('5 s of speech', () => second.rtp.received.length > 250, 30_000);
+    await expectAudio(caller, second);
+    expect(taker.rtp.received).toEqual([]);
+  });
+
+  test('hear each other after a failover to a PSAP whose media come through NAT', async () => {
+    const [site, caller, taker] = await start();
+    const second = await site.voice(['PCMU'], 700, { claims: '127.0.0.99' });
+    const { sent, invite } = await site.dial(caller.offer());
+    site.psap.respond(invite, 183, {}, taker.answer(invite.body));
+    caller.accept((await site.responseTo(site.phone, sent, 183)).body);
+    taker.rtp.stop();
+    site.psap.respond(invite, 503);
+    await site.pickUp({ sent, invite: await site.nextRequest(site.backup, 'INVITE') }, caller, second, site.backup);
+    await expectAudio(caller, second);
+  });
+
+  test.each([10, 30, 40])('hear each other when the PSAP asks for %i ms, and has no telephone events', async (ms) => {
+    const [site, caller, taker] = await start();
+    const { sent, invite } = await site.dial(caller.offer());
+    const answer = taker.answer(invite.body, `a=ptime:${ms}`).replace(/ 100\b|a=rtpmap:100.*\r\n/g, '');
+    site.psap.respond(invite, 200, {}, answer);
+    caller.accept((await site.responseTo(site.phone, sent)).body);
+    await expectAudio(caller, taker);
+  });
+
+  test('keep telephone events that the PSAP answers under another number', async () => {
+    const [site, caller, taker] = await start();
+    const { sent, invite } = await site.dial(caller.offer());
+    site.psap.respond(invite, 200, {}, taker.answer(invite.body).replace(/(?<=[ :])100\b/g, '101'));
+    caller.accept((await site.responseTo(site.phone, sent)).body);
+    expect(caller.events).toMatchObject({ type: 105, rate: 16_000 });
+    await expectAudio(caller, taker);
+  });
+
+  test('are not connected if the PSAP answers with a codec that nobody offered', async () => {
+    const [site, caller, taker] = await start();
+    const { sent, invite } = await site.dial(caller.offer());
+    const answer = taker.answer(invite.body).replace('AVP 8', 'AVP 18').replace('8 PCMA', '18 G729');
+    site.psap.respond(invite, 200, {}, answer);
+    expect((await site.responseTo(site.phone, sent, 380)).status).toBe(380);
   });
 
   test('hear each other after preconditions, with offers in PRACK and UPDATE and the first answer again in the 200', async () => {
@@ -128,11 +169,11 @@ describe('a VoLTE phone and a G.711 PSAP', () => {
     }
   });
 
-  test('hear each other in a callback', async () => {
+  test.each([{ Priority: 'psap-callback' }, {}])('hear each other in a callback with %j', async (mark) => {
     const [site, caller, taker] = await start();
     const path = await site.register();
     await site.hangUp((await site.connect(caller, taker)).caller);
-    const headers = { Route: path, Priority: 'psap-callback' };
+    const headers = { Route: path, ...mark };
     const sent = await site.core.invite(site.phone.uri, headers, taker.offer());
     const invite = await site.phone.next('INVITE');
     expect(speechIn(invite.body)).toEqual(['PCMA', 'AMR-WB', 'AMR']);

@@ -91,7 +91,7 @@ export class MediaWatch {
     if (this.isStopped() || !session?.filtersSources) return;
     this.sourceAlarm.set(ms, () =>
       this.run(async () => {
-        const mustRestore = await session.checkSources();
+        const mustRestore = await session.checkSources(agreed);
         if (this.relay.negotiation.agreements.at(-1) !== agreed) return;
         if (mustRestore) this.restore(agreed);
         else this.checkSourcesIn(SOURCE_CHECK_MS, agreed);

@@ -5,7 +5,7 @@ import { opposite, type Side } from '../sip/call/kind.js';
 import type { Clock } from '../sip/clock.js';
 import type { Dictionary } from './bencode.js';
 import { inFramesOf20Ms, keepOffered, reserveTypesBelow, withOfferedEvents } from './codecs.js';
-import type { Offer } from './negotiation.js';
+import type { Agreement, Offer } from './negotiation.js';
 import { Failure } from './ng-client.js';
 import { type Counts, readCounts } from './packet-counts.js';
 import { type Sdp, writeSdp } from './sdp.js';
@@ -56,10 +56,13 @@ export class NgSession {
   }
 
   /** True if the relay must be given its offer and answer again. */
-  async checkSources(): Promise<boolean> {
+  async checkSources(agreed: Agreement): Promise<boolean> {
     const { loaded } = this;
-    const counts = loaded?.answer && (await this.query(BACKGROUND_MS));
+    const counts = this.holds(agreed.id, agreed.answer) && (await this.query(BACKGROUND_MS));
     if (!counts || counts instanceof Failure || loaded !== this.loaded || !this.sources.judge(counts)) return false;
+    // The first exchange only lifts the filter. rtpengine learns again with the next.
+    const again = await this.answer(agreed, agreed.answer, this.clock.now() + BACKGROUND_MS, true);
+    if (again === OVERTAKEN) return false;
     this.loaded = undefined;
     return true;
   }

@@ -62,7 +62,8 @@ export class LostCalls {
   private refuseCaller(response: Response, encodedTag: string, source: Flow): void {
     const tag = Buffer.from(encodedTag, 'base64url').toString('latin1');
     const fields = response.fields.filter(({ name }) => OF_THE_REQUEST.has(name));
-    const refusal = new Response(480, 'Lost At The EATF', fields);
+    // An E-CSCF could take a 480 for a transfer, and the phone would get no 380.
+    const refusal = new Response(500, 'Lost At The EATF', fields);
     refusal.shift('via');
     if (!refusal.has('via') || !/^[!-~]+$/.test(tag)) return;
     this.stack.transport.send(refusal.set('From', withTag(response.get('from') ?? '', tag)), source);

@@ -109,6 +109,8 @@ export class EatfClient {
           const ceilingMs = overall.ceilingMs + (progressedAt === undefined ? 0 : elapsedMs);
           return skip({ ...overall, deadlineMs: overall.deadlineMs + elapsedMs, ceilingMs });
         }
+        // That is our own refusal: an EATF that had lost the call has anchored its repeated INVITE, and handed it back.
+        if (response.status === 410) visit.returned.abandon();
         // The EATF has let the phone go and kept the PSAP: a transfer before the answer.
         if (visit.returned.pending && response.status < 500) response.set('Reason', COMPLETED_ELSEWHERE);
         context.respond(response);

@@ -65,3 +65,17 @@ it('is not anchored a second time by an EATF that has restarted with a store', a
   await north.reply(invite, 200, {}, psapSdp());
   expect([world.eventsOf('anchored').length, phone.story]).toEqual([1, [100, 180, 200]]);
 });
+
+it('ends with a 380, and at the PSAP too, if an EATF has lost the call', async () => {
+  const world = await startWithEatf({ failover: {} }, { layout: LAYOUTS[1] });
+  const { north, phone, clock } = world;
+  await clock.advance(10_000);
+  await north.reply((await world.dial()).invite, 180);
+  await world.processes[1].stop();
+  await world.addProcess(world.configurations[1]);
+  await clock.advance(66_000);
+  expect([phone.story.slice(0, 3), north.story.slice(0, 2)]).toEqual([
+    [100, 180, 380],
+    ['INVITE', 'CANCEL'],
+  ]);
+});

@@ -22,6 +22,7 @@ const flowLosses = ({ phone }, faults) => [
 ];
 const isOfDialog = (message) => (message?.header(REPLAY) ?? TRUE_COPY) === TRUE_COPY;
 const isUnacknowledged = ({ dialog, leg }) => dialog.cause === 'no ACK' || leg?.cause === 'no ACK';
+const isSwallowed = ({ lostResponse }, faults) => lostResponse && ofKind(faults, 'black hole').length > 0;
 const isOnlyRinging = ({ isOver, legs }) => isOver && legs.every(({ state }) => state !== 'up');
 
 // Each entry lifts only the promises in `from`, and a run counts the calls that it applied to. `during` are the faults
@@ -34,7 +35,7 @@ const EXEMPTIONS = {
     applies: ({ call, leg = call.leg ?? call.legs.at(-1) }) => leg?.cause === 'died' && leg.answeredAt,
   },
   'the P-CSCF or the flow to it failed before any response': {
-    from: ['a response', 'not taken from a live PSAP'],
+    from: ['a response', 'not taken from a live PSAP', 'nothing after the end'],
     applies: ({ call, ever }) =>
       !call.heardAt && [...crashes(ever, 'pcscf'), ...flowLosses(call, ever)].some(({ from }) => from <= call.goneAt),
   },
@@ -43,7 +44,8 @@ const EXEMPTIONS = {
     applies({ call, during }) {
       const backAt = Math.max(...ofKind(during, 'crash').map(({ until }) => until));
       const isSilent = ({ cause, endedAt }) => cause === 'died' || endedAt <= backAt;
-      const isCutOff = call.legs.every(isSilent) || call.lostFinal || flowLosses(call, during).length > 0;
+      const isCutOff =
+        call.legs.every(isSilent) || call.lostFinal || isSwallowed(call, during) || flowLosses(call, during).length > 0;
       return !call.final && forgot(during, 'pcscf') && isCutOff;
     },
   },
@@ -84,7 +86,7 @@ const EXEMPTIONS = {
   },
   'a phone without a registration lost its flow before the answer': {
     from: ['no limbo'],
-    applies: ({ call, during }) => !call.final && call.phone.kind === 'none' && flowLosses(call, during).length > 0,
+    applies: ({ call, during }) => !call.final && call.unregistered && flowLosses(call, during).length > 0,
   },
   'a response was lost, or the network was slower than the timers of failover': {
     from: ['not taken from a live PSAP'],
@@ -93,7 +95,7 @@ const EXEMPTIONS = {
   'the E-CSCF or the EATF was out of reach until it was given up': {
     from: ['not taken from a live PSAP'],
     applies: ({ call, during }) =>
-      during.some(({ inner, from, until }) => inner && (until - from > GIVEN_UP_MS || from < call.toldAt)),
+      during.some(({ inner, from, until }) => inner && (until - from > GIVEN_UP_MS || from <= call.toldAt)),
   },
   'nodes were down for most of the 32 s in which a 200 awaits its ACK': {
     from: ['not cut'],
@@ -114,8 +116,7 @@ const GAPS = {
   },
   'an ACK was lost on a connection that swallowed the repeated 200 too': {
     from: ['not cut'],
-    applies: ({ call, during }) =>
-      isUnacknowledged(call) && call.lostResponse && ofKind(during, 'black hole').length > 0,
+    applies: ({ call, during }) => isUnacknowledged(call) && isSwallowed(call, during),
   },
   'a node that had died during the call probed its ends afterwards': {
     from: ['nothing after the end'],

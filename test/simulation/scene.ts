@@ -106,6 +106,7 @@ export class Scene {
   observe(role, event) {
     if (event.type === 'exception') this.broke('exception', `${role}: ${event.error?.stack}`);
     const call = this.calls.get(event.callId);
+    if (call && event.type === 'decision') call.unregistered = event.reason === 'unregistered';
     if (call && event.type === 'anchored') call.anchored = true;
     if (call && event.type === 'call-ended' && role === 'pcscf') call.endedInCoreAt = this.scheduler.time;
     if (this.traced && event.callId === this.traced)

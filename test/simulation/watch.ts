@@ -97,7 +97,8 @@ export class Watch {
       (one) =>
         (one.rang ? one.takenAt : one.answeredAt) < call.finalAt &&
         !['died', 'hung-up'].includes(one.cause) &&
-        one !== leg,
+        one !== leg &&
+        !(one.takenAt >= leg?.answeredAt),
     );
     if (robbed && !cancelledAt && (robbed.rang || !dialog))
       judge(

@@ -17,6 +17,16 @@ const pcscfOf = (world) => world.processes.find(({ pcscf }) => pcscf).pcscf;
 describe.each(LAYOUTS)('an emergency call, %s', (layout) => {
   const start = (options = {}) => World.start(QUIET, { layout, ...options });
 
+  it('whose 200 is lost, and is not repeated by the PSAP, gets it again before the PSAP gives up', async () => {
+    const { phone, north, network, clock } = await start();
+    await phone.invite('tel:112', IN_NORTH);
+    network.drops = ({ to }) => to.address === phone.address;
+    await north.reply(north.take('INVITE'), 200);
+    network.drops = undefined;
+    await clock.advance(21_000);
+    expect(phone.story.slice(0, 2)).toEqual([100, 200]);
+  });
+
   it.each([
     ['UPDATE', 200, 'south'],
     ['INVITE', 200, 'south'],

@@ -116,6 +116,8 @@ export class Audit {
     const giveUp = (): void => release(stack, call, SIDES, PHONE_LOST);
     if (!call.phone?.isReachable) return giveUp();
     this.phoneAlarm?.set(PHONE_PROBE_MS, giveUp);
+    // The callee's own repetitions of its 2xx may be lost on the way to us.
+    call.phone.repeatResponses();
     this.ask('caller', () => {
       call.awaitedAck = undefined;
       call.changed();

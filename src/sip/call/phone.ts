@@ -19,6 +19,8 @@ export interface PhoneOwner {
 export interface Follower {
   readonly isOver: boolean;
   follow(flow: Flow | undefined): void;
+  /** Sends the last response again. */
+  resend?(): void;
 }
 
 /**
@@ -79,6 +81,10 @@ export class Phone {
 
   prune(): void {
     if (this.followers.length > 0) this.followers = this.followers.filter(({ isOver }) => !isOver);
+  }
+
+  repeatResponses(): void {
+    for (const follower of this.followers) if (!follower.isOver) follower.resend?.();
   }
 
   moveTo(flow: Flow): void {

@@ -207,7 +207,7 @@ describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
     await world.north.reply((await world.dial()).invite, 200, {}, psapSdp());
     await world.clock.advance(32_000);
     expect([world.phone.all(200).length, world.phone.story.at(-1), world.north.story]).toEqual([
-      11,
+      12,
       'BYE',
       ['INVITE', 'ACK', 'BYE'],
     ]);

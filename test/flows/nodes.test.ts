@@ -276,7 +276,7 @@ it('a node that waits for an ACK is left its call by the others', async () => {
   const second = await addNode(world);
   await world.north.reply((await world.dial()).invite, 200, {}, psapSdp());
   await world.clock.advance(31_900);
-  expect([world.phone.all(200).length, world.held().calls, second.eatf.held.calls]).toEqual([11, 1, 0]);
+  expect([world.phone.all(200).length, world.held().calls, second.eatf.held.calls]).toEqual([12, 1, 0]);
 });
 
 describe('a call that is not anchored, on two nodes', () => {

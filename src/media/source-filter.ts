@@ -6,8 +6,8 @@ interface Source {
   isStrict: boolean;
   /** The counts at the last look. */
   last?: Counts[Side];
-  /** The end has been heard, and somebody else has sent without a pause. */
-  isContested?: boolean;
+  wasHeard?: boolean;
+  /** Until the packets from elsewhere have paused, they may be those of the end that was there before. */
   hasHadPause?: boolean;
 }
 
@@ -44,8 +44,9 @@ export class SourceFilter {
       const isHeard = now.audio - before.audio >= FEWEST_PACKETS;
       const hasStrays = now.dropped > before.dropped;
       source.hasHadPause ||= !hasStrays;
-      source.isContested = !source.hasHadPause && (isHeard || source.isContested === true);
-      if (hasStrays && !isHeard && !source.isContested) [source.isStrict, isElsewhere] = [false, true];
+      source.wasHeard ||= isHeard;
+      const isContested = source.wasHeard && !source.hasHadPause;
+      if (hasStrays && !isHeard && !isContested) [source.isStrict, isElsewhere] = [false, true];
     }
     return isElsewhere;
   }

@@ -113,7 +113,7 @@ const EXEMPTIONS = {
   },
 };
 
-/** What another design could keep, and this one does not. docs/performance.md lists each. */
+/** What another design could keep, and this one does not. docs/simulation.md lists each. */
 const GAPS = {
   'a BYE was lost with the connection of its sender, or came from an address without a registration': {
     from: ['no limbo', 'nothing after the end', 'no relay'],

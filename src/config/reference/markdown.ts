@@ -4,7 +4,7 @@ import { allKeys, type Key, type Shape } from './keys.js';
 const HEAD = `# Configuration reference
 
 Made from the schema that checks the file: change \`src/config\`, then run \`npm run reference\`. How the file is written is
-in [Configuration](configuration.md). A key marked ↻ can be changed by a [reload](changes.md#reload).`;
+in [Configuration](configuration.md). A key marked ↻ can be changed by a [reload](configuration.md#reload).`;
 
 const code = (value: unknown): string => `\`${typeof value === 'string' ? value : JSON.stringify(value)}\``;
 

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
 import { formatFinding } from '../../src/config/finding.js';
 import { parseConfig } from '../../src/config/load.js';
-import { AUTH, folderWithPassword } from '../support/sim-trunk.js';
+import { AUTH, folderWithPassword } from '../simulator/trunk.js';
 
 const uris = ['sip:112@192.0.2.7'];
 const findingsOf = (data, password?) =>

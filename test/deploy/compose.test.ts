@@ -1,14 +1,14 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { invite, scrape } from '../program/peers.js';
+import { invite, scrape } from '../cli/peers.js';
 import { afterSuite } from '../support/cleanup.js';
 import { command, needs } from '../support/needs.js';
 import { LOOPBACK } from '../support/ports.js';
 import { run, until } from '../support/process.js';
 import { logOf } from '../support/program.js';
-import { redisCommands } from '../support/redis.js';
-import { rtpengineCommand } from '../support/rtpengine.js';
+import { redisCommands } from '../support/third-party/redis.js';
+import { rtpengineCommand } from '../support/third-party/rtpengine.js';
 import { composeLab, startPrometheus } from './compose-lab.js';
 import { dashboardQueries } from './files.js';
 

@@ -1,7 +1,7 @@
 import { cpSync, existsSync, readdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { invite, startPsap } from '../program/peers.js';
+import { invite, startPsap } from '../cli/peers.js';
 import { temporaryFolder } from '../support/cleanup.js';
 import { command, needs, ROOT } from '../support/needs.js';
 import { freePort, LOOPBACK } from '../support/ports.js';

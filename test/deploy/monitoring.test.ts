@@ -8,7 +8,7 @@ import { addDiversionMetrics } from '../../src/ops/incident/diversion-reports.js
 import { addWebhookMetrics } from '../../src/ops/incident/webhook-metrics.js';
 import { createMetrics } from '../../src/ops/metrics.js';
 import { addRedisMetrics, addStateFileMetrics } from '../../src/ops/store-metrics.js';
-import { ManualClock } from '../support/clock.js';
+import { ManualClock } from '../simulator/clock.js';
 import { command, needs, ROOT } from '../support/needs.js';
 import { run } from '../support/process.js';
 import { alerts, dashboardQueries, read, readYaml } from './files.js';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { temporaryFolder } from '../support/cleanup.js';
-import { SDP } from '../support/sim-text.js';
+import { SDP } from '../simulator/sip-text.js';
 import { startEdge } from './setup.js';
 
 const branchOf = (request) => /branch=([^;]+)/.exec(request.list('Via')[0])[1];

@@ -2,9 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { decisionsIn, EDGE } from '../drachtio/common.js';
 import { ANSWERS, DIALS, PHONE_KEYS } from '../interop/calls.js';
 import { freePort } from '../support/ports.js';
-import { ALICE } from '../support/sim-core.js';
-import { SDP, uriIn } from '../support/sim-text.js';
-import { startSipp } from '../support/sipp.js';
+import { ALICE } from '../simulator/core.js';
+import { SDP, uriIn } from '../simulator/sip-text.js';
+import { startSipp } from '../support/third-party/sipp.js';
 import { startEdge } from './setup.js';
 
 const PHONES = [

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { ALICE, BOB } from '../support/sim-core.js';
+import { ALICE, BOB } from '../simulator/core.js';
 import { startEdge } from './setup.js';
 
 /** With a To tag and this Route, the server relays a request without asking the application. */

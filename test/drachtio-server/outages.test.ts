@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { decisionsIn, misadvertised } from '../drachtio/common.js';
 import { silentPeer } from '../support/ports.js';
-import { ALICE } from '../support/sim-core.js';
+import { ALICE } from '../simulator/core.js';
 import { startEdge } from './setup.js';
 
 const connected = async (net) =>

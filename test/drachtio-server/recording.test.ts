@@ -6,7 +6,7 @@ import { idOf, isPing, misadvertised, readFrames, RECORDING } from '../drachtio/
 import { afterTest } from '../support/cleanup.js';
 import { LOOPBACK, silentPeer } from '../support/ports.js';
 import { until } from '../support/process.js';
-import { ALICE } from '../support/sim-core.js';
+import { ALICE } from '../simulator/core.js';
 import { startEdge } from './setup.js';
 
 const ID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/g;

@@ -3,15 +3,15 @@ import { join } from 'node:path';
 import { onTestFailed } from 'vitest';
 import { systemNetwork } from '../../src/sip/transport/system-network.js';
 import { CONTROL_SECRET, EDGE, edgeConfig } from '../drachtio/common.js';
-import { scrape } from '../program/peers.js';
+import { scrape } from '../cli/peers.js';
 import { selfSigned } from '../support/certificate.js';
 import { afterTest, temporaryFolder } from '../support/cleanup.js';
 import { freePort, isListening, LOOPBACK } from '../support/ports.js';
 import { Child, until } from '../support/process.js';
 import { logOf, serve } from '../support/program.js';
-import { ALICE, credentials } from '../support/sim-core.js';
-import { SimPeer } from '../support/sim-peer.js';
-import { SDP, uriIn } from '../support/sim-text.js';
+import { ALICE, credentials } from '../simulator/core.js';
+import { SimPeer } from '../simulator/peer.js';
+import { SDP, uriIn } from '../simulator/sip-text.js';
 
 /** Left to its defaults, the server would listen on every interface. */
 const serverConfig = ({ control, edge }, folder) => `<drachtio>

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { decisionsIn, EDGE, refusingTel } from '../drachtio/common.js';
-import { ALICE } from '../support/sim-core.js';
-import { uriIn } from '../support/sim-text.js';
+import { ALICE } from '../simulator/core.js';
+import { uriIn } from '../simulator/sip-text.js';
 import { startEdge } from './setup.js';
 
 const asInExample = refusingTel(parse(readFileSync('examples/drachtio-edge.yaml', 'utf8')).drachtio.refuseTel);

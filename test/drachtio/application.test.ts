@@ -4,8 +4,8 @@ import { parse } from 'yaml';
 import { Pcscf } from '../../src/pcscf/pcscf.js';
 import { Edge } from '../../src/sip/edge.js';
 import { until } from '../support/process.js';
-import { ALICE } from '../support/sim-core.js';
-import { uriIn } from '../support/sim-text.js';
+import { ALICE } from '../simulator/core.js';
+import { uriIn } from '../simulator/sip-text.js';
 import { frame, idOf, misadvertised, refusingTel } from './common.js';
 import { recording, startReplay } from './replay.js';
 

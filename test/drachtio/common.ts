@@ -1,4 +1,4 @@
-import { HOME } from '../support/sim-world.js';
+import { HOME } from '../simulator/world.js';
 
 export const EDGE = '127.0.0.2';
 export const CONTROL_SECRET = 'a control secret that only the tests use';

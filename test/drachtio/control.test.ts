@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { formatFinding } from '../../src/config/finding.js';
 import { parseConfig } from '../../src/config/load.js';
-import { scrape } from '../program/peers.js';
+import { scrape } from '../cli/peers.js';
 import { freePort } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { configFile, logOf, runProgram, serve } from '../support/program.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { SDP, uriIn } from '../support/sim-text.js';
+import { SDP, uriIn } from '../simulator/sip-text.js';
 import { recording, startReplay } from './replay.js';
 
 const stampOf = (name) => /X-Edge-Stamp: .*\r\n/i.exec(recording.calls.exchanges[name].sip[0])[0];

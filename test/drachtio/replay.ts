@@ -7,9 +7,9 @@ import { afterTest, temporaryFolder } from '../support/cleanup.js';
 import { freePort, LOOPBACK } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { SECRET } from '../support/program.js';
-import { ALICE } from '../support/sim-core.js';
-import { simDns } from '../support/sim-network.js';
-import { World } from '../support/sim-world.js';
+import { ALICE } from '../simulator/core.js';
+import { simDns } from '../simulator/network.js';
+import { World } from '../simulator/world.js';
 import { CONTROL_SECRET, EDGE, edgeConfig, frame, idOf, isPing, readFrames, RECORDING } from './common.js';
 
 export const recording = JSON.parse(readFileSync(RECORDING, 'utf8'));

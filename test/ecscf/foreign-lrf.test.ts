@@ -4,9 +4,9 @@ import { applyEmbedded, readEmbedded } from '../../src/ecscf/embedded.js';
 import { fromContacts } from '../../src/emergency/psap.js';
 import { Response } from '../../src/sip/message/message.js';
 import { invite as request, MIXED, multipart, part, pidf, pidfPart, point, SEEDED } from '../location/samples.js';
-import { startWithCore } from '../support/sim-core.js';
-import { SDP, Text } from '../support/sim-text.js';
-import { ECSCF, LRF, PSAPS } from '../support/sim-world.js';
+import { startWithCore } from '../simulator/core.js';
+import { SDP, Text } from '../simulator/sip-text.js';
+import { ECSCF, LRF, PSAPS } from '../simulator/world.js';
 
 const PIDF = pidf(point('48.2 16.3'));
 const escaped = (...pairs) => pairs.map(([name, value]) => `${name}=${encodeURIComponent(value)}`).join('&');

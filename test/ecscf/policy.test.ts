@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
 import { parseConfig } from '../../src/config/load.js';
 import { MIXED, multipart, part, pidf, pidfPart, point } from '../location/samples.js';
-import { startWithCore } from '../support/sim-core.js';
-import { SDP } from '../support/sim-text.js';
-import { INSTANCE, startWithEatf } from '../support/sim-transfer.js';
-import { HOME, IN_NORTH, LAYOUTS, PSAPS, World } from '../support/sim-world.js';
+import { startWithCore } from '../simulator/core.js';
+import { SDP } from '../simulator/sip-text.js';
+import { INSTANCE, startWithEatf } from '../simulator/transfer.js';
+import { HOME, IN_NORTH, LAYOUTS, PSAPS, World } from '../simulator/world.js';
 
 describe.each(LAYOUTS)('the E-CSCF, %s', (layout) => {
   describe('with a PSAP on the PSTN', () => {

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { simDns } from '../support/sim-network.js';
-import { dialAndWait, kill, waited } from '../support/sim-targets.js';
-import { ECSCF, LAYOUTS, PCSCF, PSAPS, World } from '../support/sim-world.js';
+import { simDns } from '../simulator/network.js';
+import { dialAndWait, kill, waited } from '../simulator/targets.js';
+import { ECSCF, LAYOUTS, PCSCF, PSAPS, World } from '../simulator/world.js';
 
 const KEY = '+12025110100';
 const DESK = { address: '10.0.4.4', port: 5060 };

@@ -4,10 +4,10 @@ import { Explainer } from '../../src/explain/explainer.js';
 import { civic, MIXED, multipart, part, pidf, pidfPart, point } from '../location/samples.js';
 import { folderWith, load } from '../lrf/setup.js';
 import { command, needs, shared, sharedFiles } from '../support/needs.js';
-import { ALICE, startWithCore } from '../support/sim-core.js';
-import { SDP } from '../support/sim-text.js';
-import { INSTANCE, startWithEatf } from '../support/sim-transfer.js';
-import { HOME, IN_NORTH, LAYOUTS, lteCell, PSAPS, World } from '../support/sim-world.js';
+import { ALICE, startWithCore } from '../simulator/core.js';
+import { SDP } from '../simulator/sip-text.js';
+import { INSTANCE, startWithEatf } from '../simulator/transfer.js';
+import { HOME, IN_NORTH, LAYOUTS, lteCell, PSAPS, World } from '../simulator/world.js';
 
 const SOS = 'urn:service:sos';
 const sdpPart = part('application/sdp', SDP);

@@ -2,9 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import { describe, expect, it } from 'vitest';
-import { SDP, uriIn } from '../support/sim-text.js';
-import { AUTH, demandDigest, folderWithPassword, isSound, paramsOf, PASSWORD } from '../support/sim-trunk.js';
-import { EATF, ECSCF, IN_NORTH, LAYOUTS, PSAPS, World } from '../support/sim-world.js';
+import { SDP, uriIn } from '../simulator/sip-text.js';
+import { AUTH, demandDigest, folderWithPassword, isSound, paramsOf, PASSWORD } from '../simulator/trunk.js';
+import { EATF, ECSCF, IN_NORTH, LAYOUTS, PSAPS, World } from '../simulator/world.js';
 
 const NUMBER = 'sip:112@10.0.1.1:5060';
 const URN = 'urn:service:sos';

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Classifier } from '../../src/emergency/identifiers.js';
 import { plmnOfDomain } from '../../src/emergency/plmn.js';
-import { World } from '../support/sim-world.js';
+import { World } from '../simulator/world.js';
 
 const SOS = 'urn:service:sos';
 const HOME = 'ims.mnc001.mcc001.3gppnetwork.org';

@@ -3,8 +3,8 @@ import { Explainer } from '../../src/explain/explainer.js';
 import { findRequest } from '../../src/explain/find-request.js';
 import { loadConfig } from '../../src/config/load.js';
 import { needs, shared, sharedFiles } from '../support/needs.js';
-import { startWithCore } from '../support/sim-core.js';
-import { IN_NORTH, lteCell, PSAPS } from '../support/sim-world.js';
+import { startWithCore } from '../simulator/core.js';
+import { IN_NORTH, lteCell, PSAPS } from '../simulator/world.js';
 
 const file = shared('reference-config.yaml');
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { baresipCommand, BYE_ACCEPTED, REGISTERED, startBaresip } from '../support/baresip.js';
+import { baresipCommand, BYE_ACCEPTED, REGISTERED, startBaresip } from '../support/third-party/baresip.js';
 import { needs } from '../support/needs.js';
 import { LOOPBACK } from '../support/ports.js';
 import { LAYOUTS, sipUri, startCore, startLab } from '../support/program.js';

@@ -1,5 +1,5 @@
 import { sipUri } from '../support/program.js';
-import { startSipp } from '../support/sipp.js';
+import { startSipp } from '../support/third-party/sipp.js';
 
 export const NORTHERN_CELL = '0010100010000001';
 export const EASTERN_CELL = '0010100020000001';

@@ -4,12 +4,12 @@ import { describe, expect, test } from 'vitest';
 import { systemClock } from '../../src/sip/system-clock.js';
 import { systemNetwork } from '../../src/sip/transport/system-network.js';
 import { afterTest, temporaryFolder } from '../support/cleanup.js';
-import { AA, AS, DW, features, hex, R, RA, ST, T, tgpp } from '../support/diameter.js';
-import { freeDiameterCommand, RELAY, startRelay } from '../support/freediameter.js';
+import { AA, AS, DW, features, hex, R, RA, ST, T, tgpp } from '../simulator/diameter.js';
+import { freeDiameterCommand, RELAY, startRelay } from '../support/third-party/freediameter.js';
 import { startSite } from '../support/live-site.js';
 import { needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { CALL, IDENTITY, rxClient } from '../support/sim-rx.js';
+import { CALL, IDENTITY, rxClient } from '../simulator/rx.js';
 
 /** Resolves when the peer is up or down. `read` is all that the client has received, and `crash` cuts it off. */
 async function connect(settings, tls?) {

@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
-import { baresipCommand, BYE_ACCEPTED, REGISTERED, startBaresip } from '../support/baresip.js';
-import { kamailioCommand, kamailioRegEvent, passwordOf, startKamailio } from '../support/kamailio.js';
+import { baresipCommand, BYE_ACCEPTED, REGISTERED, startBaresip } from '../support/third-party/baresip.js';
+import { kamailioCommand, kamailioRegEvent, passwordOf, startKamailio } from '../support/third-party/kamailio.js';
 import { needs } from '../support/needs.js';
 import { freePort, LOOPBACK } from '../support/ports.js';
 import { sipUri, startCore } from '../support/program.js';
-import { sippCommand, startSipp } from '../support/sipp.js';
-import { tsharkCommand, verdictOn, wiretap } from '../support/tshark.js';
+import { sippCommand, startSipp } from '../support/third-party/sipp.js';
+import { tsharkCommand, verdictOn, wiretap } from '../support/third-party/tshark.js';
 import { configFor, DIALS, IS_REFUSED, PHONE_KEYS } from './calls.js';
 
 const ALICE = '<sip:alice@ims.invalid>';

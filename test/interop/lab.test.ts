@@ -3,7 +3,7 @@ import { SIM, subscriberFile } from '../lab/bench.js';
 import { needs } from '../support/needs.js';
 import { freePort } from '../support/ports.js';
 import { startProgram } from '../support/program.js';
-import { sippCommand, startSipp } from '../support/sipp.js';
+import { sippCommand, startSipp } from '../support/third-party/sipp.js';
 
 // SIPp takes K and OP as text.
 const [K, OP] = ['a_key_of_16_char', 'an_OP_of_16_char'].map((text) => Buffer.from(text).toString('hex'));

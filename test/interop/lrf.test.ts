@@ -2,14 +2,14 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
 import { pidf, point } from '../location/samples.js';
-import { invite } from '../program/peers.js';
+import { invite } from '../cli/peers.js';
 import { afterTest } from '../support/cleanup.js';
 import { needs } from '../support/needs.js';
 import { freePort, LOOPBACK, silentPeer } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { APART, logOf, serve, sipUri, startCore } from '../support/program.js';
-import { Text, uriIn } from '../support/sim-text.js';
-import { sippCommand, startSipp } from '../support/sipp.js';
+import { Text, uriIn } from '../simulator/sip-text.js';
+import { sippCommand, startSipp } from '../support/third-party/sipp.js';
 import { DIALS, NORTHERN_CELL } from './calls.js';
 
 /** Answers each request but ACK with the status lines and headers that `answer` gives, over UDP. */

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { needs } from '../support/needs.js';
 import { freePort } from '../support/ports.js';
 import { LAYOUTS, startCore } from '../support/program.js';
-import { sippCommand, startSipp } from '../support/sipp.js';
+import { sippCommand, startSipp } from '../support/third-party/sipp.js';
 import { ANSWERS, call, configFor, DIALS } from './calls.js';
 
 /** Leaves a call up. Each end is then a port and a saved dialog, which a new run of SIPp takes over. */

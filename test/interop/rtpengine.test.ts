@@ -1,15 +1,15 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { buildCodecs } from '../support/audio.js';
-import { baresipCommand, startBaresip } from '../support/baresip.js';
+import { buildCodecs } from './media/audio.js';
+import { baresipCommand, startBaresip } from '../support/third-party/baresip.js';
 import { afterSuite } from '../support/cleanup.js';
-import { expectAudio, sdpIn, startMediaSite } from '../support/media-site.js';
+import { expectAudio, sdpIn, startMediaSite } from './media/media-site.js';
 import { command, ipv6Loopback, needs } from '../support/needs.js';
 import { until } from '../support/process.js';
 import { sipUri } from '../support/program.js';
-import { destinationIn } from '../support/rtp.js';
-import { RELAY_ADDRESS, rtpengineCommand, startRtpengine } from '../support/rtpengine.js';
-import { EARLY_TAGS, INSTANCE } from '../support/sim-transfer.js';
-import { speechIn } from '../support/voice.js';
+import { destinationIn } from './media/rtp.js';
+import { RELAY_ADDRESS, rtpengineCommand, startRtpengine } from '../support/third-party/rtpengine.js';
+import { EARLY_TAGS, INSTANCE } from '../simulator/transfer.js';
+import { speechIn } from './media/voice.js';
 
 const VOLTE = ['EVS', 'AMR-WB', 'AMR'];
 

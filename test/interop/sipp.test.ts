@@ -6,7 +6,7 @@ import { command, needs, shared, sharedFiles } from '../support/needs.js';
 import { freePort, silentPeer } from '../support/ports.js';
 import { run } from '../support/process.js';
 import { LAYOUTS, sipUri, startCore } from '../support/program.js';
-import { sippCommand } from '../support/sipp.js';
+import { sippCommand } from '../support/third-party/sipp.js';
 import {
   ACCEPT,
   ANSWERS,

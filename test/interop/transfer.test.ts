@@ -3,8 +3,8 @@ import { needs } from '../support/needs.js';
 import { freePort } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { APART, ONE_PROCESS, startCore } from '../support/program.js';
-import { sippCommand, startSipp } from '../support/sipp.js';
-import { tsharkCommand, verdictOn, wiretap } from '../support/tshark.js';
+import { sippCommand, startSipp } from '../support/third-party/sipp.js';
+import { tsharkCommand, verdictOn, wiretap } from '../support/third-party/tshark.js';
 import { configFor, PHONE_KEYS } from './calls.js';
 
 const TEXT = 'm=text 5248 RTP/AVP 112\r\na=rtpmap:112 t140/1000';

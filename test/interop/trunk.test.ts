@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { kamailioCommand, passwordOf, startKamailio } from '../support/kamailio.js';
+import { kamailioCommand, passwordOf, startKamailio } from '../support/third-party/kamailio.js';
 import { startSite } from '../support/live-site.js';
 import { needs } from '../support/needs.js';
 import { freePort, LOOPBACK } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { logOf, sipUri } from '../support/program.js';
-import { folderWithPassword } from '../support/sim-trunk.js';
+import { folderWithPassword } from '../simulator/trunk.js';
 
 /** The built program, whose default PSAP is behind Kamailio. */
 function startBehindTrunk({

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { identityAvps, userLocation } from '../../src/lab/policy/rx-avps.js';
-import { AA, AS, avp, DP, DW, message, P, RA, tgpp } from '../support/diameter.js';
+import { AA, AS, avp, DP, DW, message, P, RA, tgpp } from '../simulator/diameter.js';
 import { needs } from '../support/needs.js';
-import { AUDIO, CALL, simRx } from '../support/sim-rx.js';
-import { readFields, tsharkCommand } from '../support/tshark.js';
+import { AUDIO, CALL, simRx } from '../simulator/rx.js';
+import { readFields, tsharkCommand } from '../support/third-party/tshark.js';
 
 /** Every kind of message that the client sends. */
 async function recordAll() {

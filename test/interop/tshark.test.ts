@@ -3,8 +3,8 @@ import { needs } from '../support/needs.js';
 import { freePort } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { APART, startCore } from '../support/program.js';
-import { sippCommand } from '../support/sipp.js';
-import { dissect, tsharkCommand, wiretap } from '../support/tshark.js';
+import { sippCommand } from '../support/third-party/sipp.js';
+import { dissect, tsharkCommand, wiretap } from '../support/third-party/tshark.js';
 import { ACCEPT, ANSWERS, call, CANCELS, configFor, DIALS, IS_CANCELLED, IS_REDIRECTED, IS_REFUSED } from './calls.js';
 
 const KINDS = ['INVITE', 'CANCEL', 'ACK', 'BYE', 'OPTIONS', '100', '180', '200', '300', '380', '403', '404', '487'];

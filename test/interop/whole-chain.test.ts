@@ -1,19 +1,19 @@
 import { expect, onTestFailed, test } from 'vitest';
 import { systemNetwork } from '../../src/sip/transport/system-network.js';
-import { authorization, runAka } from '../ipsec/usim.js';
-import { buildCodecs } from '../support/audio.js';
+import { authorization, runAka } from '../ipsec-kernel/usim.js';
+import { buildCodecs } from './media/audio.js';
 import { afterTest } from '../support/cleanup.js';
-import { AA, ScriptedPeer, ST } from '../support/diameter.js';
-import { LIR, MAR, REALM, SAR, startImsCore, UAR } from '../support/kamailio-ims.js';
-import { kamailioCommand, kamailioIms } from '../support/kamailio.js';
-import { expectAudio, startMediaSite } from '../support/media-site.js';
+import { AA, ScriptedPeer, ST } from '../simulator/diameter.js';
+import { LIR, MAR, REALM, SAR, startImsCore, UAR } from '../support/third-party/kamailio-ims.js';
+import { kamailioCommand, kamailioIms } from '../support/third-party/kamailio.js';
+import { expectAudio, startMediaSite } from './media/media-site.js';
 import { command, needs } from '../support/needs.js';
 import { freePort, LOOPBACK } from '../support/ports.js';
 import { until } from '../support/process.js';
 import { sipUri } from '../support/program.js';
-import { destinationIn } from '../support/rtp.js';
-import { RELAY_ADDRESS, rtpengineCommand } from '../support/rtpengine.js';
-import { uriIn } from '../support/sim-text.js';
+import { destinationIn } from './media/rtp.js';
+import { RELAY_ADDRESS, rtpengineCommand } from '../support/third-party/rtpengine.js';
+import { uriIn } from '../simulator/sip-text.js';
 
 needs(
   kamailioCommand(),

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { MAX_DOCUMENTS, MAX_GEOLOCATION_VALUES, readGeolocation } from '../../src/location/geolocation.js';
-import { SDP } from '../support/sim-text.js';
+import { SDP } from '../simulator/sip-text.js';
 import { invite, MIXED, multipart, part, pidf, pidfPart, point } from './samples.js';
 
 const at = (latitude, id?) => pidfPart(point(`${latitude} 1`), id);

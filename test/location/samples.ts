@@ -1,5 +1,5 @@
 import { parseMessage } from '../../src/sip/message/parse.js';
-import { compose } from '../support/sim-text.js';
+import { compose } from '../simulator/sip-text.js';
 
 const NAMESPACES = Object.entries({
   xmlns: 'urn:ietf:params:xml:ns:pidf',

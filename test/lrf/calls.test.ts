@@ -5,8 +5,8 @@ import { gatherFacts } from '../../src/lrf/facts.js';
 import { RoutingTable } from '../../src/lrf/routing-table.js';
 import { circle, civic, invite, MIXED, multipart, part, pidfPart } from '../location/samples.js';
 import { needs, shared, sharedFiles } from '../support/needs.js';
-import { SDP } from '../support/sim-text.js';
-import { LAYOUTS, PSAPS, World } from '../support/sim-world.js';
+import { SDP } from '../simulator/sip-text.js';
+import { LAYOUTS, PSAPS, World } from '../simulator/world.js';
 import { box, folderWith, lte, polygon } from './setup.js';
 
 const EVERY_BYTE = String.fromCharCode(...Array(256).keys());

@@ -9,12 +9,12 @@ import { redisBackend } from '../../src/store/redis-link.js';
 import { ReplicatedStore } from '../../src/store/replicated-store.js';
 import { circle, invite, pidf } from '../location/samples.js';
 import { temporaryFolder } from '../support/cleanup.js';
-import { ManualClock } from '../support/clock.js';
+import { ManualClock } from '../simulator/clock.js';
 import { needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { redisCommands, startRedis } from '../support/redis.js';
-import { SimBackend } from '../support/sim-backend.js';
-import { IN_NORTH, World } from '../support/sim-world.js';
+import { redisCommands, startRedis } from '../support/third-party/redis.js';
+import { SimBackend } from '../simulator/redis.js';
+import { IN_NORTH, World } from '../simulator/world.js';
 import { load } from './setup.js';
 
 const KEY = '+12025110100';

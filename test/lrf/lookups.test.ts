@@ -5,8 +5,8 @@ import { selfSigned } from '../support/certificate.js';
 import { command, needs } from '../support/needs.js';
 import { freePort } from '../support/ports.js';
 import { until } from '../support/process.js';
-import { SDP } from '../support/sim-text.js';
-import { IN_NORTH, LAYOUTS, LRF, PSAPS, World } from '../support/sim-world.js';
+import { SDP } from '../simulator/sip-text.js';
+import { IN_NORTH, LAYOUTS, LRF, PSAPS, World } from '../simulator/world.js';
 import * as web from '../support/web.js';
 import { box, folderWith, lte, polygon } from './setup.js';
 

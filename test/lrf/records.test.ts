@@ -6,10 +6,10 @@ import { circle, civic, MIXED, multipart, part, pidf, pidfPart } from '../locati
 import { selfSigned } from '../support/certificate.js';
 import { command, needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { ALICE, startWithCore } from '../support/sim-core.js';
-import { SDP, uriIn } from '../support/sim-text.js';
-import { startWithEatf } from '../support/sim-transfer.js';
-import { ECSCF, IN_NORTH, LAYOUTS, LRF, World } from '../support/sim-world.js';
+import { ALICE, startWithCore } from '../simulator/core.js';
+import { SDP, uriIn } from '../simulator/sip-text.js';
+import { startWithEatf } from '../simulator/transfer.js';
+import { ECSCF, IN_NORTH, LAYOUTS, LRF, World } from '../simulator/world.js';
 import { heldRequest, heldResponse, webServer } from '../support/web.js';
 import { folderWith, load, lte } from './setup.js';
 

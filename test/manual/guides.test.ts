@@ -1,11 +1,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { baresipCommand } from '../support/baresip.js';
-import { kamailioCommand } from '../support/kamailio.js';
+import { baresipCommand } from '../support/third-party/baresip.js';
+import { kamailioCommand } from '../support/third-party/kamailio.js';
 import { command, needs, ROOT } from '../support/needs.js';
-import { rtpengineCommand } from '../support/rtpengine.js';
-import { sippCommand } from '../support/sipp.js';
+import { rtpengineCommand } from '../support/third-party/rtpengine.js';
+import { sippCommand } from '../support/third-party/sipp.js';
 import { follow, namespaces } from './guide.js';
 
 const common = [namespaces(), sippCommand(), command('curl'), command('jq'), command('openssl')];

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../src/config/load.js';
 import { createMetrics } from '../../src/ops/metrics.js';
-import { IN_NORTH, LAYOUTS, lteCell, PSAPS, World } from '../support/sim-world.js';
+import { IN_NORTH, LAYOUTS, lteCell, PSAPS, World } from '../simulator/world.js';
 
 const configOf = (data) => parseConfig(stringify(data), '.').config;
 

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { FileStore } from '../../src/store/file-store.js';
 import { temporaryFolder } from '../support/cleanup.js';
-import { ManualClock } from '../support/clock.js';
+import { ManualClock } from '../simulator/clock.js';
 import { until } from '../support/process.js';
 
 const newPath = () => join(temporaryFolder(), 'state.db');

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { ALICE, startWithCore } from '../support/sim-core.js';
-import { E_STN_SR, INSTANCE, MSC, mscSdp, psapSdp } from '../support/sim-transfer.js';
-import { EATF, PSAPS } from '../support/sim-world.js';
+import { ALICE, startWithCore } from '../simulator/core.js';
+import { E_STN_SR, INSTANCE, MSC, mscSdp, psapSdp } from '../simulator/transfer.js';
+import { EATF, PSAPS } from '../simulator/world.js';
 
 // Written by the first release, and never to be written again: a later format gets a file of its own beside it.
 const FILE = new URL('format-1.jsonl', import.meta.url);

@@ -9,7 +9,7 @@ import { ReplicatedStore } from '../../src/store/replicated-store.js';
 import { selfSigned } from '../support/certificate.js';
 import { command, needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { redisCommands, startCluster, startRedis, startSentinel, tlsLines } from '../support/redis.js';
+import { redisCommands, startCluster, startRedis, startSentinel, tlsLines } from '../support/third-party/redis.js';
 
 const KEY = 'sos:record:things:';
 

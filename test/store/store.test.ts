@@ -5,9 +5,9 @@ import { MemoryStore } from '../../src/store/memory-store.js';
 import { redisBackend } from '../../src/store/redis-link.js';
 import { ReplicatedStore } from '../../src/store/replicated-store.js';
 import { afterSuite, temporaryFolder } from '../support/cleanup.js';
-import { ManualClock } from '../support/clock.js';
+import { ManualClock } from '../simulator/clock.js';
 import { needs } from '../support/needs.js';
-import { redisCommands, startRedis } from '../support/redis.js';
+import { redisCommands, startRedis } from '../support/third-party/redis.js';
 
 describe.each(['memory', 'file', 'Redis'])('the %s store', (kind) => {
   const cleanup = afterSuite();

@@ -7,11 +7,11 @@ import { FileStore } from '../../src/store/file-store.js';
 import { redisBackend } from '../../src/store/redis-link.js';
 import { ReplicatedStore } from '../../src/store/replicated-store.js';
 import { temporaryFolder } from '../support/cleanup.js';
-import { ManualClock } from '../support/clock.js';
+import { ManualClock } from '../simulator/clock.js';
 import { needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { redisCommands, startRedis } from '../support/redis.js';
-import { SimBackend } from '../support/sim-backend.js';
+import { redisCommands, startRedis } from '../support/third-party/redis.js';
+import { SimBackend } from '../simulator/redis.js';
 
 const HOUR = 3_600_000;
 const WRONG = [

@@ -2,7 +2,7 @@ import { systemNetwork } from '../../src/sip/transport/system-network.js';
 import { afterTest } from './cleanup.js';
 import { freePort, LOOPBACK } from './ports.js';
 import { until } from './process.js';
-import { SimPeer } from './sim-peer.js';
+import { SimPeer } from '../simulator/peer.js';
 
 const network = { ...systemNetwork, clock: { now: () => Date.now(), advance: async () => {} } };
 

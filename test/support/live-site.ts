@@ -3,7 +3,7 @@ import { livePeer } from './live-peer.js';
 import { freePort, LOOPBACK } from './ports.js';
 import { Child } from './process.js';
 import { configFile, SECRET, startProgram } from './program.js';
-import { SDP } from './sim-text.js';
+import { SDP } from '../simulator/sip-text.js';
 
 /**
  * The built program with a registrar, a PSAP and a phone on real sockets. `change` gets the configuration and the site,

@@ -25,10 +25,10 @@ import type { PolicyClient } from '../qos/policy-client.js';
 import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address.js';
 import type { Calls } from '../sip/call/calls.js';
 import { type Clock, toWall } from '../sip/clock.js';
-import { Edge } from '../sip/edge.js';
+import { EdgeProxy } from '../sip/edge-proxy.js';
 import type { SipEvent } from '../sip/events.js';
 import { parseSipUri, type SipUri } from '../sip/message/uri.js';
-import { Gate } from '../sip/overload/gate.js';
+import { OverloadGate } from '../sip/overload/gate.js';
 import type { LoadMeter } from '../sip/overload/throttle.js';
 import { Proxy } from '../sip/proxy/proxy.js';
 import { Signer } from '../sip/signer.js';
@@ -302,7 +302,7 @@ export class Roles {
     const trusted = { has: (address: string): boolean => this.trusted.has(address) };
     const facesPhones = role === 'pcscf';
     const tap = this.environment.taps?.[role];
-    const edge = drachtio && new Edge(drachtio.sip, new Signer(secret, 'edge', previousSecret));
+    const edge = drachtio && new EdgeProxy(drachtio.sip, new Signer(secret, 'edge', previousSecret));
     const stack = new Stack({
       limits,
       clock,
@@ -316,7 +316,7 @@ export class Roles {
       edge,
       localHops: this.localHops,
     });
-    stack.gate = new Gate(stack, limits, this.environment.newLoadMeter);
+    stack.gate = new OverloadGate(stack, limits, this.environment.newLoadMeter);
     const running = { stack, emit, health: new TargetHealth(stack, failover.probeIntervalMs) };
     this.running.set(role, running);
     for (const [index, at] of listen.entries()) {

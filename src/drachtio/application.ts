@@ -3,7 +3,7 @@ import { classifyWithoutLists } from '../emergency/identifiers.js';
 import type { Judge, Ruling } from '../emergency/ruling.js';
 import { SOS } from '../emergency/service-urn.js';
 import type { Clock } from '../sip/clock.js';
-import { type Edge, type Stamp, STAMP_HEADER, uriOf } from '../sip/edge.js';
+import { type EdgeProxy, type EdgeStamp, STAMP_HEADER, uriOf } from '../sip/edge-proxy.js';
 import type { SipEvent } from '../sip/events.js';
 import { createResponse } from '../sip/message/build.js';
 import type { Request, Response } from '../sip/message/message.js';
@@ -22,7 +22,7 @@ const RANG_TOO_LONG_MS = 180_000;
 const HOSTLESS = /^(?:tel|fax|modem|cid):/i;
 
 export interface ApplicationOptions {
-  readonly edge: Edge;
+  readonly edge: EdgeProxy;
   /** Between the P-CSCF's listener and the edge. */
   readonly link: Flow;
   readonly judge: Judge;
@@ -67,7 +67,7 @@ export class Application {
     if (!handled) this.attempt(undefined, () => arrival.forward({ destinations: [link.listener.uri()] }));
   }
 
-  private fromPhone(arrival: Arrival, request: Request, stamp: Stamp): void {
+  private fromPhone(arrival: Arrival, request: Request, stamp: EdgeStamp): void {
     const { edge, link, silenceMs, clock } = this.options;
     const ruled = mayBePing(request) ? undefined : this.rule(request, stamp);
     const ruling = this.refuseTel(request, ruled) ?? ruled;
@@ -114,7 +114,7 @@ export class Application {
   }
 
   /** The request also returns after a failure response of the P-CSCF. The server prefers a 4xx, 5xx or 6xx to this. */
-  private lastResort(request: Request, stamp: Stamp): Response {
+  private lastResort(request: Request, stamp: EdgeStamp): Response {
     if (stamp.uri) request.uriText = stamp.uri;
     const ruled = this.rule(request, stamp)?.response;
     return ruled?.status === 380 ? ruled : this.bareRedirect(request);
@@ -150,7 +150,7 @@ export class Application {
     emit(decision);
   }
 
-  private rule(request: Request, { phone }: Stamp): Ruling | undefined {
+  private rule(request: Request, { phone }: EdgeStamp): Ruling | undefined {
     const { judge, link } = this.options;
     return this.attempt(request.callId, () => judge(request, { ...link, phone }));
   }

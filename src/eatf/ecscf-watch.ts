@@ -1,11 +1,11 @@
 import type { Liveness, Waiter } from '../sip/health/liveness.js';
 import type { TargetHealth } from '../sip/health/target-health.js';
-import type { WatchedTarget } from '../sip/health/watched-target.js';
+import type { MonitoredTarget } from '../sip/health/monitored-target.js';
 import type { Flow } from '../sip/transport/flow.js';
 
 /** A caller may queue for hours without a message, so only probes can show that the E-CSCF has died with the INVITE. */
 export class EcscfWatch implements Waiter {
-  private target: WatchedTarget | undefined;
+  private target: MonitoredTarget | undefined;
   private liveness: Liveness | undefined;
   private presumed = false;
 

@@ -2,7 +2,7 @@ import { formatHostPort } from '../sip/address.js';
 import { Dialog } from '../sip/dialog.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { detached } from '../sip/message/syntax.js';
-import { beyondEarlyRequests } from '../sip/proxy/answers.js';
+import { beyondEarlyRequests } from '../sip/proxy/invite-2xx.js';
 import type { Stack } from '../sip/stack.js';
 import type { ClientUser } from '../sip/transaction/client.js';
 import type { Flow } from '../sip/transport/flow.js';

@@ -7,7 +7,7 @@ import type { SipUri } from '../sip/message/uri.js';
 import type { Stack } from '../sip/stack.js';
 import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
-import { INDIFFERENT } from '../sip/transaction/transaction-layer.js';
+import { IGNORE_OUTCOME } from '../sip/transaction/transaction-layer.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import type { CallEvents } from './call-events.js';
@@ -111,7 +111,7 @@ export class Leg {
   }
 
   /** Returns the means to cancel it. Of a 2xx to an INVITE, the user hears once, and must `acknowledge` it. */
-  send(request: Request, user: ClientUser = INDIFFERENT): () => void {
+  send(request: Request, user: ClientUser = IGNORE_OUTCOME): () => void {
     const { stack } = this.context;
     this.context.changed();
     let transaction: ClientTransaction | undefined;

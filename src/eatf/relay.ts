@@ -3,7 +3,7 @@ import { createResponse } from '../sip/message/build.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import { maxForwards } from '../sip/message/validate.js';
 import { Alarm } from '../sip/clock.js';
-import { TIMER_C_MS } from '../sip/proxy/patience.js';
+import { TIMER_C_MS } from '../sip/proxy/search-timers.js';
 import type { Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { IncomingInvite } from '../sip/ua/incoming-invite.js';

@@ -8,7 +8,7 @@ import type { Request, Response } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { maxForwards } from '../sip/message/validate.js';
-import { TIMER_C_MS } from '../sip/proxy/patience.js';
+import { TIMER_C_MS } from '../sip/proxy/search-timers.js';
 import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js';
 import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 import { Delivery } from '../sip/transport/delivery.js';

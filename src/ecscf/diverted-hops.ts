@@ -62,7 +62,7 @@ export function divertedHops(request: Request, candidates: Candidates, diversion
   for (const { psap, lastResort = false, move } of order) {
     for (const hop of hopsTo(targetsOf(psap).filter(isNew), [], bgcfs)) {
       if (told.has(addressOf(hop.target)) || psaps.at(hop.target))
-        diverted.push({ ...hop, lastResort: isDefault(hop), ringingMs: DIVERTED_RINGING_MS });
+        diverted.push({ ...hop, lastResort: isDefault(hop), unstaffed: true, ringingMs: DIVERTED_RINGING_MS });
       else staffed.push({ ...hop, lastResort: lastResort || isDefault(hop), move });
     }
   }
@@ -78,7 +78,7 @@ export function hopsAwayFrom(
   diversions: Diversions,
 ): Hop[] | undefined {
   const psaps = new DivertedPsaps(diversions, (psap) => targetsNamed(psap, candidates));
-  if (ringing.ringingMs || !psaps.at(ringing.target)) return undefined;
+  if (ringing.unstaffed || !psaps.at(ringing.target)) return undefined;
   const { found, defaults, bgcfs } = candidates;
   // A redirection may have led to an address that was never among the call's own.
   const hops = divertedHops(request, candidates, diversions) ?? hopsTo(found, defaults, bgcfs);

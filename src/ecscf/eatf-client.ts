@@ -6,8 +6,8 @@ import { inviteKeyOf } from '../sip/call/calls.js';
 import type { Request } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Patience } from '../sip/proxy/patience.js';
-import type { Plan } from '../sip/proxy/plan.js';
+import type { SearchTimers } from '../sip/proxy/search-timers.js';
+import type { ForwardingPlan } from '../sip/proxy/forwarding-plan.js';
 import type { TargetHealth } from '../sip/health/target-health.js';
 import { EatfVisit } from './eatf-visit.js';
 
@@ -60,9 +60,9 @@ export class EatfClient {
   anchor(
     context: ProxyContext,
     request: Request,
-    overall: Patience,
-    hooks: Pick<Plan, 'kind' | 'response'>,
-    skip: (patience: Patience) => void,
+    overall: SearchTimers,
+    hooks: Pick<ForwardingPlan, 'kind' | 'response'>,
+    skip: (timers: SearchTimers) => void,
   ): void {
     const { stack } = context;
     const deadlineMs = Math.min(ALL_EATFS_MS, overall.deadlineMs / 2);
@@ -76,7 +76,7 @@ export class EatfClient {
     context.forward({
       request,
       targets: this.alive(),
-      patience: {
+      timers: {
         ...overall,
         silenceMs: EATF_WAIT_MS,
         tryingMs: EATF_WAIT_MS,

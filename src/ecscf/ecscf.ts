@@ -1,7 +1,7 @@
 import type { EcscfConfig } from '../config/roles/ecscf.js';
 import { admit } from '../emergency/admission.js';
 import type { Move } from '../emergency/diversion.js';
-import { actionableResponse, patienceWithPsaps, timeLeft } from '../emergency/failover.js';
+import { actionableResponse, psapTimers, timeLeft } from '../emergency/failover.js';
 import { Classifier } from '../emergency/identifiers.js';
 import { asksForPrivacy } from '../emergency/privacy.js';
 import { forTestCall, NO_PSAP, NO_TEST_CALLS } from '../emergency/psap.js';
@@ -10,16 +10,16 @@ import { isTestRefusal, type TestCallResult } from '../emergency/test-call.js';
 import { screen } from '../emergency/trust-domain.js';
 import { isAcknowledgedRefusal } from '../location/ecall.js';
 import { Calls } from '../sip/call/calls.js';
-import type { CallKind, Party, Side } from '../sip/call/kind.js';
+import type { CallKind, Party, Side } from '../sip/call/call-kind.js';
 import { Field } from '../sip/message/field.js';
 import type { Message, Request, Response } from '../sip/message/message.js';
 import { looseRoute } from '../sip/message/uri.js';
 import type { GiveUpCause, ProxyContext } from '../sip/proxy/context.js';
-import type { Patience } from '../sip/proxy/patience.js';
-import type { Failure, ResumedPlan } from '../sip/proxy/plan.js';
+import type { SearchTimers } from '../sip/proxy/search-timers.js';
+import type { Failure, ResumedPlan } from '../sip/proxy/forwarding-plan.js';
 import type { CancelTarget, InDialogRequest, ProxyRole } from '../sip/proxy/role.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
-import { disguise } from '../sip/trunk/trunk-leg.js';
+import { anonymize } from '../sip/trunk/trunk-leg.js';
 import { addNenaIdentifiers, supplyCallbackNumber } from './call-identifiers.js';
 import { defaultLocationFor } from './default-location.js';
 import { DialogNotifier } from './dialog-notifier.js';
@@ -38,7 +38,8 @@ import { cancelsFor, markPartsOptional, reduceToSdp, TrunkLegs } from './trunks.
 
 const takesTests = ({ target }: Hop): boolean | undefined => target.testCalls;
 
-const divertedLast = (hops: readonly Hop[]): Hop[] => hops.toSorted((a, b) => (a.ringingMs ?? 0) - (b.ringingMs ?? 0));
+const divertedLast = (hops: readonly Hop[]): Hop[] =>
+  hops.toSorted((a, b) => (a.unstaffed ? 1 : 0) - (b.unstaffed ? 1 : 0));
 
 const assertedNumber = ({ emergencyNumber }: EcscfConfig): Field =>
   Field.of('P-Asserted-Identity', `<tel:${emergencyNumber}>`);
@@ -110,16 +111,16 @@ export class Ecscf implements ProxyRole {
 
     const request = received.clone().remove('route').remove('proxy-require');
     request.uriText = admission.call.urn;
-    const patience = patienceWithPsaps(config.failover, this.eatf.timeLeft(context) ?? timeLeft(received));
+    const timers = psapTimers(config.failover, this.eatf.timeLeft(context) ?? timeLeft(received));
     const pass = this.eatf.recognize(context);
     if (pass === 'stale') return context.reply(410, 'Gone On Without The EATF');
-    context.fallback = () => this.route(context, request.clone(), patience, NO_ANSWER, false);
+    context.fallback = () => this.route(context, request.clone(), timers, NO_ANSWER, false);
     context.keepTrying();
     // A transfer finds its call by the device, and must never find a test in place of the real call.
     if (pass === 'returned' || admission.call.test || !this.eatf.wants(request))
-      return this.locate(context, request, patience);
+      return this.locate(context, request, timers);
     const hooks = { kind: TO_EATF, response: (response: Response) => this.markAsEmergency(response) };
-    this.eatf.anchor(context, request.clone(), patience, hooks, (left) => this.locate(context, request, left));
+    this.eatf.anchor(context, request.clone(), timers, hooks, (left) => this.locate(context, request, left));
   }
 
   requestWithoutToken(context: ProxyContext): boolean {
@@ -150,7 +151,7 @@ export class Ecscf implements ProxyRole {
     const { config, emit } = this.options;
     const plan = {
       ...this.unlessTest(kind.test),
-      patience: patienceWithPsaps(config.failover),
+      timers: psapTimers(config.failover),
     };
     if (kind === TO_EATF) return plan;
     context.onCancel = () => emit(result(context, 'cancelled', 487));
@@ -170,7 +171,7 @@ export class Ecscf implements ProxyRole {
       const request = blank.clone();
       address(request, hop);
       // Nothing says whether its INVITE asked for privacy, and it is the branch that finds that INVITE.
-      if (ecscf.privacy === 'withhold') disguise(request);
+      if (ecscf.privacy === 'withhold') anonymize(request);
       return cancelsFor(request, hop).map((one) => ({ hop: hop.proxy ?? hop.uri, request: one }));
     });
     const anchors = cancel.field('route')?.address?.sipUri?.user === undefined ? eatfs : [];
@@ -190,20 +191,20 @@ export class Ecscf implements ProxyRole {
     return known;
   }
 
-  private locate(context: ProxyContext, request: Request, patience: Patience): void {
+  private locate(context: ProxyContext, request: Request, timers: SearchTimers): void {
     const { config, ecscf, emit } = this.options;
     context.onCancel = () => emit(result(context, 'cancelled', 487));
     // The LRF must have it too, for a PSAP that asks by its key (TS 23.167 7.4).
     if (ecscf.nonDialablePrefix) supplyCallbackNumber(request, ecscf.nonDialablePrefix, config.network);
     const call = context.openCall(kindToPsap(false, isTest(request)));
     if (call) this.report(request, () => this.notifier.routing(call, false));
-    this.lrf.ask(context, request, patience, (answer) => this.route(context, request.clone(), patience, answer));
+    this.lrf.ask(context, request, timers, (answer) => this.route(context, request.clone(), timers, answer));
   }
 
   private route(
     context: ProxyContext,
     request: Request,
-    patience: Patience,
+    timers: SearchTimers,
     { psaps: named, forDefault, order, refusesTest }: LrfAnswer,
     mayDivert = true,
   ): void {
@@ -249,7 +250,7 @@ export class Ecscf implements ProxyRole {
     context.forward<Hop>({
       request,
       targets: ordered,
-      patience,
+      timers,
       kind: kindToPsap(isPrivate, test),
       allows: (hop, flow) => !hop.stranger || mayRedirectTo(stack, request, hop, flow),
       redirected({ target, response }, failures) {

@@ -1,6 +1,6 @@
 import type { Move } from '../emergency/diversion.js';
 import type { PsapTarget } from '../emergency/psap.js';
-import type { Listed } from '../sip/health/target-health.js';
+import type { ListedTarget } from '../sip/health/target-health.js';
 import type { Request } from '../sip/message/message.js';
 import { looseRoute, type SipUri, withoutHeaders } from '../sip/message/uri.js';
 
@@ -15,6 +15,7 @@ export interface Hop {
   readonly stranger?: boolean;
   readonly probe?: boolean;
   /** Set for a PSAP whose own calls are diverted. */
+  readonly unstaffed?: boolean;
   readonly ringingMs?: number | undefined;
   /** The diversion that has put this hop where it is. */
   readonly move?: Move | undefined;
@@ -23,7 +24,7 @@ export interface Hop {
 export const nameOf = ({ uri }: PsapTarget): string => (uri.kind === 'sip' ? withoutHeaders(uri) : uri.text);
 
 /** What the E-CSCF watches of a PSAP's URI. Without an outbound proxy, a number has only the BGCFs. */
-export function listed({ uri, psap: owner, probe, outboundProxy: proxy }: PsapTarget): Listed[] {
+export function listed({ uri, psap: owner, probe, outboundProxy: proxy }: PsapTarget): ListedTarget[] {
   if (uri.kind === 'sip') return [{ uri, owner, probe, proxy }];
   return proxy ? [{ uri: proxy, owner, probe }] : [];
 }

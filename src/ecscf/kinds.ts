@@ -1,4 +1,4 @@
-import type { CallKind, Party } from '../sip/call/kind.js';
+import type { CallKind, Party } from '../sip/call/call-kind.js';
 
 const party = (label: string): Party => ({ label, isPhone: false });
 const psap = (label: string): Party => ({ ...party(label), mayBeBehindNat: true });

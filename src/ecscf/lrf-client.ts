@@ -1,13 +1,13 @@
 import type { Choice } from '../emergency/diversion.js';
 import type { EmitRoleEvent } from '../emergency/events.js';
-import { patienceWithLrfs, TIME_LEFT_PARAM, USUAL_LRF_MS } from '../emergency/failover.js';
+import { lrfTimers, TIME_LEFT_PARAM, USUAL_LRF_MS } from '../emergency/failover.js';
 import { FALLBACK_CONTACT, readOrder } from '../emergency/psap-order.js';
 import { fromContacts, NO_TEST_CALLS, type PsapTarget, redirectsIn } from '../emergency/psap.js';
 import { isTest, targetFailed, targetTried } from '../emergency/reporting.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import { Budget, type Patience } from '../sip/proxy/patience.js';
+import { TimeBudget, type SearchTimers } from '../sip/proxy/search-timers.js';
 import type { TargetHealth } from '../sip/health/target-health.js';
 
 const MAX_CONTACTS = 16;
@@ -48,23 +48,23 @@ export class LrfClient {
     private readonly emit: EmitRoleEvent,
   ) {}
 
-  ask(context: ProxyContext, request: Request, overall: Patience, found: (answer: LrfAnswer) => void): void {
+  ask(context: ProxyContext, request: Request, overall: SearchTimers, found: (answer: LrfAnswer) => void): void {
     const lrfs = this.uris().map((uri) => ({ uri }));
     if (lrfs.length === 0) return found(NO_ANSWER);
-    const patience = patienceWithLrfs(this.lrfMs(), overall, context.elapsedMs);
-    const budget = new Budget(patience, context.receivedAt);
+    const timers = lrfTimers(this.lrfMs(), overall, context.elapsedMs);
+    const budget = new TimeBudget(timers, context.receivedAt);
     let untried = lrfs.length;
     let answer: LrfAnswer | undefined;
     context.forward({
       request: request.clone(),
       targets: this.health.order(lrfs, request),
-      patience,
+      timers,
       health: isTest(request) ? undefined : this.health,
       isQuery: true,
       address: (copy, { uri }) => {
         this.emit(targetTried(context, 'lrf', uri));
         // An LRF that asks other servers must know when it has less than the usual time.
-        const waitMs = budget.silence(context.stack.clock.now(), Math.max(--untried, 0));
+        const waitMs = budget.responseTimeout(context.stack.clock.now(), Math.max(--untried, 0));
         copy.prepend('Route', looseRoute(uri, waitMs < USUAL_LRF_MS ? `;${TIME_LEFT_PARAM}=${waitMs}` : ''));
       },
       nextTarget: (failure) => {

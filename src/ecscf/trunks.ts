@@ -4,7 +4,7 @@ import type { Request, Response } from '../sip/message/message.js';
 import { detached, paramName, split } from '../sip/message/syntax.js';
 import type { Stack } from '../sip/stack.js';
 import type { Flow } from '../sip/transport/flow.js';
-import { rename, renumber, type TrunkLeg } from '../sip/trunk/trunk-leg.js';
+import { replaceUri, renumber, type TrunkLeg } from '../sip/trunk/trunk-leg.js';
 import { TrunkRequest } from '../sip/trunk/trunk-request.js';
 import { type Hop, nameOf } from './hops.js';
 
@@ -44,7 +44,7 @@ export class TrunkLegs {
 
 /** The CANCELs that may match an INVITE which went to that hop: at once, or after one challenge. */
 export function cancelsFor(cancel: Request, hop: Hop): Request[] {
-  rename(cancel, 'To', aliasOf(hop));
+  replaceUri(cancel, 'To', aliasOf(hop));
   if (!hop.target.account) return [cancel];
   const second = cancel.clone();
   renumber(second, (cancel.cseq?.number ?? 0) + 1);

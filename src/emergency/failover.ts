@@ -1,6 +1,6 @@
 import type { Request, Response } from '../sip/message/message.js';
-import type { Patience } from '../sip/proxy/patience.js';
-import type { Failure } from '../sip/proxy/plan.js';
+import type { SearchTimers } from '../sip/proxy/search-timers.js';
+import type { Failure } from '../sip/proxy/forwarding-plan.js';
 
 export interface FailoverTimes {
   readonly silenceMs: number;
@@ -29,7 +29,7 @@ export function timeLeft(request: Request): number | undefined {
 /** Three targets may each say only 100 Trying. A phone waits 15 to 20 s for an 18x. */
 const ceilingMs = ({ tryingMs }: FailoverTimes): number => Math.max(3 * tryingMs + 1000, PCSCF_DEADLINE_MS);
 
-export function patienceWithEcscfs(times: FailoverTimes): Patience {
+export function ecscfTimers(times: FailoverTimes): SearchTimers {
   return {
     silenceMs: times.silenceMs,
     tryingMs: times.tryingMs,
@@ -41,7 +41,7 @@ export function patienceWithEcscfs(times: FailoverTimes): Patience {
   };
 }
 
-export function patienceWithPsaps(times: FailoverTimes, timeLeftMs = PCSCF_DEADLINE_MS): Patience {
+export function psapTimers(times: FailoverTimes, timeLeftMs = PCSCF_DEADLINE_MS): SearchTimers {
   return {
     silenceMs: times.silenceMs,
     tryingMs: times.tryingMs,
@@ -56,7 +56,7 @@ export function patienceWithPsaps(times: FailoverTimes, timeLeftMs = PCSCF_DEADL
  * A coarse route in time is worth more than an exact one too late. So all LRFs together get twice `lrfMs`, and of the
  * time that is left at most half, or the greater share that `lrfMs` is of the whole.
  */
-export function patienceWithLrfs(lrfMs: number, overall: Patience, elapsedMs: number): Patience {
+export function lrfTimers(lrfMs: number, overall: SearchTimers, elapsedMs: number): SearchTimers {
   const leftMs = overall.deadlineMs - elapsedMs;
   const shareMs = Math.max(leftMs / 2, Math.floor((leftMs * lrfMs) / (PCSCF_DEADLINE_MS - HOP_MARGIN_MS)));
   // Counted from now: an EATF may have had the call for long.

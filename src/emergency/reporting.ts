@@ -1,6 +1,6 @@
 import { type SipUri, withoutHeaders } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Failure } from '../sip/proxy/plan.js';
+import type { Failure } from '../sip/proxy/forwarding-plan.js';
 import { readTested } from './dialled.js';
 import type { RoleEvent } from './events.js';
 

@@ -1,8 +1,8 @@
 import type { Call } from '../sip/call/call.js';
-import { calleeTag, type Hold, type OfferOrAnswer } from '../sip/call/hold.js';
-import { opposite, type Side } from '../sip/call/kind.js';
+import { calleeTag, type PendingEdit, type OfferOrAnswer } from '../sip/call/message-queue.js';
+import { opposite, type Side } from '../sip/call/call-kind.js';
 import type { Message, Request } from '../sip/message/message.js';
-import { RELAYED } from '../sip/proxy/via-ticket.js';
+import { RELAYED } from '../sip/proxy/via-token.js';
 import { Budget } from './budget.js';
 import { CallRelay, type RelayContext } from './call-relay.js';
 import { MediaWatch } from './media-watch.js';
@@ -21,7 +21,7 @@ function replace(message: Message, received: Sdp, sdp: Sdp | undefined): void {
   if (sdp && writeSdp(sdp) !== writeSdp(received)) setSdp(message, sdp);
 }
 
-const atOnce = (edit: Edit): Hold => ({ limitMs: HOLD_SLACK_MS, edit: Promise.resolve(edit), otherwise: edit });
+const atOnce = (edit: Edit): PendingEdit => ({ limitMs: HOLD_SLACK_MS, edit: Promise.resolve(edit), otherwise: edit });
 
 /** The media of one call: finds the offer that each answer belongs to, and edits the messages. */
 export class CallMedia {
@@ -48,7 +48,7 @@ export class CallMedia {
     this.watch.start();
   }
 
-  pass({ sender, part, message, request }: OfferOrAnswer): Hold | undefined {
+  pass({ sender, part, message, request }: OfferOrAnswer): PendingEdit | undefined {
     const { call } = this;
     const { negotiation } = this.relay;
     const sdp = sdpOf(message);
@@ -99,7 +99,12 @@ export class CallMedia {
   }
 
   /** The responses to the first INVITE come from one PSAP after another, and repeat themselves (RFC 6337 3.1). */
-  private inFirstResponse(tag: string, sdp: Sdp, part: OfferOrAnswer['part'], { via }: Message): Hold | undefined {
+  private inFirstResponse(
+    tag: string,
+    sdp: Sdp,
+    part: OfferOrAnswer['part'],
+    { via }: Message,
+  ): PendingEdit | undefined {
     const { negotiation } = this.relay;
     const [{ initial }, agreed] = [negotiation, negotiation.agreed(tag)];
     if (agreed && agreed.id !== initial?.id) return this.repeat(agreed, sdp);
@@ -110,7 +115,7 @@ export class CallMedia {
     return part === 'offer' ? this.offer('callee', tag, sdp, true) : undefined;
   }
 
-  private offer(sender: Side, tag: string | undefined, sdp: Sdp, isInitial: boolean): Hold {
+  private offer(sender: Side, tag: string | undefined, sdp: Sdp, isInitial: boolean): PendingEdit {
     const { relay } = this;
     const { negotiation } = relay;
     const send = (offer: Offer) => (message: Message) => {
@@ -132,7 +137,7 @@ export class CallMedia {
     });
   }
 
-  private answer(offer: Offer, tag: string, sdp: Sdp): Hold {
+  private answer(offer: Offer, tag: string, sdp: Sdp): PendingEdit {
     const { relay } = this;
     const agreed = relay.negotiation.agreed(tag);
     const isRepeated =
@@ -149,7 +154,7 @@ export class CallMedia {
   }
 
   /** The receiver gets what it has had. The relay may have served another dialog meanwhile. */
-  private repeat(agreed: Agreement, sdp: Sdp, receiver: Side = 'caller'): Hold {
+  private repeat(agreed: Agreement, sdp: Sdp, receiver: Side = 'caller'): PendingEdit {
     const { relay } = this;
     const sent = receiver === agreed.offerer ? agreed.sentAnswer : agreed.sentOffer;
     const isUntouched = agreed.server === undefined && !relay.hasRelayed;
@@ -160,7 +165,7 @@ export class CallMedia {
   }
 
   /** If a relay has the call, it has the offer too. If none has, the offer went direct, unless we know better. */
-  private answerToLostOffer(sender: Side, tag: string, sdp: Sdp, wasRelayed = false): Hold | undefined {
+  private answerToLostOffer(sender: Side, tag: string, sdp: Sdp, wasRelayed = false): PendingEdit | undefined {
     if (!this.isInherited) return undefined;
     const { relay } = this;
     return this.hold(ANSWER_SHARE, undefined, async (deadline) => {
@@ -188,7 +193,7 @@ export class CallMedia {
     this.watch.agreed(agreement);
   }
 
-  private hold(share: number, otherwise: Edit | undefined, work: (deadline: number) => Promise<Edit>): Hold {
+  private hold(share: number, otherwise: Edit | undefined, work: (deadline: number) => Promise<Edit>): PendingEdit {
     const edit = this.budget.spend(share, work);
     edit.catch((error: unknown) => this.context.stack.emit({ type: 'exception', error, callId: this.call.callId }));
     return { limitMs: this.budget.limitMs(share) + HOLD_SLACK_MS, edit, otherwise };

@@ -1,6 +1,6 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import type { Call } from '../sip/call/call.js';
-import { opposite, type Side } from '../sip/call/kind.js';
+import { opposite, type Side } from '../sip/call/call-kind.js';
 import type { Stack } from '../sip/stack.js';
 import type { Store } from '../store/store.js';
 import { keepOffered, picksUnoffered, speechOf } from './codecs.js';

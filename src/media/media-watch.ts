@@ -1,6 +1,6 @@
 import type { MediaEnd, SilentEnd } from '../emergency/events.js';
 import type { Call } from '../sip/call/call.js';
-import type { Side } from '../sip/call/kind.js';
+import type { Side } from '../sip/call/call-kind.js';
 import { Alarm } from '../sip/clock.js';
 import type { CallRelay, RelayContext } from './call-relay.js';
 import { type Agreement, codecOf } from './negotiation.js';

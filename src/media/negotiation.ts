@@ -1,4 +1,4 @@
-import type { Side } from '../sip/call/kind.js';
+import type { Side } from '../sip/call/call-kind.js';
 import type { Dictionary } from './bencode.js';
 import { type Codec, speechOf } from './codecs.js';
 import { type Sdp, writeSdp } from './sdp.js';

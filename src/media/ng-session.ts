@@ -1,7 +1,7 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { familyOf } from '../sip/address.js';
 import type { Call } from '../sip/call/call.js';
-import { opposite, type Side } from '../sip/call/kind.js';
+import { opposite, type Side } from '../sip/call/call-kind.js';
 import type { Clock } from '../sip/clock.js';
 import type { Dictionary } from './bencode.js';
 import { inFramesOf20Ms, keepOffered, reserveTypesBelow, withOfferedEvents } from './codecs.js';

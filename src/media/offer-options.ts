@@ -1,6 +1,6 @@
 import { familyOf } from '../sip/address.js';
 import type { Call } from '../sip/call/call.js';
-import { opposite, type Side } from '../sip/call/kind.js';
+import { opposite, type Side } from '../sip/call/call-kind.js';
 import type { Dictionary } from './bencode.js';
 import { AMR, type Codec, G711, PLACEHOLDER, speechOf } from './codecs.js';
 import type { Offer } from './negotiation.js';

@@ -1,4 +1,4 @@
-import type { Side } from '../sip/call/kind.js';
+import type { Side } from '../sip/call/call-kind.js';
 import { asDictionary, asList, type Bencoded, type Dictionary } from './bencode.js';
 
 /** The RTP packets that a relay has taken from each end, and the audio that it has dropped. `text` is undefined without such a stream. */

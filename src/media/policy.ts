@@ -1,6 +1,6 @@
 import type { Address } from '../sip/address.js';
 import type { Call } from '../sip/call/call.js';
-import type { Side } from '../sip/call/kind.js';
+import type { Side } from '../sip/call/call-kind.js';
 import type { Sdp } from './sdp.js';
 
 /** The `rtpengine` section of a role. */

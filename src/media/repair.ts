@@ -1,6 +1,6 @@
 import type { MediaRepair } from '../emergency/events.js';
 import type { Call } from '../sip/call/call.js';
-import type { Side } from '../sip/call/kind.js';
+import type { Side } from '../sip/call/call-kind.js';
 import { reinvite, release } from '../sip/call/own-requests.js';
 import type { Response } from '../sip/message/message.js';
 import type { CallRelay, RelayContext } from './call-relay.js';

@@ -1,4 +1,4 @@
-import type { Side } from '../sip/call/kind.js';
+import type { Side } from '../sip/call/call-kind.js';
 import type { Counts } from './packet-counts.js';
 
 interface Source {

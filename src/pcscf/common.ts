@@ -6,7 +6,7 @@ import { formatHostPort } from '../sip/address.js';
 import type { Request } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { Failure } from '../sip/proxy/plan.js';
+import type { Failure } from '../sip/proxy/forwarding-plan.js';
 import type { Signer } from '../sip/signer.js';
 import type { Stack } from '../sip/stack.js';
 import type { TargetHealth } from '../sip/health/target-health.js';

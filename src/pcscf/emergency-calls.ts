@@ -1,9 +1,4 @@
-import {
-  actionableResponse,
-  isCompletedElsewhere,
-  patienceWithEcscfs,
-  TIME_LEFT_PARAM,
-} from '../emergency/failover.js';
+import { actionableResponse, isCompletedElsewhere, ecscfTimers, TIME_LEFT_PARAM } from '../emergency/failover.js';
 import type { Classification } from '../emergency/identifiers.js';
 import { NO_PSAP } from '../emergency/psap.js';
 import { result, targetFailed, targetTried } from '../emergency/reporting.js';
@@ -12,7 +7,7 @@ import { isAcknowledgedRefusal } from '../location/ecall.js';
 import type { Request, Response } from '../sip/message/message.js';
 import { looseRoute } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import type { ResumedPlan } from '../sip/proxy/plan.js';
+import type { ResumedPlan } from '../sip/proxy/forwarding-plan.js';
 import type { CancelTarget } from '../sip/proxy/role.js';
 import { completeRedirect } from './alternative-service.js';
 import { EMERGENCY, TEST } from './calls/kinds.js';
@@ -78,7 +73,7 @@ export class EmergencyCalls {
     const { test } = emergency.call;
     context.onCancel = () => emit(result(context, 'cancelled', 487));
     return {
-      patience: patienceWithEcscfs(config.failover),
+      timers: ecscfTimers(config.failover),
       health: test ? undefined : health,
       response: (response) => {
         screenToPhone(response);

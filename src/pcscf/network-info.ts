@@ -9,7 +9,7 @@ import type { Calls } from '../sip/call/calls.js';
 import { probe } from '../sip/call/own-requests.js';
 import type { Request } from '../sip/message/message.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import { INDIFFERENT } from '../sip/transaction/transaction-layer.js';
+import { IGNORE_OUTCOME } from '../sip/transaction/transaction-layer.js';
 import type { PcscfOptions } from './common.js';
 import type { Route } from './decide.js';
 import { assertIdentities, supplyInstance } from './identity.js';
@@ -116,7 +116,7 @@ class Caller implements NetworkListener {
     const { cell } = this.where;
     if (!this.isUntold || !cell || call.state === 'ended') return;
     const convey = (options: Request): void => void options.append(PANI, writeNetworkProvided(cell));
-    this.isUntold = !probe(this.options.stack, call, 'callee', INDIFFERENT, convey);
+    this.isUntold = !probe(this.options.stack, call, 'callee', IGNORE_OUTCOME, convey);
   }
 
   /**

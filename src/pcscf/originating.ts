@@ -3,8 +3,8 @@ import { nextHop } from '../sip/dialog.js';
 import type { Request } from '../sip/message/message.js';
 import { looseRoute, parseSipUri, type SipUri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import { RFC_PATIENCE } from '../sip/proxy/patience.js';
-import type { Failure } from '../sip/proxy/plan.js';
+import { RFC_TIMERS } from '../sip/proxy/search-timers.js';
+import type { Failure } from '../sip/proxy/forwarding-plan.js';
 import { withRestoration } from '../xml380/response.js';
 import { ORIGINATING } from './calls/kinds.js';
 import { addChargingVector, lastInPath, type PcscfOptions } from './common.js';
@@ -45,7 +45,7 @@ export class Originating {
     context.forward({
       request,
       targets: [scscf, entryPoint].flatMap((uri: SipUri | undefined) => (uri ? { uri } : [])),
-      patience: RFC_PATIENCE,
+      timers: RFC_TIMERS,
       kind: ORIGINATING,
       allows: ({ uri }, flow) =>
         uri === entryPoint ? !reachedScscf : partner === undefined || stack.networksAt(flow).includes(partner),

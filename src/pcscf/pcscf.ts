@@ -6,12 +6,12 @@ import type { Bearers } from '../qos/bearers.js';
 import { formatHostPort } from '../sip/address.js';
 import type { Call } from '../sip/call/call.js';
 import { Calls } from '../sip/call/calls.js';
-import type { CallKind, Party, Side } from '../sip/call/kind.js';
+import type { CallKind, Party, Side } from '../sip/call/call-kind.js';
 import type { Fault, Request, Response } from '../sip/message/message.js';
 import type { Triage } from '../sip/overload/admission.js';
 import type { GiveUpCause, ProxyContext } from '../sip/proxy/context.js';
-import { RFC_PATIENCE } from '../sip/proxy/patience.js';
-import type { ResumedPlan } from '../sip/proxy/plan.js';
+import { RFC_TIMERS } from '../sip/proxy/search-timers.js';
+import type { ResumedPlan } from '../sip/proxy/forwarding-plan.js';
 import type { CancelTarget, InDialogRequest, PhoneClaim, ProxyRole } from '../sip/proxy/role.js';
 import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
@@ -186,7 +186,7 @@ export class Pcscf implements ProxyRole {
     const test = kind === TEST ? this.policy.classifier.classifyWithTests(TEST_SOS) : undefined;
     const call = kind === EMERGENCY ? this.classifyRouted(request, source) : test;
     if (call) return this.emergencyCalls.outcomes(context, request, { call, registration });
-    return kind.callee.isPhone ? towardsPhone(context) : { patience: RFC_PATIENCE, response: screenToPhone };
+    return kind.callee.isPhone ? towardsPhone(context) : { timers: RFC_TIMERS, response: screenToPhone };
   }
 
   /** Without its registration, nothing says where a phone's ordinary call has gone. */

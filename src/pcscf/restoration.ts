@@ -1,5 +1,5 @@
 import type { Request, Response } from '../sip/message/message.js';
-import type { Failure } from '../sip/proxy/plan.js';
+import type { Failure } from '../sip/proxy/forwarding-plan.js';
 import { MEDIA_TYPE } from '../xml380/version.js';
 import type { Received } from './common.js';
 

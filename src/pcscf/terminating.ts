@@ -1,10 +1,10 @@
-import type { CallKind } from '../sip/call/kind.js';
+import type { CallKind } from '../sip/call/call-kind.js';
 import { hopToPhone, isLostConnection } from '../sip/call/phone.js';
 import type { Fault, Request } from '../sip/message/message.js';
 import type { Uri } from '../sip/message/uri.js';
 import type { ProxyContext } from '../sip/proxy/context.js';
-import { RFC_PATIENCE } from '../sip/proxy/patience.js';
-import type { ResumedPlan } from '../sip/proxy/plan.js';
+import { RFC_TIMERS } from '../sip/proxy/search-timers.js';
+import type { ResumedPlan } from '../sip/proxy/forwarding-plan.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { Table } from '../store/store.js';
 import { ownerOf, sharesPhone } from './calls/decide-follow.js';
@@ -144,7 +144,7 @@ export function towardsPhone(
   called: readonly Uri[] = [],
 ): ResumedPlan {
   return {
-    patience: RFC_PATIENCE,
+    timers: RFC_TIMERS,
     response(response) {
       const claims = [...called, ...urisIn(response, 'p-preferred-identity')];
       const asserts = registration && response.status < 300;

@@ -3,7 +3,7 @@ import type { Sdp } from '../media/sdp.js';
 import { TOKEN_LIFETIME_MS } from '../sip/call/call-name.js';
 import type { Call, CallChange } from '../sip/call/call.js';
 import type { Calls } from '../sip/call/calls.js';
-import type { Side } from '../sip/call/kind.js';
+import type { Side } from '../sip/call/call-kind.js';
 import { toWall } from '../sip/clock.js';
 import type { Signer } from '../sip/signer.js';
 import type { Stack } from '../sip/stack.js';

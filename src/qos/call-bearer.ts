@@ -3,7 +3,7 @@ import { readAccess } from '../location/access-network.js';
 import type { Cell } from '../location/cell.js';
 import type { Sdp } from '../media/sdp.js';
 import type { Call } from '../sip/call/call.js';
-import { type Hold, LONGEST_HOLD_MS, type OfferOrAnswer } from '../sip/call/hold.js';
+import { type PendingEdit, LONGEST_EDIT_WAIT_MS, type OfferOrAnswer } from '../sip/call/message-queue.js';
 import { release } from '../sip/call/own-requests.js';
 import { Alarm } from '../sip/clock.js';
 import type { Signer } from '../sip/signer.js';
@@ -167,7 +167,7 @@ export class CallBearer {
   }
 
   /** A message waits only where a refusal would end its call. */
-  pass(passing: OfferOrAnswer): Hold | undefined {
+  pass(passing: OfferOrAnswer): PendingEdit | undefined {
     const { call, sender, message, request } = passing;
     const accessType = call.kind[sender].isPhone ? readAccess(message).type : undefined;
     const exchange = this.exchanges.pass(passing);
@@ -178,7 +178,7 @@ export class CallBearer {
     if (!this.state.isOwed || this.state.isUnderWay || !this.needsBearer) return undefined;
     const edit = new Promise<() => void>((done) => (this.endHold = () => done(() => undefined)));
     // Better now than once the call is connected.
-    return { limitMs: LONGEST_HOLD_MS, edit, otherwise: () => (this.reportSilence(), this.refuse()) };
+    return { limitMs: LONGEST_EDIT_WAIT_MS, edit, otherwise: () => (this.reportSilence(), this.refuse()) };
   }
 
   /** The phone has answered an offer of our own. */
@@ -244,7 +244,7 @@ export class CallBearer {
   reportSilence(): void {
     const { isBusy, saved } = this.authorization;
     const waitedMs = this.context.stack.clock.now() - this.askedAt;
-    if (isBusy && saved.session && this.state.isOwed && waitedMs >= LONGEST_HOLD_MS)
+    if (isBusy && saved.session && this.state.isOwed && waitedMs >= LONGEST_EDIT_WAIT_MS)
       this.report(saved.session.protocol, 'timeout', 'no answer before the call ended');
   }
 

@@ -1,5 +1,5 @@
 import { sameApartFromOrigin, type Sdp, sdpOf } from '../media/sdp.js';
-import { calleeTag, type OfferOrAnswer } from '../sip/call/hold.js';
+import { calleeTag, type OfferOrAnswer } from '../sip/call/message-queue.js';
 import type { Exchange } from './media-components.js';
 
 // These types are part of the stored format.

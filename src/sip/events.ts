@@ -1,4 +1,4 @@
-import type { TargetState } from './health/watched-target.js';
+import type { TargetState } from './health/monitored-target.js';
 import type { Message } from './message/message.js';
 import type { Flow } from './transport/flow.js';
 

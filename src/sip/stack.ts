@@ -1,6 +1,6 @@
 import { type AddressSet, suggestsNat } from './address.js';
 import { type Clock, wallOffset } from './clock.js';
-import type { Edge } from './edge.js';
+import type { EdgeProxy } from './edge-proxy.js';
 import type { EmitSipEvent } from './events.js';
 import { Ids } from './ids.js';
 import { createResponse } from './message/build.js';
@@ -11,7 +11,7 @@ import type { Admission } from './overload/admission.js';
 import { routeHoldsToken } from './signer.js';
 import type { ClientTransaction, ClientUser } from './transaction/client.js';
 import type { ServerTransaction } from './transaction/server.js';
-import { INDIFFERENT, TransactionLayer } from './transaction/transaction-layer.js';
+import { IGNORE_OUTCOME, TransactionLayer } from './transaction/transaction-layer.js';
 import { Delivery } from './transport/delivery.js';
 import type { Dns } from './transport/dns.js';
 import { describeFlow, type Flow, ownVia } from './transport/flow.js';
@@ -26,10 +26,10 @@ export interface StackOptions extends Omit<TransportOptions, 'ids' | 'isTrusted'
   /** See `returnPath`. */
   readonly facesPhones?: boolean;
   /** Never trusted, since it relays for any phone. */
-  readonly edge?: Edge | undefined;
+  readonly edge?: EdgeProxy | undefined;
 }
 
-/** Networks other than ours that this element has peers in. Each is believed only about its own subscribers. */
+/** Networks other than ours that this element has peers in. Each is trusted only about its own subscribers. */
 export interface OtherNetworks {
   at(address: string): readonly string[];
 }
@@ -61,7 +61,7 @@ export class Stack {
   readonly transactions: TransactionLayer;
   readonly locator: Locator;
   /** The proxy between the phones and this element, if there is one. */
-  readonly edge: Edge | undefined;
+  readonly edge: EdgeProxy | undefined;
   /** Until there is one, requests go unanswered and their senders repeat them. */
   core: Core | undefined;
   gate: Admission | undefined;
@@ -110,7 +110,7 @@ export class Stack {
   }
 
   /**
-   * Whether a dialog with the peer at `began` may lead to `flow`. Facing phones, we are believed by all around us, so a
+   * Whether a dialog with the peer at `began` may lead to `flow`. Facing phones, we are trusted by all around us, so a
    * peer outside our network must not aim us at anybody but itself.
    */
   mayLeadTo(began: Flow, flow: Flow): boolean {
@@ -143,7 +143,7 @@ export class Stack {
   send(
     request: Request,
     flow: Flow,
-    user = INDIFFERENT,
+    user = IGNORE_OUTCOME,
     branch = this.newBranch(),
     params = '',
   ): ClientTransaction | undefined {
@@ -161,7 +161,7 @@ export class Stack {
   }
 
   /** Sends to the flow, or to the first address of the URI. */
-  sendTo(request: Request, hop: SipUri | Flow, user: ClientUser = INDIFFERENT): void {
+  sendTo(request: Request, hop: SipUri | Flow, user: ClientUser = IGNORE_OUTCOME): void {
     this.locate(hop, ([flow]) => {
       if (flow) this.send(request, flow, user);
       else user.failed(new Error('no address'));

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { Pcscf } from '../../src/pcscf/pcscf.js';
-import { Edge } from '../../src/sip/edge.js';
+import { EdgeProxy } from '../../src/sip/edge-proxy.js';
 import { until } from '../support/process.js';
 import { ALICE } from '../simulator/core.js';
 import { uriIn } from '../simulator/sip-text.js';
@@ -163,7 +163,7 @@ describe('when our own code throws', () => {
   });
 
   test('in signing, the call is proxied without a stamp', async () => {
-    const world = await startBroken(Edge.prototype, 'stamp');
+    const world = await startBroken(EdgeProxy.prototype, 'stamp');
     const proxy = await world.server.offer('call');
     expect(proxy).toContain(`|sip:127.0.0.1:${world.ports.pcscf}`);
     expect(proxy).not.toContain('X-Edge');

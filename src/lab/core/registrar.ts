@@ -6,7 +6,7 @@ import type { Request } from '../../sip/message/message.js';
 import { type NameAddr, parseNameAddr } from '../../sip/message/name-addr.js';
 import { paramName, split } from '../../sip/message/syntax.js';
 import type { ProxyContext } from '../../sip/proxy/context.js';
-import { RFC_PATIENCE } from '../../sip/proxy/patience.js';
+import { RFC_TIMERS } from '../../sip/proxy/search-timers.js';
 import { Proxy } from '../../sip/proxy/proxy.js';
 import { Signer } from '../../sip/signer.js';
 import type { Core } from '../../sip/stack.js';
@@ -92,7 +92,7 @@ export class Registrar extends Peer {
       },
       requestWithoutToken: (context) => isRegSubscription(context.request) && (this.subscribe(context), true),
       isSender: () => true,
-      resume: () => ({ patience: RFC_PATIENCE }),
+      resume: () => ({ timers: RFC_TIMERS }),
       cancelTargets: () => undefined,
       giveUp: (context) => context.reply(500),
     });
@@ -201,7 +201,7 @@ export class Registrar extends Peer {
     context.forward({
       request,
       targets: uri ? [{ uri }] : [],
-      patience: RFC_PATIENCE,
+      timers: RFC_TIMERS,
       kind: KIND,
     });
   }

@@ -1,7 +1,7 @@
 import { collectDefaultMetrics, Gauge, type Registry } from 'prom-client';
 import type { PolicyProtocol, Role } from '../../emergency/events.js';
 import type { TargetStatus } from '../../sip/health/target-health.js';
-import type { TargetState } from '../../sip/health/watched-target.js';
+import type { TargetState } from '../../sip/health/monitored-target.js';
 import { PREFIX } from './series.js';
 
 interface PolicyStatus {

@@ -4,7 +4,7 @@ import { MOVE_REASONS } from '../../emergency/diversion.js';
 import { BEARER_STATES, type Role, type RoleEvent, type TransferResult } from '../../emergency/events.js';
 import type { LocationSource } from '../../location/passed-over.js';
 import { CHALLENGE_RESULTS, type SipEvent } from '../../sip/events.js';
-import type { FailureCause } from '../../sip/proxy/plan.js';
+import type { FailureCause } from '../../sip/proxy/forwarding-plan.js';
 import type { Series } from './series.js';
 
 type Event<Type> = Extract<RoleEvent | SipEvent, { type: Type }>;

@@ -1,5 +1,5 @@
 import { withoutAssertions } from '../../emergency/trust-domain.js';
-import type { CallKind, Party } from '../../sip/call/kind.js';
+import type { CallKind, Party } from '../../sip/call/call-kind.js';
 
 // Codes and labels are in the tokens of calls in progress, so they never change.
 const PHONE: Party = { label: 'ue', isPhone: true, screenUri: withoutAssertions };

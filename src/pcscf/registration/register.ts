@@ -5,7 +5,7 @@ import { AddressSets } from '../../sip/address.js';
 import type { Fault, Request, Response } from '../../sip/message/message.js';
 import { quote } from '../../sip/message/syntax.js';
 import type { ProxyContext } from '../../sip/proxy/context.js';
-import type { Patience } from '../../sip/proxy/patience.js';
+import type { SearchTimers } from '../../sip/proxy/search-timers.js';
 import { nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { withAlternativeService } from '../../xml380/response.js';
@@ -134,7 +134,7 @@ export class Registering {
     context.forward({
       request: this.prepare(context, associated, agreeing),
       targets: health.order(core.map((uri) => ({ uri }))),
-      patience: this.patience(kind),
+      timers: this.timers(kind),
       health,
       address: (copy, _core, flow) => void copy.prepend('Path', `<${path(flow)}>`),
       response: (response, { uri }, flow) => {
@@ -202,7 +202,7 @@ export class Registering {
     return request;
   }
 
-  private patience(kind: RegistrationKind): Patience {
+  private timers(kind: RegistrationKind): SearchTimers {
     const { silenceMs, tryingMs } = this.options.config.failover;
     const ceilingMs = kind === 'emergency' ? EMERGENCY_CEILING_MS : 3 * tryingMs;
     return { silenceMs, tryingMs, ringingMs: tryingMs, deadlineMs: DEADLINE_MS[kind], ceilingMs, waitsForLast: true };

@@ -4,7 +4,7 @@ import type { Ids } from '../ids.js';
 const MINUTE_MS = 60_000;
 const RUN_DIGITS = 8;
 
-/** For so long after a call began, a node without its state takes it up from a token. */
+/** For so long after a call began, a node without its state resumes it from a token. */
 export const TOKEN_LIFETIME_MS = 24 * 60 * MINUTE_MS;
 
 /**

@@ -4,9 +4,9 @@ import { detached, parseParameterized } from '../message/syntax.js';
 import { TRANSACTION_TIMEOUT } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
 import type { TrunkLeg } from '../trunk/trunk-leg.js';
-import type { CallKind, Side } from './kind.js';
+import type { CallKind, Side } from './call-kind.js';
 import type { Phone } from './phone.js';
-import type { Shift } from './renumbering.js';
+import type { CSeqShift } from './cseq-shift.js';
 
 /** A peer can answer with any number of tags. Beyond this the oldest early dialog is forgotten. */
 const MAX_DIALOGS = 16;
@@ -31,21 +31,21 @@ export interface End {
   target: string | undefined;
   /** Of its latest request. */
   cseq: number | undefined;
-  shift?: Shift | undefined;
+  shift?: CSeqShift | undefined;
   /** The CSeq of the latest ACK that was passed on to it. */
   lastAck?: number | undefined;
   /** For a callee that sees the dialog otherwise than the caller does. All else here is in the caller's terms. */
   trunk?: TrunkLeg | undefined;
   /** Its dialog is over, though the call may go on in another. */
   gone: boolean;
-  /** Rounds of the audit since it last showed that it knows the dialog. */
+  /** Rounds of supervision since it last showed that it knows the dialog. */
   silentRounds: number;
 }
 
 /** The request that began a call, until it has its final response. */
 export interface Setup {
   readonly request: Request;
-  /** It was taken up from the store, and no response has shown yet that it is still unanswered. */
+  /** It was restored from the store, and no response has shown yet that it is still unanswered. */
   readonly isPresumed: boolean;
   /** Lets a presumed one go without a word: it had been answered. */
   dissolve(): void;
@@ -72,7 +72,7 @@ export interface SentInvite {
 }
 
 /** A BYE whose sender has been told 480, and that is still being tried. */
-export interface OwedBye extends Pick<End, 'flow' | 'trunk'> {
+export interface PendingBye extends Pick<End, 'flow' | 'trunk'> {
   readonly request: Request;
 }
 
@@ -82,7 +82,7 @@ export interface InviteHead {
   readonly headers: readonly (readonly [name: string, value: string])[];
 }
 
-export interface CallHome {
+export interface CallOwner {
   readonly now: () => number;
   changed(call: Call, change: CallChange): void;
 }
@@ -138,7 +138,7 @@ export class Call {
   inviteHead: InviteHead | undefined;
   /** The CSeq of the INVITE whose 2xx has had no ACK yet. */
   awaitedAck: number | undefined;
-  owedBye: OwedBye | undefined;
+  owedBye: PendingBye | undefined;
   /** RFC 4028 */
   sessionExpiresAt: number | undefined;
   /** A REFER's subscription may outlast the BYE (RFC 5057 2.1). */
@@ -147,7 +147,7 @@ export class Call {
   owned = true;
 
   constructor(
-    private readonly home: CallHome,
+    private readonly home: CallOwner,
     readonly name: string,
     public kind: CallKind,
     readonly isSubscription: boolean,

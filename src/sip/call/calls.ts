@@ -4,11 +4,11 @@ import { detached } from '../message/syntax.js';
 import type { Stack } from '../stack.js';
 import type { Flow } from '../transport/flow.js';
 import { sendOwn } from '../trunk/send.js';
-import { Audit, type AuditHome } from './audit.js';
+import { CallSupervision, type SupervisionOwner } from './supervision.js';
 import { CallNames, TOKEN_LIFETIME_MS } from './call-name.js';
-import { Call, type CallChange, type CallHome, type End, endOf } from './call.js';
-import { type Hold, MessageQueue, type Passing, type SideService } from './hold.js';
-import type { CallKind, Side } from './kind.js';
+import { Call, type CallChange, type CallOwner, type End, endOf } from './call.js';
+import { type PendingEdit, MessageQueue, type CallMessage, type SideService } from './message-queue.js';
+import type { CallKind, Side } from './call-kind.js';
 import {
   type CallRecord,
   type EndedRecord,
@@ -36,7 +36,7 @@ export type CallObserver = (call: Call, change: CallChange) => void;
 
 interface Entry {
   readonly call: Call;
-  readonly audit: Audit;
+  readonly supervision: CallSupervision;
   queue?: MessageQueue;
   /** Under which it is in `byInvite`. */
   inviteKey?: string | undefined;
@@ -52,7 +52,7 @@ export const inviteKeyOf = ({ callId, via, cseq }: Message): string => [via?.bra
  * The calls and subscriptions that pass through one role. With a shared store every node has all of them, and the one
  * that saw a call's latest message owns it: it saves the call, and audits it.
  */
-export class Calls implements CallHome, AuditHome {
+export class Calls implements CallOwner, SupervisionOwner {
   readonly names: CallNames;
   /** Each may hold an offer or an answer. The one that is nearest to the phone comes first. */
   readonly sideServices: SideService[] = [];
@@ -158,15 +158,15 @@ export class Calls implements CallHome, AuditHome {
   }
 
   /** Takes a step with a message of the call, after those that came before it and once any side service has had it. */
-  inOrder(call: Call | undefined, passing: Passing | undefined, step: () => void): void {
+  inOrder(call: Call | undefined, passing: CallMessage | undefined, step: () => void): void {
     const queue = call && this.sideServices.length > 0 ? this.queueOf(call) : undefined;
     if (queue) queue.add(passing, step);
     else step();
   }
 
   /** For a side service that holds a message whatever its body, before that message is taken `inOrder`. */
-  hold(call: Call, message: Message, hold: Hold): void {
-    this.queueOf(call)?.hold(message, hold);
+  hold(call: Call, message: Message, hold: PendingEdit): void {
+    this.queueOf(call)?.waitFor(message, hold);
   }
 
   changed(call: Call, change: CallChange): void {
@@ -189,7 +189,11 @@ export class Calls implements CallHome, AuditHome {
   }
 
   private add(call: Call, foreign = false): Call {
-    const entry: Entry = { call, audit: new Audit(this.stack, call, this), resumed: foreign ? false : undefined };
+    const entry: Entry = {
+      call,
+      supervision: new CallSupervision(this.stack, call, this),
+      resumed: foreign ? false : undefined,
+    };
     this.entries.set(call.name, entry);
     if (call.owned) this.changed(call, 'opened');
     else this.announce(call, 'opened');
@@ -201,7 +205,7 @@ export class Calls implements CallHome, AuditHome {
     if (entry?.call !== call) return;
     this.index(entry);
     if (change === 'ended') this.remove(entry);
-    else if (call.state !== 'ended') entry.audit.update();
+    else if (call.state !== 'ended') entry.supervision.update();
     if (change === 'updated' || (call.state === 'ended' && change !== 'ended')) return;
     for (const observer of this.observers) {
       try {
@@ -221,9 +225,9 @@ export class Calls implements CallHome, AuditHome {
     if (call.inviteKey !== undefined) this.byInvite.set(call.inviteKey, call);
   }
 
-  private remove({ call, audit }: Entry): void {
+  private remove({ call, supervision }: Entry): void {
     const { name, callId, caller, cause = 'not-connected' } = call;
-    audit.stop();
+    supervision.stop();
     const subscribedMs = call.isSubscription || cause === 'vanished' ? 0 : call.subscribedUntil - this.now();
     if (subscribedMs > 0) this.stack.clock.after(Math.min(subscribedMs, BRIEFLY_MS), () => this.entries.delete(name));
     else this.entries.delete(name);

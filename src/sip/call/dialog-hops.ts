@@ -7,7 +7,7 @@ import type { Flow } from '../transport/flow.js';
 import { defaultPort } from '../transport/listener.js';
 import { transportsOf } from '../transport/locator.js';
 import type { End } from './call.js';
-import type { Party } from './kind.js';
+import type { Party } from './call-kind.js';
 import { hopToPhone } from './phone.js';
 
 export const isAtFlow = (uri: Pick<SipUri, 'host' | 'port'>, flow: Flow): boolean =>

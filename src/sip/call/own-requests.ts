@@ -3,14 +3,14 @@ import { createRequest } from '../message/build.js';
 import type { Fault, Request, Response } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { ClientUser } from '../transaction/client.js';
-import { INDIFFERENT } from '../transaction/transaction-layer.js';
+import { IGNORE_OUTCOME } from '../transaction/transaction-layer.js';
 import { TRANSACTION_TIMEOUT } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
 import { sendOwn } from '../trunk/send.js';
 import type { Call } from './call.js';
 import { locateInDialog } from './dialog-hops.js';
-import { opposite, type Side } from './kind.js';
-import { takeNumberOf } from './renumbering.js';
+import { opposite, type Side } from './call-kind.js';
+import { takeNumberOf } from './cseq-shift.js';
 import { RequestToPhone } from './request-to-phone.js';
 
 /** RFC 3261 8.1.1.5. For a BYE in the name of an end whose numbers we have not seen. */
@@ -28,7 +28,11 @@ function sendInDialog(
   side: Side,
   method: string,
   number: (latest: number | undefined) => number,
-  { user = INDIFFERENT, reason, edit }: { user?: ClientUser; reason?: string; edit?: (request: Request) => void } = {},
+  {
+    user = IGNORE_OUTCOME,
+    reason,
+    edit,
+  }: { user?: ClientUser; reason?: string; edit?: (request: Request) => void } = {},
 ): boolean {
   const [to, from] = [call.end(side), call.end(opposite(side))];
   const phone = call.kind[side].isPhone ? call.phone : undefined;

@@ -16,7 +16,7 @@ export interface PhoneOwner {
 }
 
 /** A transaction with the phone. It sends nothing while the flow is undefined. */
-export interface Follower {
+export interface PhoneTransaction {
   readonly isOver: boolean;
   /** It has had no final response. */
   readonly pending: boolean;
@@ -64,7 +64,7 @@ export class Phone {
   taken = false;
   /** Its transactions have been told that it is out of reach, and not yet that it is back. */
   paused = false;
-  private followers: Follower[] = [];
+  private followers: PhoneTransaction[] = [];
 
   constructor(
     private readonly transport: TransportLayer,
@@ -85,7 +85,7 @@ export class Phone {
     return this.followers.filter(({ pending }) => pending).length;
   }
 
-  lead(follower: Follower): void {
+  lead(follower: PhoneTransaction): void {
     this.prune();
     this.followers.push(follower);
   }

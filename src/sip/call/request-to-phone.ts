@@ -2,12 +2,12 @@ import { Alarm } from '../clock.js';
 import type { Request, Response } from '../message/message.js';
 import type { OwnVia, Stack } from '../stack.js';
 import type { ClientTransaction, ClientUser } from '../transaction/client.js';
-import { INDIFFERENT } from '../transaction/transaction-layer.js';
+import { IGNORE_OUTCOME } from '../transaction/transaction-layer.js';
 import type { Flow } from '../transport/flow.js';
-import { type Follower, type Phone, UNREACHABLE_MS } from './phone.js';
+import { type PhoneTransaction, type Phone, UNREACHABLE_MS } from './phone.js';
 
 /** A client transaction that follows its phone from flow to flow, and waits for one that is out of reach. */
-export class RequestToPhone implements Follower, ClientUser {
+export class RequestToPhone implements PhoneTransaction, ClientUser {
   isOver = false;
   /** Asked on a 481 whether to wait for the phone to show up elsewhere. */
   doubts481: (() => boolean) | undefined;
@@ -57,7 +57,7 @@ export class RequestToPhone implements Follower, ClientUser {
 
   cancel(reasons: readonly string[] = []): void {
     // A BYE whose sender has had the response is not the sender's to stop any more.
-    if (this.user === INDIFFERENT) return;
+    if (this.user === IGNORE_OUTCOME) return;
     this.cancelReasons ??= reasons;
     if (this.doubted) this.pass(this.doubted);
     else if (!this.paused) this.transaction?.cancel(reasons);
@@ -82,7 +82,7 @@ export class RequestToPhone implements Follower, ClientUser {
     if (this.request.method !== 'BYE') return;
     // Its sender has hung up either way, and need not wait.
     const { user } = this;
-    this.user = INDIFFERENT;
+    this.user = IGNORE_OUTCOME;
     user.response(response);
   }
 

@@ -4,7 +4,7 @@ import { parseMessage } from '../message/parse.js';
 import { detached } from '../message/syntax.js';
 import { findFlow, nameFlow } from '../transport/flow-name.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
-import type { Call, CallState, End, InviteHead, OwedBye, SentInvite } from './call.js';
+import type { Call, CallState, End, InviteHead, PendingBye, SentInvite } from './call.js';
 import { Phone, type PhoneOwner } from './phone.js';
 
 /** A larger one is not sent again after a restart. */
@@ -21,7 +21,7 @@ interface SavedInvite extends Omit<SentInvite, 'flow' | 'request'> {
   readonly request?: string | undefined;
 }
 
-interface SavedBye extends Pick<OwedBye, 'trunk'> {
+interface SavedBye extends Pick<PendingBye, 'trunk'> {
   readonly flow: string;
   readonly request: string;
   readonly until: number;
@@ -88,12 +88,12 @@ function restoreRequest(text: string | undefined): Request | undefined {
   return message?.kind === 'request' ? message : undefined;
 }
 
-export function saveBye({ request, flow, trunk }: OwedBye, until: number): SavedBye | undefined {
+export function saveBye({ request, flow, trunk }: PendingBye, until: number): SavedBye | undefined {
   const text = textOf(request);
   return text === undefined ? undefined : { request: text, flow: nameFlow(flow), trunk: trunk && { ...trunk }, until };
 }
 
-export function restoreBye(saved: SavedBye, transport: TransportLayer): OwedBye | undefined {
+export function restoreBye(saved: SavedBye, transport: TransportLayer): PendingBye | undefined {
   const [request, flow] = [restoreRequest(saved.request), findFlow(saved.flow, transport)];
   return request && flow && { request, flow, trunk: saved.trunk && { ...saved.trunk } };
 }

@@ -2,10 +2,10 @@ import { Alarm } from '../clock.js';
 import type { Stack } from '../stack.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
 import { probe } from './probe.js';
-import type { WatchedTarget } from './watched-target.js';
+import type { MonitoredTarget } from './monitored-target.js';
 
 const ROUND_MS = 3000;
-/** 12 to 15 s: long enough for a node to restart and take its calls up again, and with the next 5 s short of 20 s. */
+/** 12 to 15 s: long enough for a node to restart and resume its calls, and with the next 5 s short of 20 s. */
 const ROUNDS_UNTIL_LOST = 4;
 
 /** A call that waits for its final response. */
@@ -38,7 +38,7 @@ export class Liveness {
 
   constructor(
     private readonly stack: Stack,
-    private readonly target: WatchedTarget,
+    private readonly target: MonitoredTarget,
     private readonly flow: Flow,
     private readonly ended: () => void,
   ) {

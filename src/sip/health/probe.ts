@@ -2,7 +2,7 @@ import { createRequest } from '../message/build.js';
 import { looseRoute } from '../message/uri.js';
 import type { Stack } from '../stack.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
-import type { WatchedTarget } from './watched-target.js';
+import type { MonitoredTarget } from './monitored-target.js';
 
 /** What a proxy says when the target behind it does not answer. Kamailio and OpenSIPS use 477 and 478 for a failed send. */
 const NOT_REACHED: ReadonlySet<number> = new Set([408, 477, 478, 502, 504]);
@@ -13,7 +13,7 @@ export interface ProbeUser {
 }
 
 /** Sends one OPTIONS to one address of a target. Returns what ends the wait for its answer. */
-export function probe(stack: Stack, target: WatchedTarget, flow: Flow, waitMs: number, user: ProbeUser): () => void {
+export function probe(stack: Stack, target: MonitoredTarget, flow: Flow, waitMs: number, user: ProbeUser): () => void {
   const request = createRequest('OPTIONS', target.name, {
     from: `<${flow.listener.uri()}>;tag=${stack.ids.next()}`,
     to: `<${target.name}>`,
@@ -34,7 +34,7 @@ export function probe(stack: Stack, target: WatchedTarget, flow: Flow, waitMs: n
 }
 
 /** One probe for each address of a target, and what they say together. */
-export function probeAll(stack: Stack, target: WatchedTarget, waitMs: number, done: () => void): void {
+export function probeAll(stack: Stack, target: MonitoredTarget, waitMs: number, done: () => void): void {
   const { flows } = target;
   const { transport } = stack;
   const silent = new Set(flows.map(describeFlow));

@@ -6,7 +6,7 @@ import type { Stack } from '../stack.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
 import { Liveness } from './liveness.js';
 import { probeAll } from './probe.js';
-import { type LastResponse, type TargetState, WatchedTarget } from './watched-target.js';
+import { type LastResponse, type TargetState, MonitoredTarget } from './monitored-target.js';
 
 const PROBE_TIMEOUT_MS = 2000;
 /** By then the other roles of this process listen. */
@@ -19,7 +19,7 @@ const MAX_TARGETS = 1024;
 const MAX_LEARNT_OWNERS = 16;
 
 /** One address of a PSAP, or of any other peer if it has no owner. */
-export interface Listed {
+export interface ListedTarget {
   readonly uri: SipUri;
   readonly owner?: string;
   readonly probe: boolean;
@@ -45,16 +45,16 @@ function lastOf<Item>(items: readonly Item[], isLast: (item: Item) => boolean): 
   return items.some(isLast) ? [...items.filter((item) => !isLast(item)), ...items.filter(isLast)] : items;
 }
 
-const isNamed = ({ uri, proxy = uri }: WatchedTarget): boolean => canonicalAddress(proxy.host) === undefined;
+const isNamed = ({ uri, proxy = uri }: MonitoredTarget): boolean => canonicalAddress(proxy.host) === undefined;
 
 /** The targets of one role: resolves their names, probes them, and says in which order to try them. */
 export class TargetHealth {
-  private readonly targets = new Map<string, WatchedTarget>();
+  private readonly targets = new Map<string, MonitoredTarget>();
   private readonly liveness = new Map<string, Liveness>();
-  private readonly probing = new Set<WatchedTarget>();
-  private readonly due = new Set<WatchedTarget>();
+  private readonly probing = new Set<MonitoredTarget>();
+  private readonly due = new Set<MonitoredTarget>();
   /** Those of which the log's last word is that they are down or refusing. */
-  private readonly reported = new WeakSet<WatchedTarget>();
+  private readonly reported = new WeakSet<MonitoredTarget>();
   private readonly alarms: Record<'first' | 'round' | 'soon' | 'names', Alarm>;
   private stopped = false;
 
@@ -73,8 +73,8 @@ export class TargetHealth {
   }
 
   /** These take the place of those configured before. What is known of one that stays is kept. */
-  configure(peers: readonly SipUri[], psaps: readonly Listed[] = []): void {
-    const all: Listed[] = [...peers.map((uri) => ({ uri, probe: true })), ...psaps];
+  configure(peers: readonly SipUri[], psaps: readonly ListedTarget[] = []): void {
+    const all: ListedTarget[] = [...peers.map((uri) => ({ uri, probe: true })), ...psaps];
     const names = new Set(all.map(({ uri }) => withoutHeaders(uri)));
     const probed = new Set(all.flatMap(({ uri, probe }) => (probe && this.probes ? withoutHeaders(uri) : [])));
     for (const { name, forgetAt, owners } of this.targets.values()) {
@@ -86,7 +86,7 @@ export class TargetHealth {
       const target = this.watch(uri, probed.has(withoutHeaders(uri)), Infinity, proxy);
       if (owner) target.owners.add(owner);
       // A reload is how an operator says that something has been repaired.
-      target.allowTrial();
+      target.allowRecoveryCall();
     }
     if (!this.probes || this.stopped) return;
     this.alarms.first.set(FIRST_PROBE_MS, () => {
@@ -94,7 +94,7 @@ export class TargetHealth {
     });
   }
 
-  learn({ uri, owner, probe, proxy }: Listed): WatchedTarget | undefined {
+  learn({ uri, owner, probe, proxy }: ListedTarget): MonitoredTarget | undefined {
     const known = this.find(uri);
     if (!known && this.targets.size >= MAX_TARGETS) this.forgetUnused();
     if (!known && this.targets.size >= MAX_TARGETS) return undefined;
@@ -106,7 +106,7 @@ export class TargetHealth {
   }
 
   /** The target at an address that no list has led to: a redirection has, or another process sent the call there. */
-  adopt({ transport, address, port, serverName }: Flow, probe: boolean): WatchedTarget | undefined {
+  adopt({ transport, address, port, serverName }: Flow, probe: boolean): MonitoredTarget | undefined {
     for (const target of this.targets.values()) {
       if (target.flows.some((flow) => flow.address === address && flow.port === port)) return target;
     }
@@ -115,7 +115,7 @@ export class TargetHealth {
     return uri && this.learn({ uri, probe });
   }
 
-  find(uri: SipUri): WatchedTarget | undefined {
+  find(uri: SipUri): MonitoredTarget | undefined {
     return this.targets.get(withoutHeaders(uri));
   }
 
@@ -133,7 +133,7 @@ export class TargetHealth {
   }
 
   /** One for all the calls that wait at that address. */
-  livenessOf(target: WatchedTarget, flow: Flow): Liveness {
+  livenessOf(target: MonitoredTarget, flow: Flow): Liveness {
     const key = `${target.name} ${describeFlow(flow)}`;
     const liveness = this.liveness.get(key) ?? new Liveness(this.stack, target, flow, () => this.liveness.delete(key));
     this.liveness.set(key, liveness);
@@ -141,7 +141,7 @@ export class TargetHealth {
   }
 
   /** Out of turn, unless a probe is on its way. */
-  probeSoon(target: WatchedTarget): void {
+  probeSoon(target: MonitoredTarget): void {
     if (!target.probed || this.stopped || this.probing.has(target)) return;
     if (this.due.add(target).size > 1) return;
     this.alarms.soon.set(0, () => {
@@ -175,10 +175,10 @@ export class TargetHealth {
     for (const alarm of Object.values(this.alarms)) alarm.clear();
   }
 
-  private watch(uri: SipUri, probed: boolean, forgetAt: number, proxy: SipUri | undefined): WatchedTarget {
+  private watch(uri: SipUri, probed: boolean, forgetAt: number, proxy: SipUri | undefined): MonitoredTarget {
     const name = withoutHeaders(uri);
     const known = this.targets.get(name);
-    const target = known ?? new WatchedTarget(this.stack.clock, uri, name, probed, forgetAt, this.report);
+    const target = known ?? new MonitoredTarget(this.stack.clock, uri, name, probed, forgetAt, this.report);
     const isSame = known !== undefined && known.proxy?.text === proxy?.text;
     Object.assign(target, { probed, forgetAt, proxy });
     if (isSame) return target;
@@ -193,7 +193,7 @@ export class TargetHealth {
     for (const { name, forgetAt } of this.targets.values()) if (forgetAt <= now) this.targets.delete(name);
   }
 
-  private resolve(target: WatchedTarget, done?: () => void): void {
+  private resolve(target: MonitoredTarget, done?: () => void): void {
     this.stack.locate(target.proxy ?? target.uri, (flows) => {
       const names = flows.map(describeFlow);
       target.flows = flows;
@@ -220,16 +220,16 @@ export class TargetHealth {
     });
   }
 
-  private probe(target: WatchedTarget): void {
+  private probe(target: MonitoredTarget): void {
     const waitMs = Math.min(PROBE_TIMEOUT_MS, this.intervalMs);
     this.probing.add(target);
     this.resolve(target, () => probeAll(this.stack, target, waitMs, () => this.probing.delete(target)));
   }
 
   /** That a target is up is news only after it was not. */
-  private readonly report = (target: WatchedTarget, was: TargetState): void => {
-    const { name, state, cause, lastResponse, isWell } = target;
-    if (this.targets.get(name) !== target || (isWell && !this.reported.has(target))) return;
+  private readonly report = (target: MonitoredTarget, was: TargetState): void => {
+    const { name, state, cause, lastResponse, isHealthy } = target;
+    if (this.targets.get(name) !== target || (isHealthy && !this.reported.has(target))) return;
     if (state === 'up') this.reported.delete(target);
     else this.reported.add(target);
     const response = lastResponse && `${lastResponse.status} to ${lastResponse.method}`;

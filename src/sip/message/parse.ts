@@ -85,7 +85,7 @@ export function parseHead(text: string, start = 0): { message: Message; end: num
   return { message, end: lines.at };
 }
 
-/** The declared length of the body: undefined when there is none, a fault when it cannot be believed. */
+/** The declared length of the body: undefined when there is none, a fault when it is invalid. */
 export function declaredLength(message: Message): number | Fault | undefined {
   let length: number | undefined;
   for (const field of message.fields) {

@@ -19,7 +19,7 @@ function matchAt(pattern: RegExp, text: string, at: number): RegExpExecArray | n
 
 const escape = (character: string): string => `%${character.charCodeAt(0).toString(16).padStart(2, '0')}`;
 
-/** The bracket that ends the URI, or -1. With `nested`, pairs of brackets inside are passed over. */
+/** The bracket that ends the URI, or -1. With `nested`, pairs of brackets inside are skipped. */
 function closingBracket(text: string, start: number, nested: boolean): number {
   for (let at = start, depth = 0, inHeaders = false; at < text.length; at++) {
     if (text[at] === '?') inHeaders = true;

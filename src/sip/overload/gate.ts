@@ -33,7 +33,7 @@ function senderBehindEdge({ method, to }: Request, source: Flow, inDialog: boole
 }
 
 /** Decides, before a request has a transaction, whether it can be afforded. A refusal leaves no state. */
-export class Gate implements Admission {
+export class OverloadGate implements Admission {
   triage: Triage | undefined;
   private readonly sources: Record<Kind | 'crowded', SourceLimit>;
   private readonly throttles: Record<'urgent' | 'ordinary', Throttle> | undefined;

@@ -2,15 +2,15 @@ import type { Call } from '../call/call.js';
 import { Alarm } from '../clock.js';
 import type { Liveness, Waiter } from '../health/liveness.js';
 import type { TargetHealth } from '../health/target-health.js';
-import type { WatchedTarget } from '../health/watched-target.js';
+import type { MonitoredTarget } from '../health/monitored-target.js';
 import type { Request, Response } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { Connection, ConnectionWatcher } from '../transport/connection.js';
 import type { Flow } from '../transport/flow.js';
 import type { TrunkRequest } from '../trunk/trunk-request.js';
 import type { Branch } from './branch.js';
-import { QUIET_MS, SHORTEST_WAIT_MS } from './patience.js';
-import type { Failure, FailureCause, Plan, Target } from './plan.js';
+import { PROVISIONAL_REFRESH_MS, SHORTEST_WAIT_MS } from './search-timers.js';
+import type { Failure, FailureCause, ForwardingPlan, Target } from './forwarding-plan.js';
 
 /**
  * Refusals that say that no call gets through, as a wrong number or password does. Any other is about this one call, or
@@ -37,8 +37,8 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
   rangAt: number | undefined;
   readonly began: number;
   /** Whose address it is. That may be another target's, which answers for the server, but not for this URI. */
-  server: WatchedTarget | undefined;
-  private readonly watched: WatchedTarget | undefined;
+  server: MonitoredTarget | undefined;
+  private readonly watched: MonitoredTarget | undefined;
   private readonly health: TargetHealth | undefined;
   private connection: Connection | undefined;
   private liveness: Liveness | undefined;
@@ -49,7 +49,7 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
 
   constructor(
     private readonly stack: Stack,
-    private readonly plan: Plan<T>,
+    private readonly plan: ForwardingPlan<T>,
     readonly target: T,
     private readonly fail: (cause: FailureCause, error?: Error) => void,
   ) {
@@ -63,7 +63,7 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
     return this.plan.request.method === 'INVITE';
   }
 
-  /** How long the target may take to ring, if it is on trial. */
+  /** How long the target may take to ring, if this is a recovery call. */
   beginCall(): number {
     return (this.isCall ? this.watched?.beginCall(this.plan.request) : undefined) ?? Infinity;
   }
@@ -91,7 +91,7 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
     const { branch, server, health } = this;
     if (!branch || !health || branch.flow.handOver) return;
     if (server && !this.liveness) (this.liveness = health.livenessOf(server, branch.flow)).add(this);
-    this.repeatAfter(QUIET_MS);
+    this.repeatAfter(PROVISIONAL_REFRESH_MS);
     const { sentOn } = branch;
     if (this.connection || sentOn.transport === 'udp') return;
     this.connection = this.stack.transport.existingConnection(sentOn);
@@ -119,7 +119,7 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
   }
 
   /**
-   * A proxy that has restarted takes the call up when its own target next responds, and would only route it twice. But one
+   * A proxy that has restarted resumes the call when its own target next responds, and would only route it twice. But one
    * whose connection has gone silent, and is not reset, still responds on that until the INVITE shows it the new one.
    */
   alive(wasAway: boolean): void {
@@ -128,9 +128,9 @@ export class Attempt<T extends Target> implements ConnectionWatcher, Waiter {
     if (current === connection && !wasAway) return;
     connection?.watchers.delete(this);
     (this.connection = current)?.watchers.add(this);
-    if (!plan.patience.targetsSearch && !plan.patience.targetsRelay) this.repeatAfter(0);
+    if (!plan.timers.targetsSearch && !plan.timers.targetsRelay) this.repeatAfter(0);
     else if (!wasAway && connection?.state === 'open')
-      this.reminder?.set(RESET_MS, () => this.repeatAfter(connection.state === 'open' ? 0 : QUIET_MS));
+      this.reminder?.set(RESET_MS, () => this.repeatAfter(connection.state === 'open' ? 0 : PROVISIONAL_REFRESH_MS));
   }
 
   opened(): void {

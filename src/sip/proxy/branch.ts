@@ -1,5 +1,5 @@
 import type { Call, SentInvite } from '../call/call.js';
-import { opposite } from '../call/kind.js';
+import { opposite } from '../call/call-kind.js';
 import { RequestToPhone } from '../call/request-to-phone.js';
 import type { Field } from '../message/field.js';
 import { type Request, Response } from '../message/message.js';
@@ -10,11 +10,11 @@ import { Delivery } from '../transport/delivery.js';
 import type { Flow } from '../transport/flow.js';
 import { restored, type TrunkLeg } from '../trunk/trunk-leg.js';
 import type { TrunkRequest } from '../trunk/trunk-request.js';
-import { Answers } from './answers.js';
+import { Invite2xxHandler } from './invite-2xx.js';
 import type { ResponseContext } from './response-context.js';
 import { RecordRoute } from './record-route.js';
 import { markOf } from './route-token.js';
-import { branchFor, readTicket, writeTicket, writeTry } from './via-ticket.js';
+import { branchFor, readViaToken, writeViaToken, writeTry } from './via-token.js';
 
 export interface BranchUser<T> {
   /** False declines a 2xx. */
@@ -36,7 +36,7 @@ const passesAsItIs = ({ caller, callee, isRelayed }: Call): boolean =>
 export class Branch<T> implements ClientUser {
   private transaction: ClientTransaction | RequestToPhone | undefined;
   private readonly recordRoute: RecordRoute | undefined;
-  private answers: Answers | undefined;
+  private answers: Invite2xxHandler | undefined;
   private sentInvite: SentInvite | undefined;
   private readonly leg: TrunkLeg | undefined;
   /** `request`, as the target gets it. */
@@ -183,7 +183,7 @@ export class Branch<T> implements ClientUser {
     if (!isAnswer) return;
     const { context, flow, call } = this;
     const [callee, name] = context.inDialog ? [] : [call?.kind.callee, this.nameIn(response)];
-    this.answers ??= new Answers(context.stack, flow, callee ?? { isPhone: false }, name, this.leg);
+    this.answers ??= new Invite2xxHandler(context.stack, flow, callee ?? { isPhone: false }, name, this.leg);
     if (!taken) return this.answers.response(received);
     this.answers.wentUpstream(response, context.transaction);
     this.transaction?.passTo(this.answers);
@@ -193,7 +193,7 @@ export class Branch<T> implements ClientUser {
   private nameIn(response: Response): string {
     const name = this.call?.name ?? '';
     if (response.via?.paramText.includes(markOf(name))) return name;
-    return readTicket(this.context.engine.tokens.signer, response)?.name ?? name;
+    return readViaToken(this.context.engine.tokens.signer, response)?.name ?? name;
   }
 
   private newVia(begun: Call | undefined, params: string): OwnVia {
@@ -204,14 +204,14 @@ export class Branch<T> implements ClientUser {
       const { call } = this;
       const branch = stack.newBranch();
       const isReinvite = call && request.method === 'INVITE' && passesAsItIs(call);
-      const ticket = isReinvite
-        ? writeTicket(signer, call, request, branch, context.returnFlow, flow, { sender: context.sender })
+      const viaToken = isReinvite
+        ? writeViaToken(signer, call, request, branch, context.returnFlow, flow, { sender: context.sender })
         : '';
-      return { branch, params: loopMark + ticket };
+      return { branch, params: loopMark + viaToken };
     }
     const usual = branchFor(signer, context.request, context.source, request, flow);
     const branch = usedBranches.includes(usual) || stack.transactions.hasClient(usual) ? stack.newBranch() : usual;
-    const ticket = writeTicket(signer, begun, request, branch, context.returnFlow, flow, { leg });
-    return { branch, params: loopMark + params + writeTry(usedBranches.push(branch)) + ticket };
+    const viaToken = writeViaToken(signer, begun, request, branch, context.returnFlow, flow, { leg });
+    return { branch, params: loopMark + params + writeTry(usedBranches.push(branch)) + viaToken };
   }
 }

@@ -1,5 +1,5 @@
 import type { Call, Setup } from '../call/call.js';
-import type { CallKind, Side } from '../call/kind.js';
+import type { CallKind, Side } from '../call/call-kind.js';
 import type { Phone } from '../call/phone.js';
 import { Alarm } from '../clock.js';
 import { createResponse, INITIAL_MAX_FORWARDS } from '../message/build.js';
@@ -10,11 +10,11 @@ import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { T1 } from '../transaction/transaction.js';
 import type { Flow } from '../transport/flow.js';
-import { markUnheard } from './patience.js';
-import type { Failure, Plan, Target } from './plan.js';
+import { markUnheard } from './search-timers.js';
+import type { Failure, ForwardingPlan, Target } from './forwarding-plan.js';
 import { startsDialog } from './record-route.js';
 import type { EngineParts, ResponseContext } from './response-context.js';
-import { Search } from './search.js';
+import { SequentialSearch } from './sequential-search.js';
 
 const STILL_TRYING_MS = 2000;
 
@@ -57,7 +57,8 @@ export class ProxyContext implements ResponseContext, Setup {
   firstStatus: number | undefined;
   /** A simpler way to forward the request, taken once if our own code throws. */
   fallback: (() => void) | undefined;
-  private search: Pick<Search<Target>, 'stop' | 'cancel' | 'terminate' | 'targetDied' | 'timeLeft'> | undefined;
+  private search:
+    Pick<SequentialSearch<Target>, 'stop' | 'cancel' | 'terminate' | 'targetDied' | 'timeLeft'> | undefined;
   private stillTrying: Alarm | undefined;
   /** The 199s that are due if the request goes on to another target. */
   private endedDialogs: Response[] | undefined;
@@ -216,7 +217,7 @@ export class ProxyContext implements ResponseContext, Setup {
     this.onTargetHeard?.(timeLeftMs);
   }
 
-  forward<T extends Target>(plan: Plan<T>): void {
+  forward<T extends Target>(plan: ForwardingPlan<T>): void {
     if (!this.pending) return;
     if (!plan.sentAs) this.trying();
     countHop(plan.request);
@@ -224,7 +225,7 @@ export class ProxyContext implements ResponseContext, Setup {
     const start = (): void => {
       if (!this.pending) return;
       this.search?.stop();
-      const search = new Search(this, plan);
+      const search = new SequentialSearch(this, plan);
       this.search = search;
       search.next();
     };

@@ -1,28 +1,28 @@
 import { type Call, type End, endOf } from '../call/call.js';
 import { type Flows, locateInDialog } from '../call/dialog-hops.js';
-import { opposite, type Side } from '../call/kind.js';
+import { opposite, type Side } from '../call/call-kind.js';
 import { Phone } from '../call/phone.js';
-import { applyShift } from '../call/renumbering.js';
+import { applyShift } from '../call/cseq-shift.js';
 import { RequestToPhone } from '../call/request-to-phone.js';
 import type { DialogRefusal } from '../events.js';
 import type { Fault, Request, Response } from '../message/message.js';
 import { detached } from '../message/syntax.js';
-import { INDIFFERENT } from '../transaction/transaction-layer.js';
+import { IGNORE_OUTCOME } from '../transaction/transaction-layer.js';
 import type { Flow } from '../transport/flow.js';
 import { isChallenge } from '../trunk/digest.js';
-import { disguise, rename } from '../trunk/trunk-leg.js';
+import { anonymize, replaceUri } from '../trunk/trunk-leg.js';
 import { isSamePeer, TrunkRequest } from '../trunk/trunk-request.js';
 import { countHop, type ProxyContext } from './context.js';
 import type { Engine } from './role.js';
-import { type Patience, RFC_PATIENCE, TIMER_C_MS } from './patience.js';
-import { type Grant, signedTarget } from './route-token.js';
-import { isUnreachable } from './search.js';
+import { type SearchTimers, RFC_TIMERS, TIMER_C_MS } from './search-timers.js';
+import { type TokenClaims, signedTarget } from './route-token.js';
+import { isUnreachable } from './sequential-search.js';
 
 const NOT_OUR_DIALOG: Fault = { status: 403, reason: 'Forbidden (Not Our Dialog)' };
 const NO_SUCH_DIALOG: Fault = { status: 481, reason: 'Call/Transaction Does Not Exist' };
 
 /** For a Contact that may be out of reach, with another way behind it. By T2 a server has said something (RFC 4320 4.1). */
-const BRIEF_PATIENCE: Patience = { ...RFC_PATIENCE, silenceMs: 4000, ceilingMs: TIMER_C_MS, waitsForLast: true };
+const SHORT_TIMERS: SearchTimers = { ...RFC_TIMERS, silenceMs: 4000, ceilingMs: TIMER_C_MS, waitsForLast: true };
 
 export const FAULT_OF: Readonly<Record<DialogRefusal, Fault>> = {
   'no-token': NOT_OUR_DIALOG,
@@ -42,7 +42,7 @@ export interface Admitted {
 }
 
 const headerOf = (end: Side, sender: Side): 'from' | 'to' => (end === sender ? 'from' : 'to');
-const calleeTagOf = ({ request, side }: Grant): string | undefined => request[headerOf('callee', side)]?.tag;
+const calleeTagOf = ({ request, side }: TokenClaims): string | undefined => request[headerOf('callee', side)]?.tag;
 
 /** The flow that the dialog began on, where it stands behind a Contact that may be out of reach. */
 function fallbackIn(flows: Flows, { call, sender, callee }: Admitted): Flow | undefined {
@@ -61,8 +61,9 @@ export class InDialog {
     if (typeof grant === 'string') return grant;
     const { name, kind, side, request } = grant;
     const known = calls.get(name);
-    if (side === 'callee') rename(request, 'From', (known?.dialog(calleeTagOf(grant))?.trunk ?? grant.trunk)?.original);
-    if (side === 'callee' && grant.trunk?.anonymous) rename(request, 'To', known?.caller.uri);
+    if (side === 'callee')
+      replaceUri(request, 'From', (known?.dialog(calleeTagOf(grant))?.trunk ?? grant.trunk)?.original);
+    if (side === 'callee' && grant.trunk?.anonymous) replaceUri(request, 'To', known?.caller.uri);
     const phone = known?.phone && { sender: known.phone.sender, subscriber: known.phone.owner.subscriber };
     if (!role.isSender(kind[side], source, phone ?? grant)) return 'wrong-sender';
     if (!known && calls.hasEnded(name, calleeTagOf(grant))) return 'ended';
@@ -107,7 +108,7 @@ export class InDialog {
         context.forward({
           request,
           targets: flows.map((uri) => ({ uri })),
-          patience: fallback ? BRIEF_PATIENCE : RFC_PATIENCE,
+          timers: fallback ? SHORT_TIMERS : RFC_TIMERS,
           trunk: () => trunk,
           nextTarget: (failure) => isUnreachable(failure) || isOursToAnswer(failure.response),
           response(response, _target, flow) {
@@ -119,7 +120,7 @@ export class InDialog {
             const cseq = (sender === 'caller' ? call.caller : callee).shift && context.request.field('cseq');
             if (cseq) response.setField(cseq);
             const to = sender === 'callee' && callee.trunk?.anonymous && context.request.field('to');
-            if (to) disguise(response.setField(to));
+            if (to) anonymize(response.setField(to));
             role.inDialogResponse?.(response, call.kind, sender, flow);
           },
           exhausted(failures) {
@@ -159,7 +160,7 @@ export class InDialog {
       const fallback = isRepeated ? fallbackIn(flows, admitted) : undefined;
       if (fallback) send(request.clone(), fallback);
       if (!phone) send(request, flows[0]);
-      else if (phone.isReachable) new RequestToPhone(stack, phone, request, INDIFFERENT).follow(flows[0]);
+      else if (phone.isReachable) new RequestToPhone(stack, phone, request, IGNORE_OUTCOME).follow(flows[0]);
     });
   }
 
@@ -174,7 +175,7 @@ export class InDialog {
   }
 
   /** A NOTIFY may make a dialog (RFC 6665 4.1.2.4). Of a call that another process began, any token may. */
-  private newDialog(call: Call, grant: Grant, back: Flow): End | undefined {
+  private newDialog(call: Call, grant: TokenClaims, back: Flow): End | undefined {
     const { request, side } = grant;
     const notifies = call.isSubscription && side === 'callee' && request.method === 'NOTIFY';
     if (call.state === 'ended' || (!notifies && (call.setup || call.confirmed))) return undefined;
@@ -185,13 +186,13 @@ export class InDialog {
     return callee;
   }
 
-  private learnWay(end: End, grant: Grant): void {
+  private learnWay(end: End, grant: TokenClaims): void {
     end.flow = this.engine.tokens.flowOf(grant) ?? end.flow;
     end.routeSet = grant.request.addresses('route').map(({ uriText }) => detached(uriText));
     end.target ??= detached(signedTarget(grant, end.flow));
   }
 
-  private recover(grant: Grant, back: Flow): Call | undefined {
+  private recover(grant: TokenClaims, back: Flow): Call | undefined {
     const { stack, tokens, calls } = this.engine;
     const { request, kind, side, subscriber } = grant;
     const onward = tokens.flowOf(grant);

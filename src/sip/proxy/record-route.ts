@@ -1,5 +1,5 @@
 import type { Call } from '../call/call.js';
-import { opposite, type Side } from '../call/kind.js';
+import { opposite, type Side } from '../call/call-kind.js';
 import type { Field } from '../message/field.js';
 import type { Request, Response } from '../message/message.js';
 import { type NameAddr, parseNameAddr } from '../message/name-addr.js';

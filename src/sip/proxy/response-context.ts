@@ -1,11 +1,11 @@
 import type { Call } from '../call/call.js';
 import type { Calls } from '../call/calls.js';
-import type { Side } from '../call/kind.js';
+import type { Side } from '../call/call-kind.js';
 import type { Request, Response } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import type { Flow } from '../transport/flow.js';
-import type { Failure } from './plan.js';
+import type { Failure } from './forwarding-plan.js';
 import type { RouteTokens } from './route-token.js';
 
 export interface EngineParts {

@@ -3,7 +3,7 @@ import { type Call, endOf, type SentInvite } from '../call/call.js';
 import { TOKEN_LIFETIME_MS } from '../call/call-name.js';
 import { inviteKeyOf } from '../call/calls.js';
 import { nearest } from '../call/dialog-hops.js';
-import type { CallKind, Party, Side } from '../call/kind.js';
+import type { CallKind, Party, Side } from '../call/call-kind.js';
 import { Phone } from '../call/phone.js';
 import { createRequest } from '../message/build.js';
 import { type Message, Request, type Response } from '../message/message.js';
@@ -13,15 +13,15 @@ import type { ClientTransaction } from '../transaction/client.js';
 import type { ServerTransaction } from '../transaction/server.js';
 import { findFlow, nameFlow } from '../transport/flow-name.js';
 import type { Flow } from '../transport/flow.js';
-import { rename, renumber } from '../trunk/trunk-leg.js';
+import { replaceUri, renumber } from '../trunk/trunk-leg.js';
 import { TrunkRequest } from '../trunk/trunk-request.js';
-import { Answers } from './answers.js';
+import { Invite2xxHandler } from './invite-2xx.js';
 import { ProxyContext } from './context.js';
 import type { Engine } from './role.js';
-import { QUIET_MS } from './patience.js';
-import type { Failure, ResumedPlan } from './plan.js';
+import { PROVISIONAL_REFRESH_MS } from './search-timers.js';
+import type { Failure, ResumedPlan } from './forwarding-plan.js';
 import { markOf } from './route-token.js';
-import { branchFor, NOT_PROBED, readTicket, readTry, type Ticket } from './via-ticket.js';
+import { branchFor, NOT_PROBED, readViaToken, readTry, type ViaToken } from './via-token.js';
 
 /** So long after our start, a CANCEL may still be for an INVITE of the process before us. */
 const RINGING_BEFORE_START_MS = 3_600_000;
@@ -34,7 +34,7 @@ const CANCEL_WAIT_MS = 1000;
 /** From the first INVITE. Its repetition at 7.5 s makes a call of its own. */
 const REGISTERS_AGAIN_MS = 7000;
 
-/** The caller of an older call that is taken up has most likely gone, and its INVITE is not to ring at a PSAP again. */
+/** The caller of an older call that is resumed has most likely gone, and its INVITE is not to ring at a PSAP again. */
 const OLDEST_REPEATED_MS = 10 * 60_000;
 
 /** The INVITE as it came to the other process, as far as a response to it or its CANCEL shows it. */
@@ -51,8 +51,8 @@ const cancelKeyOf = (request: Request, source: Flow): string =>
   hash('sha256', `${source.ipsec?.owner ?? source.address} ${inviteKeyOf(request)}`, 'base64');
 
 /**
- * Takes up an INVITE that another process forwarded, such as this one before a crash. Its responses bring our ticket
- * back, from which the transactions on both sides are made again. Its CANCEL has no ticket, and goes where the store
+ * Resumes an INVITE that another process forwarded, such as this one before a crash. Its responses bring our Via token
+ * back, from which the transactions on both sides are made again. Its CANCEL has no Via token, and goes where the store
  * says, or else to each target that the INVITE may have gone to, with the branch that it would have had there.
  */
 export class Resumption {
@@ -69,24 +69,24 @@ export class Resumption {
 
   response(response: Response, source: Flow): boolean {
     const { stack, tokens, calls } = this.engine;
-    const ticket = response.cseq?.method === 'INVITE' ? readTicket(tokens.signer, response) : undefined;
-    if (!ticket || calls.names.lifeLeftMs(ticket.name) <= 0) return false;
-    const isOwn = calls.names.isOwn(ticket.name);
-    if (isOwn && !this.isOfAbandonedTarget(response, ticket)) return false;
-    const kind = calls.kinds.find(({ code }) => code === ticket.kind);
-    const [back, onward] = [ticket.back, ticket.onward].map((name) => findFlow(name, stack.transport));
-    const inDialog = ticket.sender !== undefined;
+    const viaToken = response.cseq?.method === 'INVITE' ? readViaToken(tokens.signer, response) : undefined;
+    if (!viaToken || calls.names.lifeLeftMs(viaToken.name) <= 0) return false;
+    const isOwn = calls.names.isOwn(viaToken.name);
+    if (isOwn && !this.isOfAbandonedTarget(response, viaToken)) return false;
+    const kind = calls.kinds.find(({ code }) => code === viaToken.kind);
+    const [back, onward] = [viaToken.back, viaToken.onward].map((name) => findFlow(name, stack.transport));
+    const inDialog = viaToken.sender !== undefined;
     if (!kind || !back || !onward || !stack.mayAnswer(source, { flow: onward, inDialog })) return false;
-    if (ticket.sender) return this.passOn(response, ticket.name, kind, ticket.sender, back, source);
+    if (viaToken.sender) return this.passOn(response, viaToken.name, kind, viaToken.sender, back, source);
 
     const { status, to, via } = response;
-    const known = calls.get(ticket.name);
+    const known = calls.get(viaToken.name);
     const entries = response.list('record-route');
-    const ours = entries.findIndex((entry) => entry.includes(markOf(ticket.name)));
+    const ours = entries.findIndex((entry) => entry.includes(markOf(viaToken.name)));
     const upstream = ours < 0 ? [] : entries.slice(ours + (back.listener === onward.listener ? 1 : 2));
     const invite = inviteBehind(response.clone().shift('via'), to?.uriText ?? '', upstream);
-    const { trunk } = ticket;
-    rename(invite, 'To', trunk?.original);
+    const { trunk } = viaToken;
+    replaceUri(invite, 'To', trunk?.original);
     renumber(invite, trunk?.first);
     const branch = via?.branch ?? '';
     const stored = known?.sentInvite;
@@ -107,17 +107,18 @@ export class Resumption {
 
     const wasCancelled = this.cancelled.delete(cancelKeyOf(invite, back));
     const isAnswer = status >= 200 && status < 300;
-    const isOver = isOwn || (known ? known.state === 'ended' : calls.hasEnded(ticket.name, to?.tag));
+    const isOver = isOwn || (known ? known.state === 'ended' : calls.hasEnded(viaToken.name, to?.tag));
     const lostToAnother = known?.confirmed && !(isAnswer && known.dialog(to?.tag));
     const isLater =
       readTry(params) > readTry(stored?.params ?? '') && (status < 200 || known?.setup?.isPresumed !== false);
     // A target that had been given up fails, or rings, while the one after it may still answer.
     const isFormer = stored ? stored !== sent && !isLater : !!known?.setup;
     const givenUp = !isAnswer && ((status === 487 && !wasCancelled) || isFormer);
-    const call = isOver || lostToAnother || givenUp ? undefined : (known ?? this.recover(ticket, invite, back, onward));
+    const call =
+      isOver || lostToAnother || givenUp ? undefined : (known ?? this.recover(viaToken, invite, back, onward));
     if (call) calls.touch(call, response, source);
     const context = call && this.resume(call, invite, back, sent);
-    if (!context) this.dismiss(invite, sent, kind.callee, ticket.name, status);
+    if (!context) this.dismiss(invite, sent, kind.callee, viaToken.name, status);
     else if (wasCancelled) context.abandon();
     stack.transactions.findClient(response)?.receive(response);
     return true;
@@ -171,7 +172,7 @@ export class Resumption {
   }
 
   /** A target whose every response was lost has had no CANCEL (RFC 3261 9.1), and rings on after its transaction. */
-  private isOfAbandonedTarget({ status, via, to }: Response, { name, sender }: Ticket): boolean {
+  private isOfAbandonedTarget({ status, via, to }: Response, { name, sender }: ViaToken): boolean {
     const call = this.engine.calls.get(name);
     if (sender || status >= 300) return false;
     if (!call) return this.engine.calls.hasEnded(name, to?.tag);
@@ -212,7 +213,7 @@ export class Resumption {
     else if (!sentInvite || respondsElsewhere) context.release('SIP;cause=500');
   }
 
-  private recover({ name, subscriber, kind: code }: Ticket, invite: Request, back: Flow, onward: Flow) {
+  private recover({ name, subscriber, kind: code }: ViaToken, invite: Request, back: Flow, onward: Flow) {
     const { stack, calls } = this.engine;
     const kind = calls.kinds.find((one) => one.code === code);
     if (!kind) return undefined;
@@ -259,7 +260,7 @@ export class Resumption {
       if (!isOutdated || !this.engine.calls.hasOtherNodes) return fail();
       call.invited(sent);
       context.stack.clock.after(
-        QUIET_MS,
+        PROVISIONAL_REFRESH_MS,
         () => void (context.pending && call.sentInvite === sent && context.guard(fail)),
       );
     };
@@ -269,7 +270,7 @@ export class Resumption {
   private dismiss(invite: Request, sent: SentInvite, callee: Party, name: string, status: number): void {
     const { stack } = this.engine;
     const flow = nearest(stack, flowOf(sent));
-    const answers = new Answers(stack, flow, callee, name, sent.trunk);
+    const answers = new Invite2xxHandler(stack, flow, callee, name, sent.trunk);
     const user = {
       response: (one: Response) => void (one.status >= 200 && one.status < 300 && answers.response(one)),
       failed: () => undefined,

@@ -1,11 +1,11 @@
 import type { Call } from '../call/call.js';
 import type { Calls } from '../call/calls.js';
-import type { CallKind, Party, Side } from '../call/kind.js';
+import type { CallKind, Party, Side } from '../call/call-kind.js';
 import type { Request, Response } from '../message/message.js';
 import type { SipUri } from '../message/uri.js';
 import type { Flow } from '../transport/flow.js';
 import type { GiveUpCause, ProxyContext } from './context.js';
-import type { ResumedPlan } from './plan.js';
+import type { ResumedPlan } from './forwarding-plan.js';
 import type { EngineParts } from './response-context.js';
 
 export interface InDialogRequest {

@@ -3,7 +3,7 @@ import { CallNames } from '../call/call-name.js';
 import type { Call } from '../call/call.js';
 import type { Calls } from '../call/calls.js';
 import { isAtFlow } from '../call/dialog-hops.js';
-import { type CallKind, opposite, type Side } from '../call/kind.js';
+import { type CallKind, opposite, type Side } from '../call/call-kind.js';
 import { addressOfPhone, senderOf } from '../call/phone.js';
 import type { Message, Request } from '../message/message.js';
 import type { NameAddr } from '../message/name-addr.js';
@@ -23,7 +23,7 @@ export interface Destination {
 }
 
 /** What a sound token says. */
-export interface Grant {
+export interface TokenClaims {
   readonly name: string;
   readonly kind: CallKind;
   readonly isSubscription: boolean;
@@ -60,7 +60,7 @@ function nameTarget(uri: Place | undefined, flow: Flow): string {
 }
 
 /** The Request-URI if it is the one that was signed, and else what the token knows of that one. */
-export function signedTarget({ request, target }: Grant, flow: Flow): string {
+export function signedTarget({ request, target }: TokenClaims, flow: Flow): string {
   const uri = request.uri?.kind === 'sip' && !request.uri.params.has('maddr') ? request.uri : undefined;
   if (uri && (target === undefined || target === nameTarget(uri, flow))) return uri.text;
   const [, written = '', host, port] = /^([^']*)(?:'(.*)-(\d+))?$/.exec(target ?? '') ?? [];
@@ -121,7 +121,7 @@ export class RouteTokens {
   }
 
   /** RFC 3261 16.4 for a request in a dialog. */
-  redeem(received: Request, source: Flow): Grant | 'no-token' | 'bad-token' {
+  redeem(received: Request, source: Flow): TokenClaims | 'no-token' | 'bad-token' {
     const request = received.clone();
     const routes = request.addresses('route');
     const strict = this.wasRoutedStrictly(request);
@@ -148,7 +148,7 @@ export class RouteTokens {
     return grant ?? 'bad-token';
   }
 
-  flowOf({ flowName }: Pick<Grant, 'flowName'>): Flow | undefined {
+  flowOf({ flowName }: Pick<TokenClaims, 'flowName'>): Flow | undefined {
     return findFlow(flowName, this.stack.transport);
   }
 

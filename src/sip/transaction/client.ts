@@ -1,7 +1,7 @@
 import type { Request, Response } from '../message/message.js';
 import { Delivery } from '../transport/delivery.js';
 import { type Flow, isReliable } from '../transport/flow.js';
-import { type Home, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
+import { type TransactionOwner, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
 
 export interface ClientUser {
   response(response: Response): void;
@@ -21,7 +21,7 @@ export abstract class ClientTransaction<State extends string = string> extends T
   private finished = true;
 
   protected constructor(
-    home: Home,
+    home: TransactionOwner,
     key: string,
     state: State,
     request: Request,

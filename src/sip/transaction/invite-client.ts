@@ -2,7 +2,7 @@ import { createHopRequest } from '../message/build.js';
 import type { Request, Response } from '../message/message.js';
 import { type Flow, isReliable } from '../transport/flow.js';
 import { ClientTransaction, type ClientUser } from './client.js';
-import type { Home } from './transaction.js';
+import type { TransactionOwner } from './transaction.js';
 
 /**
  * RFC 3261 17.1.1, as amended by RFC 6026.
@@ -17,7 +17,7 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
   private cancelReasons: readonly string[] | undefined;
 
   constructor(
-    home: Home,
+    home: TransactionOwner,
     key: string,
     request: Request,
     flow: Flow,

@@ -2,7 +2,7 @@ import type { Request, Response } from '../message/message.js';
 import { Delivery } from '../transport/delivery.js';
 import { type Flow, isReliable } from '../transport/flow.js';
 import { ClientTransaction, type ClientUser } from './client.js';
-import { type Home, T2 } from './transaction.js';
+import { type TransactionOwner, T2 } from './transaction.js';
 
 const RECONNECT_MS = 2000;
 
@@ -21,7 +21,7 @@ const isOwed = ({ method, body }: Request): boolean =>
 export class NonInviteClient extends ClientTransaction<'trying' | 'proceeding'> {
   private reported = false;
 
-  constructor(home: Home, key: string, request: Request, flow: Flow, user: ClientUser) {
+  constructor(home: TransactionOwner, key: string, request: Request, flow: Flow, user: ClientUser) {
     super(home, key, 'trying', request, flow, user);
   }
 

@@ -1,7 +1,7 @@
 import type { Request, Response } from '../message/message.js';
 import { parseMessage } from '../message/parse.js';
 import { type Flow, isReliable } from '../transport/flow.js';
-import { type Home, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
+import { type TransactionOwner, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
 
 /** What the two server transactions share. Both begin in Proceeding; Trying is that state before any response. */
 export abstract class ServerTransaction<State extends string = string> extends Transaction<State | 'proceeding'> {
@@ -17,7 +17,7 @@ export abstract class ServerTransaction<State extends string = string> extends T
   private lastSent: Buffer | string | undefined;
 
   constructor(
-    home: Home,
+    home: TransactionOwner,
     key: string,
     /** Where responses go. */
     public flow: Flow,

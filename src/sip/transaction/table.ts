@@ -1,6 +1,6 @@
 import type { Clock, Timer } from '../clock.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
-import { type Home, TRANSACTION_TIMEOUT } from './transaction.js';
+import { type TransactionOwner, TRANSACTION_TIMEOUT } from './transaction.js';
 
 /** Those that finish within this time share a timer, so one may end that much early. The last retransmission is 500 ms before. */
 const BATCH_MS = 100;
@@ -10,7 +10,7 @@ interface Ending {
 }
 
 /** The client or the server transactions of one element, by key. */
-export class Table<Entry extends Ending> implements Home {
+export class TransactionTable<Entry extends Ending> implements TransactionOwner {
   readonly entries = new Map<string, Entry>();
   inProgress = 0;
   bytes = 0;

@@ -8,10 +8,10 @@ import { InviteServer } from './invite-server.js';
 import { NonInviteClient } from './non-invite-client.js';
 import { NonInviteServer } from './non-invite-server.js';
 import type { ServerTransaction } from './server.js';
-import { Table } from './table.js';
+import { TransactionTable } from './table.js';
 
 /** For a request whose outcome changes nothing. */
-export const INDIFFERENT: ClientUser = { response: () => undefined, failed: () => undefined };
+export const IGNORE_OUTCOME: ClientUser = { response: () => undefined, failed: () => undefined };
 
 /** A branch that this process made is unique, but for the CANCEL that shares it with an INVITE. */
 const ownKey = (branch: string, method: string): string => (method === 'CANCEL' ? `${branch} CANCEL` : branch);
@@ -30,14 +30,14 @@ function serverKey(request: Request, method: string, source: Flow): string {
 
 /** The two tables of transactions. */
 export class TransactionLayer {
-  private readonly clients: Table<ClientTransaction>;
-  private readonly servers: Table<ServerTransaction>;
+  private readonly clients: TransactionTable<ClientTransaction>;
+  private readonly servers: TransactionTable<ServerTransaction>;
   private readonly sendCancel = (cancel: Request, to: Flow, user: ClientUser): void =>
     void this.startClient(cancel, cancel.via?.branch ?? '', to, user);
 
   constructor(clock: Clock, transport: TransportLayer) {
-    this.clients = new Table(clock, transport);
-    this.servers = new Table(clock, transport);
+    this.clients = new TransactionTable(clock, transport);
+    this.servers = new TransactionTable(clock, transport);
   }
 
   get size(): number {

@@ -9,7 +9,7 @@ export const T4 = 5000;
 export const TRANSACTION_TIMEOUT = 64 * T1;
 
 /** What the transactions of one table share. */
-export interface Home {
+export interface TransactionOwner {
   readonly clock: Clock;
   readonly transport: TransportLayer;
   /** The client transactions that have no final response, and so hold their request and all that goes with it. */
@@ -28,7 +28,7 @@ export abstract class Transaction<State extends string> {
   private bytes = 0;
 
   protected constructor(
-    protected readonly home: Home,
+    protected readonly home: TransactionOwner,
     protected readonly key: string,
     protected state: State | 'terminated',
   ) {}

@@ -1,7 +1,7 @@
 import { isLoopback } from '../address.js';
 import type { Clock } from '../clock.js';
 import { sourceOf } from '../overload/source-limit.js';
-import { ConnectionPool, type Worth } from './connection-pool.js';
+import { ConnectionPool, type ConnectionUse } from './connection-pool.js';
 import type { Connection } from './connection.js';
 
 export const MAX_HALF_SENT_BYTES = 64 * 1024 * 1024;
@@ -27,7 +27,7 @@ export class ConnectionBudget {
 
   constructor(
     private readonly clock: Clock,
-    private readonly worth: (connection: Connection) => Worth,
+    private readonly worth: (connection: Connection) => ConnectionUse,
     private readonly limits = UNLIMITED,
   ) {
     this.untrusted = new ConnectionPool(limits.connections, clock, worth);

@@ -6,7 +6,7 @@ export const NEWCOMER_MS = 2000;
 export const REVIEW_MS = 1000;
 
 /** What closing a connection would cut. A pending transaction counts as a call. */
-export type Worth = 'call' | 'registration' | undefined;
+export type ConnectionUse = 'call' | 'registration' | undefined;
 
 /**
  * The connections under one limit, in the order in which they make room for a new one. Between reviews a connection is
@@ -24,7 +24,7 @@ export class ConnectionPool<Member> {
   constructor(
     private readonly limit: number,
     private readonly clock: Clock,
-    private readonly worth: (member: Member) => Worth,
+    private readonly worth: (member: Member) => ConnectionUse,
   ) {}
 
   get size(): number {

@@ -3,7 +3,7 @@ import { Framer } from '../message/framer.js';
 import type { Message } from '../message/message.js';
 import type { Flow } from './flow.js';
 import type { Stream } from './network.js';
-import { Unanswered } from './unanswered.js';
+import { PendingRequests } from './pending-requests.js';
 
 const CONNECT_TIMEOUT_MS = 5000;
 /** Short enough that a half-sent emergency request is still answered within 5 s. */
@@ -19,7 +19,7 @@ export const PING_INTERVAL_MS = 100_000;
 const RETIRED_MS = 32_000;
 
 const ORDINARY_MESSAGE_BYTES = 8192;
-const MAX_UNHEARD = 32;
+const MAX_UNCONFIRMED = 32;
 
 const PING = Buffer.from('\r\n\r\n');
 const PONG = Buffer.from('\r\n');
@@ -45,19 +45,19 @@ export interface ConnectionWatcher {
 export class Connection {
   readonly watchers = new Set<ConnectionWatcher>();
   /** Of a connection that the peer opened. */
-  readonly unanswered: Unanswered | undefined;
+  readonly unanswered: PendingRequests | undefined;
   /** We opened it, and can open another in its place. */
   readonly isOurs: boolean;
   /** How often something has arrived. */
   reads = 0;
   private unsent: Buffer[] = [];
-  private unheard: { readonly bytes: Buffer; readonly at: number }[] | undefined;
+  private unconfirmed: { readonly bytes: Buffer; readonly at: number }[] | undefined;
   private messageBegan: number | undefined;
   private used = false;
   private held = 0;
   private readonly idle: Alarm;
   private readonly framer: Framer;
-  private readonly patience: Alarm;
+  private readonly timeout: Alarm;
   private readonly keepAlive: Alarm;
 
   constructor(
@@ -66,9 +66,9 @@ export class Connection {
     public state: 'connecting' | 'open' | 'closed',
     private readonly owner: ConnectionOwner,
   ) {
-    this.unanswered = state === 'open' && !flow.ipsec ? new Unanswered(owner.clock) : undefined;
+    this.unanswered = state === 'open' && !flow.ipsec ? new PendingRequests(owner.clock) : undefined;
     this.isOurs = state === 'connecting' && !flow.ipsec;
-    this.patience = new Alarm(owner.clock);
+    this.timeout = new Alarm(owner.clock);
     this.keepAlive = new Alarm(owner.clock);
     this.idle = new Alarm(owner.clock);
     this.idle.set(state === 'open' ? FIRST_MESSAGE_MS : owner.idleMs, () => this.destroy('idle'));
@@ -91,7 +91,7 @@ export class Connection {
       data: (chunk) => this.read(chunk),
       closed: (error) => this.closed(error ?? new Error('connection closed')),
     });
-    if (state === 'connecting') this.patience.set(CONNECT_TIMEOUT_MS, () => this.destroy('connection timed out'));
+    if (state === 'connecting') this.timeout.set(CONNECT_TIMEOUT_MS, () => this.destroy('connection timed out'));
   }
 
   /** A request of either side waits for a response on it. */
@@ -107,13 +107,14 @@ export class Connection {
   /** For an ACK. No response shows that it was lost, and a dead connection swallows the repeated 2xx as well. */
   keepUntilHeard(bytes: Buffer): void {
     if (!this.isOurs || bytes.length > ORDINARY_MESSAGE_BYTES) return;
-    if ((this.unheard ??= []).push({ bytes, at: this.owner.clock.now() }) > MAX_UNHEARD) this.unheard.shift();
+    if ((this.unconfirmed ??= []).push({ bytes, at: this.owner.clock.now() }) > MAX_UNCONFIRMED)
+      this.unconfirmed.shift();
   }
 
   /** What was kept since the peer was last heard, as far as the peer may still wait for it. */
   get maybeLost(): Buffer[] {
     const since = this.owner.clock.now() - RETIRED_MS;
-    return (this.unheard ?? []).flatMap(({ bytes, at }) => (at > since ? [bytes] : []));
+    return (this.unconfirmed ?? []).flatMap(({ bytes, at }) => (at > since ? [bytes] : []));
   }
 
   destroy(cause: string): void {
@@ -138,7 +139,7 @@ export class Connection {
   private opened(): void {
     if (this.state !== 'connecting') return;
     this.state = 'open';
-    this.patience.clear();
+    this.timeout.clear();
     for (const bytes of this.unsent) this.stream.write(bytes);
     this.unsent = [];
     for (const watcher of [...this.watchers]) watcher.opened();
@@ -155,7 +156,7 @@ export class Connection {
   private read(chunk: Buffer): void {
     if (this.state === 'closed') return;
     this.reads++;
-    this.unheard = undefined;
+    this.unconfirmed = undefined;
     this.framer.push(chunk);
     this.afterReading();
   }
@@ -168,9 +169,9 @@ export class Connection {
       owner.heard?.(this);
     }
     const affordable = this.hold(framer.heldBytes);
-    if (!framer.midMessage) return this.patience.clear();
+    if (!framer.midMessage) return this.timeout.clear();
     const left = (this.messageBegan ??= owner.clock.now()) + SLOWEST_MESSAGE_MS - owner.clock.now();
-    if (affordable) this.patience.set(Math.max(Math.min(HALF_SENT_TIMEOUT_MS, left), 0), () => framer.giveUp());
+    if (affordable) this.timeout.set(Math.max(Math.min(HALF_SENT_TIMEOUT_MS, left), 0), () => framer.giveUp());
     else framer.giveUp();
   }
 
@@ -184,7 +185,7 @@ export class Connection {
   private closed(error: Error): void {
     if (this.state === 'closed') return;
     this.state = 'closed';
-    this.patience.clear();
+    this.timeout.clear();
     this.keepAlive.clear();
     this.idle.clear();
     this.hold(0);

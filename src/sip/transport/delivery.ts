@@ -24,7 +24,7 @@ export class Delivery implements ConnectionWatcher {
   private bytes: Buffer | undefined;
   private connection: Connection | undefined;
   private upgradeTimer: Timer | undefined;
-  private silenceTimer: Timer | undefined;
+  private stallTimer: Timer | undefined;
   private suspectAfterMs = SUSPECT_AFTER_MS;
   /** `Connection.reads` when the request was written. */
   private readsBefore: number | undefined;
@@ -62,7 +62,7 @@ export class Delivery implements ConnectionWatcher {
 
   suspectAfter(ms: number): void {
     this.suspectAfterMs = Math.min(ms, SUSPECT_AFTER_MS);
-    if (this.readsBefore !== undefined) this.watchForSilence();
+    if (this.readsBefore !== undefined) this.watchForStall();
   }
 
   /** A response has come, or none is wanted any more: nothing further is sent or reported. */
@@ -82,7 +82,7 @@ export class Delivery implements ConnectionWatcher {
     }
     if (!this.failed) return this.settle();
     this.readsBefore = this.connection?.reads;
-    this.watchForSilence();
+    this.watchForStall();
   }
 
   closed(error: Error): void {
@@ -93,10 +93,10 @@ export class Delivery implements ConnectionWatcher {
     else this.fallBack();
   }
 
-  private watchForSilence(): void {
-    this.silenceTimer?.cancel();
+  private watchForStall(): void {
+    this.stallTimer?.cancel();
     if (!this.connection?.isOurs || (!this.reused && this.flow === this.intended)) return;
-    this.silenceTimer = this.transport.clock.after(this.suspectAfterMs, () => this.tryAnotherWay());
+    this.stallTimer = this.transport.clock.after(this.suspectAfterMs, () => this.tryAnotherWay());
   }
 
   /** A firewall that has forgotten a connection drops what is written to it, and TCP takes minutes to say so. */
@@ -151,7 +151,7 @@ export class Delivery implements ConnectionWatcher {
 
   private release(): void {
     this.upgradeTimer?.cancel();
-    this.silenceTimer?.cancel();
+    this.stallTimer?.cancel();
     this.readsBefore = undefined;
     this.connection?.watchers.delete(this);
     this.connection = undefined;

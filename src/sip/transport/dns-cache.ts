@@ -26,11 +26,11 @@ export class DnsCache<Item> {
     private readonly ask: (name: string) => Promise<Answer<Item>>,
   ) {}
 
-  /** Undefined if there is no answer `patienceMs` after the name was first asked for. */
-  get(name: string, patienceMs: number): Promise<readonly Item[] | undefined> {
+  /** Undefined if there is no answer `timeoutMs` after the name was first asked for. */
+  get(name: string, timeoutMs: number): Promise<readonly Item[] | undefined> {
     const entry = this.entries.get(name) ?? this.add(name);
     if (entry.expires <= this.clock.now()) void this.refresh(name, entry);
-    const waitMs = entry.askedAt + patienceMs - this.clock.now();
+    const waitMs = entry.askedAt + timeoutMs - this.clock.now();
     if (entry.records || waitMs <= 0) return Promise.resolve(entry.records);
     return new Promise((resolve) => {
       const timer = this.clock.after(waitMs, () => resolve(undefined));

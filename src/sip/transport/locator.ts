@@ -9,9 +9,9 @@ import { defaultPort, isTransport, type Transport } from './listener.js';
 import type { TransportLayer } from './transport-layer.js';
 
 /** Some servers never answer a question for SRV, so after this the host's own address is asked for too. */
-const SRV_PATIENCE_MS = 400;
+const SRV_TIMEOUT_MS = 400;
 /** For the first answer about a name. A search moves on sooner if it has another target. */
-const PATIENCE_MS = 3000;
+const DNS_TIMEOUT_MS = 3000;
 const MAX_FLOWS = 8;
 
 const SRV_PREFIX = { udp: '_sip._udp', tcp: '_sip._tcp', tls: '_sips._tcp' };
@@ -63,7 +63,7 @@ export class Locator {
 
   private async resolve(uri: SipUri, transports: readonly Transport[]): Promise<Flow[]> {
     const hasPort = uri.port !== undefined;
-    const early = hasPort ? [] : await this.byServices(uri, transports, SRV_PATIENCE_MS);
+    const early = hasPort ? [] : await this.byServices(uri, transports, SRV_TIMEOUT_MS);
     if (early.length > 0) return early;
     let direct: Flow[] = [];
     for (const transport of transports) {
@@ -71,13 +71,13 @@ export class Locator {
         direct = await this.flowsAt(uri, transport, uri.host, uri.port ?? defaultPort(transport));
     }
     // An SRV record that has come meanwhile still goes first, and one that is the only hope is waited for.
-    const late = hasPort ? [] : await this.byServices(uri, transports, direct.length > 0 ? 0 : PATIENCE_MS);
+    const late = hasPort ? [] : await this.byServices(uri, transports, direct.length > 0 ? 0 : DNS_TIMEOUT_MS);
     return late.length > 0 ? late : direct;
   }
 
-  private async byServices(uri: SipUri, transports: readonly Transport[], patienceMs: number): Promise<Flow[]> {
+  private async byServices(uri: SipUri, transports: readonly Transport[], timeoutMs: number): Promise<Flow[]> {
     const asked = transports.map(
-      (transport) => [transport, this.srv.get(`${SRV_PREFIX[transport]}.${uri.host}`, patienceMs)] as const,
+      (transport) => [transport, this.srv.get(`${SRV_PREFIX[transport]}.${uri.host}`, timeoutMs)] as const,
     );
     for (const [transport, answer] of asked) {
       const servers = orderSrv((await answer) ?? [], Math.random).filter((server) => server.name && server.port);
@@ -88,7 +88,7 @@ export class Locator {
   }
 
   private async flowsAt({ host }: SipUri, transport: Transport, name: string, port: number): Promise<Flow[]> {
-    const addresses = (await this.addresses.get(name, PATIENCE_MS)) ?? [];
+    const addresses = (await this.addresses.get(name, DNS_TIMEOUT_MS)) ?? [];
     return addresses.flatMap((address) => this.transport.flowTo(transport, { address, port }, host) ?? []);
   }
 }

@@ -6,7 +6,7 @@ import type { Message } from '../message/message.js';
 import { parseMessage, skipFiller } from '../message/parse.js';
 import type { SipUri } from '../message/uri.js';
 import { ConnectionBudget, type ConnectionLimits } from './connection-budget.js';
-import type { Worth } from './connection-pool.js';
+import type { ConnectionUse } from './connection-pool.js';
 import { Connection, type ConnectionOwner } from './connection.js';
 import type { Flow } from './flow.js';
 import { chooseListener, defaultPort, Listener, type ListenerOptions, type Transport } from './listener.js';
@@ -219,7 +219,7 @@ export class TransportLayer {
     return idle !== undefined;
   }
 
-  private worthOf(connection: Connection): Worth {
+  private worthOf(connection: Connection): ConnectionUse {
     try {
       return connection.busy ? 'call' : this.worth?.(connection.flow);
     } catch (error) {

@@ -25,7 +25,7 @@ export interface Challenge {
 }
 
 /** All that goes into one answer but the password, so it may be stored. */
-export interface Proof extends Challenge {
+export interface DigestParams extends Challenge {
   readonly uri: string;
   readonly count: number;
   readonly cnonce: string;
@@ -83,7 +83,7 @@ export class Credentials {
     this.#password = Buffer.from(password).toString('latin1');
   }
 
-  prove(challenge: Challenge, { method, uriText: uri, body }: Request, cnonce: string): Proof {
+  prove(challenge: Challenge, { method, uriText: uri, body }: Request, cnonce: string): DigestParams {
     const { algorithm, qop, nonce } = challenge;
     const count = (this.#counts.get(nonce) ?? 0) + 1;
     this.#counts.delete(nonce);
@@ -95,7 +95,7 @@ export class Credentials {
   }
 
   /** The value of the header that `proof` names. */
-  authorization({ realm, nonce, opaque, algorithm, qop, uri, count, cnonce, ofRequest }: Proof): string {
+  authorization({ realm, nonce, opaque, algorithm, qop, uri, count, cnonce, ofRequest }: DigestParams): string {
     const { username } = this;
     const nc = count.toString(16).padStart(8, '0');
     const secret = hash(algorithm, `${username}:${realm}:${this.#password}`);

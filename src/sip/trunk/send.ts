@@ -1,7 +1,7 @@
 import type { Request } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { ClientUser } from '../transaction/client.js';
-import { INDIFFERENT } from '../transaction/transaction-layer.js';
+import { IGNORE_OUTCOME } from '../transaction/transaction-layer.js';
 import type { Flow } from '../transport/flow.js';
 import { isChallenge } from './digest.js';
 import { isSamePeer, TrunkRequest } from './trunk-request.js';
@@ -16,7 +16,7 @@ export function sendOwn(
   request: Request,
   flows: readonly [Flow, ...Flow[]],
   { flow: began, trunk: leg }: { readonly flow: Flow; readonly trunk?: TrunkLeg | undefined },
-  user: ClientUser = INDIFFERENT,
+  user: ClientUser = IGNORE_OUTCOME,
 ): void {
   const trunk = new TrunkRequest(stack, request, leg, began);
   const send = (flow: Flow): void => {

@@ -1,7 +1,7 @@
 import { formatHostPort } from '../address.js';
 import type { Message, Request, Response } from '../message/message.js';
 import { isToken, split } from '../message/syntax.js';
-import type { Proof } from './digest.js';
+import type { DigestParams } from './digest.js';
 
 /**
  * Each number of the caller's stands for so many of the callee's, which leaves room for repeating a request. So a node
@@ -14,7 +14,7 @@ const HIGHEST_CSEQ = 2 ** 31 - 1;
 const LONGEST_URI = 200;
 
 /** Every request goes on the flow that the dialog began on. With `proxy`, that is an outbound proxy's. */
-export type Way = 'flow' | 'proxy';
+export type TrunkRouting = 'flow' | 'proxy';
 
 /**
  * How the callee's side of a dialog differs from the caller's. It is plain data, and part of the stored format. Tokens and
@@ -29,14 +29,14 @@ export interface TrunkLeg {
   /** The CSeq of the first request, from the caller and to the callee. Without them, numbers pass as they are. */
   readonly first?: number | undefined;
   readonly firstSent?: number | undefined;
-  way?: Way | undefined;
+  way?: TrunkRouting | undefined;
   /** The callee is not to see who calls (RFC 3323 5.3). */
   readonly anonymous?: boolean | undefined;
   /** Likewise of the latest request. */
   latest?: number | undefined;
   latestSent?: number | undefined;
   /** The latest INVITE, to which an ACK or a RAck refers. */
-  invite?: { readonly number: number; readonly sent: number; readonly proofs: readonly Proof[] } | undefined;
+  invite?: { readonly number: number; readonly sent: number; readonly proofs: readonly DigestParams[] } | undefined;
 }
 
 /** The number of the first try of a request, as far as it follows from the dialog's beginning. */
@@ -62,7 +62,7 @@ export function takeNumber(leg: TrunkLeg, number: number): number {
 }
 
 /** Of its parameters only the tag stays, since the others belong to the URI that goes. */
-export function rename(message: Message, header: 'From' | 'To', uri: string | undefined): void {
+export function replaceUri(message: Message, header: 'From' | 'To', uri: string | undefined): void {
   if (uri === undefined) return;
   const { tag } = (header === 'To' ? message.to : message.from) ?? {};
   message.set(header, `<${uri}>${tag === undefined ? '' : `;tag=${tag}`}`);
@@ -71,7 +71,7 @@ export function rename(message: Message, header: 'From' | 'To', uri: string | un
 export const ANONYMOUS = 'sip:anonymous@anonymous.invalid';
 
 /** Makes the From of a caller's request anonymous, and takes the user and any GRUU out of the caller's Contact. */
-export function disguise(message: Message): void {
+export function anonymize(message: Message): void {
   const tag = message.from?.tag;
   if (message.kind === 'request')
     message.set('From', `"Anonymous" <${ANONYMOUS}>${tag === undefined ? '' : `;tag=${tag}`}`);
@@ -105,7 +105,7 @@ const encode = (uri = ''): string => (uri.length > LONGEST_URI ? '' : Buffer.fro
 const decode = (text = ''): string | undefined => Buffer.from(text, 'base64url').toString('latin1') || undefined;
 const numberIn = (text: string | undefined): number | undefined => (text ? Number(text) : undefined);
 
-/** As the last field of a token or a ticket, if there is a leg: `original.alias.account.first.firstSent.way[.a]`. */
+/** As the last field of a route or Via token, if there is a leg: `original.alias.account.first.firstSent.way[.a]`. */
 export function writeLeg(leg: TrunkLeg | undefined): string[] {
   return leg
     ? [

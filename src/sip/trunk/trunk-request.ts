@@ -2,8 +2,8 @@ import type { ChallengeResult } from '../events.js';
 import type { Request, Response } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import { describeFlow, type Flow } from '../transport/flow.js';
-import { type Challenge, challengesIn, type Credentials, isChallenge, type Proof, realmKey } from './digest.js';
-import { disguise, inviteNumber, nextNumber, rename, renumber, takeNumber, type TrunkLeg } from './trunk-leg.js';
+import { type Challenge, challengesIn, type Credentials, isChallenge, type DigestParams, realmKey } from './digest.js';
+import { anonymize, inviteNumber, nextNumber, replaceUri, renumber, takeNumber, type TrunkLeg } from './trunk-leg.js';
 
 /** Enough for a proxy and the server behind it, with a stale nonce each. */
 const MAX_CHALLENGES = 4;
@@ -53,8 +53,8 @@ export class TrunkRequest {
   translate(copy: Request, flow: Flow): Request {
     const { leg, original, number } = this;
     if (!leg) return copy;
-    rename(copy, 'To', leg.alias);
-    if (leg.anonymous) disguise(copy);
+    replaceUri(copy, 'To', leg.alias);
+    if (leg.anonymous) anonymize(copy);
     renumber(copy, number);
     copy.editLines('rack', ({ value }) =>
       value.replace(/^(\d+[ \t]+)(\d+)/, (_, rseq: string, cseq: string) => rseq + String(inviteNumber(leg, +cseq))),
@@ -103,7 +103,7 @@ export class TrunkRequest {
   }
 
   /** An ACK has those of its INVITE (RFC 3261 13.2.2.4). */
-  private proofsFor(copy: Request, credentials: Credentials): readonly Proof[] {
+  private proofsFor(copy: Request, credentials: Credentials): readonly DigestParams[] {
     const { invite } = this.leg ?? {};
     if (copy.method === 'ACK') return invite?.number === this.original ? invite.proofs : [];
     return [...(this.challenges?.values() ?? [])].map((one) => credentials.prove(one, copy, this.stack.ids.next()));

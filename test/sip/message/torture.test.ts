@@ -4,7 +4,7 @@ import { AddressSet } from '../../../src/sip/address.js';
 import { parseMessage } from '../../../src/sip/message/parse.js';
 import { parseSipUri } from '../../../src/sip/message/uri.js';
 import { parseVia } from '../../../src/sip/message/via.js';
-import { RFC_PATIENCE } from '../../../src/sip/proxy/patience.js';
+import { RFC_TIMERS } from '../../../src/sip/proxy/search-timers.js';
 import { Calls } from '../../../src/sip/call/calls.js';
 import { MemoryTable } from '../../../src/store/memory-store.js';
 import { Proxy } from '../../../src/sip/proxy/proxy.js';
@@ -124,7 +124,7 @@ async function throughProxy(raw) {
     initialRequest: (context) =>
       context.fault
         ? context.refuse(context.fault)
-        : context.forward({ request: context.request.clone(), targets, patience: RFC_PATIENCE }),
+        : context.forward({ request: context.request.clone(), targets, timers: RFC_TIMERS }),
   });
   const proxy = await stack.transport.listen({ transport: 'udp', address: '10.0.0.1', port: 5060 });
   (await network.bindDatagram({ address: '10.9.0.1', port: 5060 }, () => {})).send(Buffer.from(raw, 'latin1'), proxy);

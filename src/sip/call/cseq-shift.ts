@@ -1,7 +1,7 @@
 import type { Request } from '../message/message.js';
 
 /** Our own requests in an end's name have used up CSeq numbers, so its later ones are raised. Part of the stored format. */
-export interface Shift {
+export interface CSeqShift {
   /** The end's own number when we last took one. */
   readonly after: number;
   readonly by: number;
@@ -9,10 +9,10 @@ export interface Shift {
 
 interface NumberedEnd {
   cseq: number | undefined;
-  shift?: Shift | undefined;
+  shift?: CSeqShift | undefined;
 }
 
-const shifted = ({ after, by }: Shift, number: number): number => number + (number > after ? by : by - 1);
+const shifted = ({ after, by }: CSeqShift, number: number): number => number + (number > after ? by : by - 1);
 
 /** A number for a request of ours in the name of `end`. */
 export function takeNumberOf(end: NumberedEnd): number {

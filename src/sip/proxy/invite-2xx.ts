@@ -1,5 +1,5 @@
 import { locateInDialog } from '../call/dialog-hops.js';
-import type { Party } from '../call/kind.js';
+import type { Party } from '../call/call-kind.js';
 import { uriAt } from '../call/own-requests.js';
 import { Dialog } from '../dialog.js';
 import type { Request, Response } from '../message/message.js';
@@ -19,7 +19,7 @@ export const beyondEarlyRequests = (inviteCSeq: number): number => Math.min(invi
  * The 2xx responses of one branch of an INVITE. One that went upstream is repeated there, and any other is acknowledged
  * and hung up. It lives for 32 s after every call, so it holds no message.
  */
-export class Answers implements ClientUser {
+export class Invite2xxHandler implements ClientUser {
   private passed: { readonly tag: string; readonly upstream: ServerTransaction } | undefined;
   private released: Set<string | undefined> | undefined;
 

@@ -1,11 +1,11 @@
-import type { CallKind } from '../call/kind.js';
+import type { CallKind } from '../call/call-kind.js';
 import type { TargetHealth } from '../health/target-health.js';
 import type { Request, Response } from '../message/message.js';
 import type { SipUri } from '../message/uri.js';
 import type { OwnVia } from '../stack.js';
 import type { Flow } from '../transport/flow.js';
 import type { TrunkRequest } from '../trunk/trunk-request.js';
-import type { Patience } from './patience.js';
+import type { SearchTimers } from './search-timers.js';
 
 export interface Target {
   /** The next hop: a URI to locate, or a flow to use as it is. */
@@ -16,7 +16,9 @@ export interface Target {
   readonly lastResort?: boolean;
   /** How long it may ring while another target remains. */
   readonly noAnswerMs?: number | undefined;
-  /** For one that may have nobody to answer: its own timer C. No target that rings is left for it. */
+  /** There may be nobody to answer here, so no target that rings is left for it. */
+  readonly unstaffed?: boolean;
+  /** Its own timer C. */
   readonly ringingMs?: number | undefined;
   /** For one that `health` does not list, and is to watch from now on: whether it may be sent OPTIONS. */
   readonly probe?: boolean;
@@ -43,11 +45,11 @@ export interface Failure<T extends Target = Target> {
 }
 
 /** How to forward one request: to one target after another, until one takes it. */
-export interface Plan<T extends Target = Target> {
+export interface ForwardingPlan<T extends Target = Target> {
   /** The role's own edited copy. */
   readonly request: Request;
   readonly targets: readonly T[];
-  readonly patience: Patience;
+  readonly timers: SearchTimers;
   readonly health?: TargetHealth;
   /** Record-route, if the method can start a dialog. */
   readonly kind?: CallKind | undefined;
@@ -84,4 +86,4 @@ export interface Plan<T extends Target = Target> {
 }
 
 /** The part of a plan that is left once the request has been sent. */
-export type ResumedPlan = Pick<Plan, 'patience' | 'health' | 'response' | 'answered' | 'exhausted'>;
+export type ResumedPlan = Pick<ForwardingPlan, 'timers' | 'health' | 'response' | 'answered' | 'exhausted'>;

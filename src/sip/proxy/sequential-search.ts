@@ -7,15 +7,15 @@ import type { TrunkRequest } from '../trunk/trunk-request.js';
 import { Attempt } from './attempt.js';
 import { Branch, type BranchUser } from './branch.js';
 import type { ResponseContext } from './response-context.js';
-import { Budget, isUnheard } from './patience.js';
-import type { Failure, FailureCause, Plan, Target } from './plan.js';
-import { NOT_PROBED } from './via-ticket.js';
+import { TimeBudget, isUnheard } from './search-timers.js';
+import type { Failure, FailureCause, ForwardingPlan, Target } from './forwarding-plan.js';
+import { NOT_PROBED } from './via-token.js';
 
 /** A target, or one further address of a target whose name has several. */
 interface Candidate<T> {
   readonly target: T;
   readonly flow?: Flow;
-  readonly trialMs?: number;
+  readonly recoveryLimitMs?: number;
 }
 
 /** While `noAnswerMs` has passed and no other target is fit to take the call. */
@@ -27,29 +27,29 @@ export const isUnreachable = ({ cause, response }: Failure): boolean =>
   response ? response.status === 503 : cause !== 'no-answer';
 
 /** A sequential search (RFC 3261 16.6, 16.7): one target at a time, each given only as long as the plan allows. */
-export class Search<T extends Target> implements BranchUser<T> {
+export class SequentialSearch<T extends Target> implements BranchUser<T> {
   private queue: Candidate<T>[];
   private readonly failures: Failure<T>[] = [];
   private readonly attempts: Attempt<T>[] = [];
   private readonly alarm: Alarm;
-  private readonly budget: Budget;
+  private readonly budget: TimeBudget;
   /** Undefined once the search is over. */
   private attempt: Attempt<T> | undefined;
   /** The present target has been failing its calls, and has only this long to ring. */
-  private trialMs = Infinity;
+  private recoveryLimitMs = Infinity;
   /**
-   * Trials that had only a 100 when their time was up, each with its last response. They are cancelled once another
-   * target rings, so that a trial never costs the caller the only target that is alive.
+   * Recovery calls that had only a 100 when their time was up, each with its last response. They are cancelled once another
+   * target rings, so that a recovery call never costs the caller the only target that is alive.
    */
-  private readonly standby = new Map<Attempt<T>, Response | undefined>();
+  private readonly keptPending = new Map<Attempt<T>, Response | undefined>();
 
   constructor(
     private readonly context: ResponseContext,
-    private readonly plan: Plan<T>,
+    private readonly plan: ForwardingPlan<T>,
   ) {
     this.queue = plan.targets.map((target) => ({ target }));
     this.alarm = new Alarm(context.stack.clock);
-    this.budget = new Budget(plan.patience, context.receivedAt);
+    this.budget = new TimeBudget(plan.timers, context.receivedAt);
   }
 
   get timeLeft(): number {
@@ -71,17 +71,17 @@ export class Search<T extends Target> implements BranchUser<T> {
     const late = this.failures.length > 0;
     const index = late && this.budget.isShort(now) ? this.queue.findIndex(({ target }) => target.lastResort) : 0;
     const candidate = index > 0 ? this.queue.splice(index, 1)[0] : this.queue.shift();
-    if (!candidate || (late && this.budget.isSpent(now))) return this.returnToStandby();
+    if (!candidate || (late && this.budget.isSpent(now))) return this.returnToPending();
 
     context.reportEndedDialogs();
     const attempt = new Attempt<T>(context.stack, this.plan, candidate.target, (cause, error) => {
       if (this.attempt === attempt) context.guard(() => this.fail({ cause, error }));
     });
     this.attempts.push((this.attempt = attempt));
-    const trialMs = candidate.trialMs ?? attempt.beginCall();
+    const recoveryLimitMs = candidate.recoveryLimitMs ?? attempt.beginCall();
     // A target that searches needs its time however well it is.
-    const isShort = trialMs < Infinity && !this.plan.patience.targetsSearch && this.hasAlternative(attempt);
-    this.trialMs = isShort ? trialMs : Infinity;
+    const isShort = recoveryLimitMs < Infinity && !this.plan.timers.targetsSearch && this.hasAlternative(attempt);
+    this.recoveryLimitMs = isShort ? recoveryLimitMs : Infinity;
     const waitMs = this.awaitResponse();
     context.stack.locate(candidate.flow ?? candidate.target.proxy ?? candidate.target.uri, (flows) => {
       if (this.attempt === attempt) context.guard(() => this.send(attempt, flows, waitMs));
@@ -91,7 +91,7 @@ export class Search<T extends Target> implements BranchUser<T> {
   /** Passes a CANCEL on, and goes no further than the present target. */
   cancel(reasons: readonly string[]): void {
     this.queue = [];
-    this.cancelStandby(reasons);
+    this.cancelPending(reasons);
     if (this.attempt) this.attempt.repeatable = undefined;
     this.attempt?.branch?.cancel(reasons);
   }
@@ -103,8 +103,8 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   /** Ends the search, and sends nothing. */
   terminate(): void {
-    for (const { branch } of this.standby.keys()) branch?.terminate();
-    this.standby.clear();
+    for (const { branch } of this.keptPending.keys()) branch?.terminate();
+    this.keptPending.clear();
     this.leave()?.branch?.terminate();
   }
 
@@ -112,10 +112,10 @@ export class Search<T extends Target> implements BranchUser<T> {
   stop(reasons?: readonly string[]): void {
     const { attempt } = this;
     // The last target may outlast its callers' patience, call after call.
-    const isOverdue = attempt?.progress === 'trying' && this.now() - attempt.began >= this.plan.patience.tryingMs;
-    if (isOverdue && !this.plan.patience.targetsSearch && !this.plan.patience.targetsRelay)
+    const isOverdue = attempt?.progress === 'trying' && this.now() - attempt.began >= this.plan.timers.tryingMs;
+    if (isOverdue && !this.plan.timers.targetsSearch && !this.plan.timers.targetsRelay)
       attempt.failed({ target: attempt.target, cause: 'only-trying' });
-    this.cancelStandby(reasons);
+    this.cancelPending(reasons);
     this.leave()?.branch?.cancel(reasons);
   }
 
@@ -125,15 +125,15 @@ export class Search<T extends Target> implements BranchUser<T> {
     const owner = attempt ?? this.attempts.find((one) => one.branch === branch);
     owner?.responded(status);
     if (attempt) this.plan.heard?.();
-    if (owner && status >= 200) this.standby.delete(owner);
-    else if (owner && status > 100 && this.standby.has(owner)) this.standby.set(owner, response);
+    if (owner && status >= 200) this.keptPending.delete(owner);
+    else if (owner && status > 100 && this.keptPending.has(owner)) this.keptPending.set(owner, response);
     if (status >= 200 && status < 300 && !this.plan.isQuery) return this.answer(branch, response);
     if (attempt && status < 200) this.progress(attempt, branch, response);
     else if (attempt) this.fail({ cause: 'response', response: this.upstream(branch, response) });
     return false;
   }
 
-  /** A challenge, or a refusal that can be mended, shows that the target is alive, as a 100 does. */
+  /** A challenge, or a refusal that can be corrected, shows that the target is alive, as a 100 does. */
   branchRepeats(branch: Branch<T>, response: Response): boolean {
     const { attempt, plan, context } = this;
     if (attempt?.branch !== branch || !attempt.repeatable) return false;
@@ -160,20 +160,21 @@ export class Search<T extends Target> implements BranchUser<T> {
   }
 
   private awaitResponse(): number {
-    const waitMs = Math.min(this.budget.silence(this.now(), this.queue.length), this.trialMs);
+    const waitMs = Math.min(this.budget.responseTimeout(this.now(), this.queue.length), this.recoveryLimitMs);
     this.wait(waitMs, 'silence');
     return waitMs;
   }
 
   private send(attempt: Attempt<T>, found: readonly Flow[], firstWaitMs: number): void {
-    const { plan, trialMs } = this;
+    const { plan, recoveryLimitMs } = this;
     const { target, began } = attempt;
     const allowed = plan.allows ? found.filter((flow) => plan.allows?.(target, flow)) : found;
     const flows = 'kind' in target.uri ? (plan.health?.orderFlows(target.uri, allowed) ?? allowed) : allowed;
     const flow = flows[0];
     if (!flow) return this.fail({ cause: found.length > 0 ? 'not-allowed' : 'no-address' });
-    if (flows.length > 1) this.queue.unshift(...flows.slice(1).map((other) => ({ target, flow: other, trialMs })));
-    // The time that DNS took is not the target's silence, and its other addresses need their share.
+    if (flows.length > 1)
+      this.queue.unshift(...flows.slice(1).map((other) => ({ target, flow: other, recoveryLimitMs })));
+    // The time that DNS took is not the target's delay, and its other addresses need their share.
     const waitMs = flows.length > 1 || this.now() > began + 1 ? this.awaitResponse() : firstWaitMs;
     attempt.sendingTo(flow);
     const request = plan.request.clone();
@@ -195,32 +196,32 @@ export class Search<T extends Target> implements BranchUser<T> {
 
   /** What the target said while no process was there is lost, so it is taken to have said 100 at least. */
   private resume(attempt: Attempt<T>, rang: boolean): void {
-    const { ringingMs, tryingMs } = this.plan.patience;
+    const { ringingMs, tryingMs } = this.plan.timers;
     attempt.resume(rang);
     this.wait(rang ? ringingMs : tryingMs, rang ? 'timer-c' : 'only-trying');
   }
 
   private progress(attempt: Attempt<T>, branch: Branch<T>, response: Response): void {
-    const { patience, isQuery, request } = this.plan;
+    const { timers, isQuery, request } = this.plan;
     const now = this.now();
     attempt.watch();
     if (attempt.isEcho(response, this.call)) return;
-    if (!isQuery && !patience.targetsRelay) this.context.targetHeard(this.timeLeft);
+    if (!isQuery && !timers.targetsRelay) this.context.targetHeard(this.timeLeft);
     if (response.status > 100 && !isQuery && request.method === 'INVITE') {
       attempt.progress = 'ringing';
-      this.cancelStandby();
+      this.cancelPending();
       const noAnswerAt = (attempt.rangAt ??= now) + (attempt.target.noAnswerMs ?? Infinity);
-      this.awaitAnswer(attempt, noAnswerAt, now + (attempt.target.ringingMs ?? patience.ringingMs));
+      this.awaitAnswer(attempt, noAnswerAt, now + (attempt.target.ringingMs ?? timers.ringingMs));
       this.context.respond(this.upstream(branch, response));
-    } else if (attempt.progress === 'silent' && patience.targetsSearch && isUnheard(response)) {
+    } else if (attempt.progress === 'silent' && timers.targetsSearch && isUnheard(response)) {
       // An alarm that is overdue stays, since it knows how long we have stalled.
-      if (!attempt.repeatsTrying || this.timeLeft > 0) this.wait(this.budget.unheard(now), 'only-trying');
+      if (!attempt.repeatsTrying || this.timeLeft > 0) this.wait(this.budget.unheardTimeout(now), 'only-trying');
       attempt.repeatsTrying = true;
-    } else if (attempt.progress === 'silent' || (attempt.progress === 'trying' && patience.targetsSearch)) {
+    } else if (attempt.progress === 'silent' || (attempt.progress === 'trying' && timers.targetsSearch)) {
       attempt.progress = 'trying';
-      const isLast = !attempt.repeatsTrying && !this.queue.some((candidate) => this.isWell(candidate));
-      const waitMs = isLast ? this.budget.lastTrying(now, this.queue.length) : this.budget.trying(now);
-      this.wait(Math.min(waitMs, Math.max(attempt.began + this.trialMs - now, 0)), 'only-trying');
+      const isLast = !attempt.repeatsTrying && !this.queue.some((candidate) => this.isHealthy(candidate));
+      const waitMs = isLast ? this.budget.lastTryingTimeout(now, this.queue.length) : this.budget.tryingTimeout(now);
+      this.wait(Math.min(waitMs, Math.max(attempt.began + this.recoveryLimitMs - now, 0)), 'only-trying');
     }
   }
 
@@ -248,14 +249,14 @@ export class Search<T extends Target> implements BranchUser<T> {
   /** Whether another target remains that is not known to be down or refusing. */
   private hasAlternative({ target }: Attempt<T>): boolean {
     return this.queue.some(
-      (candidate) => candidate.target !== target && !candidate.target.ringingMs && this.isWell(candidate),
+      (candidate) => candidate.target !== target && !candidate.target.unstaffed && this.isHealthy(candidate),
     );
   }
 
-  private isWell({ target: { uri } }: Candidate<T>): boolean {
+  private isHealthy({ target: { uri } }: Candidate<T>): boolean {
     const watched = 'kind' in uri ? this.plan.health?.find(uri) : undefined;
     watched?.review();
-    return watched?.isWell ?? true;
+    return watched?.isHealthy ?? true;
   }
 
   /** A target that was given up may still win, as long as no other is ringing: somebody has picked up. */
@@ -265,7 +266,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     const upstream = this.upstream(branch, response);
     const left = this.leave();
     if (!current) left?.branch?.cancel();
-    this.cancelStandby();
+    this.cancelPending();
     this.context.respond(upstream);
     this.context.guard(() => this.plan.answered?.(upstream, branch.target));
     return true;
@@ -277,7 +278,7 @@ export class Search<T extends Target> implements BranchUser<T> {
     if (!attempt) return;
     const { target, progress, began } = attempt;
     const now = this.now();
-    if (cause === 'only-trying' && this.trialMs < Infinity) this.standby.set(attempt, undefined);
+    if (cause === 'only-trying' && this.recoveryLimitMs < Infinity) this.keptPending.set(attempt, undefined);
     else attempt.branch?.cancel();
     if (progress !== 'silent' && !plan.isQuery) this.budget.giveBack(now, now - began, progress === 'ringing');
     const failure = { target, cause, response, error };
@@ -305,24 +306,24 @@ export class Search<T extends Target> implements BranchUser<T> {
     return attempt;
   }
 
-  private returnToStandby(): void {
-    const [attempt, response] = [...this.standby][0] ?? [];
+  private returnToPending(): void {
+    const [attempt, response] = [...this.keptPending][0] ?? [];
     if (!attempt?.branch) return this.exhausted();
-    this.standby.delete(attempt);
-    [this.attempt, this.trialMs, this.queue] = [attempt, Infinity, []];
+    this.keptPending.delete(attempt);
+    [this.attempt, this.recoveryLimitMs, this.queue] = [attempt, Infinity, []];
     this.context.reportEndedDialogs();
     attempt.progress = 'silent';
     attempt.branch.makeCurrent();
     this.progress(attempt, attempt.branch, response ?? this.context.stack.response(this.plan.request, 100));
   }
 
-  private cancelStandby(reasons?: readonly string[]): void {
-    for (const { branch } of this.standby.keys()) branch?.cancel(reasons);
-    this.standby.clear();
+  private cancelPending(reasons?: readonly string[]): void {
+    for (const { branch } of this.keptPending.keys()) branch?.cancel(reasons);
+    this.keptPending.clear();
   }
 
   private exhausted(): void {
-    this.cancelStandby();
+    this.cancelPending();
     if (this.plan.exhausted) this.plan.exhausted(this.failures);
     else this.context.relayFailure(this.failures.at(-1));
   }
@@ -351,7 +352,7 @@ export class Search<T extends Target> implements BranchUser<T> {
   }
 
   private timeUp(cause: FailureCause): void {
-    if (cause !== 'timer-c' && this.plan.keepWaiting?.()) this.wait(this.plan.patience.tryingMs, cause);
+    if (cause !== 'timer-c' && this.plan.keepWaiting?.()) this.wait(this.plan.timers.tryingMs, cause);
     else this.fail({ cause });
   }
 

@@ -2,11 +2,11 @@ import type { Timer } from '../clock.js';
 import type { Message, Request } from '../message/message.js';
 import type { Stack } from '../stack.js';
 import type { Call } from './call.js';
-import type { Side } from './kind.js';
+import type { Side } from './call-kind.js';
 
 /** However long a side service asks for. The phone's 5 s must leave room for a PSAP. */
-export const LONGEST_HOLD_MS = 1000;
-/** With so many messages of the call behind it, a hold ends early. */
+export const LONGEST_EDIT_WAIT_MS = 1000;
+/** With so many messages of the call behind it, a wait ends early. */
 const MAX_WAITING = 32;
 
 /** A message with a session description, on its way through (RFC 3264). */
@@ -20,7 +20,7 @@ export interface OfferOrAnswer {
   readonly request: Request | undefined;
 }
 
-export interface Hold {
+export interface PendingEdit {
   readonly limitMs: number;
   /** The edit is made only if it comes in time. */
   readonly edit: Promise<(message: Message) => void>;
@@ -29,10 +29,10 @@ export interface Hold {
 }
 
 /** A media relay or a policy server. Undefined lets the message pass at once. */
-export type SideService = (passing: OfferOrAnswer) => Hold | undefined;
+export type SideService = (passing: OfferOrAnswer) => PendingEdit | undefined;
 
 /** A message of a call, with the request that it responds to if it is a response. */
-export interface Passing {
+export interface CallMessage {
   readonly message: Message;
   readonly sender: Side;
   readonly request?: Request;
@@ -52,13 +52,13 @@ function hasSdp(message: Message): boolean {
 }
 
 /** `ask` may hold the message before the next step is taken. */
-type Step = (() => void) | { readonly message: Message; readonly ask: () => Hold | undefined };
+type Step = (() => void) | { readonly message: Message; readonly ask: () => PendingEdit | undefined };
 
 /** The messages of one call, in order: while a side service holds one, all later ones wait. */
 export class MessageQueue {
   private readonly waiting: Step[] = [];
   private messages = 0;
-  private endHold: (() => void) | undefined;
+  private endWait: (() => void) | undefined;
   private running = false;
   /** A response has made an offer, which a PRACK or the ACK answers (RFC 6337 2.1). */
   private offerInResponse = false;
@@ -70,7 +70,7 @@ export class MessageQueue {
     private readonly services: readonly SideService[],
   ) {}
 
-  add(passing: Passing | undefined, step: () => void): void {
+  add(passing: CallMessage | undefined, step: () => void): void {
     const part = passing && this.services.length > 0 ? this.attempt(() => this.partOf(passing)) : undefined;
     if (passing && part) {
       const { call, services } = this;
@@ -79,20 +79,20 @@ export class MessageQueue {
         this.waiting.push({ message, ask: () => service({ call, sender, part, message, request }) });
     }
     this.waiting.push(() => (this.messages--, step()));
-    if (++this.messages > MAX_WAITING + 1) this.endHold?.();
+    if (++this.messages > MAX_WAITING + 1) this.endWait?.();
     this.run();
   }
 
   /** What is added from now on waits for it. */
-  hold(message: Message, hold: Hold): void {
-    this.waiting.push({ message, ask: () => hold });
+  waitFor(message: Message, waitFor: PendingEdit): void {
+    this.waiting.push({ message, ask: () => waitFor });
     this.run();
   }
 
   private run(): void {
     if (this.running) return;
     this.running = true;
-    while (!this.endHold) {
+    while (!this.endWait) {
       const next = this.waiting.shift();
       if (!next) break;
       if (typeof next === 'function') this.attempt(next);
@@ -101,7 +101,7 @@ export class MessageQueue {
     this.running = false;
   }
 
-  private partOf({ message, request }: Passing): OfferOrAnswer['part'] | undefined {
+  private partOf({ message, request }: CallMessage): OfferOrAnswer['part'] | undefined {
     const method = message.cseq?.method ?? '';
     if (!['INVITE', 'ACK', 'PRACK', 'UPDATE'].includes(method) || !hasSdp(message)) return undefined;
     if (message.kind === 'response') {
@@ -115,18 +115,18 @@ export class MessageQueue {
     return answers ? 'answer' : 'offer';
   }
 
-  private wait(hold: Hold | undefined, message: Message): void {
-    if (!hold) return;
-    const { limitMs, edit, otherwise } = hold;
+  private wait(waitFor: PendingEdit | undefined, message: Message): void {
+    if (!waitFor) return;
+    const { limitMs, edit, otherwise } = waitFor;
     const end = (change = otherwise): void => {
-      if (this.endHold !== end) return;
+      if (this.endWait !== end) return;
       timer.cancel();
-      this.endHold = undefined;
+      this.endWait = undefined;
       if (change) this.waiting.unshift(() => change(message));
       this.run();
     };
-    const timer: Timer = this.stack.clock.after(Math.min(limitMs, LONGEST_HOLD_MS), end);
-    this.endHold = end;
+    const timer: Timer = this.stack.clock.after(Math.min(limitMs, LONGEST_EDIT_WAIT_MS), end);
+    this.endWait = end;
     edit.then(end, () => end());
   }
 

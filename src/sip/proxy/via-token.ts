@@ -1,6 +1,6 @@
 import type { Call } from '../call/call.js';
 import { inviteKeyOf } from '../call/calls.js';
-import type { Side } from '../call/kind.js';
+import type { Side } from '../call/call-kind.js';
 import type { Message, Request, Response } from '../message/message.js';
 import { findParam } from '../message/syntax.js';
 import { MAGIC_COOKIE } from '../message/via.js';
@@ -11,7 +11,7 @@ import { readLeg, type TrunkLeg, writeLeg } from '../trunk/trunk-leg.js';
 
 // What our Via on an INVITE carries, so that another process can finish what this one began (RFC 3261 16.11).
 
-/** Beside the ticket: the target is not to be sent OPTIONS, or does not answer them. */
+/** Beside the token: the target is not to be sent OPTIONS, or does not answer them. */
 export const NOT_PROBED = ';no-probe';
 
 /** Likewise: the offer has gone through a media relay, so its answer is of no use as it comes. */
@@ -21,7 +21,7 @@ export const RELAYED = ';relayed';
 export const writeTry = (count: number): string => (count > 1 ? `;try=${count}` : '');
 export const readTry = (params: string): number => Number(/;try=(\d+)/.exec(params)?.[1] ?? 1);
 
-export interface Ticket {
+export interface ViaToken {
   readonly kind: string;
   readonly name: string;
   /** The names of the flows to each end. */
@@ -52,7 +52,7 @@ const context = (branch: string, { callId, from, cseq }: Message): string =>
   `ticket ${branch} ${cseq?.number ?? ''} ${from?.tag ?? ''} ${callId}`;
 
 /** A Via parameter, which every response to the INVITE brings back. */
-export function writeTicket(
+export function writeViaToken(
   signer: Signer,
   call: Call,
   invite: Request,
@@ -67,7 +67,7 @@ export function writeTicket(
   return `;ticket=${ticket}${call.isRelayed ? RELAYED : ''}`;
 }
 
-export function readTicket(signer: Signer, response: Response): Ticket | undefined {
+export function readViaToken(signer: Signer, response: Response): ViaToken | undefined {
   const { branch = '', paramText = '' } = response.via ?? {};
   const token = findParam(paramText, 'ticket') ?? '';
   if (!signer.verify(token, context(branch, response))) return undefined;

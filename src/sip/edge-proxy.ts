@@ -11,7 +11,7 @@ export const STAMP_HEADER = 'X-Edge-Stamp';
 const STAMP = STAMP_HEADER.toLowerCase();
 
 /** What the edge's application knows of a phone's request, and the proxied request no longer shows. */
-export interface Stamp {
+export interface EdgeStamp {
   readonly phone: PhoneFlow;
   /** The URI under which this phone reaches the edge. */
   readonly facing: string;
@@ -43,7 +43,7 @@ function phoneInVia(text: string): PhoneFlow | undefined {
  * A proxy between the phones and us that can only add headers, and that relays any request with a To tag wherever its
  * sender asks. So its address proves nothing by itself: its application and we sign what we tell each other.
  */
-export class Edge implements Address {
+export class EdgeProxy implements Address {
   readonly address: string;
   readonly port: number;
   readonly uri: string;
@@ -65,13 +65,13 @@ export class Edge implements Address {
   }
 
   /** The value of `STAMP_HEADER` for that request. */
-  stamp(request: Request, { phone, facing, uri }: Stamp): string {
+  stamp(request: Request, { phone, facing, uri }: EdgeStamp): string {
     const payload = [namePhone(phone), encode(facing), encode(uri)].join(TOKEN_SEPARATOR);
     return this.signer.sign(payload, context('from', request));
   }
 
   /** The edge appends, so any earlier line is the phone's. */
-  readStamp(request: Request): Stamp | undefined {
+  readStamp(request: Request): EdgeStamp | undefined {
     const token = request.list(STAMP).at(-1) ?? '';
     const [name = '', facing = '', uri = ''] = token.split(TOKEN_SEPARATOR);
     const phone = this.signer.verify(token, context('from', request)) ? readPhone(name) : undefined;
@@ -79,7 +79,7 @@ export class Edge implements Address {
   }
 
   /**
-   * Finds the phone behind a request that came from the edge, and mends what the edge did to it. Requests in a dialog
+   * Finds the phone behind a request that came from the edge, and undoes what the edge did to it. Requests in a dialog
    * pass the application by. For them Via must do, and it serves only to check the dialog's token.
    */
   admit(request: Request): PhoneFlow | undefined {

@@ -23,14 +23,14 @@ export interface CallFailure {
 
 /** So many probes, or so many calls, must fail in a row. */
 const FAILURES_IN_A_ROW = 2;
-/** What calls have shown of a target that is not probed is believed for so long. */
+/** What calls have shown of a target that is not probed is trusted for so long. */
 const EVIDENCE_MS = 10 * 60_000;
-const [FIRST_HOLD_MS, LONGEST_HOLD_MS] = [30_000, 240_000];
+const [FIRST_BACKOFF_MS, LONGEST_BACKOFF_MS] = [30_000, 240_000];
 /** A caller does not notice a failure as quick as this, so it is no reason to keep the next ones away for longer. */
 const PROMPT_MS = 500;
-const SHORTEST_TRIAL_MS = 1000;
-/** A target that has become slow to ring could never pass a short trial. */
-const FULL_TRIAL_EVERY = 4;
+const SHORTEST_RECOVERY_CALL_MS = 1000;
+/** A target that has become slow to ring could never pass a short recovery call. */
+const FULL_RECOVERY_CALL_EVERY = 4;
 
 /** The phone, and the subscriber. A sender can vary the first at will. All who have not registered share the second. */
 const namesOfCaller = (request: Request): string[] => [
@@ -39,15 +39,16 @@ const namesOfCaller = (request: Request): string[] => [
 ];
 
 /**
- * What probes, calls and connections have shown of one target. It sends nothing.
+ * What probes, calls and connections have shown of one target. It sends nothing. A recovery call is a real call that
+ * is let through to a failing target, as in the half-open state of a circuit breaker.
  *
  *     state      when                                                   its place in the list
  *     down       two probes, or two calls, have had no response         lost until it responds
- *     refusing   two probes have had 503, or two calls have failed      after calls: lost until it passes a trial
+ *     refusing   two probes have had 503, or two calls have failed      after calls: lost until a recovery call rings
  *     up         it has responded, and neither holds                    kept
  *     unknown    it has not responded yet, or not for long              kept
  */
-export class WatchedTarget {
+export class MonitoredTarget {
   state: TargetState = 'unknown';
   since: number;
   /** Why it is down or refusing: a status code, or a word. */
@@ -76,10 +77,10 @@ export class WatchedTarget {
   /** Its last call had no response, and nothing has come from it since. */
   private unheard = false;
   private evidenceAt = -Infinity;
-  private trialAt = -Infinity;
-  private trials = 0;
+  private recoveryCallAt = -Infinity;
+  private recoveryCalls = 0;
   private ringsAfterMs = 0;
-  /** Its last failure was a prompt one. If it now takes its time, it has changed, so its trial is not cut short. */
+  /** Its last failure was a prompt one. If it now takes its time, it has changed, so its recovery call is not cut short. */
   private failsPromptly = false;
 
   constructor(
@@ -89,7 +90,7 @@ export class WatchedTarget {
     public probed: boolean,
     /** Infinity for one that is configured. */
     public forgetAt: number,
-    private readonly changed: (target: WatchedTarget, was: TargetState) => void,
+    private readonly changed: (target: MonitoredTarget, was: TargetState) => void,
   ) {
     this.since = clock.now();
   }
@@ -99,11 +100,11 @@ export class WatchedTarget {
     return (this.failedCalls >= FAILURES_IN_A_ROW ? this.latestToCall : undefined) ?? this.latest;
   }
 
-  get isWell(): boolean {
+  get isHealthy(): boolean {
     return this.state === 'up' || this.state === 'unknown';
   }
 
-  /** If not, its silence on OPTIONS may be a habit, and says nothing of its connection. */
+  /** If not, it may never answer OPTIONS, so a missed probe says nothing of its connection. */
   get mustAnswerProbes(): boolean {
     return this.answersProbes || !this.takesRequests;
   }
@@ -123,7 +124,7 @@ export class WatchedTarget {
 
   hasPlace(request?: Request): boolean {
     if (this.failsProbes && this.mustAnswerProbes) return false;
-    return !this.failsCalls || this.isTrialDue(request);
+    return !this.failsCalls || this.isRecoveryCallDue(request);
   }
 
   probeAnswered(status: number): void {
@@ -135,7 +136,7 @@ export class WatchedTarget {
     if (status === 503) return;
     this.failedProbes = 0;
     // It has been restarted or reconnected, which may have cured whatever failed its calls.
-    if (wasAway) this.allowTrial();
+    if (wasAway) this.allowRecoveryCall();
     this.review();
   }
 
@@ -157,22 +158,22 @@ export class WatchedTarget {
   }
 
   /**
-   * A call is being sent to it. If that is a trial, the calls behind it wait for the outcome elsewhere, and this is how
+   * A call is being sent to it. If that is a recovery call, the calls behind it wait for the outcome elsewhere, and this is how
    * long it may take to ring. Else it is Infinity.
    */
   beginCall(request: Request): number {
-    if (!this.failsCalls || !this.isTrialDue(request)) return Infinity;
+    if (!this.failsCalls || !this.isRecoveryCallDue(request)) return Infinity;
     this.suspects = this.suspectsIn(request);
-    this.trials++;
-    this.hold(Infinity);
-    const isFull = this.failsPromptly || this.trials % FULL_TRIAL_EVERY === 0;
-    return isFull ? Infinity : Math.max(SHORTEST_TRIAL_MS, 2 * this.ringsAfterMs);
+    this.recoveryCalls++;
+    this.backOff(Infinity);
+    const isFull = this.failsPromptly || this.recoveryCalls % FULL_RECOVERY_CALL_EVERY === 0;
+    return isFull ? Infinity : Math.max(SHORTEST_RECOVERY_CALL_MS, 2 * this.ringsAfterMs);
   }
 
   /** A call has rung, or has had a refusal that is about that call. Returns how many had failed before it. */
   callServed(afterMs: number): number {
     const failed = this.failedCalls;
-    this.failedCalls = this.trials = 0;
+    this.failedCalls = this.recoveryCalls = 0;
     this.ringsAfterMs = afterMs;
     return failed;
   }
@@ -185,12 +186,12 @@ export class WatchedTarget {
     this.unheard = !responded;
     this.evidenceAt = this.clock.now();
     this.failsPromptly = waitedMs < PROMPT_MS;
-    this.hold(waitedMs);
+    this.backOff(waitedMs);
     this.review();
   }
 
-  allowTrial(): void {
-    this.trialAt = -Infinity;
+  allowRecoveryCall(): void {
+    this.recoveryCallAt = -Infinity;
   }
 
   /** Also needed before `state` is shown, since evidence grows old without an event. */
@@ -212,8 +213,8 @@ export class WatchedTarget {
     return [!this.latest || inDoubt || onlyRefused ? 'unknown' : 'up'];
   }
 
-  private isTrialDue(request: Request | undefined): boolean {
-    if (this.clock.now() >= this.trialAt) return true;
+  private isRecoveryCallDue(request: Request | undefined): boolean {
+    if (this.clock.now() >= this.recoveryCallAt) return true;
     return request !== undefined && this.suspectsIn(request).length < this.suspects.length;
   }
 
@@ -232,8 +233,8 @@ export class WatchedTarget {
     this.unheard = false;
   }
 
-  private hold(waitedMs: number): void {
-    const doublings = waitedMs < PROMPT_MS ? 0 : this.trials;
-    this.trialAt = this.clock.now() + Math.min(FIRST_HOLD_MS * 2 ** doublings, LONGEST_HOLD_MS);
+  private backOff(waitedMs: number): void {
+    const doublings = waitedMs < PROMPT_MS ? 0 : this.recoveryCalls;
+    this.recoveryCallAt = this.clock.now() + Math.min(FIRST_BACKOFF_MS * 2 ** doublings, LONGEST_BACKOFF_MS);
   }
 }

@@ -8,7 +8,7 @@ const GIVEN_UP_MS = 32_000;
 const keyOf = ({ via, cseq }: Message): string => [via?.branch, cseq?.number, cseq?.method].join(' ');
 
 /** The requests that came on one connection and still wait for their final response. */
-export class Unanswered {
+export class PendingRequests {
   /** With the time of arrival, oldest first. */
   private readonly trying = new Map<string, number>();
   private readonly proceeding = new Set<string>();

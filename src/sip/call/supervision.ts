@@ -1,15 +1,15 @@
 import { Alarm } from '../clock.js';
 import type { Stack } from '../stack.js';
 import type { Call } from './call.js';
-import type { Side } from './kind.js';
+import type { Side } from './call-kind.js';
 import { probe, release } from './own-requests.js';
 import { UNREACHABLE_MS } from './phone.js';
 
-export const AUDIT_ROUND_MS = 120_000;
+export const SUPERVISION_INTERVAL_MS = 120_000;
 /** One quiet round, and two with a probe each. */
 const ROUNDS_UNTIL_VANISHED = 3;
 /** For an end that is gone while the other answers every OPTIONS, as some do in any dialog. */
-const ROUNDS_IN_A_DAY = (24 * 3_600_000) / AUDIT_ROUND_MS;
+const ROUNDS_IN_A_DAY = (24 * 3_600_000) / SUPERVISION_INTERVAL_MS;
 /** The owner saves its call in each round. */
 const ROUNDS_UNTIL_TAKEOVER = 2;
 /** With `UNREACHABLE_MS`, within the 32 s for which the callee repeats its 2xx. */
@@ -28,7 +28,7 @@ const PHONE_LOST = 'SIP;cause=503;text="Phone out of reach"';
 /** What a proxy says for a peer that it cannot reach, or for a dialog that it does not know. */
 const PROVES_NOTHING: ReadonlySet<number> = new Set([403, 404, 408, 430, 480, 481, 502, 503, 504]);
 
-export interface AuditHome {
+export interface SupervisionOwner {
   readonly hasOtherNodes: boolean;
   readonly onOrphan: ((call: Call) => void) | undefined;
   /** Other nodes' changes are not arriving, so their silence says nothing. */
@@ -41,7 +41,7 @@ export interface AuditHome {
  * The timers of one call. Media may flow where signalling does not, so silence never makes us hang up on an end that has
  * had its answer: a call whose ends are both silent is only forgotten, and its token can bring it back.
  */
-export class Audit {
+export class CallSupervision {
   private readonly round: Alarm;
   private readonly deadline: Alarm;
   private deadlineAt = Infinity;
@@ -52,7 +52,7 @@ export class Audit {
   constructor(
     private readonly stack: Stack,
     private readonly call: Call,
-    private readonly home: AuditHome,
+    private readonly home: SupervisionOwner,
   ) {
     this.round = new Alarm(stack.clock);
     this.deadline = new Alarm(stack.clock);
@@ -125,14 +125,14 @@ export class Audit {
   }
 
   private nextRound(): void {
-    this.round.set(AUDIT_ROUND_MS, () => {
+    this.round.set(SUPERVISION_INTERVAL_MS, () => {
       this.nextRound();
       if (this.home.isCutOff) this.foreignRounds = 0;
-      if (this.call.owned || ++this.foreignRounds > ROUNDS_UNTIL_TAKEOVER) this.audit();
+      if (this.call.owned || ++this.foreignRounds > ROUNDS_UNTIL_TAKEOVER) this.checkEnds();
     });
   }
 
-  private audit(): void {
+  private checkEnds(): void {
     const { call } = this;
     call.phone?.prune();
     // A request that is being forwarded has timers of its own.

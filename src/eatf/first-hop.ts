@@ -1,4 +1,5 @@
 import { canonicalAddress } from '../sip/address.js';
+import type { InvitedPeer } from '../sip/call/late-answers.js';
 import { nextHop } from '../sip/dialog.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { NameAddr } from '../sip/message/name-addr.js';
@@ -8,6 +9,8 @@ import type { Flow } from '../sip/transport/flow.js';
 
 /** Of a response to our INVITE (RFC 3261 12.1.2), without our own entry, which is the last. */
 export const routeSetOf = (response: Response): NameAddr[] => response.addresses('record-route').slice(0, -1).reverse();
+
+export const psapSideAt = (flow: Flow): InvitedPeer => ({ flow, callee: { isPhone: false }, routeSetOf });
 
 /** Finds where to send a request of a dialog that began on `flow`. A `detour` takes the place of the top Route. */
 export function findFirstHop(

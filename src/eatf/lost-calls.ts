@@ -1,3 +1,4 @@
+import { LateAnswers } from '../sip/call/late-answers.js';
 import { type Request, Response } from '../sip/message/message.js';
 import { detached } from '../sip/message/syntax.js';
 import { MAGIC_COOKIE } from '../sip/message/via.js';
@@ -6,7 +7,7 @@ import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { mayLackRecords, type Store } from '../store/store.js';
 import { withTag } from './copy.js';
-import { LateAnswers } from './late-answers.js';
+import { psapSideAt } from './first-hop.js';
 
 const INITIAL = new RegExp(`^${MAGIC_COOKIE}call\\.\\w+(?:\\.([\\w-]*))?$`);
 const OF_THE_REQUEST: ReadonlySet<string> = new Set(['via', 'from', 'to', 'call-id', 'cseq']);
@@ -52,7 +53,7 @@ export class LostCalls {
   private hangUp(branch: string, answer: Response, source: Flow): void {
     const { stack, store, answers } = this;
     const now = stack.clock.now();
-    const first = answers.get(branch) ?? { since: now, late: new LateAnswers(stack, source, []) };
+    const first = answers.get(branch) ?? { since: now, late: new LateAnswers(stack, psapSideAt(source)) };
     if (!answers.has(branch)) stack.clock.after(TRANSACTION_TIMEOUT, () => answers.delete(branch));
     answers.set(branch, first);
     const wait = !store.shared ? 0 : mayLackRecords(store) ? WAIT_FOR_STORE_MS : WAIT_FOR_RECORD_MS;

@@ -1,5 +1,6 @@
 import { RINGING_MS } from '../emergency/failover.js';
 import { sdpOf } from '../media/sdp.js';
+import { LateAnswers } from '../sip/call/late-answers.js';
 import { Alarm } from '../sip/clock.js';
 import { Dialog, nextHop } from '../sip/dialog.js';
 import type { TargetHealth } from '../sip/health/target-health.js';
@@ -16,8 +17,7 @@ import type { Flow } from '../sip/transport/flow.js';
 import type { AccessSide } from './access-side.js';
 import { copyEndToEnd, withTag } from './copy.js';
 import { EcscfWatch } from './ecscf-watch.js';
-import { routeSetOf } from './first-hop.js';
-import { LateAnswers } from './late-answers.js';
+import { psapSideAt, routeSetOf } from './first-hop.js';
 import { Leg, type LegContext, legKey } from './leg.js';
 import { markInitialInvite } from './lost-calls.js';
 
@@ -165,7 +165,7 @@ export class RemoteSide {
     // Without an offer in the INVITE, an ACK must carry an answer, and only a leg can make that.
     if (!transaction || !this.answer || !this.source.offer) return;
     const answered = [...this.legs].filter(([, leg]) => leg.isAnswered).map(([tag]) => tag);
-    transaction.passTo(new LateAnswers(this.context.stack, transaction.flow, answered));
+    transaction.passTo(new LateAnswers(this.context.stack, psapSideAt(transaction.flow), answered));
   }
 
   /** Another node has taken the call over. */

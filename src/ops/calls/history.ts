@@ -4,7 +4,7 @@ import type { Clock } from '../../sip/clock.js';
 import type { Message } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { type Attempt, isInitial } from './attempt.js';
-import { type Sighting, weigh } from './opening.js';
+import type { Sighting } from './opening.js';
 import type { TriedTarget } from './record-schema.js';
 import type { AttemptWatcher } from './tracker.js';
 
@@ -65,7 +65,7 @@ export class History implements AttemptWatcher {
   message(attempt: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void {
     const trace = attempt.traced ? this.traces.get(attempt) : undefined;
     if (!trace) return;
-    const bytes = weigh(message);
+    const bytes = message.footprint;
     const fits = trace.messages.length < MAX_TRACED_MESSAGES && trace.bytes + bytes <= MAX_TRACE_BYTES;
     if (!fits || !this.makeRoom(bytes) || !this.traces.has(attempt)) return void trace.omitted++;
     const toTarget = direction === 'out' && role !== 'eatf' && message.kind === 'request' && isInitial(message);

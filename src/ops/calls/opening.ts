@@ -4,10 +4,6 @@ import type { Flow } from '../../sip/transport/flow.js';
 import { whoAndWhere } from './excerpt.js';
 import type { CallRecord } from './record-schema.js';
 
-/** What the objects of a message, and of each header line, take beyond the text. */
-const MESSAGE_OVERHEAD = 400;
-const FIELD_OVERHEAD = 150;
-
 /** A message as one of our roles sent or received it. */
 export interface Sighting<M extends Message = Message> {
   readonly at: number;
@@ -45,13 +41,6 @@ export interface Opening {
   readonly facts: Received | Inherited;
 }
 
-/** The memory that holding on to a message takes. Its headers keep all the text that they were read from alive. */
-export function weigh({ fields, body, receivedBytes }: Message): number {
-  let text = body.length;
-  if (receivedBytes === 0) for (const field of fields) text += field.text.length;
-  return MESSAGE_OVERHEAD + fields.length * FIELD_OVERHEAD + text + 2 * receivedBytes;
-}
-
 export function openingOf({ at, role, flow, message }: Sighting<Request>, service: string): Opening {
   return {
     at,
@@ -62,7 +51,7 @@ export function openingOf({ at, role, flow, message }: Sighting<Request>, servic
     callerTag: message.from?.tag,
     branch: message.via?.branch,
     cseq: message.cseq?.number,
-    bytes: weigh(message),
+    bytes: message.footprint,
     facts: { request: whoAndWhere(message, role), flow },
   };
 }

@@ -5,7 +5,6 @@ import { Attempt } from './attempt.js';
 import { whoAndWhere } from './excerpt.js';
 import { mayGoOn } from './interrupted-calls.js';
 import type { Interrupted } from './journal-entry.js';
-import { weigh } from './opening.js';
 import { locationIn, readableUri } from './record.js';
 import { Takeover } from './takeover.js';
 
@@ -42,7 +41,7 @@ export function resumedAttempt(
       callerTag: earlier?.callerTag ?? callerTag,
       branch: undefined,
       cseq: undefined,
-      bytes: weigh(message),
+      bytes: message.footprint,
       facts,
     },
     new Takeover(now, undefined),

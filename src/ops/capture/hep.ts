@@ -7,7 +7,7 @@ import type { Message } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import type { DatagramSocket, Network } from '../../sip/transport/network.js';
 import type { Attempt } from '../calls/attempt.js';
-import { type Sighting, weigh } from '../calls/opening.js';
+import type { Sighting } from '../calls/opening.js';
 import type { AttemptWatcher } from '../calls/tracker.js';
 import { type Packet, packetOf, unsigned } from './packet.js';
 
@@ -92,7 +92,7 @@ export class HepMirror implements AttemptWatcher {
   }
 
   message({ opening }: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void {
-    const bytes = weigh(message);
+    const bytes = message.footprint;
     if (this.bytes + bytes > MAX_QUEUED_BYTES) return this.drop('too many messages are waiting');
     const { callId } = opening;
     this.queue.push({ at: this.clock.now(), role, direction, message: message.clone(), flow, callId, bytes });

@@ -25,6 +25,8 @@ abstract class BaseMessage {
   defect: Fault | undefined;
   /** The length of the text that it was parsed from. 0 for a copy, or a message of our own. */
   receivedBytes = 0;
+  /** `receivedBytes` of the message that this is a copy of. Whatever was removed, its headers keep that text alive. */
+  protected inheritedBytes = 0;
 
   constructor(
     public fields: Field[],
@@ -32,6 +34,12 @@ abstract class BaseMessage {
   ) {}
 
   protected abstract startLine(): string;
+
+  /** About the memory that it takes: the text as it came and as it is sent on, and an object for each line. */
+  get footprint(): number {
+    const text = this.receivedBytes + this.inheritedBytes || this.fields.reduce((sum, one) => sum + one.text.length, 0);
+    return 2 * (text + this.body.length) + BYTES_PER_LINE * this.fields.length;
+  }
 
   field(name: string): Field | undefined {
     const index = this.indexOf(name);
@@ -212,8 +220,6 @@ abstract class BaseMessage {
 export class Request extends BaseMessage {
   readonly kind = 'request';
   private parsedUri: Uri | undefined;
-  /** `receivedBytes` of the request that this is a copy of. Whatever was removed, its headers keep that text alive. */
-  private inheritedBytes = 0;
 
   constructor(
     readonly method: string,
@@ -227,11 +233,6 @@ export class Request extends BaseMessage {
   get uri(): Uri | undefined {
     if (this.parsedUri?.text !== this.uriText) this.parsedUri = parseUri(this.uriText);
     return this.parsedUri;
-  }
-
-  /** About what it takes to hold it: the text as it came and as it is sent on, and an object for each line. */
-  get footprint(): number {
-    return 2 * (this.receivedBytes + this.inheritedBytes + this.body.length) + BYTES_PER_LINE * this.fields.length;
   }
 
   clone(): Request {
@@ -264,7 +265,9 @@ export class Response extends BaseMessage {
   }
 
   clone(): Response {
-    return new Response(this.status, this.reason, this.fields.slice(), this.body);
+    const copy = new Response(this.status, this.reason, this.fields.slice(), this.body);
+    copy.inheritedBytes = this.receivedBytes + this.inheritedBytes;
+    return copy;
   }
 
   protected startLine(): string {

@@ -54,7 +54,8 @@ const example = (type: AvpType<never, unknown>): Buffer => encode(type, Buffer.a
 
 /**
  * The AVPs of a message or of a group. A value is decoded when it is asked for, so an unknown group costs nothing however
- * deep it is. Whatever is wrong is thrown as Malformed.
+ * deep it is. Whatever is wrong is thrown as Malformed. An unknown AVP is ignored even with the M bit, so that no report
+ * of a lost bearer is refused over one.
  */
 export class Avps {
   private readonly entries: (AvpHeader & { readonly data: Buffer })[] = [];

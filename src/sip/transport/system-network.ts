@@ -58,6 +58,7 @@ export const systemNetwork: Network = {
       throw error;
     });
     // What is left are errors of single datagrams. Transactions notice those by their timers.
+    // Node.js reports no ICMP errors on an unconnected socket, so a peer's closed port is a timeout too.
     socket.on('error', () => undefined);
     return {
       port: socket.address().port,

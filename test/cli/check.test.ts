@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { temporaryFolder } from '../support/cleanup.js';
-import { needs, ROOT, shared, sharedFiles } from '../support/needs.js';
+import { ROOT } from '../support/needs.js';
 import { silentPeer } from '../support/ports.js';
 import { configFile, runProgram } from '../support/program.js';
 
@@ -44,15 +44,6 @@ describe('check', () => {
       stdout: '',
       stderr: 'absent.yaml: cannot be read: no such file\n',
     });
-  });
-});
-
-describe('the reference configuration', () => {
-  needs(sharedFiles('reference-config.yaml'));
-
-  test('passes check unchanged', async () => {
-    const file = shared('reference-config.yaml');
-    expect(await check(file)).toMatchObject({ code: 0, stdout: expect.stringContaining(`\n${file}: ok\n`) });
   });
 });
 

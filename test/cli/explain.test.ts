@@ -1,20 +1,11 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { invite, ipv4, OPTIONS, pcap, UDP, udp } from '../explain/capture/packets.js';
-import { temporaryFolder } from '../support/cleanup.js';
-import { needs, shared, sharedFiles } from '../support/needs.js';
+import { SITE_FILE } from '../explain/site.js';
+import { saved, temporaryFolder } from '../support/cleanup.js';
 import { runProgram, startProgram } from '../support/program.js';
 
-const config = ['--config', shared('reference-config.yaml')];
-
-needs(sharedFiles('reference-config.yaml'));
-
-function saved(name, content, folder = temporaryFolder()) {
-  writeFileSync(join(folder, name), content);
-  return join(folder, name);
-}
+const config = ['--config', SITE_FILE];
 
 describe('explain', () => {
   test('prints one object for a request in a file saved as UTF-16', async () => {
@@ -36,7 +27,7 @@ describe('explain', () => {
   test('prints the exact 380', async () => {
     const { stdout } = await runProgram(['explain', ...config, '--number', '118']);
     expect(stdout).toMatch(
-      /^Outcome +redirect\n\nSIP\/2\.0 380 .*<urn:service:sos\.marine>.*Please redial &amp; stay/ms,
+      /^Outcome +redirect\n\nSIP\/2\.0 380 .*<urn:service:sos\.marine>.*Hang up &amp; dial again/ms,
     );
   });
 
@@ -61,14 +52,14 @@ describe('explain', () => {
 describe('check --routes', () => {
   test('passes a table as a spreadsheet saves it', async () => {
     const folder = temporaryFolder();
-    saved('fire.sip', 'INVITE urn:service:sos.fire SIP/2.0\n', folder);
+    saved('gas.sip', 'INVITE urn:service:sos.gas SIP/2.0\n', folder);
     const rows = [
       'Expected routes;;;',
       'Number;Cell;Latitude;Longitude;Request;PSAP;Outcome;Note',
-      '112;001-01-0001-0000001;;;;North;;town hall',
+      '112;999-70-0001-0000001;;;;North;;town hall',
       ';;;;;;;',
       '112;;-34,4;150,9;;south',
-      ';;;;fire.sip;default',
+      ';;;;gas.sip;default',
       '140;;;;;;redirect',
     ];
     const { code, stdout } = await runProgram([
@@ -96,7 +87,6 @@ describe('check --routes', () => {
     const { code, stderr } = await runProgram(['check', ...config, '--routes', file]);
     expect([code, ...stderr.trimEnd().replaceAll(file, '').split('\n')]).toEqual([
       1,
-      expect.stringContaining('warning: eatf: without a store'),
       ':3: expected the PSAP north, but the call goes to police',
       expect.stringMatching(/^:4: expected the PSAP north, but the outcome is redirect/),
       expect.stringMatching(/^:5: a spreadsheet has made/),
@@ -106,7 +96,7 @@ describe('check --routes', () => {
 
   test.each([
     ['number,psap\n', 'no rows'],
-    ['number,cel,psap\n112,001-01-1-1,default\n', 'the column "cel"'],
+    ['number,cel,psap\n112,999-70-1-1,default\n', 'the column "cel"'],
     ['112,north\n', 'no header row'],
   ])('fails on %j', async (text, cause) => {
     const { code, stderr } = await runProgram(['check', ...config, '--routes', saved('routes.csv', text)]);

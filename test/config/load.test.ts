@@ -5,7 +5,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { formatFinding } from '../../src/config/finding.js';
 import { loadConfig } from '../../src/config/load.js';
 import { selfSigned } from '../support/certificate.js';
-import { command, needs, shared, sharedFiles } from '../support/needs.js';
+import { command, needs } from '../support/needs.js';
 
 const ECSCF = 'ecscf: { defaultPsap: ["sip:192.0.2.7"] }';
 
@@ -16,17 +16,6 @@ function load(content, others = {}) {
   const { config, findings } = loadConfig(join(folder, 'c.yaml'));
   return { config, messages: findings.map((finding) => formatFinding('c.yaml', finding)) };
 }
-
-describe('the reference configuration', () => {
-  needs(sharedFiles('reference-config.yaml'));
-
-  it('is accepted unchanged', () => {
-    const { config } = loadConfig(shared('reference-config.yaml'));
-    expect(config.pcscf.listen[1]).toMatchObject({ transport: 'tcp', address: '127.0.0.1', port: 25060 });
-    expect(config.lrf.psaps.north.uris.map(({ port }) => port)).toEqual([25071, 25072]);
-    expect(config.identifiers.local[3]).toMatchObject({ handling: 'unsupported', alternates: ['tel:+12025550118'] });
-  });
-});
 
 describe('a configuration', () => {
   it('needs no more than its roles and a default PSAP', () => {

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import Ajv from 'ajv';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { loadConfig } from '../../src/config/load.js';
 import { jsonSchema } from '../../src/config/reference/json-schema.js';
 import { allKeys } from '../../src/config/reference/keys.js';
 import { referenceMarkdown } from '../../src/config/reference/markdown.js';
@@ -24,12 +25,20 @@ it('docs/reference.md is what the schema gives', async () => {
   await expect(referenceMarkdown()).toMatchFileSnapshot(join(ROOT, 'docs', 'reference.md'));
 });
 
-describe('the JSON Schema', () => {
-  describe('accepts the reference configuration', () => {
-    needs(sharedFiles('reference-config.yaml'));
-    it('whole', () => expect(faultsIn(readFileSync(shared('reference-config.yaml'), 'utf8'))).toEqual([]));
-  });
+describe('the reference configuration, whose keys are fixed,', () => {
+  needs(sharedFiles('reference-config.yaml'));
 
+  it('loads unchanged, and the JSON Schema accepts it', () => {
+    const file = shared('reference-config.yaml');
+    const { config } = loadConfig(file);
+    expect(config.pcscf.listen[1]).toMatchObject({ transport: 'tcp', address: '127.0.0.1', port: 25060 });
+    expect(config.lrf.psaps.north.uris.map(({ port }) => port)).toEqual([25071, 25072]);
+    expect(config.identifiers.local[3]).toMatchObject({ handling: 'unsupported', alternates: ['tel:+12025550118'] });
+    expect(faultsIn(readFileSync(file, 'utf8'))).toEqual([]);
+  });
+});
+
+describe('the JSON Schema', () => {
   const examples = readdirSync(join(ROOT, 'examples')).filter((name) => name.endsWith('.yaml'));
   it.each(examples)('accepts examples/%s', (name) => {
     expect(faultsIn(readFileSync(join(ROOT, 'examples', name), 'utf8'))).toEqual([]);

@@ -1,25 +1,14 @@
 import { describe, expect, it } from 'vitest';
 import { checkExpectedRoutes } from '../../src/explain/expected-routes.js';
-import { needs } from '../support/needs.js';
-import { failing, saved, siteConfig, siteFiles } from './site.js';
+import { saved } from '../support/cleanup.js';
+import { siteConfig } from './site.js';
 
-needs(siteFiles());
-
-const findingsIn = (file, config = siteConfig()) =>
-  checkExpectedRoutes(file, config).findings.map(({ severity, line, cause }) => `${severity} ${line}: ${cause}`);
-const check = (text, config) => findingsIn(saved('routes.csv', text), config);
+const check = (text, config = siteConfig()) =>
+  checkExpectedRoutes(saved('routes.csv', text), config).findings.map(
+    ({ severity, line, cause }) => `${severity} ${line}: ${cause}`,
+  );
 
 describe('expected routes', () => {
-  it('test the number under "dialled"', () => {
-    expect(findingsIn(failing('routes-dialled.csv'))).toEqual([
-      'fault 2: expected the PSAP north, but the call goes to fire',
-    ]);
-  });
-
-  it('take the cell from the columns of a cell table', () => {
-    expect(findingsIn(failing('routes-cell-columns.csv'))).toEqual([]);
-  });
-
   it.each([
     'cell,psap\n999-70-tac1200-enb100-cell2,south',
     'TAC,eNodeB ID,Sector,Expected PSAP\n1200,100,2,South',

@@ -2,18 +2,14 @@ import { describe, expect, it } from 'vitest';
 import { Explainer } from '../../src/explain/explainer.js';
 import { findRequest } from '../../src/explain/find-request.js';
 import { loadConfig } from '../../src/config/load.js';
-import { needs, shared, sharedFiles } from '../support/needs.js';
 import { startWithCore } from '../simulator/core.js';
 import { IN_NORTH, lteCell, PSAPS } from '../simulator/world.js';
-
-const file = shared('reference-config.yaml');
+import { detail, SITE_FILE } from './site.js';
 
 function explain(question) {
-  const { config, locate } = loadConfig(file);
-  return new Explainer(config, { file: 'ref.yaml', locate }).explain(question);
+  const { config, locate } = loadConfig(SITE_FILE);
+  return new Explainer(config, { file: 'site.yaml', locate }).explain(question);
 }
-
-const detail = ({ steps }, title) => steps.find((step) => step.title === title)?.detail;
 
 const PIDF = `<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="pres:a@b.invalid"><tuple id="a"><status>
 <geopriv xmlns="urn:ietf:params:xml:ns:pidf:geopriv10"><location-info>
@@ -27,7 +23,7 @@ To: <tel:112>
 Call-ID: 1
 CSeq: 1 INVITE
 P-Access-Network-Info: 3GPP-E-UTRAN-FDD;
- utran-cell-id-3gpp=0010100010000001
+ utran-cell-id-3gpp=9997000010000001
 Geolocation: <cid:a@b.invalid>
 Content-Type: multipart/mixed;boundary=b
 
@@ -40,27 +36,25 @@ ${PIDF}
 `;
 
 describe('explain', () => {
-  needs(sharedFiles('reference-config.yaml'));
-
   it('names the list entry, the location source, the rule with its line, and the targets in order', () => {
-    const answer = explain({ number: '911', cell: '001-01-0001-0000001' });
+    const answer = explain({ number: '911', cell: '999-70-0001-0000001' });
     expect(answer).toMatchObject({
       outcome: 'route',
       service: 'urn:service:sos',
       psap: 'north',
       reason: 'unregistered',
     });
-    expect(detail(answer, 'List entry')).toContain('identifiers.local[0] (ref.yaml:10)');
+    expect(detail(answer, 'List entry')).toContain('identifiers.local[0] (site.yaml:6)');
     expect(detail(answer, 'Location')).toContain('routed by: cell');
-    expect(detail(answer, 'Rule')).toContain('lrf.rules[0] (ref.yaml:41)');
+    expect(detail(answer, 'Rule')).toContain('lrf.rules[0] (site.yaml:22)');
     expect(answer.targets.map((uri) => uri.split('@')[0])).toEqual(['sip:north', 'sip:north-backup', 'sip:default']);
   });
 
   it.each([
-    [{ latitude: -34.4, longitude: 150.9, cell: '001-01-0001-0000001' }, 'route', 'south'],
-    [{ cell: '001-01-000001-0000000FF' }, 'route', 'south'],
+    [{ latitude: -34.4, longitude: 150.9, cell: '999-70-0001-0000001' }, 'route', 'south'],
+    [{ cell: '999-70-000001-0000000FF' }, 'route', 'south'],
     [{ number: '110' }, 'route', 'police'],
-    [{ number: 'urn:service:sos.fire' }, 'route', 'default'],
+    [{ number: 'urn:service:sos.gas' }, 'route', 'default'],
     [{ number: '140' }, 'redirect', null],
     [{ number: '+12025550123' }, 'reject', null],
     [{ number: '+12025550123', registration: 'ordinary', identity: '+12025550101' }, 'ordinary', null],
@@ -75,7 +69,7 @@ describe('explain', () => {
     [{ request: 'hello' }, 'no SIP request line'],
     [{ request: REQUEST.replace('<tel:112>', '<tel:112>;tag=2') }, 'within a call'],
     [{ number: 'one one two' }, 'neither a number nor a URI'],
-    [{ cell: '001-01' }, 'MCC-MNC-area-cell'],
+    [{ cell: '999-70' }, 'MCC-MNC-area-cell'],
     [{ latitude: 150.9, longitude: -34.4 }, 'in that order'],
     [{ latitude: 48 }, 'in that order'],
   ])('refuses %j', (question, cause) => {
@@ -84,8 +78,6 @@ describe('explain', () => {
 });
 
 describe('a request as people have one', () => {
-  needs(sharedFiles('reference-config.yaml'));
-
   const lines = REQUEST.split('\n');
   const crlf = lines.join('\r\n');
   it.each([
@@ -103,7 +95,7 @@ describe('a request as people have one', () => {
     ['from syslog', `Dec 18 host kamailio[7]: ${lines.join('#015#012')}`],
     ['double-spaced', lines.join('\n\n')],
   ])('%s', (_, request) => {
-    expect(findRequest(request, () => true).request.list('p-access-network-info')[0]).toContain('0010100010000001');
+    expect(findRequest(request, () => true).request.list('p-access-network-info')[0]).toContain('9997000010000001');
     expect(explain({ request })).toMatchObject({ psap: 'south', match: { source: 'geodetic' } });
   });
 });

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { loadConfig } from '../../src/config/load.js';
 import { gatherFacts } from '../../src/lrf/facts.js';
 import { RoutingTable } from '../../src/lrf/routing-table.js';
 import { circle, civic, invite, MIXED, multipart, part, pidfPart } from '../location/samples.js';
+import { siteConfig } from '../explain/site.js';
 import { needs, shared, sharedFiles } from '../support/needs.js';
 import { SDP } from '../simulator/sip-text.js';
 import { LAYOUTS, PSAPS, World } from '../simulator/world.js';
@@ -74,11 +74,11 @@ describe('an exception while the body is read', () => {
   });
 });
 
-describe('the reference configuration', () => {
-  needs(sharedFiles('reference-config.yaml'), sharedFiles('data', 'pidf-lo'));
+describe('a site with an area around Wollongong', () => {
+  needs(sharedFiles('data', 'pidf-lo'));
 
   it.each(['02', '03', '04'])('sends example %s of RFC 5491 to the PSAP of its area', (number) => {
-    const { config } = loadConfig(shared('reference-config.yaml'));
+    const config = siteConfig();
     const body = readFileSync(shared('data', 'pidf-lo', 'rfc5491', `${number}-presence.xml`), 'latin1');
     const request = invite({ 'Content-Type': 'application/pidf+xml', 'P-Access-Network-Info': lte(1, 1) }, body);
     const decision = new RoutingTable(config.lrf).decide(gatherFacts(request, [], expect.unreachable));

@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, onTestFinished } from 'vitest';
@@ -20,4 +20,10 @@ export function temporaryFolder(cleanup = afterTest) {
   const folder = mkdtempSync(join(tmpdir(), 'sos-cscf-'));
   cleanup(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
+}
+
+/** Writes a file, by default into a folder of its own, and returns its path. */
+export function saved(name, content, folder = temporaryFolder()) {
+  writeFileSync(join(folder, name), content);
+  return join(folder, name);
 }

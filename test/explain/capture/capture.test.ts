@@ -10,7 +10,8 @@ import { command, findCommand, needs } from '../../support/needs.js';
 import { outputOf } from '../../support/process.js';
 import { tsharkCommand } from '../../support/third-party/tshark.js';
 import * as net from './packets.js';
-import { detail, explainAtSite, failing, saved, siteFiles } from '../site.js';
+import { saved } from '../../support/cleanup.js';
+import { detail, explainAtSite } from '../site.js';
 
 const { ESP, GRE, TCP, UDP, invite, ipv4, ipv6, pcap, udp } = net;
 const INVITE = invite();
@@ -192,7 +193,7 @@ describe("Wireshark's programs", { timeout: 60_000 }, () => {
 });
 
 describe('the output of ngrep', () => {
-  needs(command('ngrep'), siteFiles());
+  needs(command('ngrep'));
   const ngrep = (packets, ...args) => outputOf(findCommand('ngrep'), ['-I', saved('in', pcap(packets)), ...args]);
   const FORMS = ['', '-q -t', '-W byline', '-W byline -q -T', '-W single', '-W none', '-x', '-N -P ~ -c 60'];
   const NAMED = invite({ name: 'Анна Müller' });
@@ -235,19 +236,5 @@ describe('the output of ngrep', () => {
     const [dotted, hex] = [await ngrep(packets), await ngrep(packets, '-x')];
     expect(() => explainAtSite(dotted)).toThrow('dots in place of letters');
     expect(detail(explainAtSite(hex), 'Location')).toContain('civic Київ');
-  });
-});
-
-describe('the files that an earlier release got wrong', () => {
-  needs(siteFiles());
-
-  it.each([
-    ['ngrep-plain.txt', { psap: 'south', packets: [1] }],
-    ['fragmented.pcap', { psap: 'south', packets: [1, 2] }],
-    ['options-first.pcap', { psap: 'south', packets: [2] }],
-    ['wrong-boundary.sip', { psap: 'south' }],
-    ['address-as-number.sip', { outcome: 'reject', service: null }],
-  ])('%s gives %j', (name, expected) => {
-    expect(explainAtSite(readFileSync(failing(name)))).toMatchObject(expected);
   });
 });

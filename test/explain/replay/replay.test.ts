@@ -6,7 +6,7 @@ import { temporaryFolder } from '../../support/cleanup.js';
 import { startWithCore } from '../../simulator/core.js';
 import { startRecorded } from '../../simulator/recording.js';
 import { IN_NORTH, LAYOUTS, lteCell, PSAPS } from '../../simulator/world.js';
-import { saved } from '../site.js';
+import { saved } from '../../support/cleanup.js';
 
 const IN_SOUTH = lteCell('00101000100000FF');
 const ON_WIFI = { 'P-Access-Network-Info': 'IEEE-802.11n' };

@@ -1,11 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { Explainer } from '../../../src/explain/explainer.js';
 import { parseCoordinates } from '../../../src/explain/question.js';
-import { needs } from '../../support/needs.js';
 import { invite, OPTIONS } from '../capture/packets.js';
-import { detail, explainAtSite, siteConfig, siteFiles } from '../site.js';
-
-needs(siteFiles());
+import { detail, explainAtSite, siteConfig } from '../site.js';
 
 const TEXT = invite().toString();
 const HEAD = TEXT.slice(0, TEXT.indexOf('Geolocation')).replace(/Content-Length.*\r\n/, '');
@@ -97,7 +94,7 @@ describe('a cell', () => {
 
   it('is shown in hex and in decimal, with its site', () => {
     expect(detail(explainAtSite(undefined, { cell: '999-70-tac1200-eci25602' }), 'Location')).toContain(
-      'cell 999-70-04B0-0006402 (999-70-tac1200-enb100-cell2, Works)',
+      'cell 999-70-04B0-0006402 (999-70-tac1200-enb100-cell2, Harbour)',
     );
   });
 

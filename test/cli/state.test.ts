@@ -69,12 +69,23 @@ async function newSite({ keys = [], anchors = false, ...more } = {}) {
       const callee = psap.asCallee(invite, psap.respond(invite, 200, {}, psapSdp()));
       await from.asCaller(sent, await from.next(200, 'INVITE')).send('ACK');
       await psap.next('ACK');
-      return { callee, identity: invite.header('P-Asserted-Identity') };
+      return { callee, callId: invite.callId, identity: invite.header('P-Asserted-Identity') };
     },
     async hangUp({ callee }) {
       await callee.send('BYE');
       phone.respond(await phone.next('BYE'), 200);
       return (await psap.next(200, 'BYE')).status;
+    },
+    /** The LRF waits only 100 ms for the disk to confirm an ESQK. A call that goes without for that reason is redialled. */
+    callForEsqk: () =>
+      until('an ESQK that the disk confirms in time', async () => {
+        const call = await site.call();
+        if (call.identity !== undefined || (await site.lackOfEsqk(call)) !== 'key-in-doubt') return call;
+        await site.hangUp(call);
+      }),
+    async lackOfEsqk({ callId }) {
+      const isWarning = (line) => line.event === 'record' && line.level === 'warn' && line.callId === callId;
+      return (await until('why the call has no ESQK', () => logOf(site.child).find(isWarning))).change;
     },
     async callBack(Route) {
       const sent = await core.invite(phone.uri, { Route, Priority: 'psap-callback' });
@@ -112,18 +123,19 @@ describe('with a state file', () => {
   });
 
   it('the only ESQK stays with its call across kill -9, leads to its caller, and is free after the BYE', async () => {
-    const site = await newSite({ ...STATE, keys: '+12025110100' });
+    const site = await newSite({ ...STATE, keys: '+12025110100', failover: { lrfMs: 4000 } });
     await site.start();
-    const first = await site.call();
+    const first = await site.callForEsqk();
     await site.stored('lrf-calls');
     for (const table of ['pcscf-calls', 'ecscf-calls']) await site.stored(table, '"confirmed"');
     await site.start();
 
-    expect([first.identity, (await site.call(site.stranger, '10 10')).identity]).toEqual([KEY, undefined]);
+    const second = await site.call(site.stranger, '10 10');
+    expect([first.identity, second.identity, await site.lackOfEsqk(second)]).toEqual([KEY, undefined, 'pool-empty']);
     expect(await site.locate()).toContain('48.2 16.3');
     await site.hangUp(first);
     await until('the release', async () => (await site.locate()).includes('notLocatable'));
-    expect((await site.call()).identity).toBe(KEY);
+    expect((await site.callForEsqk()).identity).toBe(KEY);
   });
 
   it('that is not ours, calls go on, and the log and the metrics say why', async () => {

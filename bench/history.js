@@ -8,38 +8,17 @@ import { CellViews } from '../dist/ops/console/cells.js';
 import { Archive } from '../dist/ops/console/history/archive.js';
 import { Pace } from '../dist/ops/console/pace.js';
 import { systemClock as clock } from '../dist/sip/system-clock.js';
+import { pastCall } from '../test/support/past-calls.js';
 
 const [RECORDS, FILES, BATCH] = [1_000_000, 10, 1000];
 const timeOf = (serial) => new Date(Date.UTC(2030, 0, 1) + serial * 1000).toISOString();
 
-const record = (serial) => ({
-  version: 1,
-  id: `0123456789-${serial}`,
-  node: 'sos1',
-  role: 'pcscf',
-  time: timeOf(serial),
-  callId: `call-${serial}@192.0.2.7`,
-  method: 'INVITE',
-  dialled: 'tel:112',
-  service: 'urn:service:sos',
-  caller: { source: 'udp:192.0.2.7:5060', asserted: [`tel:+1202${5_000_000 + serial}`] },
-  location: {
-    access: [{ source: 'cell', id: `001-01-0001-000${1000 + (serial % 9000)}`, radio: 'LTE', networkProvided: false }],
-    positions: [],
-    civic: [],
-    references: [],
-  },
-  decision: { outcome: 'route', reason: 'registered', list: 'local' },
-  routing: { psap: 'north', reason: 'cell', source: 'cell', rule: 0, passedOver: [] },
-  targets: [{ kind: 'psap', target: 'sip:north@192.0.2.9', psap: 'north', atMs: 2, tookMs: 2498, outcome: 'answered' }],
-  anchored: false,
-  transfers: [],
-  result: 'answered',
-  status: 200,
-  psap: 'north',
-  timings: { ringingMs: 120, finalMs: 2500 },
-  end: { atMs: 64_000, cause: 'caller-hung-up' },
-});
+function record(serial) {
+  const call = pastCall(serial, { time: timeOf(serial) });
+  call.caller.asserted = [`tel:+1202${5_000_000 + serial}`];
+  call.location.access[0].id = `001-01-0001-000${1000 + (serial % 9000)}`;
+  return call;
+}
 
 async function measure(name, work) {
   const [delay, began] = [monitorEventLoopDelay({ resolution: 1 }), performance.now()];

@@ -1,11 +1,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { systemNetwork } from '../../src/sip/transport/system-network.js';
 import { akaCore, integrityOf } from '../simulator/aka-core.js';
 import { AkaPhone } from '../simulator/aka-phone.js';
-import { afterTest, temporaryFolder } from '../support/cleanup.js';
-import { livePeer } from '../support/live-peer.js';
+import { temporaryFolder } from '../support/cleanup.js';
+import { callBack, hangUp, liveNetwork, livePeer, nextNew } from '../support/live-peer.js';
 import { ipv6Loopback, needs, ROOT } from '../support/needs.js';
 import { freePort, LOOPBACK } from '../support/ports.js';
 import { until } from '../support/process.js';
@@ -44,32 +43,7 @@ async function redis() {
   return { section: { redis: { url } }, stored, child };
 }
 
-const closing =
-  (method) =>
-  async (...args) => {
-    const bound = await systemNetwork[method](...args);
-    afterTest(() => bound.close());
-    return bound;
-  };
-
-const network = {
-  clock: { now: () => Date.now(), advance: async () => {} },
-  bindDatagram: closing('bindDatagram'),
-  listen: closing('listen'),
-  connect(options) {
-    const stream = systemNetwork.connect(options);
-    afterTest(() => stream.destroy());
-    return stream;
-  },
-};
-
-/** `take` that waits, and ignores repetitions. */
-const next = (peer, what, method?) =>
-  until(`${what} at ${peer.sentBy}`, () => {
-    const first = (one) => peer.received.find(({ raw }) => raw === one.raw) === one;
-    const message = peer.all(what, method).find((one) => !one.seen && first(one));
-    return message && Object.assign(message, { seen: true });
-  });
+const network = liveNetwork();
 
 async function stage(store) {
   const [port, ecscfPort, serverPort] = [await freePort(), await freePort(), await freePort()];
@@ -90,7 +64,7 @@ async function stage(store) {
   }
   await start();
 
-  const core = akaCore(registrar, next, `<${sipUri('orig', registrar.port)};lr>`);
+  const core = akaCore(registrar, nextNew, `<${sipUri('orig', registrar.port)};lr>`);
   const phones = [];
   for (const [index, transport] of ['udp', 'tcp'].entries()) {
     const own = await freePort();
@@ -105,30 +79,16 @@ async function stage(store) {
 
   async function call(phone) {
     const sent = await phone.invite('urn:service:sos');
-    const invite = await next(psap, 'INVITE');
+    const invite = await nextNew(psap, 'INVITE');
     const callee = psap.asCallee(invite, await psap.reply(invite, 200));
-    const caller = phone.asCaller(sent, await next(phone, 200, 'INVITE'));
+    const caller = phone.asCaller(sent, await nextNew(phone, 200, 'INVITE'));
     await caller.send('ACK');
-    await next(psap, 'ACK');
+    await nextNew(psap, 'ACK');
     return { identities: invite.list('P-Asserted-Identity').map(uriIn), caller, callee };
-  }
-  async function hangUp(leg, other) {
-    await leg.send('BYE');
-    await other.reply(await next(other, 'BYE'), 200);
-    await next(leg.peer, 200, 'BYE');
-  }
-  async function callBack(phone) {
-    const { path, contact } = phone.binding;
-    const sent = await registrar.request('INVITE', contact, { headers: { Route: path, Priority: 'psap-callback' } });
-    const invite = await next(phone, 'INVITE');
-    await phone.reply(invite, 486);
-    await registrar.sameBranch('ACK', sent, await next(registrar, 486));
-    await next(phone, 'ACK');
-    return invite.transport;
   }
   const stop = (signal?) => nodes.at(-1).stop(signal);
   const restored = () => logOf(nodes.at(-1)).filter(({ change }) => change === 'restored').length;
-  return { ...core, ip, ipsec, psap, nodes, phones, start, stop, restored, call, hangUp, callBack };
+  return { ...core, registrar, ip, ipsec, psap, nodes, phones, start, stop, restored, call };
 }
 
 describe('phones with IPsec', () => {
@@ -142,7 +102,7 @@ describe('phones with IPsec', () => {
     const world = await stage(store);
     const { phones, psap, ip } = world;
     // Which has the node open a connection, whose ports it will need again.
-    for (const phone of phones) await world.callBack(phone);
+    for (const phone of phones) await callBack(world.registrar, phone);
     const before = [ip.held('state'), ip.held('policy')];
 
     for (const [signal, env] of [['SIGKILL'], ['SIGTERM', NEW_SECRET]]) {
@@ -150,9 +110,9 @@ describe('phones with IPsec', () => {
       await world.stop(signal);
       await world.start({ env });
       for (const phone of phones) {
-        await world.hangUp(phone.calls[0].callee, phone);
-        await world.hangUp(phone.calls[1].caller, psap);
-        expect(await world.callBack(phone)).toBe(phone.transport);
+        await hangUp(phone.calls[0].callee, phone);
+        await hangUp(phone.calls[1].caller, psap);
+        expect(await callBack(world.registrar, phone)).toBe(phone.transport);
         expect((await world.call(phone)).identities).toEqual(phone.who.associated);
       }
       expect([world.restored(), ip.held('state'), ip.held('policy')]).toEqual([2, ...before]);
@@ -162,7 +122,7 @@ describe('phones with IPsec', () => {
     for (const phone of phones) {
       const { caller } = await world.call(phone);
       expect(integrityOf((await world.authenticate(phone)).first)).toBe('yes');
-      await world.hangUp(caller, psap);
+      await hangUp(caller, psap);
     }
     const written = (await store.stored()) + world.nodes.map(({ output }) => output).join();
     expect(written).toContain('ipsec-sets');
@@ -180,7 +140,7 @@ describe('phones with IPsec', () => {
     store.child.process.kill('SIGCONT');
     await until('the idle phone to be taken up', () => world.restored() > 0);
     expect([call.identities, (await world.call(idle)).identities]).toEqual([[], idle.who.associated]);
-    await world.hangUp(call.callee, caller);
+    await hangUp(call.callee, caller);
   });
 
   it('lose their sets, and nothing is left on the former ports, when those are changed', async () => {

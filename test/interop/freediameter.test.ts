@@ -9,7 +9,8 @@ import { freeDiameterCommand, RELAY, startRelay } from '../support/third-party/f
 import { startSite } from '../support/live-site.js';
 import { needs } from '../support/needs.js';
 import { until } from '../support/process.js';
-import { CALL, IDENTITY, rxClient } from '../simulator/rx.js';
+import { CALL } from '../simulator/media-components.js';
+import { IDENTITY, rxClient } from '../simulator/rx.js';
 
 /** Resolves when the peer is up or down. `read` is all that the client has received, and `crash` cuts it off. */
 async function connect(settings, tls?) {

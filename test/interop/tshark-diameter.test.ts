@@ -2,7 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { identityAvps, userLocation } from '../../src/lab/policy/rx-avps.js';
 import { AA, AS, avp, DP, DW, message, P, RA, tgpp } from '../simulator/diameter.js';
 import { needs } from '../support/needs.js';
-import { AUDIO, CALL, simRx } from '../simulator/rx.js';
+import { AUDIO, CALL } from '../simulator/media-components.js';
+import { simRx } from '../simulator/rx.js';
 import { readFields, tsharkCommand } from '../support/third-party/tshark.js';
 
 /** Every kind of message that the client sends. */

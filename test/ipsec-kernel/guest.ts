@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { systemNetwork } from '../../src/sip/transport/system-network.js';
 import { akaCore } from '../simulator/aka-core.js';
 import { AkaPhone } from '../simulator/aka-phone.js';
 import { afterTest } from '../support/cleanup.js';
+import { liveNetwork, nextNew } from '../support/live-peer.js';
 import { ROOT } from '../support/needs.js';
 import { Child, outputOf, until } from '../support/process.js';
 import { configFile, SECRET } from '../support/program.js';
@@ -78,40 +78,6 @@ export const phoneEsp = {
   },
 };
 
-/** Sockets that are closed by `cleanup`. */
-function networkUntil(cleanup) {
-  const closing =
-    (method) =>
-    async (...args) => {
-      const bound = await systemNetwork[method](...args);
-      cleanup(() => bound.close());
-      return bound;
-    };
-  const connect = (options) => {
-    const stream = systemNetwork.connect(options);
-    cleanup(() => stream.destroy());
-    return stream;
-  };
-  const clock = { now: () => Date.now(), advance: async () => {} };
-  return { clock, connect, bindDatagram: closing('bindDatagram'), listen: closing('listen') };
-}
-
-/** `take` that waits, and passes over what the P-CSCF has repeated because the guest is slow. */
-export function next(peer, what, method?) {
-  let complaint;
-  return until(
-    () => complaint,
-    () => {
-      try {
-        const message = peer.take(what, method);
-        return peer.received.find(({ raw }) => raw === message.raw) === message && message;
-      } catch (error) {
-        complaint = error.message;
-      }
-    },
-  );
-}
-
 export const configuration = (pcscf = {}) => ({
   network: { trusted: [CORE] },
   pcscf: {
@@ -156,7 +122,7 @@ export async function readyNode(config?, options?) {
 
 /** The core, a PSAP and phones, until the end of the test. */
 export async function surroundings(firstPort) {
-  const network = networkUntil(afterTest);
+  const network = liveNetwork(afterTest);
   const peer = (address, port, outbound?) => new SimPeer(network, { address, port, outbound }).start();
   const [registrar, psap] = [await peer(CORE, 4060, { address: PCSCF[4], port: 5060 }), await peer(CORE, 5070)];
   let port = firstPort - 20;
@@ -170,13 +136,13 @@ export async function surroundings(firstPort) {
   /** An answered and acknowledged emergency call. */
   async function call(phone, headers = {}) {
     const sent = await phone.invite('urn:service:sos', headers);
-    const invite = await next(psap, 'INVITE');
+    const invite = await nextNew(psap, 'INVITE');
     const callee = psap.asCallee(invite, await psap.reply(invite, 200));
-    const caller = phone.asCaller(sent, await next(phone, 200, 'INVITE'));
+    const caller = phone.asCaller(sent, await nextNew(phone, 200, 'INVITE'));
     await caller.send('ACK');
-    await next(psap, 'ACK');
+    await nextNew(psap, 'ACK');
     return { invite, caller, callee };
   }
 
-  return { ...akaCore(registrar, next, `<sip:orig@${CORE}:4060;lr>`), registrar, psap, newPhone, call };
+  return { ...akaCore(registrar, nextNew, `<sip:orig@${CORE}:4060;lr>`), registrar, psap, newPhone, call };
 }

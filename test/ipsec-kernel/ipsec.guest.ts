@@ -3,6 +3,7 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { integrityOf } from '../simulator/aka-core.js';
 import { afterSuite } from '../support/cleanup.js';
+import { nextNew } from '../support/live-peer.js';
 import { until } from '../support/process.js';
 import { logOf } from '../support/program.js';
 import { subscriber } from '../simulator/core.js';
@@ -12,7 +13,6 @@ import {
   configuration,
   dropCount,
   modprobe,
-  next,
   openKernel,
   PCSCF,
   PHONE,
@@ -41,9 +41,9 @@ const identitiesIn = (invite) => invite.list('P-Asserted-Identity').map(uriIn);
 
 async function hangUp({ ue, psap }, { callee }) {
   await callee.send('BYE');
-  const bye = await next(ue, 'BYE');
+  const bye = await nextNew(ue, 'BYE');
   await ue.reply(bye, 200);
-  await next(psap, 200, 'BYE');
+  await nextNew(psap, 200, 'BYE');
   return bye;
 }
 
@@ -110,8 +110,8 @@ describe('with an empty ipsec section', () => {
       const call = await world.call(ue);
       const second = await world.authenticate(ue);
       await call.caller.send('INFO');
-      await psap.reply(await next(psap, 'INFO'), 200);
-      await next(ue, 200, 'INFO');
+      await psap.reply(await nextNew(psap, 'INFO'), 200);
+      await nextNew(ue, 200, 'INFO');
       expect(second.set.theirs['port-c']).not.toBe(first.set.theirs['port-c']);
       expect((await hangUp(world, call)).source.port).toBe(Number(second.set.theirs['port-c']));
 
@@ -150,10 +150,10 @@ describe('with an empty ipsec section', () => {
     for (const [index, phone] of [world.ue, sos].entries()) {
       const { path, contact } = bindings[index];
       await world.registrar.request('MESSAGE', contact, { headers: { Route: path, Priority: 'psap-callback' } });
-      const message = await next(phone, 'MESSAGE');
+      const message = await nextNew(phone, 'MESSAGE');
       expect([message.transport, message.source.port]).toEqual(['tcp', 5100]);
       await phone.reply(message, 200);
-      await next(world.registrar, 200, 'MESSAGE');
+      await nextNew(world.registrar, 200, 'MESSAGE');
     }
   });
 
@@ -161,15 +161,15 @@ describe('with an empty ipsec section', () => {
     const { ue, psap, authenticate } = await stage({ transport: 'tcp' });
     await authenticate(ue);
     await ue.invite('urn:service:sos');
-    const invite = await next(psap, 'INVITE');
+    const invite = await nextNew(psap, 'INVITE');
     await psap.reply(invite, 180);
-    await next(ue, 180);
+    await nextNew(ue, 180);
     await ue.client.closeConnections();
     // The P-CSCF has seen the close once it has answered something that was sent after it.
     await ue.request('OPTIONS', `sip:${PCSCF[4]}:6100`, { to: { ...ue.outbound, transport: 'udp' } });
-    await next(ue, 200, 'OPTIONS');
+    await nextNew(ue, 200, 'OPTIONS');
     await psap.reply(invite, 200);
-    expect(await next(ue, 200, 'INVITE')).toMatchObject({ transport: 'tcp', source: { port: 5100 } });
+    expect(await nextNew(ue, 200, 'INVITE')).toMatchObject({ transport: 'tcp', source: { port: 5100 } });
   });
 
   it.each([4, 6])(
@@ -190,7 +190,7 @@ describe('with an empty ipsec section', () => {
         }
       }
       await ue.request('INVITE', 'urn:service:sos', { to: ue.unprotected.outbound, headers: { 'Call-ID': 'clear' } });
-      const invite = await next(psap, 'INVITE');
+      const invite = await nextNew(psap, 'INVITE');
       await psap.reply(invite, 200);
       expect([invite.callId, identitiesIn(invite)]).toEqual(['clear', []]);
     },
@@ -219,7 +219,7 @@ describe('with an empty ipsec section', () => {
     const before = [...states().keys()];
     await ue.sendRegister();
     await world.sendChallenge();
-    expect((await next(ue.unprotected, 403)).body).toContain('anonymous-emergencycall');
+    expect((await nextNew(ue.unprotected, 403)).body).toContain('anonymous-emergencycall');
     await until('our part of the set to go', () => [...states().keys()].every((spi) => before.includes(spi)));
     expect(states().has(ue.proposal.spiS)).toBe(true);
     atPcscf(`xfrm state delete ${foreign}`);
@@ -233,7 +233,7 @@ describe('with an empty ipsec section', () => {
     const { set } = await world.authenticate(ue);
     await ue.sendRegister({ headers: { Expires: 0 } });
     await world.accept(ue);
-    await next(ue, 200);
+    await nextNew(ue, 200);
     atPcscf(`xfrm state delete src ${PHONE[4]} dst ${PCSCF[4]} proto esp spi ${spisOf(set)[0]}`);
     const left = () => policies().filter((line) => new RegExp(`port (${set.portC}|${ue.port}) `).test(line));
     expect(left()).toHaveLength(4);

@@ -3,10 +3,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { temporaryFolder } from '../support/cleanup.js';
+import { nextNew } from '../support/live-peer.js';
 import { ROOT } from '../support/needs.js';
 import { Child, until } from '../support/process.js';
 import { SDP } from '../simulator/sip-text.js';
-import { modprobe, next, PCSCF, phoneStates, policies, states, surroundings } from './guest.js';
+import { modprobe, PCSCF, phoneStates, policies, states, surroundings } from './guest.js';
 import { authorization, autsFor, runAka, SIM } from './usim.js';
 
 const [IMSI, NUMBER, HOME] = ['001010000000001', '+12025550161', 'ims.mnc001.mcc001.3gppnetwork.org'];
@@ -59,7 +60,7 @@ async function register(phone, cardSqn?) {
   async function challenged(answer?) {
     phone.propose();
     await send(answer);
-    const response = await next(phone.unprotected, 401);
+    const response = await nextNew(phone.unprotected, 401);
     return { response, nonce: /nonce="(.*?)"/.exec(response.header('WWW-Authenticate'))[1] };
   }
   let { response, nonce } = await challenged();
@@ -67,7 +68,7 @@ async function register(phone, cardSqn?) {
   const keys = runAka(nonce);
   await phone.agree(response, keys);
   await send({ nonce, res: keys.res });
-  return { ...keys, ok: await next(phone, 200, 'REGISTER') };
+  return { ...keys, ok: await nextNew(phone, 200, 'REGISTER') };
 }
 
 const agreed = ({ set }) => ({ Require: 'sec-agree', 'Proxy-Require': 'sec-agree', 'Security-Verify': set.server });
@@ -98,8 +99,8 @@ it.each([
   const ordinary = await register(ue, CARD_SQN);
   expect(ordinary.sqn).toBeGreaterThan(CARD_SQN);
   await ue.request('SUBSCRIBE', `sip:${NUMBER}@${HOME}`, { headers: { ...originating(ue, ordinary), Event: 'reg' } });
-  await next(ue, 200, 'SUBSCRIBE');
-  await ue.reply(await next(ue, 'NOTIFY'), 200);
+  await nextNew(ue, 200, 'SUBSCRIBE');
+  await ue.reply(await nextNew(ue, 'NOTIFY'), 200);
 
   await lab.prints(/>>> Now dial 112/);
   const emergency = await register(sos);
@@ -113,7 +114,7 @@ it.each([
     'Content-Type': 'multipart/mixed;boundary=part',
   };
   const invite = await sos.invite('urn:service:sos', headers, BODY);
-  const call = sos.asCaller(invite, await next(sos, 200, 'INVITE'));
+  const call = sos.asCaller(invite, await nextNew(sos, 200, 'INVITE'));
   await call.send('ACK');
   await lab.prints(/>>> Now hang up/);
 
@@ -129,7 +130,7 @@ it.each([
   expect(packetsIn(atLab, sos)[back]).toBeGreaterThanOrEqual(4);
 
   await call.send('BYE', { headers: agreed(sos) });
-  await next(sos, 200, 'BYE');
+  await nextNew(sos, 200, 'BYE');
   expect(packetsIn(phoneStates(), sos)[back]).toBeGreaterThan(packetsIn(atLab, sos)[back]);
 
   const { code } = await lab.ended;

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { integrityOf } from '../simulator/aka-core.js';
 import { temporaryFolder } from '../support/cleanup.js';
+import { callBack, hangUp } from '../support/live-peer.js';
 import { Child, outputOf, until } from '../support/process.js';
 import { logOf, SECRET } from '../support/program.js';
 import { subscriber } from '../simulator/core.js';
@@ -14,7 +15,6 @@ import {
   dropCount,
   emptyKernel,
   modprobe,
-  next,
   PCSCF,
   PHONE,
   policies,
@@ -59,28 +59,12 @@ async function stage(store, habits) {
     phone.binding = await world.authenticate(phone);
     await until('the store to have it', async () => (await store.stored()).includes(phone.binding.contact));
   }
-  async function hangUp(leg, other) {
-    await leg.send('BYE');
-    await other.reply(await next(other, 'BYE'), 200);
-    await next(leg.peer, 200, 'BYE');
-  }
-  async function callBack(phone) {
-    const { path, contact } = phone.binding;
-    const sent = await world.registrar.request('INVITE', contact, {
-      headers: { Route: path, Priority: 'psap-callback' },
-    });
-    const invite = await next(phone, 'INVITE');
-    await phone.reply(invite, 486);
-    await world.registrar.sameBranch('ACK', sent, await next(world.registrar, 486));
-    await next(phone, 'ACK');
-    return invite.transport;
-  }
   async function assertedFor(phone) {
     const { invite, caller } = await world.call(phone);
     await hangUp(caller, world.psap);
     return identitiesIn(invite);
   }
-  return { ...world, phones, register, hangUp, callBack, assertedFor };
+  return { ...world, phones, register, assertedFor };
 }
 
 async function sendClearText({ unprotected, outbound }) {
@@ -113,7 +97,7 @@ describe.each([
     const { phones, psap } = world;
     for (const phone of phones) await world.register(phone);
     // Which has the node open its own connections, whose ports it will need again.
-    for (const phone of phones) await world.callBack(phone);
+    for (const phone of phones) await callBack(world.registrar, phone);
     const spis = heldSpis();
     const monitor = new Child('ip', ['-n', 'pcscf', '-oneline', 'xfrm', 'monitor', 'policy']);
 
@@ -125,9 +109,9 @@ describe.each([
       await sendClearText(phones[2]);
       expect([heldSpis(), restoredBy(nodes.at(-1))]).toEqual([spis, 4]);
       for (const phone of phones) {
-        await world.hangUp(phone.calls[0].callee, phone);
-        await world.hangUp(phone.calls[1].caller, psap);
-        expect(await world.callBack(phone)).toBe(phone.transport);
+        await hangUp(phone.calls[0].callee, phone);
+        await hangUp(phone.calls[1].caller, psap);
+        expect(await callBack(world.registrar, phone)).toBe(phone.transport);
         expect(await world.assertedFor(phone)).toEqual(phone.who.associated);
       }
     }
@@ -138,8 +122,8 @@ describe.each([
     for (const phone of phones) {
       const { caller } = await world.call(phone);
       expect(integrityOf((await world.authenticate(phone)).first)).toBe('yes');
-      await world.hangUp(caller, psap);
-      await world.callBack(phone);
+      await hangUp(caller, psap);
+      await callBack(world.registrar, phone);
     }
     const isGone = (held) => spis.every((spi) => !held.has(spi));
     await until('the sets that were taken up to go', () => isGone(states()), 120_000);
@@ -203,7 +187,7 @@ it('a node leaves the sets of another on its host alone, and takes up its own wh
   store.server.process.kill('SIGCONT');
   await restarted.until('the idle phone to be taken up', () => restoredBy(restarted) > 0);
   expect(await world.assertedFor(idle)).toEqual(idle.who.associated);
-  await world.hangUp(call.callee, caller);
+  await hangUp(call.callee, caller);
   await until('the caller to be taken up', () => restoredBy(restarted) === 2, 120_000);
   expect([await world.assertedFor(caller), heldSpis()]).toEqual([caller.who.associated, spis]);
   expect(policies().filter((line) => /port 6200 /.test(line))).toHaveLength(2);

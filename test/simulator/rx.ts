@@ -3,30 +3,10 @@ import { RxClient } from '../../src/qos/rx/rx-client.js';
 import { Ids } from '../../src/sip/ids.js';
 import { ManualClock } from './clock.js';
 import { ScriptedPeer } from './diameter.js';
+import { CALL } from './media-components.js';
 import { simDns, SimNetwork } from './network.js';
 
 export const IDENTITY = { originHost: 'pcscf.ims.test', originRealm: 'ims.test', destinationRealm: 'epc.test' };
-
-export const AUDIO = {
-  number: 1,
-  type: 'audio',
-  status: 'enabled',
-  maxUplink: 41_000,
-  maxDownlink: 49_000,
-  rr: 2000,
-  rs: 600,
-  codecData: ['uplink\noffer\nm=audio 5004 RTP/AVP 8\r\n', 'downlink\nanswer\nm=audio 6000 RTP/AVP 8\r\n'],
-  subComponents: [0, 1].map((above) => ({
-    number: 1 + above,
-    isRtcp: above === 1,
-    filters: [
-      `permit in 17 from 10.45.0.2 to 10.0.0.9 ${6000 + above}`,
-      `permit out 17 from 10.0.0.9 to 10.45.0.2 ${5004 + above}`,
-    ],
-  })),
-};
-
-export const CALL = { ueAddress: '10.45.0.2', service: 'sos', components: [AUDIO] };
 
 /** A client with a user that notes what it is told, and that knows every session but `unknown`. */
 export function rxClient(settings, environment) {

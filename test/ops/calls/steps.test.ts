@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { countFailures, stepsOf } from '../../../console/steps.js';
 import { duration } from '../../../console/words.js';
-import { pastCall } from '../past-calls.js';
+import { pastCall } from '../../support/past-calls.js';
 
 /** `kind`, when it was tried, when that ended, and how. */
 function titles(lines, changes = {}) {

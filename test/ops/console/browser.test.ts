@@ -5,7 +5,7 @@ import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { circle, MIXED, multipart, part, pidfPart } from '../../location/samples.js';
 import { command, findCommand, needs } from '../../support/needs.js';
-import { linesOf, pastCall, WITH_PCRF } from '../past-calls.js';
+import { linesOf, pastCall, WITH_PCRF } from '../../support/past-calls.js';
 import { startLab } from '../../support/program.js';
 import { ALICE, BOB, startWithCore } from '../../simulator/core.js';
 import { startRecorded } from '../../simulator/recording.js';

@@ -11,7 +11,8 @@ import { Search } from '../../../src/ops/console/history/search.js';
 import { Pace } from '../../../src/ops/console/pace.js';
 import { callDetail, callList } from '../../../src/ops/console/schemas.js';
 import { temporaryFolder } from '../../support/cleanup.js';
-import { linesOf, pastCall, timeOf, WITH_PCRF } from '../past-calls.js';
+import { command, needs } from '../../support/needs.js';
+import { linesOf, pastCall, timeOf, WITH_PCRF } from '../../support/past-calls.js';
 import { startRecorded } from '../../simulator/recording.js';
 
 const QUIET = { failover: { probeIntervalMs: 0 } };
@@ -110,15 +111,19 @@ describe("the console's history", () => {
     }
   });
 
-  it('says how far back memory goes when there is no file to read, and leaves a pipe alone', async () => {
-    const file = join(temporaryFolder(), 'pipe');
-    execFileSync('mkfifo', [file]);
-    const { node, clock, phone } = await startRecorded({ ...QUIET, console: { calls: 1 } }, { records: { file } });
-    await clock.advance(1000);
-    const since = new Date(clock.now()).toISOString();
-    for (let count = 0; count < 2; count++) await phone.invite('tel:140').then(() => clock.advance(1000));
-    const problems = ['pipe cannot be read: it is not a regular file'];
-    expect((await node.get('calls')).coverage).toMatchObject({ source: 'memory', since, problems });
+  describe('with a pipe in place of its file', () => {
+    needs(command('mkfifo', 'coreutils'));
+
+    it('says how far back memory goes, and leaves the pipe alone', async () => {
+      const file = join(temporaryFolder(), 'pipe');
+      execFileSync('mkfifo', [file]);
+      const { node, clock, phone } = await startRecorded({ ...QUIET, console: { calls: 1 } }, { records: { file } });
+      await clock.advance(1000);
+      const since = new Date(clock.now()).toISOString();
+      for (let count = 0; count < 2; count++) await phone.invite('tel:140').then(() => clock.advance(1000));
+      const problems = ['pipe cannot be read: it is not a regular file'];
+      expect((await node.get('calls')).coverage).toMatchObject({ source: 'memory', since, problems });
+    });
   });
 
   it('hands a search that takes long on to the next page, and misses nothing', async () => {

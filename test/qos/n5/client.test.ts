@@ -5,22 +5,11 @@ import { connect, createServer } from 'node:net';
 import { describe, expect, it, vi } from 'vitest';
 import { N5Client } from '../../../src/qos/n5/n5-client.js';
 import { selfSigned } from '../../support/certificate.js';
+import { command, needs } from '../../support/needs.js';
 import { afterTest } from '../../support/cleanup.js';
 import { freePort, LOOPBACK, silentPeer } from '../../support/ports.js';
-import {
-  AUDIO,
-  CELL,
-  created,
-  IDENTITIES,
-  labPcf,
-  n5Client,
-  notify,
-  scriptedPcf,
-  SESSIONS,
-  TEXT,
-  UE,
-  VOICE,
-} from './setup.js';
+import { AUDIO, CALL, TEXT, UE } from '../../simulator/media-components.js';
+import { CELL, created, IDENTITIES, labPcf, n5Client, notify, scriptedPcf, SESSIONS } from './setup.js';
 
 const soon = (check) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
 const has = (list, length) => soon(() => expect(list).toHaveLength(length));
@@ -50,7 +39,7 @@ describe('a session', () => {
   it('is created with the phone, the service, the media and our subscriptions', async () => {
     const pcf = await scriptedPcf(granting);
     const { open, port } = await n5Client([pcf]);
-    const { session } = await open({ ...VOICE, wantsLocation: true, wantsIdentities: true });
+    const { session } = await open({ ...CALL, wantsLocation: true, wantsIdentities: true });
     const notifUri = `http://${LOOPBACK}:${port}/n5/${session.id}`;
     expect(session).toMatchObject({ id: expect.stringMatching(/^\w{40}$/), remote: `${pcf.url}${SESSIONS}/1` });
     expect(pcf.requests[0].headers['content-type']).toBe('application/json');
@@ -102,10 +91,10 @@ describe('a session', () => {
 
   it('learns the identities from the answer, and the cell and the bearer from notifications', async () => {
     const { open, events, client } = await n5Client([await labPcf()]);
-    const asked = await open({ ...VOICE, components: [], wantsLocation: true, wantsIdentities: true });
+    const asked = await open({ ...CALL, components: [], wantsLocation: true, wantsIdentities: true });
     expect(asked).toMatchObject({ outcome: 'granted', reportsLocation: true, identities: IDENTITIES });
     await has(events, 1);
-    expect(await client.authorize(asked.session, VOICE)).toMatchObject({ reportsLocation: true });
+    expect(await client.authorize(asked.session, CALL)).toMatchObject({ reportsLocation: true });
     await has(events, 2);
     expect(events).toEqual([
       { type: 'location', cell: CELL },
@@ -141,7 +130,7 @@ describe('a session', () => {
   ])('expects no location of a PCF that %s', async (_, body) => {
     const pcf = await scriptedPcf((request) => request.answer(201, body(request), { location: `${SESSIONS}/1` }));
     const { open } = await n5Client([pcf]);
-    expect(await open({ ...VOICE, wantsLocation: true })).toMatchObject({ outcome: 'granted', reportsLocation: false });
+    expect(await open({ ...CALL, wantsLocation: true })).toMatchObject({ outcome: 'granted', reportsLocation: false });
   });
 
   it.each([
@@ -150,9 +139,9 @@ describe('a session', () => {
   ])('is patched to what a new one would be, by another process too, when text is %s', async (_, text) => {
     const pcf = await labPcf();
     const [first, second] = [await n5Client([pcf]), await n5Client([pcf])];
-    const { session } = await first.open({ ...VOICE, components: [AUDIO, TEXT] });
+    const { session } = await first.open({ ...CALL, components: [AUDIO, TEXT] });
     const muxed = { ...AUDIO, status: 'enabled-uplink', rr: undefined, subComponents: AUDIO.subComponents.slice(0, 1) };
-    const changed = { ...VOICE, components: [muxed, ...text] };
+    const changed = { ...CALL, components: [muxed, ...text] };
     await second.client.authorize(JSON.parse(JSON.stringify(session)), changed);
     await second.open(changed);
     const [patched, fresh] = pcf.sessions.map(({ data }) => data);
@@ -166,11 +155,11 @@ describe('a session', () => {
     const pcf = await labPcf();
     const { open, client } = await n5Client([pcf]);
     const held = () => [pcf.sessions[0].data.sipForkInd, ...Object.keys(pcf.sessions[0].data.medComponents)];
-    let { session } = await open({ ...VOICE, components: [AUDIO, TEXT] });
-    ({ session } = await client.authorize(session, { ...VOICE, forking: true }));
-    ({ session } = await client.authorize(session, { ...VOICE, components: [], wantsLocation: true }));
+    let { session } = await open({ ...CALL, components: [AUDIO, TEXT] });
+    ({ session } = await client.authorize(session, { ...CALL, forking: true }));
+    ({ session } = await client.authorize(session, { ...CALL, components: [], wantsLocation: true }));
     expect(held()).toEqual(['SEVERAL_DIALOGUES', '1', '2']);
-    await client.authorize(session, VOICE);
+    await client.authorize(session, CALL);
     expect(held()).toEqual(['SINGLE_DIALOGUE', '1']);
   });
 
@@ -185,7 +174,7 @@ describe('a session', () => {
   it('is created anew when the PCF has forgotten it', async () => {
     const pcf = await scriptedPcf((request, n) => (n === 2 ? request.answer(404) : created(request, n)));
     const { open, client } = await n5Client([pcf]);
-    const { session } = await client.authorize((await open()).session, VOICE);
+    const { session } = await client.authorize((await open()).session, CALL);
     expect(pcf.lines()).toEqual(['POST ', 'PATCH /1', 'POST ']);
     expect(pcf.requests[1].headers['content-type']).toBe('application/merge-patch+json');
     expect(session.remote).toMatch(/\/3$/);
@@ -204,17 +193,17 @@ describe('a session', () => {
   it("meets Open5GS's refusals without repeating the IMSI, and stays usable", async () => {
     const pcf = await labPcf({ likeOpen5gs: true });
     const { open, client, events } = await n5Client([pcf]);
-    expect(await open({ ...VOICE, components: [] })).toEqual({ outcome: 'refused', detail: '400 No media component' });
+    expect(await open({ ...CALL, components: [] })).toEqual({ outcome: 'refused', detail: '400 No media component' });
     const { session, reportsLocation, identities } = await open({
-      ...VOICE,
+      ...CALL,
       wantsLocation: true,
       wantsIdentities: true,
     });
     expect([reportsLocation, identities]).toEqual([false, undefined]);
-    expect((await client.authorize(session, { ...VOICE, components: [AUDIO, TEXT] })).detail).toBe(
+    expect((await client.authorize(session, { ...CALL, components: [AUDIO, TEXT] })).detail).toBe(
       '400 Unknown media type',
     );
-    expect((await client.authorize(session, VOICE)).outcome).toBe('granted');
+    expect((await client.authorize(session, CALL)).outcome).toBe('granted');
     expect(await pcf.terminate(pcf.sessions[0])).toBe(204);
     expect(events).toEqual([{ type: 'aborted', cause: 'bearer-released' }]);
     expect((await client.end(session)).outcome).toBe('granted');
@@ -246,7 +235,7 @@ describe('a session', () => {
   it.each(['authorize', 'end'])('times out in %s too, and frees the stream in the end', async (method) => {
     const pcf = await scriptedPcf((request, n) => n === 1 && created(request));
     const { open, client, clock } = await n5Client([pcf]);
-    const answer = client[method]((await open()).session, VOICE);
+    const answer = client[method]((await open()).session, CALL);
     await has(pcf.requests, 2);
     await clock.advance(4000);
     expect((await answer).outcome).toBe('timeout');
@@ -292,7 +281,7 @@ describe('several PCFs', () => {
 
   it("a PCF's word is reported rather than another's absence", async () => {
     const { open } = await n5Client([await labPcf(), await deadUrl()]);
-    expect((await open({ ...VOICE, ueAddress: '192.0.2.99' })).detail).toBe('500 PDU_SESSION_NOT_AVAILABLE');
+    expect((await open({ ...CALL, ueAddress: '192.0.2.99' })).detail).toBe('500 PDU_SESSION_NOT_AVAILABLE');
   });
 
   it('a silent one has half of the time, and its late session is deleted', async () => {
@@ -401,6 +390,8 @@ describe("a PCF's health", () => {
 });
 
 describe('TLS', () => {
+  needs(command('openssl'));
+
   it('proves both ends, by a name from our DNS, and takes new credentials', async () => {
     const [theirs, ours] = [selfSigned('DNS:pcf.test'), selfSigned(`IP:${LOOPBACK}`)];
     const pcf = await scriptedPcf(granting, { tls: { ...theirs, ca: ours.cert, requestCert: true } });
@@ -426,7 +417,7 @@ describe('the listener', () => {
   async function listening() {
     const pcf = await labPcf();
     const n5 = await n5Client([pcf]);
-    const { session } = await n5.open({ ...VOICE, components: [] });
+    const { session } = await n5.open({ ...CALL, components: [] });
     return { ...n5, pcf, origin: `http://${LOOPBACK}:${n5.port}`, path: `/n5/${session.id}` };
   }
 

@@ -6,32 +6,12 @@ import { N5Client } from '../../../src/qos/n5/n5-client.js';
 import { Ids } from '../../../src/sip/ids.js';
 import { afterTest } from '../../support/cleanup.js';
 import { ManualClock } from '../../simulator/clock.js';
+import { CALL, UE } from '../../simulator/media-components.js';
 import { freePort, LOOPBACK } from '../../support/ports.js';
 
 export const SESSIONS = '/npcf-policyauthorization/v1/app-sessions';
-export const UE = '192.0.2.10';
 export const CELL = { plmn: '001-01', area: 0x10203, id: 0xa0000001b, radio: 'NR' };
 export const IDENTITIES = { msisdn: '12025550123', imsi: '001010123456789', imei: '3520990017614823' };
-
-const flow = (number, port) => ({
-  number,
-  isRtcp: number === 2,
-  filters: [`permit in 17 from ${UE} to 192.0.2.1 ${port}`, `permit out 17 from 192.0.2.1 to ${UE} ${port + 100}`],
-});
-
-export const AUDIO = {
-  number: 1,
-  type: 'audio',
-  status: 'enabled',
-  maxUplink: 41_000,
-  maxDownlink: 49_000,
-  rr: 2000,
-  rs: 600,
-  codecData: ['uplink\noffer\nm=audio 4100 RTP/AVP 96\r\n', 'downlink\nanswer\nm=audio 4000 RTP/AVP 96\r\n'],
-  subComponents: [flow(1, 4000), flow(2, 4001)],
-};
-export const TEXT = { number: 2, type: 'text', status: 'enabled', codecData: [], subComponents: [flow(1, 4002)] };
-export const VOICE = { ueAddress: UE, service: 'sos', components: [AUDIO] };
 
 export async function labPcf(options = {}) {
   const pcf = new Pcf({
@@ -100,7 +80,7 @@ export async function n5Client(pcfs, settings = {}, environment = {}) {
     known.add(session.id);
     return session;
   }
-  const open = (request = VOICE) => client.authorize(newSession(), request);
+  const open = (request = CALL) => client.authorize(newSession(), request);
   const states = () => client.peers.map(({ state }) => state);
   return { client, clock, port, events, changes, newSession, open, states };
 }

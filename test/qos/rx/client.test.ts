@@ -17,7 +17,8 @@ import {
   ST,
   tgpp,
 } from '../../simulator/diameter.js';
-import { AUDIO, CALL, IDENTITY, peerAt, simRx } from '../../simulator/rx.js';
+import { AUDIO, CALL } from '../../simulator/media-components.js';
+import { IDENTITY, peerAt, simRx } from '../../simulator/rx.js';
 
 const CELL = { plmn: '001-01', area: 0x1234, id: 0xabcdef1, radio: 'LTE' };
 const LOCATION = tgpp(22, hex('82 00f110 1234 00f110 0abcdef1'));

@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { MAX_PENDING } from '../../src/diameter/client.js';
 import { AA, avp, CE, DP, DW, E, experimental, hex, message, P, R, RA, result, ST, T } from '../simulator/diameter.js';
-import { CALL, peerAt, simRx } from '../simulator/rx.js';
+import { CALL } from '../simulator/media-components.js';
+import { peerAt, simRx } from '../simulator/rx.js';
 
 const TWO = ['a.epc.test', 'b.epc.test'];
 const RELAY = [avp(258, 0xffffffff)];

@@ -12,7 +12,10 @@ export class Text {
 
   /** The value of each line of that name. */
   values(name) {
-    const named = this.lines.filter((line) => line.split(':')[0].trim().toLowerCase() === name.toLowerCase());
+    const wanted = name.toLowerCase();
+    const named = this.lines.filter(
+      (line) => line[0]?.toLowerCase() === wanted[0] && line.split(':', 1)[0].trim().toLowerCase() === wanted,
+    );
     return named.map((line) => line.slice(line.indexOf(':') + 1).trim());
   }
 

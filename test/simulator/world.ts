@@ -86,6 +86,26 @@ function split(data) {
   ].filter(Boolean);
 }
 
+function parse(data, directory) {
+  const { config, findings } = parseConfig(stringify(data), directory);
+  if (!config) throw new Error(findings.map((finding) => formatFinding('test', finding)).join('\n'));
+  return config;
+}
+
+function freeze(value) {
+  if (Array.isArray(value) || value?.constructor === Object) Object.values(Object.freeze(value)).forEach(freeze);
+  return value;
+}
+
+const parsed = new Map();
+
+/** Parsing would take a sixth of the flow tests' time. The result is frozen, so that no test can change another's. */
+function parseOnce(data) {
+  const key = JSON.stringify(data);
+  if (!parsed.has(key)) parsed.set(key, freeze(parse(data, '.')));
+  return parsed.get(key);
+}
+
 /** The real roles on a simulated network and a manual clock, with a phone and the PSAPs around them. */
 export class World {
   clock = new ManualClock();
@@ -96,10 +116,17 @@ export class World {
   /** A test that provokes exceptions sets this. In any other, one is a failure. */
   expectsExceptions = false;
 
-  /** `changes` are merged into the configuration above. */
+  /** `changes` are merged into the configuration above. One that names files needs their `directory`. */
   static async start(
     changes = {},
-    { layout = LAYOUTS[0], dns = simDns(), directory = '.', shared = false, load = undefined, equip = undefined } = {},
+    {
+      layout = LAYOUTS[0],
+      dns = simDns(),
+      directory = undefined,
+      shared = false,
+      load = undefined,
+      equip = undefined,
+    } = {},
   ) {
     const world = Object.assign(new World(), { dns, directory, load, equip });
     if (shared) world.backend = new SimBackend(world.clock);
@@ -154,9 +181,7 @@ export class World {
   }
 
   parse(data) {
-    const { config, findings } = parseConfig(stringify(data), this.directory);
-    if (!config) throw new Error(findings.map((finding) => formatFinding('test', finding)).join('\n'));
-    return config;
+    return this.directory === undefined ? parseOnce(data) : parse(data, this.directory);
   }
 
   async shutDown() {

@@ -25,8 +25,10 @@ export function findCommand(name) {
 
 // Each of these gives a description of what is missing, or nothing.
 
-export const command = (name, debianPackage = name) =>
-  findCommand(name) ? undefined : `the command ${name} (Debian package ${debianPackage})`;
+export function command(name, debianPackage = name) {
+  if (process.env.NO_OUTSIDE_PROGRAMS) return 'an outside program (npm test runs these)';
+  return findCommand(name) ? undefined : `the command ${name} (Debian package ${debianPackage})`;
+}
 
 export const sharedFiles = (...parts) => (existsSync(shared(...parts)) ? undefined : join('..', 'shared', ...parts));
 
@@ -37,7 +39,7 @@ export const ipv6Loopback = () =>
 
 /** Skips the tests of the enclosing suite, saying why, if something is missing. True if nothing is. */
 export function needs(...requirements) {
-  const missing = requirements.filter(Boolean);
+  const missing = [...new Set(requirements.filter(Boolean))];
   if (missing.length > 0) beforeEach(({ skip }) => skip(`needs ${missing.join(' and ')}`));
   return missing.length === 0;
 }

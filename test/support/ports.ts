@@ -34,7 +34,7 @@ async function isFree(transport, port) {
 }
 
 /**
- * An even port of loopback that is free for UDP and TCP, as are the three above it. The lock is held until the test file
+ * An even port of loopback that is free for UDP and TCP, as are the three above it. The lock is held until the worker
  * ends, so no other test gets the port, even in another run and while nothing listens there.
  */
 export async function freePort() {

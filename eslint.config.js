@@ -27,6 +27,7 @@ const MAY_IMPORT = {
   lab: [...BASE, 'diameter', 'qos', 'tables', 'config'],
   drachtio: BASE,
   explain: [...BASE, 'tables', 'config', 'pcscf', 'ecscf', 'lrf', 'ops'],
+  reload: [...BASE, 'tables', 'config', 'ops', 'explain'],
 };
 
 const importDirections = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {

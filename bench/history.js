@@ -6,7 +6,7 @@ import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { CallViews } from '../dist/ops/console/calls.js';
 import { CellViews } from '../dist/ops/console/cells.js';
 import { Archive } from '../dist/ops/console/history/archive.js';
-import { Pace } from '../dist/ops/console/pace.js';
+import { CpuThrottle } from '../dist/ops/console/cpu-throttle.js';
 import { systemClock as clock } from '../dist/sip/system-clock.js';
 import { pastCall } from '../test/support/past-calls.js';
 
@@ -42,7 +42,7 @@ try {
     const lines = Array.from({ length: BATCH }, (_, index) => `${JSON.stringify(record(first + index))}\n`);
     appendFileSync(age > 0 ? `${file}.${age}` : file, lines.join(''));
   }
-  const [pace, cells] = [new Pace(), new CellViews(() => [])];
+  const [pace, cells] = [new CpuThrottle(), new CellViews(() => [])];
   const archive = new Archive(file, clock, pace);
   const calls = new CallViews({ tracker: { current: () => [] }, history: { recent: [] }, archive, cells, pace });
   const all = { q: '', state: 'all', limit: 50 };

@@ -2,7 +2,7 @@ import { onSubmit, valuesOf } from './actions.js';
 import { api } from './api.js';
 import { badge, byId, type Child, find, html, note } from './dom.js';
 import type { ExplainQuery, Explanation, Tone, View } from './types.js';
-import { joined, spaced } from './words.js';
+import { describeReason, joined } from './words.js';
 
 const TONES: Readonly<Partial<Record<string, Tone>>> = { route: 'good', redirect: 'warn', ordinary: 'plain' };
 
@@ -33,7 +33,7 @@ function drawAnswer({ outcome, service, psap, reason, steps, targets, response }
       { class: 'title' },
       html('h2', {}, psap ? `To PSAP ${psap}` : outcome === 'route' ? 'On to the next hop' : 'To no PSAP'),
       badge(TONES[outcome] ?? 'bad', outcome),
-      note(joined(service ?? '', spaced(reason))),
+      note(joined(service ?? '', describeReason(reason))),
     ),
     html(
       'ol',

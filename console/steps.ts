@@ -1,5 +1,5 @@
 import type { CallRecord, Tone, TriedTarget } from './types.js';
-import { causeName, duration, joined, roleName, spaced } from './words.js';
+import { describeReason, causeName, duration, joined, roleName, spaced } from './words.js';
 
 export interface Step {
   readonly tone: Tone;
@@ -69,7 +69,7 @@ function decisionStep({ decision, role, service, status = 380 }: CallRecord): St
     ignore: 'ignores it',
     shed: `sheds it with ${status}`,
   }[outcome];
-  const detail = joined(service && `${service}${list ? `, from the ${list} list` : ''}`, spaced(reason));
+  const detail = joined(service && `${service}${list ? `, from the ${list} list` : ''}`, describeReason(reason));
   return [{ tone: outcome === 'route' ? 'good' : 'warn', title: `The ${roleName(role)} ${verb ?? outcome}`, detail }];
 }
 
@@ -166,7 +166,7 @@ export function stepsOf(record: CallRecord): Step[] {
     const tone = result === 'completed' ? 'good' : 'bad';
     steps.splice(later < 0 ? steps.length : later, 0, { tone, title: `Access transfer: ${spaced(result)}`, atMs });
   }
-  if (restored) steps.push({ tone: 'warn', title: 'The process died, and the next one took up the record' });
+  if (restored) steps.push({ tone: 'warn', title: 'The process died, and the next one resumed the record' });
   const ending = end && ENDS[end.cause];
   if (ending) steps.push({ tone: ending[0], title: ending[1], atMs: end.atMs });
   return steps;

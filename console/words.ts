@@ -24,6 +24,15 @@ const CAUSES: Words = {
   'no-address': 'its name did not resolve',
 };
 
+/** The reason code of a routed call only says how its caller is registered. */
+const CALLERS: Words = {
+  unregistered: 'caller not registered',
+  'ordinary-registration': 'registered caller',
+  'emergency-registration': 'caller with an emergency registration',
+};
+
+export const describeReason = (reason: string): string => CALLERS[reason] ?? spaced(reason);
+
 const REASONS: Words = { 'handling-redirect': 'not served here', 'handling-unsupported': 'not supported' };
 
 export const roleName = (role: string): string => ROLES[role] ?? role;

@@ -24,7 +24,7 @@ import { readChallenge } from '../../dist/pcscf/ipsec/keys.js';
 import { chooseOffer, fingerprint, parseMechanisms } from '../../dist/pcscf/ipsec/mechanisms.js';
 import { hasSoundAuthorization, markIntegrity } from '../../dist/pcscf/registration/authorization.js';
 import { canonicalAor } from '../../dist/pcscf/registration/registration.js';
-import { hasSoundVia } from '../../dist/pcscf/registration/sound-via.js';
+import { hasSoundVia } from '../../dist/pcscf/registration/via-check.js';
 import { screenFromPhone, screenToPhone } from '../../dist/pcscf/trust-boundary.js';
 import { RX } from '../../dist/qos/rx/dictionary.js';
 import { readIdentities, readNetLoc, readReAuth } from '../../dist/qos/rx/reports.js';

@@ -3,8 +3,8 @@ import { loadConfig } from '../config/load.js';
 import { unwritableRecords } from '../config/records-advice.js';
 import { checkExpectedRoutes } from '../explain/expected-routes.js';
 import { describeSummary, review } from '../explain/review.js';
-import { printable } from './explain.js';
-import { StartupError } from './startup-error.js';
+import { printable } from '../explain/terminal-text.js';
+import { StartupError } from '../config/startup-error.js';
 
 export interface CheckOptions {
   readonly config: string;

@@ -3,9 +3,9 @@ import { Application, type ApplicationOptions } from '../drachtio/application.js
 import { Control } from '../drachtio/control.js';
 import { loadSrf } from '../drachtio/srf.js';
 import type { Stack } from '../sip/stack.js';
-import { StartupError } from './startup-error.js';
+import { StartupError } from '../config/startup-error.js';
 
-type Parts = Pick<ApplicationOptions, 'judge' | 'silenceMs' | 'emit'> & { readonly stack: Stack };
+type Parts = Pick<ApplicationOptions, 'decide' | 'silenceMs' | 'emit'> & { readonly stack: Stack };
 
 /** Starts to connect, and does not wait: the server may well come up after us. */
 export async function startDrachtio(

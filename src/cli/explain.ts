@@ -1,27 +1,16 @@
-import { type Explanation, Explainer } from '../explain/explainer.js';
+import { Explainer } from '../explain/explainer.js';
 import { readInput } from '../explain/input-file.js';
 import { QuestionError } from '../explain/question-error.js';
 import { parseCoordinates, type Question } from '../explain/question.js';
+import { describeExplanation, printable } from '../explain/terminal-text.js';
 import { FileError } from '../tables/text-file.js';
 import { loadOrFail } from './load.js';
-import { StartupError } from './startup-error.js';
+import { StartupError } from '../config/startup-error.js';
 
 export interface ExplainOptions extends Pick<Question, 'number' | 'cell' | 'registration' | 'identity' | 'packet'> {
   readonly config: string;
   readonly json?: boolean;
   readonly coordinates?: string;
-}
-
-const TITLE_WIDTH = 12;
-
-/** Control characters in a request do not reach the terminal. */
-export const printable = (text: string): string => text.replace(/\r\n/g, '\n').replace(/[^\P{Cc}\n]/gu, '?');
-
-function describe({ steps, outcome, psap, response }: Explanation): string {
-  const lines = [...steps, { title: 'Outcome', detail: psap ? `${outcome} to ${psap}` : outcome }].map(
-    ({ title, detail }) => title.padEnd(TITLE_WIDTH) + detail.replaceAll('\n', `\n${' '.repeat(TITLE_WIDTH)}`),
-  );
-  return printable([...lines, ...(response ? ['', response.trimEnd()] : [])].join('\n'));
 }
 
 export async function explain(file: string | undefined, options: ExplainOptions): Promise<number> {
@@ -36,7 +25,7 @@ export async function explain(file: string | undefined, options: ExplainOptions)
     const request = file === undefined ? undefined : await readInput(file);
     const question = { request, packet, number, cell, registration, identity, ...position };
     const explanation = new Explainer(config, { file: options.config, locate }).explain(question);
-    console.log(options.json ? JSON.stringify(explanation) : describe(explanation));
+    console.log(options.json ? JSON.stringify(explanation) : describeExplanation(explanation));
     return 0;
   } catch (error) {
     if (!(error instanceof QuestionError || error instanceof FileError)) throw error;

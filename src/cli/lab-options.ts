@@ -2,7 +2,7 @@ import { InvalidArgumentError } from 'commander';
 import ipaddr from 'ipaddr.js';
 import { TEST_CASES } from '../lab/ts34229/test-cases.js';
 import { canonicalAddress } from '../sip/address.js';
-import { StartupError } from './startup-error.js';
+import { StartupError } from '../config/startup-error.js';
 
 export interface LabOptions {
   readonly once?: boolean;

@@ -1,6 +1,6 @@
 import { parseConfig } from '../config/load.js';
 import { narrate } from '../lab/narration.js';
-import type { StartRoles } from '../lab/scenarios/stage.js';
+import type { StartRoles } from '../lab/scenarios/scenario-runner.js';
 import { createLogger } from '../ops/log.js';
 import { systemClock } from '../sip/system-clock.js';
 import { startService } from './service.js';

@@ -14,7 +14,7 @@ import { createLogger } from '../ops/log.js';
 import { formatHostPort } from '../sip/address.js';
 import type { LabOptions } from './lab-options.js';
 import { type Service, startService } from './service.js';
-import { cannotListen, StartupError } from './startup-error.js';
+import { cannotListen, StartupError } from '../config/startup-error.js';
 
 const SIP_PORT = 5060;
 
@@ -36,7 +36,7 @@ export const isTestBench = ({ once, listen, subscribers, scenario, ipsec }: LabO
   !once && [listen, subscribers, scenario, ipsec].some((option) => option !== undefined);
 
 /** What goes wrong with a file stops the start, under its name. */
-export function withFile<Result>(path: string, use: () => Result): Result {
+function withFile<Result>(path: string, use: () => Result): Result {
   try {
     return use();
   } catch (error) {

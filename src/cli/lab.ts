@@ -1,10 +1,10 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { createInterface } from 'node:readline';
 import { NUMBERS } from '../lab/configuration.js';
-import { COMMANDS, type Desk } from '../lab/psap/desk.js';
+import { COMMANDS } from '../lab/psap/call-taker.js';
+import { takeCommands } from '../lab/psap/keyboard.js';
 import { LAB_PASSWORD, SOFTPHONE } from '../lab/core/subscribers.js';
-import { Examiner } from '../lab/ts34229/examiner.js';
+import { SystemSimulator } from '../lab/ts34229/system-simulator.js';
 import { hasPassed, type TestResult, toJunit } from '../lab/ts34229/report.js';
 import { TEST_CASES } from '../lab/ts34229/test-cases.js';
 import { cannotWrite } from '../lab/write-file.js';
@@ -14,7 +14,7 @@ import { checkCombination, type LabOptions } from './lab-options.js';
 import { startScenarioRoles } from './lab-roles.js';
 import { isTestBench, type RunningLab, startLab } from './lab-start.js';
 import { runUntilSignalled } from './service.js';
-import { StartupError } from './startup-error.js';
+import { StartupError } from '../config/startup-error.js';
 
 const DEFAULT_TIMEOUT_S = 120;
 
@@ -22,26 +22,6 @@ const WARNING = `WARNING: a real phone that gets a 380 or no answer may call the
 without a SIM. Test real phones only in a shielded box. No commercial phone has been tried with this lab yet.`;
 
 const COMMAND_HINT = `Type one of: ${Object.keys(COMMANDS).join(', ')}.`;
-
-/** A job in the background is stopped if it reads its terminal. Linux tells which process group may. */
-function mayReadInput(): boolean {
-  if (!process.stdin.isTTY) return true;
-  try {
-    const stat = readFileSync('/proc/self/stat', 'latin1');
-    const [, , group, , , foreground] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-    return group === foreground;
-  } catch {
-    return true;
-  }
-}
-
-/** The end of the input does not end the lab. */
-function takeCommands(desk: Desk): void {
-  if (!mayReadInput()) return;
-  createInterface({ input: process.stdin })
-    .on('line', (text) => void desk.command(text))
-    .on('error', () => undefined);
-}
 
 function introduce(
   { pcscf, world, service, subscribers }: RunningLab,
@@ -71,23 +51,23 @@ function writeReport(path: string | undefined, results: readonly TestResult[]): 
   }
 }
 
-async function examine(running: RunningLab, options: LabOptions, signalled: Promise<string>): Promise<boolean> {
+async function runTestCases(running: RunningLab, options: LabOptions, signalled: Promise<string>): Promise<boolean> {
   const { scenario = [], simulate, ipsec = false, geolocation = true, timeout = DEFAULT_TIMEOUT_S, junit } = options;
-  const { watch, desk } = running.world;
+  const { messageLog, callTaker } = running.world;
   const simulated = simulate ? { pcscf: running.pcscfOnLoopback, subscriber: running.simulated } : undefined;
-  const examiner = new Examiner({
-    watch,
-    desk,
+  const simulator = new SystemSimulator({
+    messageLog,
+    callTaker,
     simulated,
     ipsec,
     geolocation,
     timeoutMs: 1000 * timeout,
     print: console.log,
   });
-  void signalled.then(() => examiner.interrupt());
+  void signalled.then(() => simulator.interrupt());
   const results: TestResult[] = [];
   for (const test of scenario.flatMap((wanted) => TEST_CASES.filter(({ name }) => name === wanted))) {
-    results.push(await examiner.run(test));
+    results.push(await simulator.run(test));
     writeReport(junit, results);
   }
   console.log(`\n${results.filter(hasPassed).length} of ${results.length} tests passed in what was observed.`);
@@ -95,7 +75,7 @@ async function examine(running: RunningLab, options: LabOptions, signalled: Prom
 }
 
 async function serveUntil(signalled: Promise<string>, { pcscf, service, world }: RunningLab): Promise<void> {
-  takeCommands(world.desk);
+  takeCommands(world.callTaker);
   console.log(`\nCall it from a softphone on this machine: dial sip:112@${pcscf} (UDP or TCP, no registration).`);
   console.log(`For an asserted identity, register as sip:${SOFTPHONE.user}@${pcscf}, password "${LAB_PASSWORD}".`);
   console.log(
@@ -103,7 +83,7 @@ async function serveUntil(signalled: Promise<string>, { pcscf, service, world }:
   );
   console.log(`${COMMAND_HINT} Metrics are at ${service.httpUrl ?? ''}/metrics. Ctrl-C stops the lab.\n`);
   await signalled;
-  await world.desk.clear();
+  await world.callTaker.clear();
 }
 
 export async function lab(options: LabOptions): Promise<number> {
@@ -125,8 +105,8 @@ export async function lab(options: LabOptions): Promise<number> {
     passed = await world.play(roles, startScenarioRoles);
   }
   if (signalled && scenario) {
-    if (!simulate) takeCommands(world.desk);
-    passed = await examine(running, options, signalled);
+    if (!simulate) takeCommands(world.callTaker);
+    passed = await runTestCases(running, options, signalled);
   } else if (signalled) await serveUntil(signalled, running);
   await running.stop();
   return passed ? 0 : 1;

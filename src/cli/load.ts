@@ -1,7 +1,7 @@
 import { formatFinding } from '../config/finding.js';
 import { type Loaded, loadConfig } from '../config/load.js';
 import type { Config } from '../config/schema.js';
-import { StartupError } from './startup-error.js';
+import { StartupError } from '../config/startup-error.js';
 
 export function loadOrFail(file: string): Loaded & { readonly config: Config } {
   const loaded = loadConfig(file);

@@ -5,7 +5,7 @@ import type { CheckOptions } from './check.js';
 import type { ExplainOptions } from './explain.js';
 import { manifest } from './manifest.js';
 import { warnOfRepeats } from './repeated-flags.js';
-import { StartupError } from './startup-error.js';
+import { StartupError } from '../config/startup-error.js';
 
 const { version, description } = manifest;
 

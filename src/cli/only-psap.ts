@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { socketAddress } from '../config/values.js';
-import { Desk } from '../lab/psap/desk.js';
+import { CallTaker } from '../lab/psap/call-taker.js';
 import { Echo } from '../lab/audio/echo.js';
 import { originOf } from '../lab/core/origin.js';
 import { Psap } from '../lab/psap/psap.js';
@@ -8,7 +8,7 @@ import { createLogger } from '../ops/log.js';
 import { type Address, formatHostPort, isWildcard } from '../sip/address.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import { runUntilSignalled } from './service.js';
-import { cannotListen } from './startup-error.js';
+import { cannotListen } from '../config/startup-error.js';
 
 function parseAddress(text: string): Address {
   const at = socketAddress.safeParse(text).data;
@@ -24,9 +24,9 @@ export const onlyPsapOption = (lab: Command): Option =>
     .conflicts(lab.options.map((option) => option.attributeName()).filter((name) => name !== 'mediaPort'));
 
 export async function onlyPsap(at: Address, mediaPort = 0): Promise<number> {
-  const echo: Echo = new Echo({ address: at.address, port: mediaPort }, (from) => desk.isCaller(from));
-  const desk = new Desk({ print: console.log, media: () => echo.at, core: () => '', sourceOf: originOf });
-  const psap = new Psap('psap', desk);
+  const echo: Echo = new Echo({ address: at.address, port: mediaPort }, (from) => callTaker.isCaller(from));
+  const callTaker = new CallTaker({ print: console.log, media: () => echo.at, core: () => '', sourceOf: originOf });
+  const psap = new Psap('psap', callTaker);
   await psap.start(at).catch((error: unknown) => {
     throw cannotListen('--only-psap', formatHostPort(at.address, at.port), error);
   });

@@ -3,7 +3,7 @@ import type { Bearers } from '../qos/bearers.js';
 import type { PolicyClient } from '../qos/policy-client.js';
 import type { RxEnvironment } from '../qos/rx/rx-client.js';
 import { formatHostPort } from '../sip/address.js';
-import { cannotListen } from './startup-error.js';
+import { cannotListen } from '../config/startup-error.js';
 
 /** Imports the protocols that are configured. Do that before the P-CSCF listens, so that no call comes meanwhile. */
 export async function loadPolicyClients({

@@ -2,22 +2,23 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
-import { Counter, Gauge, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
 import type { Config } from '../config/schema.js';
 import type { Observer, Role } from '../emergency/events.js';
 import { Classifier, listedService } from '../emergency/identifiers.js';
 import { DEFAULT_PSAP } from '../emergency/psap.js';
+import { logCallers } from '../ops/calls/caller-log.js';
 import { History } from '../ops/calls/history.js';
 import { isDevice, RecordKeeper } from '../ops/calls/record-keeper.js';
-import { callerOf, locationOf, type Origin, readable } from '../ops/calls/record.js';
+import type { Origin } from '../ops/calls/record.js';
 import { type AttemptWatcher, Tracker, type TrackerOptions } from '../ops/calls/tracker.js';
 import { HepMirror } from '../ops/capture/hep.js';
-import { TOKEN_VARIABLE } from '../ops/console/access.js';
+import { findAccessWarning } from '../ops/console/access.js';
 import { AreaViews } from '../ops/console/areas.js';
 import { CallViews } from '../ops/console/calls.js';
 import { CellViews } from '../ops/console/cells.js';
 import { Archive } from '../ops/console/history/archive.js';
-import { Pace } from '../ops/console/pace.js';
+import { CpuThrottle } from '../ops/console/cpu-throttle.js';
 import { PhoneViews } from '../ops/console/phones.js';
 import { IncidentControls, type IncidentSources } from '../ops/console/incident-controls.js';
 import type { Explain, Reload, Status } from '../ops/console/schemas.js';
@@ -27,17 +28,17 @@ import { CallNotifier } from '../ops/incident/call-notifier.js';
 import { addWebhookMetrics } from '../ops/incident/webhook-metrics.js';
 import type { WebhookSender } from '../ops/incident/webhook-sender.js';
 import { maskError } from '../ops/mask.js';
+import { addHepMetrics, addRecordMetrics } from '../ops/record-metrics.js';
 import { isLoopback } from '../sip/address.js';
 import { type Clock, toWall } from '../sip/clock.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { Network } from '../sip/transport/network.js';
 import type { Tap } from '../sip/transport/tap.js';
 import type { Environment, Roles } from './roles.js';
-import { openWebhook } from './webhook.js';
+import { openWebhook } from '../ops/incident/open-webhook.js';
 import { manifest } from './manifest.js';
 
 const ROLES: readonly Role[] = ['pcscf', 'ecscf', 'lrf', 'eatf'];
-const SHORTEST_SAFE_TOKEN = 16;
 
 export interface ConsoleOptions {
   readonly token?: string | undefined;
@@ -75,15 +76,7 @@ export class Recording {
     const watchers: AttemptWatcher[] = [this.mirror ?? [], this.history ?? [], keeper ?? []].flat();
     const webhook = (this.webhook = openWebhook(config, clock, log));
     if (webhook) watchers.push(new CallNotifier(config, this.origin, (event) => webhook.add(event), this.report));
-    if (logging.personalData) {
-      watchers.push({
-        ended(attempt) {
-          const { role, callId } = attempt.opening;
-          const personal = { caller: callerOf(attempt), location: locationOf(attempt) };
-          log.info({ role, event: 'caller', callId: readable(callId), ...personal }, 'emergency caller');
-        },
-      });
-    }
+    if (logging.personalData) watchers.push(logCallers(log));
     const serviceOf = (uri: string): string | undefined => {
       const call = this.classifier().classifyWithTests(uri);
       return call && listedService(call);
@@ -111,30 +104,9 @@ export class Recording {
   }
 
   addMetrics(registry: Registry): void {
-    const { keeper, mirror } = this;
-    const counter = (name: string, help: string, source: { readonly dropped: number }): Counter =>
-      new Counter({
-        name,
-        help,
-        registers: [registry],
-        collect() {
-          this.reset();
-          this.inc(source.dropped);
-        },
-      });
-    if (mirror) counter('sos_cscf_hep_dropped_total', 'Messages that were not mirrored to Homer', mirror);
+    if (this.mirror) addHepMetrics(registry, this.mirror);
     if (this.webhook) addWebhookMetrics(registry, this.webhook);
-    if (!keeper) return;
-    const { file } = keeper;
-    counter('sos_cscf_records_dropped_total', 'Call records that were lost because they could not be written', file);
-    new Gauge({
-      name: 'sos_cscf_records_unwritten_bytes',
-      help: 'Call records that wait in memory to be written',
-      registers: [registry],
-      collect() {
-        this.set(file.unwrittenBytes);
-      },
-    });
+    if (this.keeper) addRecordMetrics(registry, this.keeper.file);
   }
 
   serveConsole(server: FastifyInstance, roles: Roles, options: ConsoleOptions = {}): void {
@@ -144,21 +116,16 @@ export class Recording {
     if (!tracker || !history || !at) return;
     const boundToLoopback = isLoopback(at.address);
     const startWarnings = [...(options.startWarnings ?? [])];
-    if (token === undefined && !boundToLoopback) {
-      log.warn(
-        `http.listen is not a loopback address and ${TOKEN_VARIABLE} is not set, so the console and API are closed.`,
-      );
-    } else if (token !== undefined && token.length < SHORTEST_SAFE_TOKEN) {
-      const warning = `${TOKEN_VARIABLE} is short enough to guess, and guards personal data. Use 32 random characters.`;
-      log.warn(warning);
-      startWarnings.push(warning);
-    }
+    const warning = findAccessWarning({ token, boundToLoopback });
+    if (warning) log.warn(warning);
+    // Without a token there is no console to show it.
+    if (warning && token !== undefined) startWarnings.push(warning);
     const roleAt = ({ address, port }: Flow): Role | undefined =>
       ROLES.find((role) =>
         roles.listeners(role).some((one) => one.advertisedHost === address && one.advertisedPort === port),
       );
     const { clock } = origin;
-    const [{ records, pcscf }, pace, startedAt] = [config(), new Pace(), clock.now()];
+    const [{ records, pcscf }, pace, startedAt] = [config(), new CpuThrottle(), clock.now()];
     const archive = records && !isDevice(records.file) ? new Archive(records.file, clock, pace) : undefined;
     const cells = new CellViews(() => config().lrf?.files.cellTables);
     const iso = (time: number): string => new Date(toWall(clock, time)).toISOString();

@@ -1,4 +1,3 @@
-import { networkInterfaces } from 'node:os';
 import type { EcscfConfig } from '../config/roles/ecscf.js';
 import type { IpsecConfig } from '../config/roles/ipsec.js';
 import type { PcscfConfig } from '../config/roles/pcscf.js';
@@ -22,7 +21,7 @@ import { SecAgree } from '../pcscf/ipsec/sec-agree.js';
 import { phoneMedia } from '../pcscf/media/phone-media.js';
 import { Pcscf } from '../pcscf/pcscf.js';
 import type { PolicyClient } from '../qos/policy-client.js';
-import { AddressSet, familyOf, formatHostPort, isWildcard } from '../sip/address.js';
+import { AddressSet, formatHostPort, isWildcard } from '../sip/address.js';
 import type { Calls } from '../sip/call/calls.js';
 import { type Clock, toWall } from '../sip/clock.js';
 import { EdgeProxy } from '../sip/edge-proxy.js';
@@ -36,16 +35,17 @@ import { Stack } from '../sip/stack.js';
 import { TargetHealth } from '../sip/health/target-health.js';
 import type { Dns } from '../sip/transport/dns.js';
 import { findFlow } from '../sip/transport/flow-name.js';
+import { hostAddress } from '../sip/transport/host-address.js';
 import type { Listener } from '../sip/transport/listener.js';
 import { LocalHops } from '../sip/transport/local-hops.js';
 import type { Network } from '../sip/transport/network.js';
 import type { Tap } from '../sip/transport/tap.js';
 import { MemoryStore } from '../store/memory-store.js';
 import type { Store } from '../store/store.js';
-import type { Drainable } from './drain.js';
-import { openIpsec } from './ipsec.js';
+import type { Drainable } from '../ops/drain.js';
+import { openIpsec } from '../pcscf/ipsec/open-ipsec.js';
 import { loadPolicyClients, startPolicyClients } from './policy-clients.js';
-import { cannotListen } from './startup-error.js';
+import { cannotListen } from '../config/startup-error.js';
 
 /** All that the roles take from outside. */
 export interface Environment {
@@ -68,22 +68,13 @@ export interface Environment {
   /** Left out, state is kept in memory. */
   readonly store?: Store | undefined;
   /** Left out, the leases of ESQKs are in `store`. */
-  readonly keyLeases?: Store | undefined;
+  readonly esqkLeases?: Store | undefined;
 }
 
 interface Running {
   readonly stack: Stack;
   readonly health: TargetHealth;
   readonly emit: (event: RoleEvent | SipEvent) => void;
-}
-
-/** A wildcard says nothing to a peer, so the host's first address of that family stands in for it. */
-function hostAddress(wildcard: string): string {
-  const family = familyOf(wildcard);
-  const found = Object.values(networkInterfaces())
-    .flat()
-    .find((one) => one && !one.internal && familyOf(one.address) === family && !/^(?:fe80|169\.254)/.test(one.address));
-  return found?.address ?? (family === 4 ? '127.0.0.1' : '::1');
 }
 
 /** The roles of one process, wired to each other. */
@@ -121,8 +112,8 @@ export class Roles {
     const signer = (purpose: string): Signer => new Signer(secret, purpose, previousSecret);
     if (lrf) {
       const { stack, emit } = await this.open('lrf', lrf);
-      const { dns, keyLeases } = this.environment;
-      this.lrf = new Lrf({ stack, emit, config, lrf, store, keyLeases, dns, diversions });
+      const { dns, esqkLeases } = this.environment;
+      this.lrf = new Lrf({ stack, emit, config, lrf, store, esqkLeases, dns, diversions });
       await this.lrf.start().catch((error: unknown) => {
         const { address = '', port } = lrf.locationServer?.listen ?? {};
         throw cannotListen('lrf.locationServer.listen', formatHostPort(address, port), error);
@@ -163,7 +154,7 @@ export class Roles {
         this.drachtio = await startDrachtio(config.drachtio, this.environment.drachtioSecret, {
           ...running,
           silenceMs: () => this.config.failover.silenceMs,
-          judge: (request, source) => this.pcscf?.judge(request, source, proxy.findFault(request)),
+          decide: (request, source) => this.pcscf?.decideAtEdge(request, source, proxy.findFault(request)),
         });
       }
     }
@@ -198,7 +189,7 @@ export class Roles {
     }
   }
 
-  /** What stopping would cut. `callsAreSaved` says whether another process could take up the anchored calls. */
+  /** What stopping would cut. `callsAreSaved` says whether another process could resume the anchored calls. */
   work(callsAreSaved: () => boolean): Drainable {
     return {
       unanswered: () => [...this.running.values()].reverse().flatMap(({ stack }) => stack.transactions.unanswered()),
@@ -253,7 +244,7 @@ export class Roles {
       connections: stack.transport.connectionCount,
       anchoredCalls: role === 'eatf' ? this.eatf?.held.calls : undefined,
       registeredFlows: role === 'pcscf' ? this.pcscf?.registeredFlows : undefined,
-      ipsecSets: role === 'pcscf' ? this.secAgree?.setCount : undefined,
+      ipsecSets: role === 'pcscf' ? this.secAgree?.saSetCount : undefined,
       policyClients: role === 'pcscf' ? this.pcscf?.bearers?.status() : undefined,
       targets: health.snapshot(),
     }));

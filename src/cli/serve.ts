@@ -1,27 +1,11 @@
 import { advise } from '../config/advice.js';
 import { formatFinding } from '../config/finding.js';
-import type { Config } from '../config/schema.js';
 import { TOKEN_VARIABLE } from '../ops/console/access.js';
 import { createLogger } from '../ops/log.js';
 import { loadOrFail } from './load.js';
-import { readSecret } from './secrets.js';
+import { PREVIOUS_SECRET_VARIABLE, readSecret, SECRET_VARIABLE, secretWarnings } from '../config/secrets.js';
 import { runUntilSignalled, type Service, startService } from './service.js';
 import { tuneCollector } from './tuning.js';
-
-const SECRET_VARIABLE = 'SOS_CSCF_SECRET';
-const PREVIOUS_SECRET_VARIABLE = 'SOS_CSCF_PREVIOUS_SECRET';
-const SHORTEST_SAFE_SECRET = 16;
-
-function* secretWarnings(secret: string | undefined, { pcscf, ecscf }: Config): Iterable<string> {
-  if (secret === undefined && (pcscf ?? ecscf)) {
-    yield (
-      `${SECRET_VARIABLE} is not set, so a key was made for this run. After a restart, requests in calls set up before ` +
-      'it, a BYE among them, are refused. Set the variable to a long random value, the same on every node.'
-    );
-  } else if (secret !== undefined && secret.length < SHORTEST_SAFE_SECRET) {
-    yield `${SECRET_VARIABLE} is short enough to guess, and whoever does can relay through us. Use 32 random characters.`;
-  }
-}
 
 export async function serve(file: string): Promise<number> {
   tuneCollector();

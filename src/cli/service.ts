@@ -6,7 +6,7 @@ import type { Config } from '../config/schema.js';
 import type { Observer } from '../emergency/events.js';
 import { addCertificateMetrics } from '../ops/certificate-metrics.js';
 import { createHttpServer } from '../ops/http.js';
-import { diversionFindings } from '../ops/incident/diversion-doubts.js';
+import { diversionFindings } from '../ops/incident/diversion-checks.js';
 import { addDiversionMetrics, logDiversions } from '../ops/incident/diversion-reports.js';
 import { logEvents } from '../ops/log.js';
 import { createMetrics } from '../ops/metrics.js';
@@ -16,13 +16,13 @@ import { systemClock } from '../sip/system-clock.js';
 import { newSystemLoadMeter } from '../sip/overload/load-meter.js';
 import { createDns } from '../sip/transport/dns.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
-import { drain } from './drain.js';
-import { LiveConfig, type ReloadHooks } from './live-config.js';
+import { drain } from '../ops/drain.js';
+import { LiveConfig, type ReloadHooks } from '../reload/live-config.js';
 import { Recording } from './recording.js';
 import { type Environment, Roles } from './roles.js';
-import { createStore, openKeyLeases } from './shared-store.js';
-import { cannotListen } from './startup-error.js';
-import { queueOwner } from './webhook.js';
+import { createStore, openEsqkLeases } from '../ops/open-store.js';
+import { cannotListen } from '../config/startup-error.js';
+import { queueOwner } from '../ops/incident/open-webhook.js';
 
 export interface Service {
   readonly roles: Roles;
@@ -74,10 +74,10 @@ export async function startService(config: Config, options: ServiceOptions): Pro
   ];
   const store = await createStore(() => live.config, systemClock, log, metrics.registry);
   if (store) recording.webhook?.keepIn(store.table('webhook-events'), queueOwner(config));
-  const keyLeases = store ? undefined : await openKeyLeases(config, source?.file, systemClock, log, metrics.registry);
+  const esqkLeases = store ? undefined : await openEsqkLeases(config, source?.file, systemClock, log, metrics.registry);
   const roles: Roles = new Roles(config, {
     store,
-    keyLeases,
+    esqkLeases,
     clock: systemClock,
     network: systemNetwork,
     kernel: new Xfrm(systemClock),
@@ -112,8 +112,8 @@ export async function startService(config: Config, options: ServiceOptions): Pro
   const stop = async (): Promise<void> => {
     ready = false;
     recording.webhook?.leaveStore();
-    await (store ?? keyLeases)?.flush();
-    keyLeases?.close();
+    await (store ?? esqkLeases)?.flush();
+    esqkLeases?.close();
     await Promise.all([roles.stop(), http.close()]);
     await recording.stop();
   };

@@ -13,12 +13,12 @@ import { checkPartners } from './partner-checks.js';
 import type { Config, ListeningConfig } from './schema.js';
 import { checkTrunks, psapsCalled } from './trunks.js';
 
-/** The sections that are sound in themselves. */
-type Sound = Partial<Config>;
+/** The sections that are valid in themselves. */
+type ValidSections = Partial<Config>;
 
 const ROLES = ['pcscf', 'ecscf', 'lrf', 'eatf'] as const;
 
-function* listeners(config: Sound): Iterable<Finding> {
+function* listeners(config: ValidSections): Iterable<Finding> {
   const all = ROLES.flatMap(
     (role) => config[role]?.listen.map((at, index) => ({ ...at, path: [role, 'listen', index] })) ?? [],
   );
@@ -65,7 +65,7 @@ function* reachable(path: KeyPath, uris: readonly PsapUri[], role: string, from:
   }
 }
 
-function* targets({ network, pcscf, ecscf, lrf }: Sound): Iterable<Finding> {
+function* targets({ network, pcscf, ecscf, lrf }: ValidSections): Iterable<Finding> {
   if (pcscf) {
     const trusted = new AddressSet(network?.trusted ?? []);
     for (const [name, { core }] of Object.entries(pcscf.partners))
@@ -104,7 +104,7 @@ function* repeatedNumbers(path: KeyPath, list: readonly Identifier[]): Iterable<
   }
 }
 
-function* identifiers(config: Sound): Iterable<Finding> {
+function* identifiers(config: ValidSections): Iterable<Finding> {
   const local = config.pcscf ? config.identifiers?.local : undefined;
   if (local && !local.some(({ numbers }) => numbers.includes('112') || numbers.includes('911'))) {
     yield warning(['identifiers', 'local'], 'it has neither 112 nor 911, so a call to those numbers is no emergency');
@@ -115,7 +115,7 @@ function* identifiers(config: Sound): Iterable<Finding> {
   }
 }
 
-function* consequences({ pcscf }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+function* consequences({ pcscf }: ValidSections, present: ReadonlySet<string>): Iterable<Finding> {
   if (!ROLES.some((role) => present.has(role)))
     yield fault([], `no role to run: add one of the sections ${ROLES.join(', ')}`);
   if (pcscf && !pcscf.ecscf && !present.has('ecscf')) {
@@ -126,7 +126,7 @@ function* consequences({ pcscf }: Sound, present: ReadonlySet<string>): Iterable
   }
 }
 
-function* stores({ state, records }: Sound, present: ReadonlySet<string>): Iterable<Finding> {
+function* stores({ state, records }: ValidSections, present: ReadonlySet<string>): Iterable<Finding> {
   if (present.has('state') && present.has('redis')) {
     yield fault(['state'], 'state and redis exclude each other: keep state for one node, or redis for several');
   }
@@ -135,8 +135,8 @@ function* stores({ state, records }: Sound, present: ReadonlySet<string>): Itera
   }
 }
 
-/** What no single key shows. `present` names the sections in the file, sound or not. */
-export function crossCheck(config: Sound, present: ReadonlySet<string>): Finding[] {
+/** What no single key shows. `present` names the sections in the file, valid or not. */
+export function crossCheck(config: ValidSections, present: ReadonlySet<string>): Finding[] {
   return [
     listeners,
     protectedPorts,

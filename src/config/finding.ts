@@ -1,4 +1,6 @@
-export type KeyPath = readonly (string | number)[];
+import type { KeyPath } from '../tables/data-file.js';
+
+export type { KeyPath };
 
 /** Something wrong with a configuration. A fault stops it from being used; a warning does not. */
 export interface Finding {

@@ -37,7 +37,7 @@ function schemaFaults(issues: readonly z.core.$ZodIssue[]): Finding[] {
   });
 }
 
-function soundSections(data: Record<string, unknown>): Partial<Config> {
+function validSections(data: Record<string, unknown>): Partial<Config> {
   return Object.fromEntries(Object.entries(sections).map(([name, one]) => [name, one.safeParse(data[name]).data]));
 }
 
@@ -64,12 +64,12 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
   if (source.findings.length > 0) return unusable([...first, ...source.hints, ...source.findings]);
   const data = mapping.parse(source.data);
   const parsed = schema.safeParse(source.data);
-  const sound = parsed.data ?? soundSections(data);
-  const certificates = loadCertificates(sound.tls ?? {}, directory);
-  const edge = loadDrachtioSecret(sound.drachtio, directory);
-  const passwords = loadPasswords(sound, directory);
-  const sources = sourcesOf(sound);
-  const webhook = [...loadWebhook(sound, data, directory)];
+  const valid = parsed.data ?? validSections(data);
+  const certificates = loadCertificates(valid.tls ?? {}, directory);
+  const edge = loadDrachtioSecret(valid.drachtio, directory);
+  const passwords = loadPasswords(valid, directory);
+  const sources = sourcesOf(valid);
+  const webhook = [...loadWebhook(valid, data, directory)];
   const locate = (finding: Finding): Finding => source.locate(finding);
 
   function finish(routing = readRoutingFiles(sources, directory)): Loaded {
@@ -81,7 +81,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
       ...edge.findings,
       ...passwords,
       ...webhook,
-      ...crossCheck(sound, new Set(Object.keys(data))),
+      ...crossCheck(valid, new Set(Object.keys(data))),
     ]
       .map(locate)
       .sort((a, b) => (a.line ?? 0) - (b.line ?? 0))
@@ -101,7 +101,7 @@ function openText(text: string, directory: string, first: readonly Finding[] = [
       locate,
     };
   }
-  return { lrf: sound.lrf, sources, directory, finish };
+  return { lrf: valid.lrf, sources, directory, finish };
 }
 
 export function openConfig(file: string): Opened {

@@ -17,7 +17,7 @@ export function* locationServing({ lrf, tls }: Partial<Config>): Iterable<Findin
     if (keys.length === 0) continue;
     yield warning(
       ['lrf', 'psaps', name, 'keys'],
-      "a key replaces the caller's number, and no PSAP can look one up: set lrf.locationServer.keyClients",
+      "an ESQK replaces the caller's number, and no PSAP can look one up: set lrf.locationServer.keyClients",
     );
   }
   if (!server) return;

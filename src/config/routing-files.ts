@@ -8,7 +8,7 @@ import { type Area, type AreaRule, assignPsaps, reportOtherServices } from '../t
 import { readCellTable } from '../tables/cell-file.js';
 import { FileReport } from '../tables/data-file.js';
 import { type KnownPsap, PsapNames } from '../tables/psap-names.js';
-import { type AreaFile, checkAreaAxes, checkCellAxes } from '../tables/swapped.js';
+import { type AreaFile, checkAreaAxes, checkCellAxes } from '../tables/swapped-axes.js';
 import { FileError } from '../tables/text-file.js';
 import { fault, type Finding, type KeyPath, warning } from './finding.js';
 import type { LrfConfig, RoutingFiles } from './roles/lrf.js';

@@ -39,7 +39,7 @@ function* servicesWithNumbers({ identifiers: { local, roaming } }: Config): Iter
   }
 }
 
-/** A misspelt service is still a sound URN, and its calls fall back to the PSAP for urn:service:sos. */
+/** A misspelt service is still a valid URN, and its calls fall back to the PSAP for urn:service:sos. */
 export function* unaskedServices(config: Config): Iterable<Finding> {
   const [ruled, dialled] = [[...servicesWithRules(config)], [...servicesWithNumbers(config)]];
   const asked = withParents(dialled.map(([, service]) => service));

@@ -127,9 +127,9 @@ export const psapUri = written(
 );
 
 const CELL_FORM =
-  'written MCC-MNC[-area[-cell]] with area and cell in hex, such as 001-01-0001-00000FF, or in decimal, such as 001-01-tac1-enb100-cell1';
+  'written MCC-MNC[-TAC[-cell]] with TAC and cell in hex, such as 001-01-0001-00000FF, or in decimal, such as 001-01-tac1-enb100-cell1';
 
-export const cellRange = written(`a cell, an area or a range (from..to) ${CELL_FORM}`, parseCellPattern);
+export const cellRange = written(`a cell, a TAC or a range (from..to) ${CELL_FORM}`, parseCellPattern);
 
 export const numberPrefix = written(
   'the beginning of an international number, such as "+44"',

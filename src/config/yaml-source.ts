@@ -41,7 +41,7 @@ export class YamlSource {
     }
   }
 
-  /** The likely cause of faults that were found. In a sound file such a space is part of some text. */
+  /** The likely cause of faults that were found. In a valid file such a space is part of some text. */
   get hints(): Finding[] {
     return falseSpaces(this.text);
   }

@@ -1,7 +1,7 @@
 import { sameIdentity } from './dictionary.js';
 import type { Peer } from './peer.js';
 
-/** So long, a peer that let a request time out comes after the others. Its watchdog may well be sound. */
+/** So long, a peer that let a request time out comes after the others. Its watchdog may well get answers. */
 const DEMOTED_MS = 30_000;
 
 /** The peer for a request, among those that it may still try, or whether one that is opening is worth the wait. */

@@ -1,6 +1,6 @@
 import type { RoleEvent } from '../emergency/events.js';
 import { classifyWithoutLists } from '../emergency/identifiers.js';
-import type { Judge, Ruling } from '../emergency/ruling.js';
+import type { DecideAtEdge, EdgeDecision } from '../emergency/edge-decision.js';
 import { SOS } from '../emergency/service-urn.js';
 import type { Clock } from '../sip/clock.js';
 import { type EdgeProxy, type EdgeStamp, STAMP_HEADER, uriOf } from '../sip/edge-proxy.js';
@@ -11,7 +11,7 @@ import { parseHead } from '../sip/message/parse.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { Tap } from '../sip/transport/tap.js';
 import { withAlternativeService } from '../xml380/response.js';
-import type { Arrival } from './arrival.js';
+import type { EdgeRequest } from './edge-request.js';
 
 /** The server cuts the headers that an application adds at 1,023 bytes. */
 const MAX_STAMPED_URI_LENGTH = 400;
@@ -25,7 +25,7 @@ export interface ApplicationOptions {
   readonly edge: EdgeProxy;
   /** Between the P-CSCF's listener and the edge. */
   readonly link: Flow;
-  readonly judge: Judge;
+  readonly decide: DecideAtEdge;
   readonly refuseTel: 'none' | 'emergency' | 'all';
   /** How long the P-CSCF may stay silent on an emergency call. */
   readonly silenceMs: () => number;
@@ -43,7 +43,7 @@ const mayBePing = ({ method, uri }: Request): boolean =>
 export class Application {
   constructor(private readonly options: ApplicationOptions) {}
 
-  receive(arrival: Arrival): void {
+  receive(arrival: EdgeRequest): void {
     const { edge, link } = this.options;
     const handled = this.attempt(undefined, () => {
       const request = parseHead(arrival.head)?.message;
@@ -67,7 +67,7 @@ export class Application {
     if (!handled) this.attempt(undefined, () => arrival.forward({ destinations: [link.listener.uri()] }));
   }
 
-  private fromPhone(arrival: Arrival, request: Request, stamp: EdgeStamp): void {
+  private fromPhone(arrival: EdgeRequest, request: Request, stamp: EdgeStamp): void {
     const { edge, link, silenceMs, clock } = this.options;
     const ruled = mayBePing(request) ? undefined : this.rule(request, stamp);
     const ruling = this.refuseTel(request, ruled) ?? ruled;
@@ -94,7 +94,7 @@ export class Application {
    * The server crashes on the ACK of a failed INVITE without a host, if it has proxied that INVITE. It survives a refusal
    * of our own, on which the phone dials again: by URN after 380, by SIP URI after 416 (RFC 3261 8.1.3.5).
    */
-  private refuseTel(request: Request, ruling: Ruling | undefined): Ruling | undefined {
+  private refuseTel(request: Request, ruling: EdgeDecision | undefined): EdgeDecision | undefined {
     const { refuseTel } = this.options;
     const { callId, method, uriText } = request;
     if (refuseTel === 'none' || method !== 'INVITE' || !HOSTLESS.test(uriText)) return undefined;
@@ -127,7 +127,12 @@ export class Application {
   }
 
   /** An emergency call that the P-CSCF never saw is counted here. */
-  private ended(request: Request, ruling: Ruling | undefined, answeredBy: readonly string[], elapsedMs: number): void {
+  private ended(
+    request: Request,
+    ruling: EdgeDecision | undefined,
+    answeredBy: readonly string[],
+    elapsedMs: number,
+  ): void {
     const { callId } = request;
     const { edge, link, emit } = this.options;
     if (elapsedMs >= RANG_TOO_LONG_MS || answeredBy.some((address) => address !== edge.address)) return;
@@ -144,15 +149,15 @@ export class Application {
     });
   }
 
-  private report(request: Request, { decision }: Ruling): void {
+  private report(request: Request, { decision }: EdgeDecision): void {
     const { tap, link, emit } = this.options;
     tap?.('in', request, link);
     emit(decision);
   }
 
-  private rule(request: Request, { phone }: EdgeStamp): Ruling | undefined {
-    const { judge, link } = this.options;
-    return this.attempt(request.callId, () => judge(request, { ...link, phone }));
+  private rule(request: Request, { phone }: EdgeStamp): EdgeDecision | undefined {
+    const { decide, link } = this.options;
+    return this.attempt(request.callId, () => decide(request, { ...link, phone }));
   }
 
   private attempt<Result>(callId: string | undefined, step: () => Result): Result | undefined {

@@ -1,7 +1,7 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import { formatHostPort } from '../sip/address.js';
 import { Alarm, type Clock } from '../sip/clock.js';
-import { type Arrival, arrivalOf, readListeners } from './arrival.js';
+import { type EdgeRequest, edgeRequestOf, readListeners } from './edge-request.js';
 import type { Srf, SrfClass } from './srf.js';
 
 /** The server hands an application no other method outside a dialog. */
@@ -19,7 +19,7 @@ export interface ControlOptions {
   readonly secret: string;
   readonly clock: Clock;
   readonly emit: EmitRoleEvent;
-  readonly receive: (arrival: Arrival) => void;
+  readonly receive: (arrival: EdgeRequest) => void;
 }
 
 type Details = Partial<Record<'version' | 'listeners' | 'cause', string>>;
@@ -49,7 +49,7 @@ export class Control {
     const { Srf, server, secret, receive } = this.options;
     const srf = (this.current = new Srf());
     let listeners: ReadonlyMap<string, string> = new Map();
-    for (const method of METHODS) srf.use(method, (req, res) => receive(arrivalOf(req, res, listeners)));
+    for (const method of METHODS) srf.use(method, (req, res) => receive(edgeRequestOf(req, res, listeners)));
     srf.on('error', (error) => this.lost(srf, 'down', error.code ?? error.message));
     srf.on('close', () => this.lost(srf, 'down', 'closed by the server'));
     srf.on('connect', (error, advertised, version, bound) => {

@@ -39,14 +39,14 @@ export class AccessLeg extends Leg {
 }
 
 /** How a side is let go: the status for an INVITE that is still pending, and what its BYE carries otherwise. */
-export interface Farewell {
+export interface ReleaseCause {
   readonly status: number;
   readonly reason?: string;
   readonly bye?: Request;
 }
 
 /** An initial INVITE, and the means to respond to it. */
-export interface Arrival {
+export interface InitialInvite {
   readonly invite: Request;
   readonly transaction: Pick<ServerTransaction, 'flow' | 'pending' | 'respond'> &
     Partial<Pick<ServerTransaction, 'onCancel' | 'onRepeated' | 'terminate'>>;
@@ -73,13 +73,13 @@ export class AccessSide {
   dialogCount = 0;
   /** See `Leg.detour`. */
   detour: SipUri | undefined;
-  private readonly transaction: Arrival['transaction'];
-  private farewell: Farewell | undefined;
+  private readonly transaction: InitialInvite['transaction'];
+  private farewell: ReleaseCause | undefined;
 
   constructor(
     private readonly context: SideContext,
     readonly kind: 'phone' | 'msc',
-    { invite: request, transaction }: Arrival,
+    { invite: request, transaction }: InitialInvite,
     /** Our tags are this and a count, so that a response which passes again after a restart has the tag that it had. */
     readonly tagPrefix: string,
   ) {
@@ -152,7 +152,7 @@ export class AccessSide {
   }
 
   /** A BYE must not overtake the 2xx, so it waits for the ACK (RFC 3261 15). */
-  release(farewell: Farewell): void {
+  release(farewell: ReleaseCause): void {
     this.farewell = farewell;
     const { unacknowledged } = this.invite;
     if (unacknowledged) return this.confirmed?.willHangUp(unacknowledged.until);

@@ -6,7 +6,7 @@ import type { CallEndCause } from '../sip/events.js';
 import type { Request } from '../sip/message/message.js';
 import type { AccessSide } from './access-side.js';
 import type { Bridge } from './bridge.js';
-import { reportsFailedHandover, reportsLostBearer } from './signals.js';
+import { reportsFailedHandover, reportsLostBearer } from './srvcc-indications.js';
 
 /** For an old leg whose INVITE is pending. The E-CSCF gives that INVITE up 32 s after the PSAP's answer. */
 const LONGEST_EARLY_RELEASE_MS = 20_000;

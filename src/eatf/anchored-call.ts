@@ -6,18 +6,18 @@ import type { TargetHealth } from '../sip/health/target-health.js';
 import type { Request, Response } from '../sip/message/message.js';
 import type { Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
-import { AccessLeg, AccessSide, type Arrival, type SideContext } from './access-side.js';
+import { AccessLeg, AccessSide, type InitialInvite, type SideContext } from './access-side.js';
 import { AccessTransfer, type TransferUser } from './access-transfer.js';
-import { Alignment, type AlignmentUser } from './alignment.js';
-import { Audit } from './audit.js';
+import { TransferNegotiation, type TransferNegotiationUser } from './transfer-negotiation.js';
+import { SessionAudit } from './session-audit.js';
 import { Bridge, type BridgeUser } from './bridge.js';
 import { CallEvents } from './call-events.js';
-import { copyEndToEnd, copyHeaders } from './copy.js';
+import { copyEndToEnd, copyHeaders } from './copy-headers.js';
 import { DialogRequests } from './dialog-requests.js';
 import type { Leg, LegTable } from './leg.js';
-import type { OwedByes } from './owed-byes.js';
+import type { PendingByes } from './pending-byes.js';
 import { type RemoteLeg, RemoteSide, type RemoteUser } from './remote-side.js';
-import { canTransferIn, type Phase } from './signals.js';
+import { canTransferIn, type Phase } from './srvcc-indications.js';
 
 /** For ends that answer every OPTIONS, whether they know the dialog or not. */
 const LONGEST_CALL_MS = 24 * 60 * 60_000;
@@ -26,7 +26,7 @@ export interface CallOptions {
   readonly stack: Stack;
   readonly health: TargetHealth;
   readonly legs: LegTable;
-  readonly byes: OwedByes | undefined;
+  readonly byes: PendingByes | undefined;
   readonly eatf: EatfConfig;
   readonly emit: EmitRoleEvent;
   readonly newTag: () => string;
@@ -35,28 +35,28 @@ export interface CallOptions {
 }
 
 /** One anchored call: joins its parts, and ends it. */
-export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, AlignmentUser, TransferUser {
+export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, TransferNegotiationUser, TransferUser {
   readonly stack: Stack;
   readonly legs: LegTable;
-  readonly byes: OwedByes | undefined;
+  readonly byes: PendingByes | undefined;
   readonly events: CallEvents;
   /** The phone's side, even when it is gone. */
   readonly phone: AccessSide;
   readonly remote: RemoteSide;
   readonly bridge: Bridge;
   readonly access: AccessTransfer;
-  readonly alignment: Alignment;
+  readonly alignment: TransferNegotiation;
   over = false;
   endsAt = 0;
   private readonly requests = new DialogRequests(this);
-  private readonly audit: Audit;
+  private readonly audit: SessionAudit;
   private readonly lifetime: Alarm;
 
   /** `savedTag` is our tag towards the PSAP in a call that another process anchored. */
   constructor(
     private readonly options: CallOptions,
     readonly id: string,
-    arrival: Arrival,
+    arrival: InitialInvite,
     savedTag?: string,
   ) {
     const { stack, legs, byes, eatf } = options;
@@ -68,12 +68,12 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
     arrival.transaction.onRepeated = () => this.remote.repeat();
     this.bridge = new Bridge(stack, this.remote, this);
     this.access = new AccessTransfer(stack.clock, eatf, this.bridge, this, this.phone);
-    this.alignment = new Alignment(stack, this.remote, this.bridge, this);
+    this.alignment = new TransferNegotiation(stack, this.remote, this.bridge, this);
     const legsInUse = (): Leg[] =>
       [this.active?.established ? this.active.confirmed : undefined, this.remote.current].filter(
         (leg) => leg !== undefined,
       );
-    this.audit = new Audit(stack.clock, eatf.auditIntervalMs, legsInUse, (leg) =>
+    this.audit = new SessionAudit(stack.clock, eatf.auditIntervalMs, legsInUse, (leg) =>
       leg ? this.legLost(leg) : this.forget(),
     );
     this.lifetime = new Alarm(stack.clock);
@@ -125,7 +125,7 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
     this.options.changed(this);
   }
 
-  newSide(kind: AccessSide['kind'], arrival: Arrival): AccessSide {
+  newSide(kind: AccessSide['kind'], arrival: InitialInvite): AccessSide {
     return new AccessSide(this, kind, arrival, arrival.tagPrefix ?? this.options.newTag());
   }
 
@@ -134,7 +134,7 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Alignm
   }
 
   /** An INVITE to the E-STN-SR has matched this call. */
-  transfer(arrival: Arrival): void {
+  transfer(arrival: InitialInvite): void {
     this.access.begin(this.newSide('msc', arrival));
     const { standby } = this.access;
     // No more responses pass to the old leg, and its proxies must not take that for a dead EATF.

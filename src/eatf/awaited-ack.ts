@@ -2,7 +2,7 @@ import type { Request, Response } from '../sip/message/message.js';
 import { T2 } from '../sip/transaction/transaction.js';
 import type { AccessLeg } from './access-side.js';
 import type { AnchoredCall } from './anchored-call.js';
-import { knowsDialog } from './audit.js';
+import { knowsDialog } from './session-audit.js';
 import type { RemoteLeg } from './remote-side.js';
 
 /**

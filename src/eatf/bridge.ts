@@ -5,11 +5,11 @@ import type { Stack } from '../sip/stack.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { parseRAck } from '../sip/ua/incoming-invite.js';
 import { AccessLeg, type AccessSide } from './access-side.js';
-import { copyEndToEnd } from './copy.js';
+import { copyEndToEnd } from './copy-headers.js';
 import type { Leg } from './leg.js';
-import { Relay, type RelayUser, tryAgain } from './relay.js';
+import { RelayedRequest, type RelayedRequestUser, tryAgain } from './relayed-request.js';
 import { RemoteLeg, type RemoteSide } from './remote-side.js';
-import { confirmFeatures } from './signals.js';
+import { confirmFeatures } from './srvcc-indications.js';
 
 const MAX_RELAYS = 64;
 
@@ -21,10 +21,10 @@ export interface BridgeUser {
 }
 
 /** Passes messages between the legs of a call. It does not know which legs should be joined. */
-export class Bridge implements RelayUser {
+export class Bridge implements RelayedRequestUser {
   /** Until a transfer begins, everything passes from end to end as it came. */
   transparent = true;
-  private readonly relays = new Set<Relay>();
+  private readonly relays = new Set<RelayedRequest>();
 
   constructor(
     readonly stack: Stack,
@@ -61,7 +61,7 @@ export class Bridge implements RelayUser {
     const ours = request.method === 'PRACK' && !rack;
     const offers = from instanceof AccessLeg && from.side.offer && from.side === this.user.active;
     if (ours && !(offers && sdpOf(request))) return transaction.respond(createResponse(request, 200));
-    const relay = new Relay(this, from, to, request, transaction, ours ? 'UPDATE' : request.method);
+    const relay = new RelayedRequest(this, from, to, request, transaction, ours ? 'UPDATE' : request.method);
     if (rack) relay.sent.set('RAck', rack);
     else relay.sent.remove('rack');
     this.relays.add(relay);
@@ -109,7 +109,7 @@ export class Bridge implements RelayUser {
       );
   }
 
-  relayEnded(relay: Relay, accepted: boolean): void {
+  relayEnded(relay: RelayedRequest, accepted: boolean): void {
     const { from, to, negotiates, request } = relay;
     if (!this.relays.delete(relay)) return;
     if (accepted && negotiates && from instanceof AccessLeg && to instanceof RemoteLeg && sdpOf(request)) {

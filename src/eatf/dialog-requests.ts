@@ -6,19 +6,19 @@ import type { Request } from '../sip/message/message.js';
 import type { ServerTransaction } from '../sip/transaction/server.js';
 import { AccessLeg } from './access-side.js';
 import type { AccessTransfer } from './access-transfer.js';
-import type { Alignment } from './alignment.js';
+import type { TransferNegotiation } from './transfer-negotiation.js';
 import type { Bridge } from './bridge.js';
-import { copyEndToEnd } from './copy.js';
+import { copyEndToEnd } from './copy-headers.js';
 import type { Leg } from './leg.js';
-import { tryAgain } from './relay.js';
+import { tryAgain } from './relayed-request.js';
 import type { RemoteSide } from './remote-side.js';
-import { reportsCancelledHandover, reportsFailedHandover, reportsLostBearer } from './signals.js';
+import { reportsCancelledHandover, reportsFailedHandover, reportsLostBearer } from './srvcc-indications.js';
 
 interface Call {
   readonly access: AccessTransfer;
   readonly remote: RemoteSide;
   readonly bridge: Bridge;
-  readonly alignment: Alignment;
+  readonly alignment: TransferNegotiation;
   next(): void;
   end(cause: CallEndCause, bye?: Request): void;
 }

@@ -15,14 +15,14 @@ import type { ServerTransaction } from '../sip/transaction/server.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
 import { mayLackRecords, type Store } from '../store/store.js';
 import { AnchoredCall, type CallOptions } from './anchored-call.js';
-import { heldCandidate, savedCandidate } from './candidates.js';
+import { heldCandidate, savedCandidate } from './transfer-candidates.js';
 import { type Candidate, decideTransfer, NO_MATCH } from './decide.js';
 import { type Leg, legKey, type LegTable } from './leg.js';
 import { isToInitialInvite, LostCalls } from './lost-calls.js';
 import { assertedNumbers, isEStnSr } from './numbers.js';
-import { OwedByes } from './owed-byes.js';
-import { tryAgain } from './relay.js';
-import { restoreCall } from './restoring.js';
+import { PendingByes } from './pending-byes.js';
+import { tryAgain } from './relayed-request.js';
+import { restoreCall } from './restore-call.js';
 import { inviteKey, type SavedCall } from './saved-call.js';
 import { SharedCalls } from './shared-calls.js';
 
@@ -47,7 +47,7 @@ export class Eatf implements Core {
   private readonly ownTags: string;
   private readonly lost: LostCalls;
   private readonly shared: SharedCalls | undefined;
-  private readonly byes: OwedByes | undefined;
+  private readonly byes: PendingByes | undefined;
 
   constructor(private readonly options: EatfOptions) {
     const { stack, store, config, eatf, ownEcscf } = options;
@@ -57,7 +57,7 @@ export class Eatf implements Core {
     const restore = (id: string, saved: SavedCall): AnchoredCall =>
       this.hold(restoreCall(this.callOptions(), id, saved, ownEcscf()));
     if (!store.shared) return;
-    this.byes = new OwedByes(stack, store.table('owed-byes'), ownEcscf);
+    this.byes = new PendingByes(stack, store.table('owed-byes'), ownEcscf);
     this.shared = new SharedCalls(stack, store, eatf.auditIntervalMs, restore);
   }
 

@@ -11,10 +11,10 @@ import { IGNORE_OUTCOME } from '../sip/transaction/transaction-layer.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { IncomingInvite } from '../sip/ua/incoming-invite.js';
 import type { CallEvents } from './call-events.js';
-import { copyEndToEnd } from './copy.js';
+import { copyEndToEnd } from './copy-headers.js';
 import { findFirstHop } from './first-hop.js';
 import { MediaSession } from './media-session.js';
-import type { OwedByes } from './owed-byes.js';
+import type { PendingByes } from './pending-byes.js';
 import type { SavedLeg } from './saved-call.js';
 
 /** Every open leg, by `legKey`. Our tags cannot be guessed. */
@@ -26,7 +26,7 @@ export interface LegContext {
   readonly stack: Stack;
   readonly legs: LegTable;
   /** Undefined without a shared store. */
-  readonly byes: OwedByes | undefined;
+  readonly byes: PendingByes | undefined;
   readonly events: CallEvents;
   /** A request in the dialog, other than an ACK. */
   receive(leg: Leg, request: Request, transaction: ServerTransaction): void;

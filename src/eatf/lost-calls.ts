@@ -6,7 +6,7 @@ import type { Stack } from '../sip/stack.js';
 import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { mayLackRecords, type Store } from '../store/store.js';
-import { withTag } from './copy.js';
+import { withTag } from './copy-headers.js';
 import { psapSideAt } from './first-hop.js';
 
 const INITIAL = new RegExp(`^${MAGIC_COOKIE}call\\.\\w+(?:\\.([\\w-]*))?$`);

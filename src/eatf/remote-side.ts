@@ -15,7 +15,7 @@ import { TRANSACTION_TIMEOUT } from '../sip/transaction/transaction.js';
 import { Delivery } from '../sip/transport/delivery.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { AccessSide } from './access-side.js';
-import { copyEndToEnd, withTag } from './copy.js';
+import { copyEndToEnd, withTag } from './copy-headers.js';
 import { EcscfWatch } from './ecscf-watch.js';
 import { psapSideAt, routeSetOf } from './first-hop.js';
 import { Leg, type LegContext, legKey } from './leg.js';
@@ -71,7 +71,7 @@ export class RemoteSide {
   private released = false;
   private heardAt = Infinity;
   /** Outlasts the E-CSCF's own limit, so it ends only a call whose E-CSCF has gone unnoticed. */
-  private readonly patience: Alarm;
+  private readonly answerTimeout: Alarm;
 
   /** The Call-ID stays, as in TS 24.237 A.17.2, so that one call is found by one name in every log. */
   constructor(
@@ -82,7 +82,7 @@ export class RemoteSide {
     health: TargetHealth,
   ) {
     const { request } = source.invite;
-    this.patience = new Alarm(context.stack.clock);
+    this.answerTimeout = new Alarm(context.stack.clock);
     // An E-CSCF that comes back would take a 480 for a transfer, and the phone would get no 380.
     this.ecscf = new EcscfWatch(health, () => this.fail(context.stack.response(this.invite, 500, 'E-CSCF Lost')));
     const from = withTag(request.get('from') ?? '', tag);
@@ -125,7 +125,7 @@ export class RemoteSide {
     this.transaction = stack.resume(this.invite, sent.flow, this.userOf(sent.flow), sent.branch);
     // Without a sign from a PSAP, the INVITE may have been lost together with that process.
     const unheard = Math.max(sent.at + TRANSACTION_TIMEOUT - stack.clock.now(), ECSCF_TAKEOVER_MS);
-    this.patience.set(this.current ? LONGEST_RINGING_MS : unheard, () => this.fail(undefined));
+    this.answerTimeout.set(this.current ? LONGEST_RINGING_MS : unheard, () => this.fail(undefined));
   }
 
   /**
@@ -139,7 +139,7 @@ export class RemoteSide {
       new Delivery(stack.transport, this.invite, this.sent.flow).start();
   }
 
-  /** Takes up a dialog that another process began with this response. */
+  /** Resumes a dialog that another process began with this response. */
   restore(response: Response, flow: Flow): RemoteLeg {
     if (response.status >= 200) this.answer = response;
     return (this.current = this.open(response, flow));
@@ -157,7 +157,7 @@ export class RemoteSide {
   release(bye?: Request, reasons?: readonly string[]): void {
     this.released = true;
     this.ecscf.stop();
-    this.patience.clear();
+    this.answerTimeout.clear();
     if (this.answer || (bye && this.resumed)) this.current?.hangUp(bye);
     if (!this.answer) this.transaction?.cancel(reasons);
     for (const leg of this.legs.values()) leg.close();
@@ -171,7 +171,7 @@ export class RemoteSide {
   /** Another node has taken the call over. */
   letGo(): void {
     this.ecscf.stop();
-    this.patience.clear();
+    this.answerTimeout.clear();
     for (const leg of this.openLegs) leg.letGo();
     this.transaction?.terminate();
   }
@@ -193,8 +193,8 @@ export class RemoteSide {
     this.ecscf.responded(status);
     this.heardAt = this.context.stack.clock.now();
     if (status > 100) this.context.changed();
-    if (status >= 200 || this.released) this.patience.clear();
-    else this.patience.set(LONGEST_RINGING_MS, () => this.fail(undefined));
+    if (status >= 200 || this.released) this.answerTimeout.clear();
+    else this.answerTimeout.set(LONGEST_RINGING_MS, () => this.fail(undefined));
     if (status >= 300) this.fail(response);
     else if (status >= 200) this.receiveAnswer(response, flow);
     else if (status > 100 && !this.released) this.receiveProvisional(response, flow);

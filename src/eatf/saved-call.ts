@@ -3,7 +3,7 @@ import type { Request } from '../sip/message/message.js';
 
 // A call as the store has it. These types are part of the stored format.
 
-/** How long a call can be without any node, as when all are down, and still be taken up. */
+/** How long a call can be without any node, as when all are down, and still be resumed. */
 export const RECORD_LIFETIME_MS = 60 * 60_000;
 
 export interface SavedMedia {

@@ -5,7 +5,7 @@ import type { Store } from '../store/store.js';
 import type { AnchoredCall } from './anchored-call.js';
 import { CallTables } from './call-tables.js';
 import { RECORD_LIFETIME_MS, type SavedCall, sidesOf } from './saved-call.js';
-import { saveCall } from './saving.js';
+import { saveCall } from './save-call.js';
 
 /** A ringing call has no audit that would have it saved. */
 const RINGING_REFRESH_MS = 10_000;

@@ -11,7 +11,7 @@ import { addressOf, DEFAULT_PSAP, type PsapTarget } from '../emergency/psap.js';
 import type { Request } from '../sip/message/message.js';
 import type { SipUri } from '../sip/message/uri.js';
 import { type Hop, hopsTo, nameOf } from './hops.js';
-import { withoutKey } from './redirects.js';
+import { withoutEsqk } from './redirects.js';
 
 /** A diverted PSAP may be empty, and ring for ever. After this, the caller is better served by the 380. */
 const DIVERTED_RINGING_MS = 30_000;
@@ -29,8 +29,8 @@ export interface Candidates {
 function targetsNamed(psap: string, { found, defaults, configured, withoutReference }: Candidates): PsapTarget[] {
   const named = [...found, ...defaults].filter((one) => one.psap === psap);
   if (named.length > 0) return named;
-  // The LRF did not foresee this PSAP. The call's location is for it too, but a key is for the PSAP of its pool alone.
-  const embedded = withoutReference(psap) ? undefined : withoutKey(found[0]?.embedded ?? defaults[0]?.embedded);
+  // The LRF did not foresee this PSAP. The call's location is for it too, but an ESQK is for the PSAP of its pool alone.
+  const embedded = withoutReference(psap) ? undefined : withoutEsqk(found[0]?.embedded ?? defaults[0]?.embedded);
   return configured.flatMap((one) => (one.psap === psap ? { ...one, embedded } : []));
 }
 

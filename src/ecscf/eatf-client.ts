@@ -9,7 +9,7 @@ import type { ProxyContext } from '../sip/proxy/context.js';
 import type { SearchTimers } from '../sip/proxy/search-timers.js';
 import type { ForwardingPlan } from '../sip/proxy/forwarding-plan.js';
 import type { TargetHealth } from '../sip/health/target-health.js';
-import { EatfVisit } from './eatf-visit.js';
+import { AnchoringAttempt } from './anchoring-attempt.js';
 
 /** For an EATF to hand a call back, or to pass a response on. A call in time is worth more than an anchored one. */
 const EATF_WAIT_MS = 700;
@@ -24,7 +24,7 @@ const visitId = ({ engine, request, source }: ProxyContext, eatf: SipUri): strin
 
 /** Sends an INVITE through an EATF, with a Route entry of ours beneath the EATF's by which it comes back. */
 export class EatfClient {
-  private readonly visits = new Map<string, EatfVisit>();
+  private readonly visits = new Map<string, AnchoringAttempt>();
 
   constructor(
     private readonly uris: () => readonly SipUri[],
@@ -67,7 +67,7 @@ export class EatfClient {
     const { stack } = context;
     const deadlineMs = Math.min(ALL_EATFS_MS, overall.deadlineMs / 2);
     const deadline = context.receivedAt + overall.deadlineMs;
-    let visit: EatfVisit | undefined;
+    let visit: AnchoringAttempt | undefined;
     const leave = (): void => void this.visits.delete(visit?.id ?? '');
     context.onFinal = ({ status }) => {
       leave();
@@ -88,7 +88,7 @@ export class EatfClient {
       ...hooks,
       address: (copy, { uri }, flow) => {
         this.emit(targetTried(context, 'eatf', uri));
-        visit = new EatfVisit(visitId(context, uri), context, deadline, this.health, uri, flow);
+        visit = new AnchoringAttempt(visitId(context, uri), context, deadline, this.health, uri, flow);
         this.visits.set(visit.id, visit);
         copy.prepend('Route', `<${flow.listener.uri(visit.id)};lr>`).prepend('Route', looseRoute(uri));
       },

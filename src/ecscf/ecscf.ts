@@ -25,9 +25,9 @@ import { defaultLocationFor } from './default-location.js';
 import { DialogNotifier } from './dialog-notifier.js';
 import { divertedHops, hopsAwayFrom } from './diverted-hops.js';
 import { EatfClient } from './eatf-client.js';
-import { applyEmbedded, readEmbedded } from './embedded.js';
-import { address, deferredFor, type Hop, hopsTo, listed, nameOf } from './hops.js';
-import { isInPrivate, isPsap, KINDS, kindToPsap, TO_EATF } from './kinds.js';
+import { applyEmbedded, readEmbedded } from './embedded-headers.js';
+import { address, deferredFor, type Hop, hopsTo, monitoredTargets, nameOf } from './hops.js';
+import { isInPrivate, isPsap, KINDS, kindToPsap, TO_EATF } from './call-kinds.js';
 import { KnownPsaps } from './known-psaps.js';
 import { type LrfAnswer, LrfClient, NO_ANSWER } from './lrf-client.js';
 import { withhold } from './privacy.js';
@@ -187,14 +187,14 @@ export class Ecscf implements ProxyRole {
     const { stack, config, ecscf, health, lrfs, eatfs } = this.options;
     const known = new KnownPsaps(ecscf, config.lrf);
     stack.accounts = known.accounts;
-    health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], [...known.named, ...known.defaults].flatMap(listed));
+    health.configure([...lrfs, ...eatfs, ...ecscf.bgcf], [...known.named, ...known.defaults].flatMap(monitoredTargets));
     return known;
   }
 
   private locate(context: ProxyContext, request: Request, timers: SearchTimers): void {
     const { config, ecscf, emit } = this.options;
     context.onCancel = () => emit(result(context, 'cancelled', 487));
-    // The LRF must have it too, for a PSAP that asks by its key (TS 23.167 7.4).
+    // The LRF must have it too, for a PSAP that asks by its ESQK (TS 23.167 7.4).
     if (ecscf.nonDialablePrefix) supplyCallbackNumber(request, ecscf.nonDialablePrefix, config.network);
     const call = context.openCall(kindToPsap(false, isTest(request)));
     if (call) this.report(request, () => this.notifier.routing(call, false));
@@ -213,7 +213,7 @@ export class Ecscf implements ProxyRole {
     const { known } = this;
     const test = isTest(context.request);
     const found = named.map((target) => known.complete(target));
-    for (const one of found.flatMap(listed)) health.learn(one);
+    for (const one of found.flatMap(monitoredTargets)) health.learn(one);
     for (const { uri, outboundProxy } of found) {
       if (uri.kind === 'tel' && !outboundProxy && ecscf.bgcf.length === 0) {
         emit({ type: 'target-failed', callId, kind: 'psap', target: uri.text, cause: 'no-bgcf', detail: undefined });
@@ -252,7 +252,7 @@ export class Ecscf implements ProxyRole {
       targets: ordered,
       timers,
       kind: kindToPsap(isPrivate, test),
-      allows: (hop, flow) => !hop.stranger || mayRedirectTo(stack, request, hop, flow),
+      allows: (hop, flow) => !hop.unconfigured || mayRedirectTo(stack, request, hop, flow),
       redirected({ target, response }, failures) {
         const tried = failures.map((failure) => failure.target);
         const hops = redirects.follow(target, response, tried);
@@ -266,7 +266,7 @@ export class Ecscf implements ProxyRole {
         moved(hop.move);
         emit(targetTried(context, 'psap', nameOf(hop.target), hop.target.psap, deferredFor(hop, planned, ordered)));
         address(copy, hop);
-        // A key or a reference would lead the PSAP to what is withheld.
+        // An ESQK or a reference would lead the PSAP to what is withheld.
         if (hop.target.embedded && !isPrivate) this.embed(copy, hop.target.embedded);
         this.report(request, () => {
           const location = isPrivate ? undefined : defaultLocationFor(request, hop.target, config, stack.clock);

@@ -12,7 +12,7 @@ export interface Hop {
   readonly lastResort: boolean;
   readonly noAnswerMs: number | undefined;
   /** Only the redirection of a PSAP has named it. */
-  readonly stranger?: boolean;
+  readonly unconfigured?: boolean;
   readonly probe?: boolean;
   /** Set for a PSAP whose own calls are diverted. */
   readonly unstaffed?: boolean;
@@ -24,7 +24,7 @@ export interface Hop {
 export const nameOf = ({ uri }: PsapTarget): string => (uri.kind === 'sip' ? withoutHeaders(uri) : uri.text);
 
 /** What the E-CSCF watches of a PSAP's URI. Without an outbound proxy, a number has only the BGCFs. */
-export function listed({ uri, psap: owner, probe, outboundProxy: proxy }: PsapTarget): ListedTarget[] {
+export function monitoredTargets({ uri, psap: owner, probe, outboundProxy: proxy }: PsapTarget): ListedTarget[] {
   if (uri.kind === 'sip') return [{ uri, owner, probe, proxy }];
   return proxy ? [{ uri: proxy, owner, probe }] : [];
 }

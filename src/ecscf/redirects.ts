@@ -24,8 +24,8 @@ export interface RedirectFacts {
 const sameServer = ({ uri: one }: PsapTarget, { uri: other }: PsapTarget): boolean =>
   one.kind === 'sip' && other.kind === 'sip' && one.host === other.host && one.port === other.port;
 
-/** A location is the call's. A key stands for the caller only at the PSAP whose pool it is from. */
-export const withoutKey = (embedded: string | undefined): string | undefined =>
+/** A location is the call's. An ESQK stands for the caller only at the PSAP whose pool it is from. */
+export const withoutEsqk = (embedded: string | undefined): string | undefined =>
   embedded
     ?.split('&')
     .filter((header) => /^(?:geolocation(?:-routing)?|content-[a-z]+|body)=/i.test(header))
@@ -53,12 +53,12 @@ export class Redirects {
   }
 
   /** Only the URI is taken from the Contact: what a PSAP embeds, or says of the target, counts for nothing. */
-  private hopsOf(contact: PsapTarget, { target: from, stranger }: Hop): Hop[] {
+  private hopsOf(contact: PsapTarget, { target: from, unconfigured }: Hop): Hop[] {
     const { planned, configured, bgcfs, withoutReference } = this.facts;
     const psaps = [...planned.map(({ target }) => target), ...configured];
     const exact = psaps.find(({ uri }) => sameUri(uri, contact.uri));
     const known =
-      exact ?? (!stranger && sameServer(from, contact) ? from : psaps.find((one) => sameServer(one, contact)));
+      exact ?? (!unconfigured && sameServer(from, contact) ? from : psaps.find((one) => sameServer(one, contact)));
     // Any other number would make a BGCF dial whatever a PSAP asks for.
     if (!known && contact.uri.kind === 'tel') return [];
     const target: PsapTarget = {
@@ -66,13 +66,13 @@ export class Redirects {
       uri: (exact ?? contact).uri,
       // Or a PSAP could have any number dialled on the operator's account.
       account: exact?.account,
-      embedded: known && withoutReference(known.psap) ? undefined : withoutKey(from.embedded),
+      embedded: known && withoutReference(known.psap) ? undefined : withoutEsqk(from.embedded),
     };
-    return hopsTo([target], [], bgcfs).map((hop) => ({ ...hop, stranger: !known, probe: target.probe }));
+    return hopsTo([target], [], bgcfs).map((hop) => ({ ...hop, unconfigured: !known, probe: target.probe }));
   }
 }
 
-/** A stranger must be trusted, and must not be this process or a node that the request has passed. */
+/** A target that is not configured must be trusted, and must not be this process or a node that the request has passed. */
 export function mayRedirectTo(stack: Stack, request: Request, { uri }: Hop, flow: Flow): boolean {
   if (!stack.isTrusted(flow) || flow.handOver || stack.transport.isOwn({ ...uri, host: flow.address, port: flow.port }))
     return false;

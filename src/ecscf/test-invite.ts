@@ -10,7 +10,7 @@ import type { ClientTransaction, ClientUser } from '../sip/transaction/client.js
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
 import { sendOwn } from '../sip/trunk/send.js';
 import type { TrunkRequest } from '../sip/trunk/trunk-request.js';
-import { TO_PSAP } from './kinds.js';
+import { TO_PSAP } from './call-kinds.js';
 
 /** The result does not wait longer for the answer to the BYE, which is repeated all the same. */
 const BYE_WAIT_MS = 2000;

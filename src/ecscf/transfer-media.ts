@@ -1,7 +1,7 @@
 import { G711, speechOf } from '../media/codecs.js';
 import type { RelayPolicy } from '../media/policy.js';
 import { audioEndpoint } from '../media/streams.js';
-import { isPsap } from './kinds.js';
+import { isPsap } from './call-kinds.js';
 
 /**
  * An MSC's leg passes no P-CSCF, but the EATF's update of the PSAP passes us. So we relay a call from the offer that

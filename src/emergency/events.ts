@@ -186,7 +186,7 @@ export type RoleEvent =
       result: string;
       elapsedMs: number;
     }
-  /** The LRF's record of a call with a location reference or a key. */
+  /** The LRF's record of a call with a location reference or an ESQK. */
   | { type: 'record'; callId: string; change: RecordChange; psap: string | undefined }
   /** Somebody has asked the LRF's location server. */
   | { type: 'location-request'; callId: string | undefined; source: string; result: string }

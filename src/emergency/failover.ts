@@ -72,7 +72,7 @@ export const isCompletedElsewhere = ({ response }: Failure): boolean => response
 /** A phone that is told that one of these is unsupported calls again without requiring it (RFC 3261 8.1.3.5). */
 const DISPENSABLE: ReadonlySet<string> = new Set(['precondition', '100rel']);
 
-/** A refusal that the phone mends by itself and calls again: a longer session interval, other media, fewer extensions. */
+/** A refusal that the phone corrects by itself and calls again: a longer session interval, other media, fewer extensions. */
 export function actionableResponse(request: Request, failures: readonly Failure[]): Response | undefined {
   const tagsIn = (tags: string[]): string[] => tags.map((tag) => tag.toLowerCase());
   const isDispensable = (tag: string): boolean => DISPENSABLE.has(tag) && tagsIn(request.list('require')).includes(tag);

@@ -122,7 +122,7 @@ function proxyOf({ params }: NameAddr): SipUri | undefined {
 export const redirectsIn = (response: Response | undefined): readonly NameAddr[] =>
   response && response.status >= 300 && response.status <= 302 ? response.addresses('contact') : [];
 
-/** RFC 3966 gives a tel URI no headers, but an LRF has no other place for the key of a PSAP on the PSTN. */
+/** RFC 3966 gives a tel URI no headers, but an LRF has no other place for the ESQK of a PSAP on the PSTN. */
 function uriOf({ uri, uriText }: NameAddr): Pick<PsapTarget, 'uri' | 'embedded'> | undefined {
   if (uri?.kind === 'sip') return { uri, embedded: uri.headers };
   const [, bare = '', embedded] = /^([^?]*)(?:\?(.*))?$/.exec(uriText) ?? [];

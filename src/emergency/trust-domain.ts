@@ -78,7 +78,7 @@ export const withoutAssertions = (text: string): string =>
     return kept.length > 0 ? `?${kept.join('&')}` : '';
   });
 
-/** RFC 7090. From a phone it would come back to us from the trusted side, and be believed. */
+/** RFC 7090. From a phone it would come back to us from the trusted side, and be trusted. */
 export const isPsapCallback = (priority: string): boolean => /psap-callback/i.test(priority);
 
 /** NENA i3. A caller could attach its call to somebody else's incident. */

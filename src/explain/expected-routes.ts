@@ -10,7 +10,7 @@ import { readDataFile } from '../tables/sheets.js';
 import { FileError, readBytes } from '../tables/text-file.js';
 import { Explainer, type Explanation } from './explainer.js';
 import { QuestionError } from './question-error.js';
-import { areaNotice, type Question, REGISTRATION_STATES } from './question.js';
+import { wholeTacNotice, type Question, REGISTRATION_STATES } from './question.js';
 import { COLUMN_NAMES, expectsRoutes, RouteColumns } from './route-columns.js';
 
 const HEADER_WITHIN_LINES = 20;
@@ -57,7 +57,7 @@ function questionsOf(fields: Fields, columns: RouteColumns, directory: string, w
     registration,
     ...columns.positionOf(fields),
   };
-  const notice = areaNotice(question.cell);
+  const notice = wholeTacNotice(question.cell);
   if (notice) warn('area', notice);
   return numbers.length > 0 ? numbers.map((number) => ({ ...question, number })) : [question];
 }

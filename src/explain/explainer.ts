@@ -6,7 +6,7 @@ import { admit } from '../emergency/admission.js';
 import type { Diversions } from '../emergency/diversion.js';
 import { type Classification, Classifier, type Identifier } from '../emergency/identifiers.js';
 import { NO_PSAP } from '../emergency/psap.js';
-import { describeDecision } from '../emergency/wording.js';
+import { describeDecision } from '../emergency/describe-decision.js';
 import { completeRedirect } from '../pcscf/alternative-service.js';
 import { decide, type Decision, networksOf } from '../pcscf/decide.js';
 import { factsOf, policyOf } from '../pcscf/facts.js';
@@ -22,7 +22,7 @@ import { findForwardingFault, findSyntaxFault } from '../sip/message/validate.js
 import { Listener } from '../sip/transport/listener.js';
 import { findRequest, isWithinCall } from './find-request.js';
 import { QuestionError } from './question-error.js';
-import { areaNotice, type Question, registrationsOf, requestOf } from './question.js';
+import { wholeTacNotice, type Question, registrationsOf, requestOf } from './question.js';
 import { coreStep, networksStep, partnerOf } from './roaming-steps.js';
 import { type Routed, RoutingSteps, type Step } from './routing-steps.js';
 
@@ -90,7 +90,7 @@ export class Explainer {
     };
     const targets = explanation.targets.map((target, index) => `${index + 1}. ${target}`).join('\n');
     const steps = [
-      { title: 'Input', detail: [...(found?.origin ?? []), areaNotice(question.cell) ?? []].flat().join('\n') },
+      { title: 'Input', detail: [...(found?.origin ?? []), wholeTacNotice(question.cell) ?? []].flat().join('\n') },
       asked,
       ...explanation.steps,
       { title: 'Targets', detail: targets },

@@ -4,8 +4,8 @@ import { decodeText } from '../tables/text-file.js';
 import { captureFormat } from './capture/frames.js';
 import { readCapture } from './capture/read-capture.js';
 import { QuestionError } from './question-error.js';
-import type { Found, Reading } from './reading.js';
-import { isFollow, readFollow } from './text/follow.js';
+import type { FoundRequest, ReadResult } from './read-result.js';
+import { isFollow, readFollow } from './text/follow-stream.js';
 import { isNgrep, readNgrep } from './text/ngrep.js';
 import { readExact, readPasted } from './text/pasted.js';
 import { someOf } from './wording.js';
@@ -46,7 +46,7 @@ function unpack(bytes: Buffer): Buffer {
   }
 }
 
-function readText(pasted: string, found: (found: Found) => void): Reading {
+function readText(pasted: string, found: (found: FoundRequest) => void): ReadResult {
   const text = pasted.replace(/\r\r?\n|\r/g, '\n').replaceAll('\u00a0', ' ');
   if (text.includes('\0'))
     throw new QuestionError('it is neither text nor pcap or pcapng; editcap -F pcapng converts other captures');
@@ -54,7 +54,7 @@ function readText(pasted: string, found: (found: Found) => void): Reading {
   return isNgrep(text) ? readNgrep(text, found) : readPasted(text, found);
 }
 
-function read(input: string | Buffer, found: (found: Found) => void): Reading {
+function read(input: string | Buffer, found: (found: FoundRequest) => void): ReadResult {
   const content = typeof input === 'string' ? input : unpack(input);
   if (typeof content !== 'string' && captureFormat(content)) return readCapture(content, found);
   if (content.length > MAX_TEXT) throw new QuestionError('the text is longer than 32 MiB; cut it down to the call');
@@ -64,12 +64,12 @@ function read(input: string | Buffer, found: (found: Found) => void): Reading {
   return { name: 'the text', gaps: [] };
 }
 
-const startOf = ({ at }: Found): number => at[0] ?? 0;
-const byStart = (one: Found, other: Found): number => startOf(one) - startOf(other);
-const placeOf = ({ unit, at }: Found): string => `${unit}${at.length > 1 ? 's' : ''} ${someOf(at, 8)}`;
+const startOf = ({ at }: FoundRequest): number => at[0] ?? 0;
+const byStart = (one: FoundRequest, other: FoundRequest): number => startOf(one) - startOf(other);
+const placeOf = ({ unit, at }: FoundRequest): string => `${unit}${at.length > 1 ? 's' : ''} ${someOf(at, 8)}`;
 
 /** A retransmission, or the whole message after a line of a log that only mentions it. */
-function repeats({ request: earlier }: Found, { request }: Found): boolean {
+function repeats({ request: earlier }: FoundRequest, { request }: FoundRequest): boolean {
   if (request.fields.length === 0 || request.uriText !== earlier.uriText) return false;
   return !earlier.has('via') || request.via?.branch === earlier.via?.branch;
 }
@@ -87,7 +87,7 @@ export function findRequest(
     if (isWithinCall(request)) return 'request within a call';
     return isEmergency(request) ? 'emergency request' : request.method === 'INVITE' ? 'INVITE' : 'request';
   };
-  const candidates = new Map<Kind, Found[]>(KINDS.map((kind) => [kind, []]));
+  const candidates = new Map<Kind, FoundRequest[]>(KINDS.map((kind) => [kind, []]));
   let count = 0;
   const { name, gaps } = read(input, (found) => {
     count++;
@@ -108,7 +108,7 @@ export function findRequest(
   const isPartial = first.flaw !== undefined || first.request.fields.length === 0;
   const copies = isPartial ? all.filter((one) => repeats(first, one)) : [];
   const chosen = copies.find((one) => one.flaw === undefined) ?? copies[0] ?? first;
-  const { request, flaw, flow, doubt, unit } = chosen;
+  const { request, flaw, flow, warning, unit } = chosen;
   const calls = new Map(all.toReversed().map((one) => [one.request.callId, startOf(one)]));
   for (const callId of [request.callId, '']) calls.delete(callId);
   const starts = [...calls.values()].sort((a, b) => a - b);
@@ -125,5 +125,5 @@ export function findRequest(
   const which = packet === undefined ? `${none}the first ${kind} in ${name}` : name;
   const taken = count > 1 || unit === 'packet' ? [`${placeOf(chosen)}${flow ? `, ${flow}` : ''}`, which] : [];
   const packets = unit === 'packet' ? chosen.at : undefined;
-  return { request, packets, origin: [...taken, ...others, ...gaps, ...(doubt ? [doubt] : [])] };
+  return { request, packets, origin: [...taken, ...others, ...gaps, ...(warning ? [warning] : [])] };
 }

@@ -43,8 +43,8 @@ const bareCell = (text: string): string =>
     .replace(/ \(.*/, '')
     .trim();
 
-/** An area alone, in hex, has always been taken for a cell of it. This says so. */
-export function areaNotice(text: string | undefined): string | undefined {
+/** A TAC alone, in hex, has always been taken for a cell of it. This says so. */
+export function wholeTacNotice(text: string | undefined): string | undefined {
   if (text === undefined || !parseCell(`${bareCell(text)}-0`)) return undefined;
   return `${quoted(text)} is a whole TAC or LAC, and only its cell 0 is tried; other cells of it may go elsewhere`;
 }

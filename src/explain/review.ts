@@ -2,7 +2,14 @@ import { advise } from '../config/advice.js';
 import { type Finding, warning } from '../config/finding.js';
 import type { Config } from '../config/schema.js';
 import { DEFAULT_PSAP } from '../emergency/psap.js';
-import { type CellCount, networkNumber, plmnOf, type Reach, type Survey, surveyRouting } from './survey.js';
+import {
+  type CellCount,
+  networkNumber,
+  plmnOf,
+  type ServiceCoverage,
+  type RoutingCoverage,
+  measureCoverage,
+} from './coverage.js';
 import { counted, someOf } from './wording.js';
 
 /** What a configuration holds. */
@@ -13,10 +20,10 @@ export interface Summary extends CellCount {
   readonly rules: number;
   readonly areas: number;
   /** Empty when no cell is listed. */
-  readonly reach: readonly Reach[];
+  readonly reach: readonly ServiceCoverage[];
 }
 
-function* foreignRows({ network: { plmns } }: Config, networks: Survey['networks']): Iterable<Finding> {
+function* foreignRows({ network: { plmns } }: Config, networks: RoutingCoverage['networks']): Iterable<Finding> {
   const own = plmns.map(networkNumber);
   for (const [index, rows] of own.length > 0 ? networks.entries() : []) {
     const foreign = [...rows].filter(([network]) => !own.includes(network)).sort((a, b) => b[1] - a[1]);
@@ -29,7 +36,7 @@ function* foreignRows({ network: { plmns } }: Config, networks: Survey['networks
 }
 
 /** What was loaded, and what of it is probably not meant. Without `survey` this takes seconds on a large table. */
-export function review(config: Config, survey?: Survey): { summary: Summary; findings: Finding[] } {
+export function review(config: Config, survey?: RoutingCoverage): { summary: Summary; findings: Finding[] } {
   const { ecscf, lrf } = config;
   const {
     cells = 0,
@@ -38,7 +45,7 @@ export function review(config: Config, survey?: Survey): { summary: Summary; fin
     reach = [],
     networks = [],
     findings = [],
-  } = survey ?? (lrf ? surveyRouting(lrf) : {});
+  } = survey ?? (lrf ? measureCoverage(lrf) : {});
   const names = [ecscf ? [DEFAULT_PSAP] : [], Object.keys(ecscf?.psaps ?? {}), Object.keys(lrf?.psaps ?? {})];
   const summary = {
     roles: (['pcscf', 'ecscf', 'lrf', 'eatf'] as const).filter((role) => config[role]),

@@ -37,7 +37,7 @@ const UNDETECTED_NUMBERS = [
 ].join('');
 
 /** What a phone meets. */
-export interface Frontage {
+export interface PhoneSide {
   /** Of the P-CSCF and the media port. */
   readonly address: string;
   readonly ipsec: boolean;
@@ -45,7 +45,7 @@ export interface Frontage {
   readonly testBench: boolean;
 }
 
-export interface Surroundings extends Partial<Frontage> {
+export interface LabPeers extends Partial<PhoneSide> {
   readonly pcscfPort: number;
   readonly registrar: string;
   readonly psap: (name: PsapName) => string;
@@ -57,7 +57,7 @@ const packaged = (name: string): string =>
   JSON.stringify(fileURLToPath(new URL(`../../examples/lab/${name}`, import.meta.url)));
 
 /** The lab's configuration, as a user would write it. */
-export function labConfig(surroundings: Surroundings): string {
+export function labConfig(surroundings: LabPeers): string {
   const { pcscfPort, registrar, psap, lost } = surroundings;
   const { address = LOOPBACK, ipsec, testBench } = surroundings;
   const outer = formatHostPort(address, pcscfPort);

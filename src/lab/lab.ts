@@ -2,15 +2,15 @@ import { systemClock } from '../sip/system-clock.js';
 import { systemNetwork } from '../sip/transport/system-network.js';
 import type { Tap } from '../sip/transport/tap.js';
 import type { SequenceNumbers } from './aka/sequence-numbers.js';
-import { DEAD_PSAPS, type Frontage, labConfig, PSAP_NAMES } from './configuration.js';
-import { Desk, ECHO_NAME } from './psap/desk.js';
+import { DEAD_PSAPS, type PhoneSide, labConfig, PSAP_NAMES } from './configuration.js';
+import { CallTaker, ECHO_NAME } from './psap/call-taker.js';
 import { LostServer } from './location/lost-server.js';
 import { Echo } from './audio/echo.js';
 import { missingForTranscoding } from './audio/rtpengine.js';
 import { line } from './narration.js';
 import { LOOPBACK } from './user-agent/peer.js';
 import { Psap } from './psap/psap.js';
-import { Recent } from './recent.js';
+import { BoundedMap } from './bounded-map.js';
 import { Registrar } from './core/registrar.js';
 import { bearers } from './scenarios/bearers.js';
 import { LOCATION } from './scenarios/location.js';
@@ -18,15 +18,15 @@ import { REGISTERED } from './scenarios/registered.js';
 import { ROUTING } from './scenarios/routing.js';
 import { transcoding } from './scenarios/transcoding.js';
 import { TRANSFER } from './scenarios/transfer.js';
-import { type Cast, Stage, type StartRoles } from './scenarios/stage.js';
+import { type ScenarioPeers, ScenarioRunner, type StartRoles } from './scenarios/scenario-runner.js';
 import type { Subscriber } from './core/subscribers.js';
-import { Watch } from './ts34229/watch.js';
+import { MessageLog } from './ts34229/message-log.js';
 
 const SCENARIOS = [...ROUTING, ...LOCATION, ...REGISTERED, ...TRANSFER];
 
 const MAX_SOURCES = 4096;
 
-export interface Setting extends Frontage {
+export interface LabSettings extends PhoneSide {
   /** 0 for a free one. */
   readonly mediaPort: number;
   /** Those with a SIM. */
@@ -36,30 +36,30 @@ export interface Setting extends Frontage {
 
 /** The simulated world around the real roles. Only its media port may be anywhere but on loopback. */
 export class Lab {
-  readonly desk: Desk;
+  readonly callTaker: CallTaker;
   readonly echo: Echo;
-  readonly watch = new Watch(systemClock);
+  readonly messageLog = new MessageLog(systemClock);
   private readonly psaps: readonly Psap[];
   private readonly ordinaryParty: Psap;
   private readonly registrar: Registrar;
   private readonly lost = new LostServer(() => this.psaps.find(({ name }) => name === 'west')?.uri ?? '');
   /** By Call-ID: the phone's address. The EATF hides it from the PSAP. */
-  private readonly sources = new Recent<string>(MAX_SOURCES);
+  private readonly sources = new BoundedMap<string>(MAX_SOURCES);
 
   constructor(
     private readonly print: (text: string) => void,
-    private readonly setting: Setting,
+    private readonly setting: LabSettings,
   ) {
     const { address, mediaPort, subscribers, sequenceNumbers } = setting;
-    this.echo = new Echo({ address, port: mediaPort }, (from) => this.desk.isCaller(from));
-    this.desk = new Desk({
+    this.echo = new Echo({ address, port: mediaPort }, (from) => this.callTaker.isCaller(from));
+    this.callTaker = new CallTaker({
       print,
       media: () => this.echo.at,
       core: () => this.registrar.uri,
       sourceOf: ({ callId }) => this.sources.get(callId),
     });
-    this.ordinaryParty = new Psap(ECHO_NAME, this.desk);
-    this.psaps = PSAP_NAMES.map((name) => new Psap(name, this.desk, DEAD_PSAPS.includes(name) ? 'dead' : 'alive'));
+    this.ordinaryParty = new Psap(ECHO_NAME, this.callTaker);
+    this.psaps = PSAP_NAMES.map((name) => new Psap(name, this.callTaker, DEAD_PSAPS.includes(name) ? 'dead' : 'alive'));
     this.registrar = new Registrar({
       subscribers,
       sequenceNumbers,
@@ -76,7 +76,7 @@ export class Lab {
     if (direction === 'in' && cseq?.method === 'INVITE' && !this.sources.has(callId)) {
       this.sources.set(callId, flow.address);
     }
-    this.watch.record(direction, message, flow);
+    this.messageLog.record(direction, message, flow);
   };
 
   /** Rejects if the media port cannot be had. */
@@ -97,22 +97,22 @@ export class Lab {
   }
 
   /** Whether every scenario went as it should. */
-  async play(roles: Pick<Cast, 'pcscf' | 'eatf'>, startRoles: StartRoles): Promise<boolean> {
+  async play(roles: Pick<ScenarioPeers, 'pcscf' | 'eatf'>, startRoles: StartRoles): Promise<boolean> {
     const { psaps, print } = this;
     const missing = missingForTranscoding();
     const scenarios = [...SCENARIOS, ...bearers(startRoles), ...(missing ? [] : [transcoding(startRoles)])];
     let passed = 0;
-    this.desk.tellsOfRelease = false;
+    this.callTaker.tellsOfRelease = false;
     for (const [index, scenario] of scenarios.entries()) {
       print(`\n${index + 1}. ${scenario.title}`);
-      const stage = new Stage({ ...roles, registrar: this.registrar.uri, psaps, print });
-      const seen = (await scenario.play(stage).finally(() => stage.clear())).join(', ');
+      const runner = new ScenarioRunner({ ...roles, registrar: this.registrar.uri, psaps, print });
+      const seen = (await scenario.play(runner).finally(() => runner.clear())).join(', ');
       const expected = scenario.expected.join(', ');
       if (seen === expected) passed++;
       print(seen === expected ? '  ok' : `  FAILED: expected ${expected}; saw ${seen}`);
     }
-    await this.desk.clear();
-    this.desk.tellsOfRelease = true;
+    await this.callTaker.clear();
+    this.callTaker.tellsOfRelease = true;
     if (missing) print(`\nNo transcoded call was shown: ${missing}.`);
     print(`\n${passed} of ${scenarios.length} scenarios went as they should.`);
     return passed === scenarios.length;

@@ -1,5 +1,5 @@
 import type { Role, RoleEvent } from '../emergency/events.js';
-import { describeDecision } from '../emergency/wording.js';
+import { describeDecision } from '../emergency/describe-decision.js';
 import { readAccess } from '../location/access-network.js';
 import { formatCell } from '../location/cell.js';
 import { readGeolocation } from '../location/geolocation.js';

@@ -11,7 +11,7 @@ export interface AccessInfo {
   readonly params: Params;
 }
 
-/** Hex digits of area and cell, and of the network identifier that follows in a non-public network. */
+/** Hex digits of TAC and cell, and of the network identifier that follows in a non-public network. */
 type Layout = readonly [area: number, cell: number, nid?: number];
 
 interface Coding {
@@ -34,8 +34,8 @@ const CODINGS: readonly Coding[] = [
 
 /** For want of a network, phones write MCC 000, one digit throughout, or Android's "unavailable", 2^31 - 1. */
 const NO_NETWORK = /^(?:000|(\d)\1+$|2147483647)/i;
-/** The area codes that TS 23.003 reserves for "none", and all ones. */
-const NO_AREA = /^(?:0+|f+e?)$/i;
+/** The TACs and LACs that TS 23.003 reserves for "none", and all ones. */
+const NO_TAC = /^(?:0+|f+e?)$/i;
 const NO_CELL = /^(?:0+|7?f+)$/i;
 
 /** The length alone tells a two-digit MNC from one of three. A value of any other length is not guessed at. */
@@ -47,7 +47,7 @@ function parseCell(params: Params, { radio, param, layouts }: Coding): Cell | un
     if (plmnLength !== 5 && !(plmnLength === 6 && /^\d{6}/.test(text))) continue;
     const areaCode = text.slice(plmnLength, plmnLength + area);
     const id = text.slice(plmnLength + area, plmnLength + area + cell);
-    if (NO_AREA.test(areaCode) && NO_CELL.test(id)) return undefined;
+    if (NO_TAC.test(areaCode) && NO_CELL.test(id)) return undefined;
     return {
       plmn: `${text.slice(0, 3)}-${text.slice(3, plmnLength)}`,
       area: parseInt(areaCode, 16),

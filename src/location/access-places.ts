@@ -1,7 +1,7 @@
 import type { Message } from '../sip/message/message.js';
 import { type AccessInfo, parseAccessInfo } from './access-network.js';
 import type { Cell } from './cell.js';
-import type { PassedOver } from './passed-over.js';
+import type { IgnoredLocation } from './ignored-location.js';
 
 export const MAX_ACCESS_VALUES = 8;
 
@@ -20,7 +20,7 @@ export type AccessPlace = { readonly networkProvided: boolean } & (
 export interface AccessPlaces {
   /** In the order in which to try them. */
   readonly places: readonly AccessPlace[];
-  readonly passedOver: readonly PassedOver[];
+  readonly passedOver: readonly IgnoredLocation[];
 }
 
 /** Twelve hex digits in lower case. Android writes 02:00:00:00:00:00 when it may not tell the address. */
@@ -31,7 +31,12 @@ export function parseMac(text: string): string | undefined {
 
 export const lineKey = (text: string): string => text.trim().replace(/\s+/g, ' ').toLowerCase();
 
-function collect(info: AccessInfo, source: 'cell' | 'last-cell', places: AccessPlace[], unread: PassedOver[]): void {
+function collect(
+  info: AccessInfo,
+  source: 'cell' | 'last-cell',
+  places: AccessPlace[],
+  unread: IgnoredLocation[],
+): void {
   const { cell, networkProvided, params } = info;
   if (cell) {
     const age = params.get('cell-info-age') ?? '';
@@ -70,7 +75,7 @@ export const displaces = ({ source, networkProvided }: AccessPlace, place: Acces
  */
 export function readAccessPlaces(message: Message): AccessPlaces {
   const all: AccessPlace[] = [];
-  const passedOver: PassedOver[] = [];
+  const passedOver: IgnoredLocation[] = [];
   const read = (header: string, source: 'cell' | 'last-cell'): void => {
     // The network's value comes last, and a phone must not be able to push it beyond the limit.
     for (const value of message.list(header).slice(-MAX_ACCESS_VALUES)) {

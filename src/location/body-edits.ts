@@ -30,7 +30,7 @@ function setParts(message: Message, parts: readonly NewPart[]): void {
   message.set('Content-Length', String(message.body.length));
 }
 
-/** Adds parts after those that are there. A body of any other kind than a sound multipart/mixed becomes the first part. */
+/** Adds parts after those that are there. A body of any other kind than a well-formed multipart/mixed becomes the first part. */
 export function addParts(message: Message, parts: readonly NewPart[]): void {
   const { body } = message;
   const { value: type, params } = parseParameterized(message.get('content-type') ?? '');

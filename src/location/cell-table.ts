@@ -23,7 +23,7 @@ export interface CellRow {
 // A row is six numbers, so that a million rows are one buffer and no work for the garbage collector.
 const [SCOPE, ID, LINE, PSAP, LATITUDE, LONGITUDE, WIDTH] = [0, 1, 2, 3, 4, 5, 6];
 
-/** Network, area and radio in 48 bits. */
+/** Network, TAC and radio in 48 bits. */
 function scopeOf({ mcc, mnc, area, radio }: CellKey): number {
   return ((mcc * 1000 + mnc) * 2 ** 25 + (area ?? -1) + 1) * 8 + (radio ? RADIOS.indexOf(radio) + 1 : 0);
 }
@@ -121,8 +121,8 @@ export class CellTable {
     return this.rowAt(this.numberOfCell(cell, below));
   }
 
-  /** The row for the cell's whole area. */
-  findArea(cell: Cell): CellRow | undefined {
+  /** The row for the cell's whole TAC. */
+  findTac(cell: Cell): CellRow | undefined {
     return this.rowAt(this.numberOf(cell, cell.area));
   }
 
@@ -170,8 +170,8 @@ export class CellTable {
   }
 
   private numberOfCell(cell: Cell, below = Infinity): number | undefined {
-    let number = this.inAnyArea(cell, cell.id) ?? this.withoutRnc(cell);
-    for (const span of this.spans) if (span < below) number ??= this.inAnyArea(cell, cell.id - (cell.id % span), span);
+    let number = this.inAnyTac(cell, cell.id) ?? this.withoutRnc(cell);
+    for (const span of this.spans) if (span < below) number ??= this.inAnyTac(cell, cell.id - (cell.id % span), span);
     return number;
   }
 
@@ -183,8 +183,8 @@ export class CellTable {
     return namesRadio || this.listsLacs ? number : undefined;
   }
 
-  /** Only in 2G does a cell's number mean nothing without its area. */
-  private inAnyArea(cell: Cell, id: number, span?: number): number | undefined {
+  /** Only in 2G does a cell's number mean nothing without its LAC. */
+  private inAnyTac(cell: Cell, id: number, span?: number): number | undefined {
     const number = this.numberOf(cell, cell.area, id, span);
     return number ?? (cell.radio === 'GSM' ? undefined : this.numberOf(cell, undefined, id, span));
   }

@@ -11,7 +11,7 @@ export interface Cell {
   readonly radio?: Radio;
 }
 
-/** TS 23.003. An LTE cell on a 5G core has the longer area code. */
+/** TS 23.003. An LTE cell on a 5G core has the longer TAC. */
 export const LARGEST: Readonly<Record<Radio, { area: number; id: number }>> = {
   GSM: { area: 0xffff, id: 0xffff },
   UMTS: { area: 0xffff, id: 0xfffffff },
@@ -32,7 +32,7 @@ interface Range {
   readonly to: number;
 }
 
-/** A network, an area or a cell. The last part may be a range. */
+/** A network, a TAC or a cell. The last part may be a range. */
 export interface CellPattern {
   readonly plmn: string;
   readonly area: Range | undefined;
@@ -84,7 +84,7 @@ function parseDecimal(text: string): CellPattern | undefined {
 }
 
 /**
- * In hex, `[radio:]MCC-MNC[-area[-cell]]`. In decimal each number has its name: `001-01-tac1-eci257`, and likewise
+ * In hex, `[radio:]MCC-MNC[-TAC[-cell]]`. In decimal each number has its name: `001-01-tac1-eci257`, and likewise
  * `tac1-enb1-cell1`, `tac1-nci4097`, `tac1-gnb1/24-cell1`, `lac1-rnc1-ci1`, `lac1-uci65537` and `lac1-ci1`. The last number
  * may be a range, `from..to`, and a station without a cell is the range of its cells.
  */
@@ -100,7 +100,7 @@ export function parseCellPattern(text: string): CellPattern | undefined {
   return radio ? { ...pattern, radio } : pattern;
 }
 
-/** How wide the area and the cell are written in hex tells the generation, as it does in the header. */
+/** How wide the TAC and the cell are written in hex tells the generation, as it does in the header. */
 function radioByWidth(hex: string): Radio {
   const [, , area = '', id = ''] = hex.split('-');
   return area.length > 4 || id.length > 7 ? 'NR' : id.length === 4 ? 'GSM' : 'LTE';
@@ -116,7 +116,7 @@ export function parseCell(text: string): Required<Cell> | undefined {
 
 const hex = (value: number, digits: number): string => value.toString(16).toUpperCase().padStart(digits, '0');
 
-/** The area and the cell in hex, as wide as P-Access-Network-Info has them (TS 24.229 7.2A.4). */
+/** The TAC and the cell in hex, as wide as P-Access-Network-Info has them (TS 24.229 7.2A.4). */
 export function hexParts({ area, id, radio }: Cell): [area: string, id: string] {
   return [hex(area, radio === 'NR' || area > 0xffff ? 6 : 4), hex(id, radio === 'NR' ? 9 : radio === 'GSM' ? 4 : 7)];
 }
@@ -148,7 +148,7 @@ export function describeCell(cell: Cell, site?: string): string {
 
 /** For a message about a text that is no cell. */
 export const CELL_FORMS =
-  'MCC-MNC-area-cell in hex, such as 001-01-0001-00000FF, or in decimal as 001-01-tac1-enb100-cell1, ' +
+  'MCC-MNC-TAC-cell in hex, such as 001-01-0001-00000FF, or in decimal as 001-01-tac1-enb100-cell1, ' +
   '001-01-tac1-eci25601, 001-01-tac1-gnb100/24-cell1, 001-01-tac1-nci409601, 001-01-lac1-rnc2-ci3 or 001-01-lac1-ci3';
 
 export const isRange = ({ area, id }: CellPattern): boolean => area?.from !== area?.to || id?.from !== id?.to;
@@ -178,7 +178,7 @@ export function matchesCell({ plmn, area, id, radio }: CellPattern, cell: Cell):
   return cell.plmn === plmn && sameRadio && within(cell.area, area) && within(cell.id, id);
 }
 
-/** A key for a pattern. Leading zeros do not count, so one rule serves a 4G and a 5G area code. */
+/** A key for a pattern. Leading zeros do not count, so one rule serves a 4G and a 5G TAC. */
 export function patternKey({ plmn, area, id }: CellPattern): string {
   const parts = [area, id].flatMap((part) =>
     !part ? [] : part.from === part.to ? part.from : `${part.from}..${part.to}`,

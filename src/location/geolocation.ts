@@ -3,7 +3,7 @@ import type { NameAddr } from '../sip/message/name-addr.js';
 import { type Params, trim, unescape } from '../sip/message/syntax.js';
 import { readGeoUri } from './geo-uri.js';
 import { type BodyPart, contentOf, readBody } from './multipart.js';
-import type { PassedOver } from './passed-over.js';
+import type { IgnoredLocation } from './ignored-location.js';
 import { type Location, readPidfLo } from './pidf-lo.js';
 
 export const MAX_GEOLOCATION_VALUES = 16;
@@ -27,7 +27,7 @@ export interface LocationByReference {
 export interface Geolocation {
   /** In the order of the Geolocation header, then the documents that it does not name. */
   readonly entries: readonly (LocationByValue | LocationByReference)[];
-  readonly passedOver: readonly PassedOver[];
+  readonly passedOver: readonly IgnoredLocation[];
 }
 
 const NONE: Geolocation = { entries: [], passedOver: [] };
@@ -59,7 +59,7 @@ export function readGeolocation(message: Message): Geolocation {
 
   const { parts, faults } = readBody(message);
   const entries: Geolocation['entries'][number][] = [];
-  const passedOver = faults.map((reason): PassedOver => ({ source: 'body', reason }));
+  const passedOver = faults.map((reason): IgnoredLocation => ({ source: 'body', reason }));
   const values = message.addresses('geolocation');
   const pointers = values.slice(0, MAX_GEOLOCATION_VALUES).map((value) => ({ value, part: partNamed(value, parts) }));
   const unnamed = parts.filter((part) => isPidf(part) && !pointers.some((pointer) => pointer.part === part));

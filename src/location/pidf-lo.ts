@@ -1,7 +1,7 @@
 import { type CivicAddress, readCivicAddress } from './civic.js';
 import { parseDecimal } from './coordinates.js';
 import { readShape } from './gml.js';
-import type { PassedOver } from './passed-over.js';
+import type { IgnoredLocation } from './ignored-location.js';
 import { findNamed, firstNamed, nameOf } from './pidf-names.js';
 import type { Shape } from './shape.js';
 import { readXml, type XmlElement } from './xml.js';
@@ -26,7 +26,7 @@ export interface Location {
 export interface Locations {
   /** The usable ones, in order of precedence. */
   readonly locations: readonly Location[];
-  readonly passedOver: readonly PassedOver[];
+  readonly passedOver: readonly IgnoredLocation[];
 }
 
 /** In order of precedence (RFC 5491 3). */
@@ -49,7 +49,7 @@ function findInfos(element: XmlElement, parent?: XmlElement, holder?: XmlElement
   return element.children.flatMap((child) => findInfos(child, element, nearest));
 }
 
-function readPlace(elements: readonly XmlElement[], passedOver: PassedOver[]): Location | undefined {
+function readPlace(elements: readonly XmlElement[], passedOver: IgnoredLocation[]): Location | undefined {
   const before = passedOver.length;
   const civic: CivicAddress[] = [];
   let shape: Shape | undefined;
@@ -70,7 +70,7 @@ function readPlace(elements: readonly XmlElement[], passedOver: PassedOver[]): L
   return shape || civic.length > 0 ? { shape, civic } : undefined;
 }
 
-function readInfo({ info, parent, holder }: Found, passedOver: PassedOver[]): Location | undefined {
+function readInfo({ info, parent, holder }: Found, passedOver: IgnoredLocation[]): Location | undefined {
   const place = readPlace(info.children, passedOver);
   if (!place) return undefined;
   const confidence = findNamed(info, 'confidence')[0];
@@ -87,7 +87,7 @@ function readInfo({ info, parent, holder }: Found, passedOver: PassedOver[]): Lo
 export function readPresence(element: XmlElement): Locations {
   const rank = ({ holder }: Found): number => (holder ? HOLDERS.findIndex((name) => name === nameOf(holder)) : 3);
   const infos = findInfos(element).sort((a, b) => rank(a) - rank(b));
-  const passedOver: PassedOver[] = [];
+  const passedOver: IgnoredLocation[] = [];
   const read =
     infos.length > 0
       ? infos.slice(0, MAX_LOCATIONS).map((found) => readInfo(found, passedOver))

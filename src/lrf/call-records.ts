@@ -8,33 +8,33 @@ import type { Request } from '../sip/message/message.js';
 import type { Store, Table } from '../store/store.js';
 import { EndedCalls } from './ended-calls.js';
 import type { RoutingFacts } from './facts.js';
-import { KeyPools } from './key-pools.js';
-import { locationsByValue } from './whereabouts.js';
+import { EsqkPools } from './esqk-pools.js';
+import { locationsByValue } from './locations-by-value.js';
 
 const MAX_RECORDS = 20_000;
 const MAX_LOCATIONS = 4;
 const MAX_ID_LENGTH = 200;
 const TOKEN_BYTES = 24;
 
-interface Whereabouts {
+interface CallerLocations {
   readonly locations: readonly Location[];
   /** They came from the caller or a location server, and a cell's coordinates do not replace them. */
   readonly conveyed: boolean;
 }
 
-/** What the LRF remembers of a call for which it gave out a location reference or a key. */
-export interface CallRecord extends Whereabouts {
+/** What the LRF remembers of a call for which it gave out a location reference or an ESQK. */
+export interface CallRecord extends CallerLocations {
   readonly callId: string;
   readonly learntAt: number;
   /** The CSeq of the NOTIFY that brought the locations. */
   readonly sequence: number;
   readonly key: string | undefined;
-  /** The asserted identity that the key has replaced. */
+  /** The asserted identity that the ESQK has replaced. */
   readonly callback: string | undefined;
   readonly expiresAt: number;
 }
 
-export interface Opening {
+export interface NewCall {
   readonly request: Request;
   readonly facts: RoutingFacts;
   readonly psap: string;
@@ -60,10 +60,10 @@ function callbackOf(request: Request): string | undefined {
   return (uris.find(({ kind }) => kind === 'tel') ?? uris[0])?.text.slice(0, MAX_ID_LENGTH);
 }
 
-/** The calls with a location reference or a key (TS 23.167 6.2.3). All state is in the store. */
+/** The calls with a location reference or an ESQK (TS 23.167 6.2.3). All state is in the store. */
 export class CallRecords {
   private readonly records: Table<CallRecord>;
-  private readonly keys: KeyPools;
+  private readonly keys: EsqkPools;
   private readonly ended: EndedCalls;
 
   constructor(
@@ -75,7 +75,7 @@ export class CallRecords {
   ) {
     this.records = store.table('lrf-calls');
     const pools = () => Object.values(this.lrf.psaps).map(({ keys }) => keys);
-    this.keys = new KeyPools(leases, clock, pools, () => this.lrf.recordLifetimeMs);
+    this.keys = new EsqkPools(leases, clock, pools, () => this.lrf.recordLifetimeMs);
     this.ended = new EndedCalls(store, clock, this);
     this.keys.watchHolders((id) => this.ended.review(id));
     this.records.watch((id, record, before) => {
@@ -94,7 +94,7 @@ export class CallRecords {
     return this.records.get(idOf(token));
   }
 
-  /** None for a key that two calls hold: no location is better than that of somebody else. */
+  /** None for an ESQK that two calls hold: no location is better than that of somebody else. */
   byKey(key: string): CallRecord | undefined {
     const [id, rival] = this.keys.holders(key);
     return id !== undefined && rival === undefined ? this.records.get(id) : undefined;
@@ -105,13 +105,13 @@ export class CallRecords {
     return method === 'INVITE' ? (this.lrf.psaps[psap]?.keys ?? []) : [];
   }
 
-  /** A record without a key. Undefined when there is nothing to give out; the call goes on all the same. */
-  open(call: Opening): Allocation | undefined {
+  /** A record without an ESQK. Undefined when there is nothing to give out; the call goes on all the same. */
+  open(call: NewCall): Allocation | undefined {
     return this.add(call, this.locate(call.facts), newToken(), this.clock.now());
   }
 
-  /** The same with a key, if the store confirms one within `waitMs`. */
-  async openWithKey(call: Opening, waitMs: number): Promise<Allocation | undefined> {
+  /** The same with an ESQK, if the store confirms one within `waitMs`. */
+  async openWithKey(call: NewCall, waitMs: number): Promise<Allocation | undefined> {
     const { request, psap } = call;
     const [found, token, now] = [this.locate(call.facts), newToken(), this.clock.now()];
     if (this.records.size >= MAX_RECORDS) return void this.report(callIdOf(request), 'table-full', psap);
@@ -122,7 +122,7 @@ export class CallRecords {
       waitMs,
     );
     if ('lack' in drawn) this.report(callIdOf(request), drawn.lack, psap);
-    return this.add(call, found, token, now, 'key' in drawn ? drawn.key : undefined);
+    return this.add(call, found, token, now, 'esqk' in drawn ? drawn.esqk : undefined);
   }
 
   /** Whether there is anything to release. */
@@ -155,8 +155,8 @@ export class CallRecords {
   }
 
   private add(
-    call: Opening,
-    found: Whereabouts,
+    call: NewCall,
+    found: CallerLocations,
     token: string,
     learntAt: number,
     key?: string,
@@ -172,7 +172,7 @@ export class CallRecords {
     return { id, token, key };
   }
 
-  private locate(facts: RoutingFacts): Whereabouts {
+  private locate(facts: RoutingFacts): CallerLocations {
     const locations = locationsByValue(facts).slice(0, MAX_LOCATIONS);
     const conveyed = locations.some(isPlace);
     const cell = conveyed ? undefined : cellLocation(facts.access, this.lrf.files.cellTables);

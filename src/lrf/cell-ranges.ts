@@ -8,7 +8,7 @@ export interface RangeEntry<Value> {
 
 /** Rules for a station, or for a range of cells or of areas. Of those that hold a cell, the narrowest counts. */
 export class CellRanges<Value> {
-  /** Ranges of cells by their area, and ranges of areas by their network. */
+  /** Ranges of cells by their TAC, and ranges of TACs by their network. */
   private readonly within = new Map<string, RangeEntry<Value>[]>();
 
   add(pattern: CellPattern, value: Value): void {

@@ -1,6 +1,6 @@
 import { type AccessPlace, readAccessPlaces } from '../location/access-places.js';
 import { type Geolocation, readGeolocation } from '../location/geolocation.js';
-import type { PassedOver } from '../location/passed-over.js';
+import type { IgnoredLocation } from '../location/ignored-location.js';
 import type { Request } from '../sip/message/message.js';
 
 export interface RoutingFacts {
@@ -9,7 +9,7 @@ export interface RoutingFacts {
   readonly geolocation: Geolocation['entries'];
   readonly access: readonly AccessPlace[];
   /** What could not be read. */
-  readonly passedOver: readonly PassedOver[];
+  readonly passedOver: readonly IgnoredLocation[];
 }
 
 /** A fault of ours in reading the body is reported, and costs the call no more than that location. */

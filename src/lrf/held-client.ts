@@ -1,7 +1,7 @@
 import type { EmitRoleEvent } from '../emergency/events.js';
 import type { LocationByReference } from '../location/geolocation.js';
 import { HELD_TYPE, readLocationResponse, writeLocationRequest } from '../location/held.js';
-import type { PassedOver } from '../location/passed-over.js';
+import type { IgnoredLocation } from '../location/ignored-location.js';
 import { PIDF_TYPE } from '../location/pidf-writer.js';
 import { XML_LIMITS } from '../location/xml.js';
 import type { Clock } from '../sip/clock.js';
@@ -36,14 +36,14 @@ export class HeldClient {
     return entries.filter(allowed).slice(0, MAX_FETCHES);
   }
 
-  /** The facts with each of these references replaced by its value, or else passed over. */
+  /** The facts with each of these references replaced by its value, or else ignored. */
   async resolve(
     facts: RoutingFacts,
     references: readonly LocationByReference[],
     callId: string,
     deadline: number,
   ): Promise<RoutingFacts> {
-    const passedOver: PassedOver[] = [...facts.passedOver];
+    const passedOver: IgnoredLocation[] = [...facts.passedOver];
     const replace = async (entry: Entry): Promise<Entry[]> => {
       if (entry.kind !== 'reference' || !references.includes(entry)) return [entry];
       const [url, began] = [new URL(entry.uri), this.clock.now()];

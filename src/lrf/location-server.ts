@@ -34,7 +34,7 @@ const keyIn = (uri: string): string => withoutVisualSeparators(/^(?:tel|sips?):(
 const asked = ({ method, body }: FastifyRequest): LocationRequest | HeldError =>
   method === 'POST' ? readLocationRequest(Buffer.isBuffer(body) ? body : Buffer.alloc(0)) : ANY_LOCATION;
 
-/** Serves a call's location by HELD: to whoever holds its URI (RFC 6753), and by its key to configured PSAPs (RFC 6155). */
+/** Serves a call's location by HELD: to whoever holds its URI (RFC 6753), and by its ESQK to configured PSAPs (RFC 6155). */
 export class LocationServer {
   private readonly server: FastifyInstance;
   private base = '';
@@ -71,7 +71,7 @@ export class LocationServer {
       },
     });
     server.post(PATH, (request, reply) => {
-      // A key is a short number that anybody can guess.
+      // An ESQK is a short number that anybody can guess.
       if (!keyClients.has(canonicalAddress(request.ip) ?? '')) return this.refuse(reply, 403, 'forbidden');
       const query = asked(request);
       if (typeof query === 'string') return this.fail(reply, query);

@@ -4,7 +4,7 @@ import { LOST_PSAP, type PsapTarget, targetsOf } from '../emergency/psap.js';
 import { cellLocation } from '../location/default-location.js';
 import type { LocationByReference } from '../location/geolocation.js';
 import type { LostPlace } from '../location/lost.js';
-import type { LocationSource } from '../location/passed-over.js';
+import type { LocationSource } from '../location/ignored-location.js';
 import { uncertainty } from '../location/shape.js';
 import type { Clock } from '../sip/clock.js';
 import type { RoutingFacts } from './facts.js';
@@ -12,7 +12,7 @@ import { HeldClient } from './held-client.js';
 import type { HttpClient } from '../http/http-client.js';
 import { LostClient, type LostRoute } from './lost-client.js';
 import type { RoutingDecision, RoutingTable } from './routing-table.js';
-import { locationsByValue } from './whereabouts.js';
+import { locationsByValue } from './locations-by-value.js';
 
 /** For one call: a shape, an address and the cell, or the like. */
 const MAX_PLACES = 3;

@@ -18,7 +18,7 @@ import type { ServerTransaction } from '../sip/transaction/server.js';
 import type { Dns } from '../sip/transport/dns.js';
 import { describeFlow, type Flow } from '../sip/transport/flow.js';
 import { mayLackRecords, type Store } from '../store/store.js';
-import { type Allocation, CallRecords, type Opening } from './call-records.js';
+import { type Allocation, CallRecords, type NewCall } from './call-records.js';
 import { DialogSubscriber, reportsEnd } from './dialog-subscriber.js';
 import { divertedTargets } from './diverted-targets.js';
 import { gatherFacts, type RoutingFacts } from './facts.js';
@@ -30,8 +30,8 @@ import { RoutingTable } from './routing-table.js';
 export interface LrfOptions {
   readonly stack: Stack;
   readonly store: Store;
-  /** For the leases of keys, where `store` does not outlive the process. */
-  readonly keyLeases?: Store | undefined;
+  /** For the leases of ESQKs, where `store` does not outlive the process. */
+  readonly esqkLeases?: Store | undefined;
   readonly dns: Dns;
   readonly config: Config;
   readonly lrf: LrfConfig;
@@ -49,10 +49,10 @@ interface Routes {
   readonly lookups: Lookups | undefined;
 }
 
-/** For a key to be confirmed, and the 300 to get back before the E-CSCF stops waiting. */
+/** For an ESQK to be confirmed, and the 300 to get back before the E-CSCF stops waiting. */
 const RETURN_MARGIN_MS = 150;
 
-/** How long a call waits for the store to confirm its key. */
+/** How long a call waits for the store to confirm its ESQK. */
 const KEY_WAIT_MS = 100;
 
 const embed = (name: string, value: string): string => `${name}=${encodeURIComponent(value)}`;
@@ -74,7 +74,7 @@ export class Lrf implements Core {
     const { stack, store, dns, config, lrf, emit } = options;
     this.http = new HttpClient(stack.clock, dns, config.tls);
     this.routes = this.routesOf(options);
-    this.records = new CallRecords(store, lrf, stack.clock, emit, options.keyLeases);
+    this.records = new CallRecords(store, lrf, stack.clock, emit, options.esqkLeases);
     this.subscriber = new DialogSubscriber(stack, this.records, emit);
     this.server =
       lrf.locationServer && new LocationServer(lrf.locationServer, config.tls, this.records, stack.clock, emit);
@@ -208,7 +208,7 @@ export class Lrf implements Core {
     };
     const report = this.reporter(callId);
     const opening = { request, facts, psap: chosen, wantsReference: this.server !== undefined };
-    // Tests must not use up the keys of real calls.
+    // Tests must not use up the ESQKs of real calls.
     if (test || this.records.poolFor(request, opening.psap).length === 0) return respond(this.tryToOpen(opening));
 
     transaction.onShutdown = () => respond();
@@ -220,7 +220,7 @@ export class Lrf implements Core {
       .catch((error: unknown) => (report(error), transaction.respond(stack.response(request, 500))));
   }
 
-  private tryToOpen(opening: Opening): Allocation | undefined {
+  private tryToOpen(opening: NewCall): Allocation | undefined {
     try {
       return opening.wantsReference ? this.records.open(opening) : undefined;
     } catch (error) {
@@ -228,7 +228,7 @@ export class Lrf implements Core {
     }
   }
 
-  /** Embeds a location reference for each PSAP that takes one, and the key for the PSAP that was chosen. */
+  /** Embeds a location reference for each PSAP that takes one, and the ESQK for the PSAP that was chosen. */
   private withHeaders(target: PsapTarget, chosen: string, { token, key }: Allocation): PsapTarget {
     const takesReference = this.options.lrf.psaps[target.psap]?.locationReference !== false;
     const identity = key && target.psap === chosen && embed('P-Asserted-Identity', `<tel:${key}>`);

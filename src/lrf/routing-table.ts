@@ -1,6 +1,6 @@
 import type { RoutingConfig } from '../config/roles/lrf.js';
 import { withParents } from '../emergency/service-urn.js';
-import type { LocationSource, PassedOver } from '../location/passed-over.js';
+import type { LocationSource, IgnoredLocation } from '../location/ignored-location.js';
 import type { Location } from '../location/pidf-lo.js';
 import { representativePoint, uncertainty } from '../location/shape.js';
 import type { Clock } from '../sip/clock.js';
@@ -20,7 +20,7 @@ export interface RoutingDecision {
   readonly source: LocationSource | 'none';
   readonly networkProvided: boolean;
   /** What could not be read, what was displaced, and what ranks above `source` but did not match. */
-  readonly passedOver: readonly PassedOver[];
+  readonly passedOver: readonly IgnoredLocation[];
 }
 
 /** Something that the call may be routed by. */
@@ -93,7 +93,7 @@ export class RoutingTable {
    * The caller is in one place: the first location that any rule covers (RFC 5491 3). A later one is not used just
    * because a more specific service has a rule there.
    */
-  private conveyed(facts: RoutingFacts, chain: readonly ServiceRules[], passedOver: PassedOver[]): Candidate[] {
+  private conveyed(facts: RoutingFacts, chain: readonly ServiceRules[], passedOver: IgnoredLocation[]): Candidate[] {
     let chosen: Candidate[] | undefined;
     for (const entry of facts.geolocation) {
       if (entry.kind === 'reference') {
@@ -109,7 +109,7 @@ export class RoutingTable {
     return chosen ?? [];
   }
 
-  private formsOf({ shape, civic }: Location, passedOver: PassedOver[]): Candidate[] {
+  private formsOf({ shape, civic }: Location, passedOver: IgnoredLocation[]): Candidate[] {
     const forms: Candidate[] = [];
     if (shape && uncertainty(shape) > this.maxUncertaintyM) {
       passedOver.push({ source: 'geodetic', reason: 'too-coarse' });

@@ -94,7 +94,7 @@ export class ServiceRules {
       this.inTables(({ cells }) => cells.findCell(cell, range?.width)) ??
       range?.value ??
       area ??
-      this.inTables(({ cells }) => cells.findArea(cell)) ??
+      this.inTables(({ cells }) => cells.findTac(cell)) ??
       this.ranges.ofAreas(cell)?.value ??
       network
     );

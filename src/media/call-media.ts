@@ -3,11 +3,11 @@ import { calleeTag, type PendingEdit, type OfferOrAnswer } from '../sip/call/mes
 import { opposite, type Side } from '../sip/call/call-kind.js';
 import type { Message, Request } from '../sip/message/message.js';
 import { RELAYED } from '../sip/proxy/via-token.js';
-import { Budget } from './budget.js';
+import { RelayTimeBudget } from './time-budget.js';
 import { CallRelay, type RelayContext } from './call-relay.js';
-import { MediaWatch } from './media-watch.js';
+import { MediaMonitor } from './media-monitor.js';
 import { type Agreement, type Offer, ownOf, type SavedNegotiation } from './negotiation.js';
-import { giveUp } from './repair.js';
+import { releaseForLostMedia } from './relay-failover.js';
 import { refusing, sameApartFromOrigin, type Sdp, sdpOf, setSdp, writeSdp } from './sdp.js';
 
 type Edit = (message: Message) => void;
@@ -26,8 +26,8 @@ const atOnce = (edit: Edit): PendingEdit => ({ limitMs: HOLD_SLACK_MS, edit: Pro
 /** The media of one call: finds the offer that each answer belongs to, and edits the messages. */
 export class CallMedia {
   private readonly relay: CallRelay;
-  private readonly watch: MediaWatch;
-  private readonly budget: Budget;
+  private readonly watch: MediaMonitor;
+  private readonly budget: RelayTimeBudget;
 
   /** `isInherited` says that another process began the call, so what we know of it may be less than there is. */
   constructor(
@@ -37,8 +37,8 @@ export class CallMedia {
     private readonly save: (negotiation: SavedNegotiation) => void,
   ) {
     this.relay = new CallRelay(context, call);
-    this.watch = new MediaWatch(context, call, this.relay, (agreement) => this.agree(agreement));
-    this.budget = new Budget(context.stack.clock, context.settings.budgetMs);
+    this.watch = new MediaMonitor(context, call, this.relay, (agreement) => this.agree(agreement));
+    this.budget = new RelayTimeBudget(context.stack.clock, context.settings.budgetMs);
     if (isInherited) this.relay.inherit();
   }
 
@@ -146,7 +146,7 @@ export class CallMedia {
     const send = (agreement: Agreement | undefined) => (message: Message) => {
       replace(message, sdp, agreement?.sentAnswer ?? refusing(offer.offer ?? sdp));
       if (agreement) this.agree(agreement);
-      else giveUp(this.context, this.call);
+      else releaseForLostMedia(this.context, this.call);
     };
     const unrelayed: Edit = (message) => send(relay.unrelayedAnswer(offer, tag, sdp))(message);
     if (offer.server === undefined) return atOnce(unrelayed);
@@ -181,7 +181,7 @@ export class CallMedia {
       return (message) => {
         replace(message, sdp, agreement?.sentAnswer ?? refusing(sdp));
         if (agreement) this.agree(agreement);
-        else giveUp(this.context, this.call);
+        else releaseForLostMedia(this.context, this.call);
       };
     });
   }

@@ -15,7 +15,7 @@ const CODECS_VALID_MS = 60_000;
 /** No media flow for it. */
 const TRIAL_OFFER = 'v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\nm=audio 9 RTP/AVP 8\r\n';
 
-/** One rtpengine, and what its probes have shown. Until the first has, it counts as sound. */
+/** One rtpengine, and what its probes have shown. Until the first has, it counts as up. */
 export class RelayServer {
   readonly name: string;
   readonly client: NgClient;

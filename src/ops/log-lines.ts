@@ -122,7 +122,7 @@ export function lineFor(role: Role, event: Event): Line | undefined {
     case 'location-request':
       return line(event.callId === undefined ? 'debug' : 'info', 'location request');
     case 'headers-dropped':
-      return line('warn', 'headers that the LRF embedded were not allowed or not sound, and were left out');
+      return line('warn', 'headers that the LRF embedded were malformed or not allowed, and were left out');
     case 'challenge':
       return CHALLENGE[event.result];
     case 'body-reduced':
@@ -146,7 +146,7 @@ export function lineFor(role: Role, event: Event): Line | undefined {
     case 'dialog-refused':
       return line(event.method === 'ACK' ? 'debug' : 'info', 'request refused: it belongs to no live dialog');
     case 'call-resumed':
-      return line('info', 'emergency call taken up from another process');
+      return line('info', 'emergency call resumed from another process');
     case 'call-ended':
       return ['released', 'dialog-lost', 'vanished'].includes(event.cause)
         ? line('warn', 'emergency call ended without a BYE from either end')

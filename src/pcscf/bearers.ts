@@ -1,7 +1,7 @@
 import { Bearers } from '../qos/bearers.js';
 import { AddressSets } from '../sip/address.js';
 import type { Calls } from '../sip/call/calls.js';
-import { CALLBACK, EMERGENCY, TEST } from './calls/kinds.js';
+import { CALLBACK, EMERGENCY, TEST } from './calls/call-kinds.js';
 import type { PcscfOptions } from './common.js';
 
 /** The P-CSCF's terms for its bearers. The settings are read anew each time, since a reload may change them. */

@@ -10,8 +10,8 @@ import {
   homeNetworkOf,
   type Roaming,
   type RoamingPolicy,
-  type Whereabouts,
-  whereaboutsOf,
+  type CallerNetworks,
+  callerNetworksOf,
 } from './roaming.js';
 
 /** What is known about a phone's request outside a dialog, other than REGISTER. */
@@ -107,10 +107,10 @@ function decideOrdinary(facts: Facts): Decision {
 }
 
 /** Whose numbers count for the caller, in padded form. */
-export function networksOf(facts: Facts): Whereabouts & { readonly home: string | undefined } {
+export function networksOf(facts: Facts): CallerNetworks & { readonly home: string | undefined } {
   const registration = registrationOf(facts, 'emergency') ?? registrationOf(facts, 'ordinary');
   const home = registration ? homeNetworkOf(registration) : facts.claimedHome;
-  return { home, ...whereaboutsOf(registration?.kind, facts.access) };
+  return { home, ...callerNetworksOf(registration?.kind, facts.access) };
 }
 
 /** TS 24.229 5.2.10.2 to 5.2.10.5 */

@@ -10,7 +10,7 @@ import type { ProxyContext } from '../sip/proxy/context.js';
 import type { ResumedPlan } from '../sip/proxy/forwarding-plan.js';
 import type { CancelTarget } from '../sip/proxy/role.js';
 import { completeRedirect } from './alternative-service.js';
-import { EMERGENCY, TEST } from './calls/kinds.js';
+import { EMERGENCY, TEST } from './calls/call-kinds.js';
 import { addChargingVector, anotherNodeMayHelp, lastInPath, type PcscfOptions, type Received } from './common.js';
 import type { Emergency, Route } from './decide.js';
 import { assertIdentities, supplyInstance } from './identity.js';
@@ -89,9 +89,9 @@ export class EmergencyCalls {
         const last = failures.at(-1)?.response;
         // With the relay, the offer would have had G.711. The phone cannot make up for that.
         const lacksRelay = this.options.pcscf.rtpengine !== undefined && context.call?.isRelayed === false;
-        const mendable = lacksRelay ? failures.filter(({ response }) => response?.status !== 488) : failures;
+        const correctable = lacksRelay ? failures.filter(({ response }) => response?.status !== 488) : failures;
         const isFinal = isAcknowledgedRefusal(request, last) || (test && isTestRefusal(last));
-        const actionable = isFinal ? last : actionableResponse(request, mendable);
+        const actionable = isFinal ? last : actionableResponse(request, correctable);
         if (actionable) context.respond(actionable);
         else this.redirect(context, emergency);
         emit(result(context, actionable ? 'refused' : 'failed', actionable?.status ?? (test ? 480 : 380)));

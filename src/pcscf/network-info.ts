@@ -2,7 +2,8 @@ import type { NetworkIdentities } from '../emergency/events.js';
 import { readAccess, writeNetworkProvided } from '../location/access-network.js';
 import type { Cell } from '../location/cell.js';
 import type { Bearers } from '../qos/bearers.js';
-import { type CallBearer, type NetworkListener, ueAddressOf, type Whereabouts } from '../qos/call-bearer.js';
+import { type CallBearer, ueAddressOf } from '../qos/call-bearer.js';
+import type { NetworkListener, NetworkLocation } from '../qos/network-query.js';
 import { canonicalAddress } from '../sip/address.js';
 import type { Call } from '../sip/call/call.js';
 import type { Calls } from '../sip/call/calls.js';
@@ -21,7 +22,7 @@ const sameCell = (one: Cell | undefined, other: Cell | undefined): boolean =>
   one?.plmn === other?.plmn && one?.area === other?.area && one?.id === other?.id;
 
 /** A PCRF may tell the cell without its TAC, by which rules go. The phone's is taken only for that very cell. */
-const withArea = (told: Cell, claimed: Cell | undefined): Cell =>
+const withTac = (told: Cell, claimed: Cell | undefined): Cell =>
   told.area === 0 && told.plmn === claimed?.plmn && told.id === claimed.id ? { ...told, area: claimed.area } : told;
 
 /** RFC 7254. The last digit is a spare, and the software version is left out. */
@@ -58,7 +59,7 @@ class Caller implements NetworkListener {
     private readonly options: PcscfOptions,
     private readonly call: Call,
     private readonly bearer: CallBearer,
-    private where: Whereabouts,
+    private where: NetworkLocation,
     private readonly wantsIdentities: boolean,
   ) {}
 
@@ -90,7 +91,7 @@ class Caller implements NetworkListener {
   located(told: Cell | undefined): void {
     const { call } = this;
     const { claimed } = this.where;
-    const cell = told && withArea(told, claimed);
+    const cell = told && withTac(told, claimed);
     const isNews = !sameCell(cell, this.where.cell);
     this.remember({ cell });
     this.hasLocation = true;
@@ -128,13 +129,13 @@ class Caller implements NetworkListener {
     const { ueAddress, cell, claimed } = this.where;
     if (type === undefined || ueAddress !== ueAddressOf(this.call)) return;
     if (sameCell(servingCell, claimed)) return void (cell && request.append(PANI, writeNetworkProvided(cell)));
-    if (!this.bearer.whereabouts) return void (this.where = { ...this.where, claimed: servingCell });
+    if (!this.bearer.networkLocation) return void (this.where = { ...this.where, claimed: servingCell });
     this.remember({ cell: undefined, claimed: servingCell });
     this.bearer.ask(type, false, this);
   }
 
   /** With the bearer, so that it outlives a restart. A network that has never spoken of the cell leaves nothing there. */
-  private remember(changes: Partial<Whereabouts>): void {
+  private remember(changes: Partial<NetworkLocation>): void {
     this.where = { ...this.where, ...changes };
     this.bearer.update({ whereabouts: this.where });
   }
@@ -177,7 +178,8 @@ export class NetworkInfo {
 
   inDialogRequest(call: Call, request: Request): void {
     const bearer = this.callers.has(call) ? undefined : this.bearers.of(call);
-    if (bearer?.whereabouts) this.callers.set(call, new Caller(this.options, call, bearer, bearer.whereabouts, false));
+    if (bearer?.networkLocation)
+      this.callers.set(call, new Caller(this.options, call, bearer, bearer.networkLocation, false));
     this.callers.get(call)?.inDialogRequest(request);
   }
 }

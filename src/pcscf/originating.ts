@@ -6,7 +6,7 @@ import type { ProxyContext } from '../sip/proxy/context.js';
 import { RFC_TIMERS } from '../sip/proxy/search-timers.js';
 import type { Failure } from '../sip/proxy/forwarding-plan.js';
 import { withRestoration } from '../xml380/response.js';
-import { ORIGINATING } from './calls/kinds.js';
+import { ORIGINATING } from './calls/call-kinds.js';
 import { addChargingVector, lastInPath, type PcscfOptions } from './common.js';
 import type { Ordinary } from './decide.js';
 import { assertIdentities } from './identity.js';

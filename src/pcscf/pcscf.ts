@@ -1,6 +1,6 @@
 import { type Classification, classifyWithoutLists, listedService } from '../emergency/identifiers.js';
 import { isTest, result } from '../emergency/reporting.js';
-import type { Ruling } from '../emergency/ruling.js';
+import type { EdgeDecision } from '../emergency/edge-decision.js';
 import { SOS, TEST_SOS } from '../emergency/service-urn.js';
 import type { Bearers } from '../qos/bearers.js';
 import { formatHostPort } from '../sip/address.js';
@@ -17,7 +17,7 @@ import { findFlow } from '../sip/transport/flow-name.js';
 import type { Flow } from '../sip/transport/flow.js';
 import { openBearers } from './bearers.js';
 import { aorOf, subscriberOf } from './calls/decide-follow.js';
-import { EMERGENCY, KINDS, ORIGINATING, TEST } from './calls/kinds.js';
+import { EMERGENCY, KINDS, ORIGINATING, TEST } from './calls/call-kinds.js';
 import { PhoneCalls } from './calls/phone-calls.js';
 import type { PcscfOptions } from './common.js';
 import { decide, type Decision, networksOf, type Policy } from './decide.js';
@@ -40,7 +40,7 @@ import { Terminating, towardsPhone } from './terminating.js';
 import { PcscfTriage } from './triage.js';
 import { SEC_AGREE, screenFromPhone, screenToPhone } from './trust-boundary.js';
 
-function decided({ callId, method }: Request, decision: Decision): Ruling['decision'] {
+function decided({ callId, method }: Request, decision: Decision): EdgeDecision['decision'] {
   const { outcome, reason } = decision;
   if (!decision.call) return { type: 'decision', callId, method, outcome, reason };
   const { call, home } = decision;
@@ -211,7 +211,7 @@ export class Pcscf implements ProxyRole {
   }
 
   /** For the edge, which gives the refusals in our place. */
-  judge(request: Request, source: Flow, fault: Fault | undefined): Ruling | undefined {
+  decideAtEdge(request: Request, source: Flow, fault: Fault | undefined): EdgeDecision | undefined {
     if (request.method === 'REGISTER' || request.to?.tag !== undefined) return undefined;
     const { stack } = this.options;
     const decision = this.decide(screenFromPhone(request.clone()), this.addresses.keyOf(request, source), fault);

@@ -25,7 +25,7 @@ export function homeNetworkOf({ aor, privateId, identities, partner }: Registrat
 }
 
 /** Networks in padded form, or countries by their MCC alone. */
-export interface Whereabouts {
+export interface CallerNetworks {
   /** Where the caller is or probably is. Undefined stands for our own network. */
   readonly serving: string | undefined;
   /** On Wi-Fi: each place that the request points to. None of them is certain. */
@@ -33,7 +33,7 @@ export interface Whereabouts {
 }
 
 /** Whatever `findRoaming` may go by is among them, so no roamer is judged by our numbers alone. */
-export function whereaboutsOf(kind: RegistrationKind | undefined, access: Access): Whereabouts {
+export function callerNetworksOf(kind: RegistrationKind | undefined, access: Access): CallerNetworks {
   const { servingCell, cell, cellAgeS = 0, country } = access;
   if (servingCell) return { serving: padPlmn(servingCell.plmn), possible: [] };
   const [last, named] = [cell && padPlmn(cell.plmn), mccOfCountry(country)];

@@ -8,7 +8,7 @@ import type { ResumedPlan } from '../sip/proxy/forwarding-plan.js';
 import type { Flow } from '../sip/transport/flow.js';
 import type { Table } from '../store/store.js';
 import { ownerOf, sharesPhone } from './calls/decide-follow.js';
-import { CALLBACK, TERMINATING } from './calls/kinds.js';
+import { CALLBACK, TERMINATING } from './calls/call-kinds.js';
 import type { PhoneCalls } from './calls/phone-calls.js';
 import type { PcscfOptions } from './common.js';
 import { assertIdentities, ordinaryIdentities, urisIn } from './identity.js';
@@ -150,7 +150,7 @@ export function towardsPhone(
       const asserts = registration && response.status < 300;
       assertIdentities(screenFromPhone(response), asserts ? ordinaryIdentities(registration, claims) : []);
     },
-    // A 5xx would make the core doubt us, where it is only this phone that is out of reach.
+    // A 5xx would make the core count us as failing, where it is only this phone that is out of reach.
     exhausted([failure]) {
       if (failure?.cause !== 'transport' && failure?.cause !== 'no-address') context.relayFailure(failure);
       else if (usesOutbound(context.request)) context.refuse(FLOW_FAILED);

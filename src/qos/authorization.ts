@@ -7,7 +7,7 @@ import {
   type PolicyRequest,
 } from './policy-client.js';
 import type { OpenSession, PolicyServers } from './policy-servers.js';
-import type { Releases } from './releases.js';
+import type { SessionReleases } from './session-releases.js';
 
 type MediaType = MediaComponent['type'];
 
@@ -64,7 +64,7 @@ export class Authorization {
 
   constructor(
     private readonly servers: PolicyServers,
-    private readonly releases: Releases,
+    private readonly releases: SessionReleases,
     private readonly user: AuthorizationUser,
   ) {}
 

@@ -12,7 +12,7 @@ import { sessionsIn } from './authorization.js';
 import { type BearerContext, type BearerSettings, CallBearer, type SavedBearer, ueAddressOf } from './call-bearer.js';
 import type { NetworkIdentities, PolicyClient, PolicyEvent, PolicyPeer, PolicyUser } from './policy-client.js';
 import { type OpenSession, PolicyServers } from './policy-servers.js';
-import { Releases } from './releases.js';
+import { SessionReleases } from './session-releases.js';
 import { SignallingPaths } from './signalling-paths.js';
 
 export interface BearersOptions {
@@ -49,7 +49,7 @@ export class Bearers {
   constructor(private readonly options: BearersOptions) {
     const { stack, calls, store, clients, emit } = options;
     const servers = new PolicyServers(clients, emit);
-    this.context = { ...options, servers, releases: new Releases(servers, stack.clock, store) };
+    this.context = { ...options, servers, releases: new SessionReleases(servers, stack.clock, store) };
     this.signalling = new SignallingPaths(servers, this.context.releases, stack.clock, store);
     this.table = store.table('pcscf-bearers');
     this.table.watch((name, saved, before) => this.stored(name, saved, before));
@@ -170,7 +170,7 @@ export class Bearers {
     const isOurs = call.cause !== 'vanished' && (call.owned || this.table.get(name)?.by === calls.names.run);
     const bearer = isOurs && !calls.names.isOwn(name) ? this.open(call) : this.bearers.get(name);
     this.bearers.delete(name);
-    bearer?.reportSilence();
+    bearer?.reportTimeout();
     bearer?.stop();
     if (isOurs) bearer?.endSessions();
   }

@@ -1,6 +1,5 @@
 import type { BearerKind, BearerState, EmitRoleEvent } from '../emergency/events.js';
 import { readAccess } from '../location/access-network.js';
-import type { Cell } from '../location/cell.js';
 import type { Sdp } from '../media/sdp.js';
 import type { Call } from '../sip/call/call.js';
 import { type PendingEdit, LONGEST_EDIT_WAIT_MS, type OfferOrAnswer } from '../sip/call/message-queue.js';
@@ -12,15 +11,10 @@ import { Authorization, type SavedAuthorization, type Settled } from './authoriz
 import { type BearerPhase, CHANGE_MS, decideReport, SETUP_MS } from './decide-report.js';
 import { Exchanges, type SavedExchanges } from './exchanges.js';
 import { type Exchange, mediaComponents } from './media-components.js';
-import {
-  isLive,
-  isWorthRepeating,
-  type NetworkIdentities,
-  type PolicyEvent,
-  type PolicyProtocol,
-} from './policy-client.js';
+import { type NetworkListener, type NetworkLocation, NetworkQuery } from './network-query.js';
+import { isLive, isWorthRepeating, type PolicyEvent, type PolicyProtocol } from './policy-client.js';
 import type { PolicyServers } from './policy-servers.js';
-import type { Releases } from './releases.js';
+import type { SessionReleases } from './session-releases.js';
 
 export interface BearerSettings {
   readonly ordinaryCalls: 'continue' | 'refuse';
@@ -30,18 +24,10 @@ export interface BearerSettings {
 export interface BearerContext {
   readonly stack: Stack;
   readonly servers: PolicyServers;
-  readonly releases: Releases;
+  readonly releases: SessionReleases;
   readonly signer: Signer;
   readonly settings: () => BearerSettings;
   readonly emit: EmitRoleEvent;
-}
-
-/** Who hears what the network knows of an emergency caller. */
-export interface NetworkListener {
-  /** The request has had its answer, or will have none. With `cellFollows`, the cell may come later. */
-  answered(identities: NetworkIdentities | undefined, cellFollows: boolean): void;
-  /** Undefined: the network cannot tell. */
-  located(cell: Cell | undefined): void;
 }
 
 // These types are part of the stored format.
@@ -60,13 +46,6 @@ interface Loss {
   readonly graceEnds: number;
 }
 
-/** What the network has told of the phone at that address, and the cell that the phone named then. */
-export interface Whereabouts {
-  readonly ueAddress: string | undefined;
-  readonly cell: Cell | undefined;
-  readonly claimed: Cell | undefined;
-}
-
 interface State {
   /** Without `urn:service:`. An emergency call and its callback have one. */
   readonly service: string | undefined;
@@ -77,7 +56,8 @@ interface State {
   /** Media have been granted before, or may have been. Such a call is not cut for a change that fails. */
   readonly isUnderWay?: boolean;
   readonly loss?: Loss | undefined;
-  readonly whereabouts?: Whereabouts | undefined;
+  /** The field's name is stored. */
+  readonly whereabouts?: NetworkLocation | undefined;
 }
 
 export interface SavedBearer extends SavedAuthorization, SavedExchanges {
@@ -102,9 +82,7 @@ export class CallBearer {
   private readonly grace: Alarm;
   private readonly retry: Alarm;
   private latest: { readonly exchange: Exchange; readonly forking: boolean } | undefined;
-  /** Goes with each request for that address, until one is granted. */
-  private question: { readonly ueAddress: string | undefined; readonly wantsIdentities: boolean } | undefined;
-  private listener: NetworkListener | undefined;
+  private query: NetworkQuery | undefined;
   private retries = 0;
   private grantedMedia = '';
   /** When the media that are owed were first asked for. */
@@ -133,7 +111,7 @@ export class CallBearer {
     });
   }
 
-  get whereabouts(): Whereabouts | undefined {
+  get networkLocation(): NetworkLocation | undefined {
     return this.state.whereabouts;
   }
 
@@ -160,9 +138,7 @@ export class CallBearer {
   /** Asks for the caller's cell, and with `wantsIdentities` for its identities. */
   ask(accessType: string | undefined, wantsIdentities: boolean, listener: NetworkListener): void {
     this.state = { ...this.state, accessType: this.state.accessType ?? accessType };
-    wantsIdentities ||= this.question?.wantsIdentities === true;
-    this.question = { ueAddress: ueAddressOf(this.call), wantsIdentities };
-    this.listener = listener;
+    (this.query ??= new NetworkQuery()).ask(ueAddressOf(this.call), wantsIdentities, listener);
     this.request();
   }
 
@@ -178,7 +154,7 @@ export class CallBearer {
     if (!this.state.isOwed || this.state.isUnderWay || !this.needsBearer) return undefined;
     const edit = new Promise<() => void>((done) => (this.endHold = () => done(() => undefined)));
     // Better now than once the call is connected.
-    return { limitMs: LONGEST_EDIT_WAIT_MS, edit, otherwise: () => (this.reportSilence(), this.refuse()) };
+    return { limitMs: LONGEST_EDIT_WAIT_MS, edit, otherwise: () => (this.reportTimeout(), this.refuse()) };
   }
 
   /** The phone has answered an offer of our own. */
@@ -210,7 +186,7 @@ export class CallBearer {
   }
 
   notified(sessionId: string, event: PolicyEvent): void {
-    if (event.type === 'location') return this.listener?.located(event.cell);
+    if (event.type === 'location') return this.query?.located(event.cell);
     const { clock } = this.context.stack;
     const { saved, components, isBusy } = this.authorization;
     const ueAddress = ueAddressOf(this.call);
@@ -241,7 +217,7 @@ export class CallBearer {
   }
 
   /** A phone that waits for its bearer may give up before our own timeout. */
-  reportSilence(): void {
+  reportTimeout(): void {
     const { isBusy, saved } = this.authorization;
     const waitedMs = this.context.stack.clock.now() - this.askedAt;
     if (isBusy && saved.session && this.state.isOwed && waitedMs >= LONGEST_EDIT_WAIT_MS)
@@ -252,7 +228,7 @@ export class CallBearer {
     this.stopped = true;
     this.grace.clear();
     this.retry.clear();
-    this.listener = undefined;
+    this.query?.stop();
     this.endHold?.();
   }
 
@@ -279,35 +255,29 @@ export class CallBearer {
     // Its address is another subscriber's now.
     if (ueAddress === undefined || call.phone?.taken || this.stopped) return false;
     const components = latest ? mediaComponents(latest.exchange, ueAddress) : [];
-    const question = this.question?.ueAddress === ueAddress ? this.question : undefined;
+    const question = this.query?.fieldsFor(ueAddress);
     if (!components.some(isLive) && this.authorization.components.length === 0 && !question) return false;
     this.retry.clear();
-    const asks = question && { wantsLocation: true, wantsIdentities: question.wantsIdentities || undefined };
     this.authorization.request({
       ueAddress,
       service: this.state.service,
       components,
       forking: latest?.forking,
-      ...asks,
+      ...question,
     });
     return true;
   }
 
   private settled({ protocol, request, answer }: Settled, isLatest: boolean): void {
     if (this.stopped) return;
-    const granted = answer.outcome === 'granted' ? answer : undefined;
-    if (request.wantsLocation) {
-      if (granted) this.question = undefined;
-      if (granted?.cell) this.listener?.located(granted.cell);
-      this.listener?.answered(granted?.identities, granted !== undefined && granted.reportsLocation && !granted.cell);
-    }
+    this.query?.settled(request, answer);
     if (request.components.length === 0) return;
     const asked = new Set(request.components.filter(isLive).map(({ type }) => type));
     if (answer.outcome === 'granted') this.granted(protocol, answer.session.id, [...asked]);
     else if (this.state.isOwed) this.report(protocol, answer.outcome, answer.detail);
     if (!isLatest) return;
     if (!isWorthRepeating(answer)) this.update({ isOwed: false });
-    if (!granted && this.needsBearer && !this.state.isUnderWay) this.refuse();
+    if (answer.outcome !== 'granted' && this.needsBearer && !this.state.isUnderWay) this.refuse();
     else this.retryLater();
     this.endHold?.();
   }
@@ -340,7 +310,7 @@ export class CallBearer {
     this.grace.set(leftMs + extraMs, () => release(stack, this.call, ['callee', 'caller'], BEARER_LOST));
   }
 
-  /** A 5xx towards the core would make it doubt us, where it is only this phone that has no bearer. */
+  /** A 5xx towards the core would make it count us as failing, where it is only this phone that has no bearer. */
   private refuse(): void {
     const { call } = this;
     if (this.stopped) return;

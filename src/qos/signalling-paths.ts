@@ -3,7 +3,7 @@ import type { Clock } from '../sip/clock.js';
 import type { Store, Table } from '../store/store.js';
 import { type PolicyEvent, type PolicyRequest, SIGNALLING } from './policy-client.js';
 import type { OpenSession, PolicyServers } from './policy-servers.js';
-import type { Releases } from './releases.js';
+import type { SessionReleases } from './session-releases.js';
 
 /** Part of the stored format. */
 interface Saved {
@@ -29,7 +29,7 @@ export class SignallingPaths {
 
   constructor(
     private readonly servers: PolicyServers,
-    private readonly releases: Releases,
+    private readonly releases: SessionReleases,
     private readonly clock: Clock,
     store: Store,
   ) {

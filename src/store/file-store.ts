@@ -6,7 +6,7 @@ import { MemoryTable } from './memory-store.js';
 import { nameOf, splitName } from './record.js';
 import type { DurableStore, LeaseTable } from './store.js';
 import { hadRightTime, shiftTimes } from './times.js';
-import { within } from './within.js';
+import { withTimeout } from './with-timeout.js';
 
 /** Beyond the records in memory and in the file. More deletions than this are not remembered one by one. */
 const MAX_UNWRITTEN = 100_000;
@@ -89,14 +89,8 @@ export class FileStore implements DurableStore, Journal {
         if (local.get(key) !== undefined) return 'taken';
         if (!this.up || waitMs <= 0) return 'unknown';
         table.set(key, value, expiresAt);
-        if (
-          await within(
-            this.clock,
-            waitMs,
-            this.flush().then(() => this.up),
-          )
-        )
-          return 'granted';
+        const written = this.flush().then(() => this.up);
+        if (await withTimeout(this.clock, waitMs, written).catch(() => false)) return 'granted';
         table.delete(key);
         return 'unknown';
       },

@@ -173,19 +173,19 @@ export class FileWriter {
   }
 
   private async load(file: StateFile): Promise<void> {
-    const standing = new Map<string, FileRecord>();
+    const live = new Map<string, FileRecord>();
     let written: number | undefined;
     for await (const records of file.read()) {
       this.expectProgress();
       for (const record of records) {
         written = record.written;
         const name = nameOf(record.table, record.key);
-        if (record.value === undefined) standing.delete(name);
-        else standing.set(name, record);
+        if (record.value === undefined) live.delete(name);
+        else live.set(name, record);
       }
     }
     this.alarm.clear();
-    await forEachInBatches(standing, ([name, record]) => {
+    await forEachInBatches(live, ([name, record]) => {
       if (this.stopped) return;
       this.journal.found(name, record);
     });

@@ -15,7 +15,7 @@ import {
 import { Replicator, type Replica } from './replicator.js';
 import type { Claim, DurableStore, LeaseTable, StoreHealth } from './store.js';
 import { hadRightTime, shiftTimes } from './times.js';
-import { within } from './within.js';
+import { withTimeout } from './with-timeout.js';
 
 /** A record that takes longer than this to arrive comes from a node whose clock differs from ours. */
 const LONGEST_DELAY_MS = 5000;
@@ -39,7 +39,7 @@ export class ReplicatedStore implements DurableStore, Replica {
   /** The records whose times we took on trust, and how far each of their writers was ahead of our wall clock. */
   private readonly trusted = new WeakSet<StoredRecord>();
   private readonly leadsMs = new Map<string, number>();
-  private readonly doubted = new Set<string>();
+  private readonly unverified = new Set<string>();
   /** The stamps of claims that got no answer. One that turns out to be stored is deleted. */
   private readonly abandoned: MemoryTable<true>;
   /** Two claims of this node for one record could have the same stamp, and be taken for each other. */
@@ -129,7 +129,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     );
     const name = nameOf(record.table, record.key);
     const own = this.records.get(name)?.stamp ?? '';
-    if (record.stamp >= own) for (const names of [this.unwritten, this.doubted]) names.delete(name);
+    if (record.stamp >= own) for (const names of [this.unwritten, this.unverified]) names.delete(name);
     const wanted = !this.allOpened || this.opened.has(record.table);
     if (record.stamp > own && wanted && record.expiresAt > this.clock.now()) {
       if (!isMeasured) this.trust(record, leadMs);
@@ -162,13 +162,13 @@ export class ReplicatedStore implements DurableStore, Replica {
     return true;
   }
 
-  doubtAll(): void {
-    for (const [name] of this.records.all()) if (!this.unwritten.has(name)) this.doubted.add(name);
+  markAllUnverified(): void {
+    for (const [name] of this.records.all()) if (!this.unwritten.has(name)) this.unverified.add(name);
   }
 
   rewriteMissing(): number {
-    const missing = [...this.doubted].filter((name) => this.records.get(name));
-    this.doubted.clear();
+    const missing = [...this.unverified].filter((name) => this.records.get(name));
+    this.unverified.clear();
     for (const name of missing) this.unwritten.add(name);
     return missing.length;
   }
@@ -204,7 +204,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     this.claiming.add(name);
     try {
       const pinged = link.ping(table, key).then(() => true);
-      const answers = await within(this.clock, deadline - this.clock.now(), pinged);
+      const answers = await withTimeout(this.clock, deadline - this.clock.now(), pinged).catch(() => false);
       return answers ? await this.sendClaim(table, key, value, expiresAt, deadline) : 'unknown';
     } finally {
       this.claiming.delete(name);
@@ -225,7 +225,7 @@ export class ReplicatedStore implements DurableStore, Replica {
     const record = this.next(table, key, value, expiresAt);
     // Our deletion of the last value must be there first.
     const answers = Promise.all([link.write(before ? [this.outgoing(before)] : []), link.claim(this.outgoing(record))]);
-    const answer = await within(this.clock, deadline - now, answers);
+    const answer = await withTimeout(this.clock, deadline - now, answers).catch(() => undefined);
     if (!answer) {
       this.abandoned.set(`${name} ${record.stamp}`, true, expiresAt);
       this.withdrawIfAbandoned(record);

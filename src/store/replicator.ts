@@ -17,7 +17,7 @@ export interface Replica {
   /** True if the wall clock has stepped. */
   followWallClock(): Promise<boolean>;
   /** Counts every written record as missing, until `merge` shows otherwise. */
-  doubtAll(): void;
+  markAllUnverified(): void;
   /** Has those that are still missing written again. Returns how many they are. */
   rewriteMissing(): number;
   takeUnwritten(most: number): SentRecord[];
@@ -130,7 +130,7 @@ export class Replicator {
 
   /** Reads everything. Resolves with the number of our records that are missing or older there. */
   private async compare(link: Link): Promise<number> {
-    this.replica.doubtAll();
+    this.replica.markAllUnverified();
     const batches = link.read()[Symbol.asyncIterator]();
     for (let batch = await this.step(batches.next()); !batch.done; batch = await this.step(batches.next())) {
       for (const text of batch.value) this.replica.merge(text);

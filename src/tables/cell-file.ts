@@ -20,7 +20,7 @@ export interface CellTableSettings extends ColumnSettings {
 }
 
 /** What a table is read against. */
-export interface Surroundings {
+export interface TableContext {
   readonly psaps: PsapNames;
   /** Whether the areas send calls from these two places the same way. */
   routeAlike(one: Point2D, other: Point2D): boolean;
@@ -45,12 +45,11 @@ interface Columns {
 function columnsOf(headings: Headings): Columns {
   const identity = new CellIdentity(headings);
   const { cell, local, exist } = identity.stations;
-  if (!identity.area && !cell && !exist)
-    refuse('there is no column for the cell or its area; name one in columns.cell');
+  if (!identity.area && !cell && !exist) refuse('there is no column for the cell or its TAC; name one in columns.cell');
   const unknown = !cell && !local && headings.free.find(({ heading }) => /cell|cgi/i.test(heading));
   if (unknown) {
     refuse(
-      `no heading is known as that of the cell, so each row would claim a whole ${exist ? 'station' : 'area'}; name it ` +
+      `no heading is known as that of the cell, so each row would claim a whole ${exist ? 'station' : 'TAC'}; name it ` +
         `in columns.cell, or in columns.localCell beside a station, or list ${show(unknown.heading)} in ignoreColumns`,
     );
   }
@@ -110,8 +109,8 @@ function rowsAbove(text: string, { line, start, delimiter }: Header, identity: C
 }
 
 /** Compares a row with an earlier one for the same key, which stays. The result is a warning. */
-function compare(first: CellRow, row: CellRow, key: CellKey, around: Surroundings): string | undefined {
-  const claimed = key.span ? 'station' : key.id === undefined ? 'area' : 'cell';
+function compare(first: CellRow, row: CellRow, key: CellKey, around: TableContext): string | undefined {
+  const claimed = key.span ? 'station' : key.id === undefined ? 'TAC' : 'cell';
   const cure =
     claimed === 'cell' ? '' : '; if the rows are for single cells, name the columns of the cell under columns';
   if (first.psap !== row.psap)
@@ -148,7 +147,7 @@ function chooseText(path: string, settings: CellTableSettings): string {
 export function readCellTable(
   path: string,
   settings: CellTableSettings,
-  around: Surroundings,
+  around: TableContext,
   report: FileReport,
 ): CellFile | undefined {
   const text = chooseText(path, settings);
@@ -156,7 +155,7 @@ export function readCellTable(
   if (lines > MAX_TABLE_LINES) return void report.add('fault', `the file has more than ${MAX_TABLE_LINES} lines`);
   const header = findHeader(text, settings);
   if (!header) {
-    const example = 'such as mcc,mnc,area,cell,psap; name other headings under columns';
+    const example = 'such as mcc,mnc,tac,cell,psap; name other headings under columns';
     return void report.add('fault', `there is no header in the first ${MAX_TITLE_LINES + 1} lines, ${example}`, {
       line: 1,
     });
@@ -164,14 +163,14 @@ export function readCellTable(
   const columns = report.attempt(header, () => columnsOf(header.headings));
   if (!columns) return undefined;
   const cells = new CellTable(lines, columns.identity.listsLacs);
-  const doubts = new Map<string, { cause: string; line: number; count: number }>();
+  const warnings = new Map<string, { cause: string; line: number; count: number }>();
   let [needsAreas, cdma, line] = [false, 0, 0];
   let country: number | undefined;
 
   const warn: Warn = (topic, cause) => {
-    const doubt = doubts.get(topic) ?? { cause, line, count: 0 };
-    doubts.set(topic, doubt);
-    doubt.count++;
+    const warning = warnings.get(topic) ?? { cause, line, count: 0 };
+    warnings.set(topic, warning);
+    warning.count++;
   };
   const add = (row: CsvRow): void => {
     checkShape(row, header, columns.position.latitude[0]);
@@ -197,8 +196,8 @@ export function readCellTable(
   }
   const unread = columns.unread.finding();
   if (unread) report.sumUp(unread.cause, header, unread.isFault ? 'fault' : 'warning');
-  for (const doubt of doubts.values()) {
-    report.sumUp(`${doubt.cause}${doubt.count > 1 ? ` (${doubt.count} rows are like this)` : ''}`, doubt);
+  for (const warning of warnings.values()) {
+    report.sumUp(`${warning.cause}${warning.count > 1 ? ` (${warning.count} rows are like this)` : ''}`, warning);
   }
   if (cdma > 0) report.sumUp(`${cdma} CDMA rows are left out, since calls are routed by 3GPP cells alone`);
   if (cells.size === 0 && !report.hasFaults) report.add('fault', 'the table has no usable row');

@@ -8,7 +8,7 @@ import {
   parseCellPattern,
   type Radio,
 } from '../location/cell.js';
-import { AreaColumns, isLac } from './cell-areas.js';
+import { TacColumns, isLac } from './cell-tacs.js';
 import { type Column, type ColumnSettings, Headings } from './cell-headings.js';
 import { type Identity, Stations } from './cell-stations.js';
 import { type Fields, readCode, readPart, readPlmn, readRadio, valueOf } from './cell-values.js';
@@ -22,12 +22,12 @@ const NOTATION = /^(?:\d{3}-|(?:GSM|UMTS|LTE|NR)[: ])/i;
 export class CellIdentity {
   readonly area: Column | undefined;
   readonly stations: Stations;
-  private readonly areas: AreaColumns;
+  private readonly areas: TacColumns;
   private readonly radio: Column | undefined;
   private readonly mcc: Column | undefined;
   private readonly mnc: Column | undefined;
   private readonly plmn: Column | undefined;
-  /** Cells are told apart without the area, and its heading is not one of the usual ones. */
+  /** Cells are told apart without the TAC, and its heading is not one of the usual ones. */
   private readonly areaIsExtra: boolean;
 
   constructor(private readonly headings: Headings) {
@@ -38,7 +38,7 @@ export class CellIdentity {
     this.plmn = headings.pick('plmn');
     this.stations = new Stations(headings, this.radio !== undefined);
     this.areaIsExtra = this.stations.cell !== undefined && headings.candidates('area')[0]?.secondChoice === true;
-    this.areas = new AreaColumns(headings, !this.areaIsExtra);
+    this.areas = new TacColumns(headings, !this.areaIsExtra);
     this.area = this.areas.first;
     if (!this.mcc !== !this.mnc) refuse('the columns mcc and mnc go together');
   }
@@ -53,7 +53,7 @@ export class CellIdentity {
     return [this.radio, this.mcc, this.mnc, this.plmn, ...this.placeColumns].flatMap((one) => one ?? []);
   }
 
-  /** Those for the area, the station and the cell. */
+  /** Those for the TAC, the station and the cell. */
   get placeColumns(): Column[] {
     return [this.area, this.areas.twin, ...this.stations.columns].flatMap((one) => one ?? []);
   }
@@ -68,7 +68,7 @@ export class CellIdentity {
     return this.radio && name ? readRadio(this.radio, name) : undefined;
   }
 
-  /** What a row of a cell table claims: a cell, a station or an area. */
+  /** What a row of a cell table claims: a cell, a station or a TAC. */
   keyOf(fields: Fields, warn: Warn, mayBeNotes = this.stations.mayBeNotes): CellKey | 'CDMA' {
     const radio = this.radioOf(fields);
     if (radio === 'CDMA') return radio;
@@ -79,13 +79,13 @@ export class CellIdentity {
     const { stations } = this;
     const identity: Identity =
       area !== undefined && mayBeNotes
-        ? (orWarn(warn, 'station', 'the row claims its whole area', () => stations.read(fields, radio, warn)) ?? {
+        ? (orWarn(warn, 'station', 'the row claims its whole TAC', () => stations.read(fields, radio, warn)) ?? {
             radio,
             id: undefined,
           })
         : stations.read(fields, radio, warn);
-    if (area === undefined && identity.id === undefined) refuse('the row names neither an area nor a cell');
-    if (area === undefined && radio === 'GSM') refuse('a GSM cell needs its area');
+    if (area === undefined && identity.id === undefined) refuse('the row names neither a TAC nor a cell');
+    if (area === undefined && radio === 'GSM') refuse('a GSM cell needs its LAC');
     if (area === undefined && radio === 'UMTS' && !stations.exist && (identity.id ?? 0) < CELLS_PER_RNC)
       warn('rnc', 'a 3G cell with a CI of 16 bits needs its LAC or its RNC, and is taken to be of RNC 0');
     return { mcc, mnc, area, radio: identity.radio, id: identity.id, span: identity.span };
@@ -101,7 +101,7 @@ export class CellIdentity {
       /^[en]cgi$/.test(this.stations.cell?.name ?? '') && GLOBAL_IDENTITY.test(text) ? undefined : parseCell(text);
     if (typed) return { ...typed, radio: key.radio ?? typed.radio };
     const { mcc, mnc, area, id, span } = key;
-    if (area === undefined) return refuse('a phone reports its area too; add a column tac or lac');
+    if (area === undefined) return refuse('a phone reports its TAC or LAC too; add a column tac or lac');
     if (id === undefined || span) return refuse('the row names no single cell; add a column for the cell');
     const network = valueOf(fields, this.plmn) || (this.headings.settings.plmn ?? '');
     const digits = this.mnc ? /^\d*/.exec(valueOf(fields, this.mnc))?.[0] : network.replace(/\D/g, '').slice(3);
@@ -131,7 +131,7 @@ export class CellIdentity {
     const pattern = NOTATION.test(text) ? parseCellPattern(text) : undefined;
     if (!pattern?.area || isRange(pattern)) return undefined;
     if (cell.radix === 'decimal' && /^[\d-]+$/.test(text) && !/-0\d*-\d+$|-0\d+$/.test(text.slice(4))) {
-      warn('notation', `${cell.heading} ${show(text)} is read as MCC-MNC-area-cell in hex, whatever the radix`);
+      warn('notation', `${cell.heading} ${show(text)} is read as MCC-MNC-TAC-cell in hex, whatever the radix`);
     }
     const [mcc = 0, mnc = 0] = pattern.plmn.split('-').map(Number);
     return { mcc, mnc, radio: radio ?? pattern.radio, area: pattern.area.from, id: pattern.id?.from };
@@ -140,7 +140,7 @@ export class CellIdentity {
   private areaOf(fields: Fields, radio: Radio | undefined, warn: Warn): number | undefined {
     const most = LARGEST[radio ?? 'NR'].area;
     if (!this.areaIsExtra) return readPart(fields, this.areas.of(fields, radio), most);
-    return orWarn(warn, 'area', 'the cell matches in any area', () =>
+    return orWarn(warn, 'area', 'the cell matches in any TAC', () =>
       readPart(fields, this.areas.of(fields, radio), most),
     );
   }

@@ -58,7 +58,7 @@ export function readInteger(column: Column, text: string, radix: Radix | undefin
   return refuseValue(column, text, `is above the largest possible, ${most.toString(radix === 'hex' ? 16 : 10)}`);
 }
 
-/** An empty field is a fault and `*` means any, so that a value lost by accident does not claim a whole area. */
+/** An empty field is a fault and `*` means any, so that a value lost by accident does not claim a whole TAC. */
 export function readPart(fields: Fields, column: Column | undefined, most: number): number | undefined {
   const plain = column?.radix === 'decimal' ? plainDigits(fields[column.index]) : NaN;
   if (plain <= most) return plain;

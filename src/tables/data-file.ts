@@ -23,7 +23,7 @@ export function refuse(cause: string): never {
   throw new Unreadable(cause);
 }
 
-/** Takes a doubt about a row. Of those with one topic, the first is enough. */
+/** Takes a warning about a row. Of those with one topic, the first is enough. */
 export type Warn = (topic: string, cause: string) => void;
 
 /** For what a row can do without: a refusal becomes a warning that ends with its effect. */

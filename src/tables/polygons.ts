@@ -48,7 +48,7 @@ export function nestRings(rings: readonly Ring[], context: RingContext): Polygon
 function checkHoles([outer = [], ...holes]: Polygon, context: RingContext): boolean {
   if (holes.length === 0) return true;
   const shape = new BandedPolygon([outer]);
-  let sound = true;
+  let valid = true;
   for (const hole of holes) {
     const { inside, outside } = sides(hole, shape);
     const fits = ringArea(hole) < shape.size;
@@ -57,10 +57,10 @@ function checkHoles([outer = [], ...holes]: Polygon, context: RingContext): bool
     else {
       const effect = 'it counts as a part of the area, and any ring that lies within a part as its hole';
       context.warn(`${nameRing(hole)} is given as a hole, but lies outside its polygon; ${effect}`);
-      sound = false;
+      valid = false;
     }
   }
-  return sound;
+  return valid;
 }
 
 /** Polygons that are given as their outer ring and then their holes. */
@@ -71,6 +71,6 @@ export function readPolygons(values: readonly unknown[], context: RingContext): 
     const rings = given.map((one) => readRing(one, context)).filter((ring) => ring !== undefined);
     return rings.length > 0 ? [rings] : [];
   });
-  const sound = polygons.map((polygon) => checkHoles(polygon, context)).every(Boolean);
-  return sound ? polygons : nestRings(polygons.flat(), { ...context, warn: () => undefined });
+  const valid = polygons.map((polygon) => checkHoles(polygon, context)).every(Boolean);
+  return valid ? polygons : nestRings(polygons.flat(), { ...context, warn: () => undefined });
 }

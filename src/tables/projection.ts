@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import type Proj4 from 'proj4';
-import { uncheckedPart } from './checked-systems.js';
+import { uncheckedPart } from './checked-projections.js';
 import { type FileReport, show } from './data-file.js';
 import { reprojectAdvice } from './feature.js';
 import { FileError } from './text-file.js';

@@ -3,7 +3,7 @@ import { ringArea } from '../location/area-index.js';
 import { parseDecimal } from '../location/coordinates.js';
 import { refuse, show } from './data-file.js';
 
-/** Where the reader of one feature takes its doubts, and what it advises for coordinates that are not degrees. */
+/** Where the reader of one feature sends its warnings, and what it advises for coordinates that are not degrees. */
 export interface RingContext {
   readonly reproject: string;
   warn(cause: string): void;

@@ -39,7 +39,7 @@ function pairs(rows: readonly Row[], groupOf: (row: Row) => string): [Row, Row][
 /** Judges the columns that nothing reads by their values: under any heading, one may be part of the cell's identity. */
 export class UnreadColumns {
   private readonly rows: Row[] = [];
-  /** Those with `*` in a row for a whole area or station. A note would be left empty. */
+  /** Those with `*` in a row for a whole TAC or station. A note would be left empty. */
   private readonly starred = new Set<Column>();
 
   constructor(
@@ -74,7 +74,7 @@ export class UnreadColumns {
     const hasNumbers = (column: Column): boolean => this.valuesIn(column).some((text) => INTEGER.test(text));
     return {
       columns: this.columns.filter((column) => isLikely(column) || hasNumbers(column)),
-      effect: `each row claims its whole ${exist ? 'station' : 'area'}`,
+      effect: `each row claims its whole ${exist ? 'station' : 'TAC'}`,
     };
   }
 

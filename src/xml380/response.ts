@@ -4,7 +4,7 @@ import { contentType, negotiateVersion } from './version.js';
 
 /**
  * Gives a response the body in the version that the request asks for, and the P-Asserted-Identity that a phone checks
- * against the Path of its registration before it believes the body.
+ * against the Path of its registration before it trusts the body.
  */
 export function withAlternativeService(
   response: Response,

@@ -114,7 +114,7 @@ describe('faults', () => {
       'c.yaml:2: http.listen: port 5060 is already taken by pcscf.listen[1]',
     ],
     ['pcscf: { policy: { notOffered: [{}] } }', 'name at least one of services, access and cells'],
-    ['pcscf: { policy: { notOffered: [{ cells: [001-01-0009..0001] }] } }', 'is not a cell, an area or a range'],
+    ['pcscf: { policy: { notOffered: [{ cells: [001-01-0009..0001] }] } }', 'is not a cell, a TAC or a range'],
     [
       'ecscf: { defaultPsap: ["sip:[2001:db8::1]"] }',
       'ecscf.defaultPsap[0]: ecscf.listen has no listener of this transport',

@@ -134,7 +134,7 @@ describe('refuseTel', () => {
 
   test('without a decision gives 380 to 112, and refuses no other number, since it may be an emergency', async () => {
     const world = Object.assign(await startReplay({ configure: refusingTel('all') }), { expectsExceptions: true });
-    const spy = vi.spyOn(Pcscf.prototype, 'judge').mockImplementation(() => expect.unreachable());
+    const spy = vi.spyOn(Pcscf.prototype, 'decideAtEdge').mockImplementation(() => expect.unreachable());
     onTestFinished(() => spy.mockRestore());
     expect(await world.server.offer('call', dialling('tel:112'))).toMatch(/SIP\/2.0 380 .*<urn:service:sos>/s);
     expect(await world.server.offer('call', dialling('tel:140'))).toContain('|proxy|');
@@ -152,13 +152,13 @@ describe('when our own code throws', () => {
   }
 
   test('in the decision, an emergency call is proxied as ever', async () => {
-    const world = await startBroken(Pcscf.prototype, 'judge');
+    const world = await startBroken(Pcscf.prototype, 'decideAtEdge');
     await world.server.play('call');
     expect(world.eventsOf('exception')).toMatchObject([{ callId: 'call' }]);
   });
 
   test('in the decision, a call that the P-CSCF has not taken still gets a 380', async () => {
-    const world = await startBroken(Pcscf.prototype, 'judge', { run: 'silence' });
+    const world = await startBroken(Pcscf.prototype, 'decideAtEdge', { run: 'silence' });
     expect(await world.server.offer('silence', undefined, 1)).toMatch(/SIP\/2.0 380 .*<type>emergency<\/type>/s);
   });
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { applyEmbedded, readEmbedded } from '../../src/ecscf/embedded.js';
+import { applyEmbedded, readEmbedded } from '../../src/ecscf/embedded-headers.js';
 import { fromContacts } from '../../src/emergency/psap.js';
 import { Response } from '../../src/sip/message/message.js';
 import { invite as request, MIXED, multipart, part, pidf, pidfPart, point, SEEDED } from '../location/samples.js';

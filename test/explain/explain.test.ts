@@ -69,7 +69,7 @@ describe('explain', () => {
     [{ request: 'hello' }, 'no SIP request line'],
     [{ request: REQUEST.replace('<tel:112>', '<tel:112>;tag=2') }, 'within a call'],
     [{ number: 'one one two' }, 'neither a number nor a URI'],
-    [{ cell: '999-70' }, 'MCC-MNC-area-cell'],
+    [{ cell: '999-70' }, 'MCC-MNC-TAC-cell'],
     [{ latitude: 150.9, longitude: -34.4 }, 'in that order'],
     [{ latitude: 48 }, 'in that order'],
   ])('refuses %j', (question, cause) => {

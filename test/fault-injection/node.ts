@@ -31,7 +31,7 @@ export class Node {
     const recording = new Recording(() => config, clock, this.log);
     const store = await this.#openStore(clock);
     // Without a store, the leases of ESQKs have a file of their own.
-    const keyLeases = store || !config.lrf ? undefined : await this.#openFile(clock, `/${name}.esqk`);
+    const esqkLeases = store || !config.lrf ? undefined : await this.#openFile(clock, `/${name}.esqk`);
     const observe = (role, event) => {
       if (!clock.alive) return;
       scene.observe(role, event);
@@ -40,7 +40,7 @@ export class Node {
     const secret = 'the secret of the simulation';
     const roles = new Roles(config, {
       store,
-      keyLeases,
+      esqkLeases,
       clock,
       network,
       dns: simDns(),

@@ -37,7 +37,7 @@ export async function startBench(options = {}, cleanup = afterTest) {
         () => `${pattern} in:\n${story()}`,
         () => pattern.exec(story()),
       ),
-    command: (text) => lab.world.desk.command(text),
+    command: (text) => lab.world.callTaker.command(text),
     async newHandset(changes = {}) {
       const phone = new Handset({ pcscf: lab.pcscfOnLoopback, subscriber: lab.simulated, located: true, ...changes });
       cleanup(() => phone.stop());

@@ -87,7 +87,7 @@ describe('a cell that is listed by its station', () => {
     ['tac,基站号,cell id,psap\n7,100,1,a\n7,101,2,b\n7,*,*,a', 'nothing reads "基站号"'],
     ['tac,Knoten,cell id,psap\n7,100,1,a\n7,101,1,a', 'nothing reads "Knoten"'],
     ['tac,enb,sector,Celda,psap\n7,100,1,0,a\n7,100,2,1,b', 'nothing reads "Celda"'],
-    ['Area,TrackingArea,eci,psap\n3,7,25602,a', 'both "Area" and "TrackingArea" could be the area'],
+    ['Area,TrackingArea,eci,psap\n3,7,25602,a', 'both "Area" and "TrackingArea" could be the TAC or LAC'],
     ['lac,tac,eci,psap\n500,7,25602,a', 'add a column radio, or name one in columns.area'],
     ['tac,enb,cell id,psap\n7,100,A,a', "is a name and not the cell's number"],
     ['tac,gnb,gnb id length,cell id,psap\n7,100,21,2,a', 'is not a number of bits from 22 to 32'],
@@ -109,7 +109,7 @@ describe('a cell that is listed by its station', () => {
   });
 
   it.each([
-    ['tac,Knoten,Sektor,psap\n7,100,2,a', 'nothing reads "Knoten", "Sektor", and each row claims its whole area'],
+    ['tac,Knoten,Sektor,psap\n7,100,2,a', 'nothing reads "Knoten", "Sektor", and each row claims its whole TAC'],
     ['tac,enb,sector,Celda,psap\n7,100,2,12,a', 'nothing reads "Celda", and "sector" is taken'],
     ['tac,enb,local cell id,Kennung,psap\n7,100,0,1,a\n7,100,1,2,b', 'nothing reads "Kennung"'],
     ['tac,Nodo,cell id,psap\n7,100,1,a\n7,101,2,b', 'nothing reads "Nodo"'],
@@ -128,13 +128,13 @@ describe('a cell that is listed by its station', () => {
       'tac,enb,cell id,sector,psap\n7,100,12,2,a\n7,100,13,3,a',
       'cell id is used; name the one that is part of the cell identity in columns.localCell (2 rows',
     ],
-    ['lac,rnc,psap\n7,RNC_WIEN,a', 'is not a whole number; the row claims its whole area'],
+    ['lac,rnc,psap\n7,RNC_WIEN,a', 'is not a whole number; the row claims its whole TAC'],
     ['tac,gnb,sector,psap\n7,100,1,a', 'set gnbIdLength'],
-    ['tac,enb,sector,psap\n7,100,A,a', 'the row claims its whole area'],
-    ['cell,psap\n001-01-100-2,a', 'is read as MCC-MNC-area-cell in hex'],
-    ['eci,Tracking Area,psap\n25602,north,a', 'the cell matches in any area'],
+    ['tac,enb,sector,psap\n7,100,A,a', 'the row claims its whole TAC'],
+    ['cell,psap\n001-01-100-2,a', 'is read as MCC-MNC-TAC-cell in hex'],
+    ['eci,Tracking Area,psap\n25602,north,a', 'the cell matches in any TAC'],
     ['eci,Site Lat,Site Lon,psap\n25602,tbd,tbd,a', 'the row is used without coordinates'],
-    ['tac,Ort,lat,lon\n7,x,48.5,16.5\n7,y,48.6,16.6', 'has other coordinates for this area'],
+    ['tac,Ort,lat,lon\n7,x,48.5,16.5\n7,y,48.6,16.6', 'has other coordinates for this TAC'],
   ])('loads with a warning from %j', (csv, message) => {
     const { config, messages } = open(csv);
     expect([config !== undefined, messages]).toEqual([true, [expect.stringContaining(message)]]);

@@ -3,7 +3,7 @@ import { withoutVisualSeparators } from '../../sip/message/uri.js';
 import * as value from '../values.js';
 import { flag, listOf, mapOf, orJust, section, written } from '../values.js';
 
-export const MAX_POOL_KEYS = 10_000;
+export const MAX_POOL_ESQKS = 10_000;
 
 export function parseHttpUrl(text: string): URL | undefined {
   const url = /^https?:\/\/[!-~]+$/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
@@ -42,19 +42,19 @@ export const locationServer = section({
   keyClients: listOf(value.addressOrRange).default([]),
 });
 
-function parseKeys(text: string): string[] | undefined {
+function parseEsqks(text: string): string[] | undefined {
   const [first = '', last = first, ...more] = text.split('..').map(withoutVisualSeparators);
   const count = Number(last) - Number(first) + 1;
-  const sound = [first, last].every((one) => /^\+[1-9]\d{2,14}$/.test(one)) && first.length === last.length;
-  if (!sound || more.length > 0 || count < 1 || count > MAX_POOL_KEYS) return undefined;
+  const isValid = [first, last].every((one) => /^\+[1-9]\d{2,14}$/.test(one)) && first.length === last.length;
+  if (!isValid || more.length > 0 || count < 1 || count > MAX_POOL_ESQKS) return undefined;
   return Array.from({ length: count }, (_, index) => `+${Number(first) + index}`);
 }
 
 export const keys = listOf(
-  written(`a global number or a range of at most ${MAX_POOL_KEYS}, such as +12025110100..+12025110199`, parseKeys),
+  written(`a global number or a range of at most ${MAX_POOL_ESQKS}, such as +12025110100..+12025110199`, parseEsqks),
 )
   .transform((ranges) => [...new Set(ranges.flat())])
-  .refine(({ length }) => length <= MAX_POOL_KEYS, `a pool holds at most ${MAX_POOL_KEYS} keys`);
+  .refine(({ length }) => length <= MAX_POOL_ESQKS, `a pool holds at most ${MAX_POOL_ESQKS} ESQKs`);
 
 export type LostConfig = z.output<typeof lost>;
 export type LocationServerConfig = z.output<typeof locationServer>;

@@ -1,5 +1,5 @@
 import { uint } from './link.js';
-import { bytesOf, packetsOf, type Piece, runsOf } from './pieces.js';
+import { bytesOf, packetsOf, type Fragment, runsOf } from './reassembly.js';
 
 export const PROTOCOL = { ipv4: 4, tcp: 6, udp: 17, ipv6: 41, gre: 47, esp: 50 };
 
@@ -71,7 +71,7 @@ export function readIp(bytes: Buffer, { packets, seconds, cut }: Origin): IpPack
 interface Waiting {
   readonly first: IpPacket;
   /** By offset. */
-  readonly pieces: Map<number, Piece>;
+  readonly pieces: Map<number, Fragment>;
   received: number;
   length?: number;
   cut?: Cut | undefined;
@@ -93,7 +93,7 @@ export class Fragments {
     const earlier = this.waiting.get(key);
     const isStale = earlier && Math.abs(packet.seconds - earlier.first.seconds) > REASSEMBLY_S;
     if (earlier && (isStale || earlier.pieces.get(offset)?.bytes.equals(bytes) === false)) this.release(key, earlier);
-    const partial = this.waiting.get(key) ?? { first: packet, pieces: new Map<number, Piece>(), received: 0 };
+    const partial = this.waiting.get(key) ?? { first: packet, pieces: new Map<number, Fragment>(), received: 0 };
     if (partial.pieces.has(offset)) return;
     this.waiting.set(key, partial);
     partial.pieces.set(offset, { offset, bytes, packets });

@@ -1,7 +1,7 @@
 import ipaddr from 'ipaddr.js';
 import { formatHostPort } from '../../sip/address.js';
 import { parseMessage } from '../../sip/message/parse.js';
-import type { Found, Reading } from '../reading.js';
+import type { FoundRequest, ReadResult } from '../read-result.js';
 import { counted } from '../wording.js';
 import { framesOf } from './frames.js';
 import { Fragments, type IpPacket, type Origin, PROTOCOL, readIp, withoutExtensions } from './ip.js';
@@ -34,7 +34,7 @@ class Dissector {
   readonly fragments = new Fragments((packet) => this.upperLayer(packet));
   private depth = 0;
 
-  constructor(private readonly found: (found: Found) => void) {}
+  constructor(private readonly found: (found: FoundRequest) => void) {}
 
   ip(bytes: Buffer, origin: Origin): void {
     const packet = readIp(bytes, origin);
@@ -91,7 +91,7 @@ class Dissector {
 }
 
 /** Finds the SIP requests in a pcap or pcapng file. Those over TCP come last. */
-export function readCapture(file: Buffer, found: (found: Found) => void): Reading {
+export function readCapture(file: Buffer, found: (found: FoundRequest) => void): ReadResult {
   const dissector = new Dissector(found);
   const unknownLinks = new Set<number>();
   const gaps: string[] = [];

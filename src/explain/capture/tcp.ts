@@ -1,7 +1,7 @@
 import { declaredLength, parseHead } from '../../sip/message/parse.js';
 import type { Cut, IpPacket } from './ip.js';
 import { uint } from './link.js';
-import { bytesOf, packetsOf, type Piece, type Run, runsOf } from './pieces.js';
+import { bytesOf, packetsOf, type Fragment, type ContiguousRun, runsOf } from './reassembly.js';
 
 const SYN = 2;
 const LONGEST_START_LINE = 2100;
@@ -22,7 +22,7 @@ interface Stream {
   readonly sample: IpPacket;
   /** The sequence number that offsets count from. */
   readonly base: number;
-  readonly pieces: Piece[];
+  readonly pieces: Fragment[];
   /** By the offset at which a segment breaks off. */
   readonly cuts: Map<number, Cut>;
 }
@@ -48,7 +48,7 @@ function lengthOfMessage(bytes: Buffer, start: number): number {
   return Infinity;
 }
 
-function* messagesIn(run: Run, { sample, cuts }: Stream): Iterable<Segmented> {
+function* messagesIn(run: ContiguousRun, { sample, cuts }: Stream): Iterable<Segmented> {
   const bytes = bytesOf(run);
   const startOf = (index: number): number => (run.pieces[index]?.offset ?? Infinity) - run.start;
   for (let start = findStart(bytes, 0), first = 0; start >= 0;) {

@@ -2,8 +2,8 @@ import { readAccessPlaces } from '../../location/access-places.js';
 import { readGeolocation } from '../../location/geolocation.js';
 import type { Request } from '../../sip/message/message.js';
 import { declaredLength, parseHead } from '../../sip/message/parse.js';
-import type { Found } from '../reading.js';
-import { hasBrokenLocation, whyBodyIsCut } from './wholeness.js';
+import type { FoundRequest } from '../read-result.js';
+import { hasBrokenLocation, whyBodyIsCut } from './truncation.js';
 
 // ngrep prints a dot for a line end, a tab and each byte beyond ASCII. While this file decides which a dot was, it is
 // a DOT, which no printed text holds. Every step keeps the length, so Content-Length still shows whether all is there.
@@ -96,7 +96,10 @@ function findFlaw(request: Request, hasEnded: boolean, mark: string | undefined)
 }
 
 /** One request as ngrep has printed it. `mark` stands for each byte that cannot be printed; with -x none does. */
-export function readDotted(printed: string, mark: string | undefined): Pick<Found, 'request' | 'flaw'> | undefined {
+export function readDotted(
+  printed: string,
+  mark: string | undefined,
+): Pick<FoundRequest, 'request' | 'flaw'> | undefined {
   const text = mark === undefined ? printed : restore(printed, mark);
   const { message: request, end } = parseHead(text) ?? parseHead(text.replace(/(SIP\/2\.0)[^]*/, '$1')) ?? {};
   if (request?.kind !== 'request' || end === undefined) return undefined;

@@ -1,6 +1,6 @@
-import type { Found, Reading } from '../reading.js';
+import type { FoundRequest, ReadResult } from '../read-result.js';
 import { readDotted } from './ngrep-dots.js';
-import { startLines } from './wholeness.js';
+import { startLines } from './truncation.js';
 
 /** `T 2026/01/31 12:00:00.000001 a:1 -> b:2 [AP] +id@offset:length #7`. With -W single the payload follows. */
 const PACKET_LINE =
@@ -112,7 +112,7 @@ function flowsOf(packets: readonly Packet[], payloadOf: (packet: Packet) => stri
 }
 
 /** The requests in the output of ngrep, with any of -W normal, byline, single and none, or -x. */
-export function readNgrep(output: string, found: (found: Found) => void): Reading {
+export function readNgrep(output: string, found: (found: FoundRequest) => void): ReadResult {
   const packets = packetsIn(output);
   const { isHex, payloadOf } = layoutOf(packets);
   for (const { first, text, starts } of flowsOf(packets, payloadOf)) {

@@ -1,9 +1,9 @@
 import type { Request } from '../../sip/message/message.js';
 import { declaredLength, parseHead, parseMessage } from '../../sip/message/parse.js';
 import { QuestionError } from '../question-error.js';
-import type { Found, Reading } from '../reading.js';
+import type { FoundRequest, ReadResult } from '../read-result.js';
 import { quoted } from '../wording.js';
-import { hasBrokenLocation, startLines, whyBodyIsCut } from './wholeness.js';
+import { hasBrokenLocation, startLines, whyBodyIsCut } from './truncation.js';
 
 const MAX_REQUEST_TEXT = 1024 * 1024;
 /** Trailing white space is lost in a paste. */
@@ -18,7 +18,7 @@ const TCPDUMP_PACKET = /^(?:(?:[\d-]{10} )?[\d:]+\.\d+ (?:\S+ +){0,2}IP6? |IP6? 
 /** tcpdump -A prints a packet's own headers before the message, mostly as dots. */
 const PACKET_BYTES = /^[E`].*\.\..*\.\./;
 
-type Read = Pick<Found, 'request' | 'flaw' | 'doubt'>;
+type Read = Pick<FoundRequest, 'request' | 'flaw' | 'warning'>;
 
 const ESCAPES: Readonly<Partial<Record<string, string>>> = { r: '\r', n: '\n', t: '\t' };
 
@@ -105,7 +105,7 @@ function judgeOpenEnd(request: Request, endsInMidLine: boolean): Omit<Read, 'req
   if (!request.has('via')) return {};
   return endsInMidLine || !['from', 'to', 'call-id', 'cseq'].every((name) => request.has(name))
     ? { flaw: 'it ends within its headers; if it is whole, end it with an empty line' }
-    : { doubt: 'no empty line ends its headers, so more of them may have followed' };
+    : { warning: 'no empty line ends its headers, so more of them may have followed' };
 }
 
 function readRequest(text: string, requestLine: string, prefix: string): Read | undefined {
@@ -145,7 +145,7 @@ export function readExact(bytes: Buffer): Request | undefined {
  * The requests in a text as people have one: cut from a log or a mail, with any line ends, and with a Content-Length
  * that is missing or no longer true.
  */
-export function readPasted(text: string, found: (found: Found) => void): Reading {
+export function readPasted(text: string, found: (found: FoundRequest) => void): ReadResult {
   const starts = startLines(text);
   if (starts.length > 0 && !starts.some((start) => start[1]))
     throw new QuestionError('this is a SIP response; give the request');

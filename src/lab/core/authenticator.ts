@@ -4,7 +4,7 @@ import type { Params } from '../../sip/message/syntax.js';
 import type { SequenceNumbers } from '../aka/sequence-numbers.js';
 import { drawVector, RAND_OCTETS, readAuts } from '../aka/vectors.js';
 import { digestResponse } from '../user-agent/digest.js';
-import { Recent } from '../recent.js';
+import { BoundedMap } from '../bounded-map.js';
 import { LAB_PASSWORD, type Subscriber } from './subscribers.js';
 
 const NONCE_LIFETIME_MS = 4 * 60_000;
@@ -33,7 +33,7 @@ function isPrivateIdentity(name: string, { user, sim }: Subscriber): boolean {
 
 /** Challenges each REGISTER, by AKAv1-MD5 (RFC 3310) or by digest. A challenge takes one answer. */
 export class Authenticator {
-  private readonly pending = new Recent<Pending>(MAX_CHALLENGES);
+  private readonly pending = new BoundedMap<Pending>(MAX_CHALLENGES);
 
   constructor(
     private readonly clock: Clock,

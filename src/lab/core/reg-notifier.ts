@@ -3,7 +3,7 @@ import type { Request } from '../../sip/message/message.js';
 import { parseParameterized } from '../../sip/message/syntax.js';
 import { escapeXml, xmlDocument } from '../../sip/message/xml-text.js';
 import type { ProxyContext } from '../../sip/proxy/context.js';
-import { Recent } from '../recent.js';
+import { BoundedMap } from '../bounded-map.js';
 
 const LONGEST_EXPIRES_S = 600_000;
 const MAX_SUBSCRIPTIONS = 256;
@@ -31,7 +31,7 @@ function reginfo(version: number, { identities, contacts }: RegistrationState): 
 
 /** A phone subscribes to its own registration (RFC 3680). Each SUBSCRIBE gets one NOTIFY; changes get none. */
 export class RegNotifier {
-  private readonly subscriptions = new Recent<{ dialog: Dialog; version: number; state: () => RegistrationState }>(
+  private readonly subscriptions = new BoundedMap<{ dialog: Dialog; version: number; state: () => RegistrationState }>(
     MAX_SUBSCRIPTIONS,
   );
 

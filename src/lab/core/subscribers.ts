@@ -30,6 +30,6 @@ export const FRIEND = subscriber('001010000000122', '+12025550122');
 export const VISITOR = subscriber('234150000000133', '+447700900133', 'ims.mnc015.mcc234.3gppnetwork.org');
 export const SOFTPHONE = subscriber('softphone', '+12025550144');
 /** The registrar does not know this one. */
-export const STRANGER = subscriber('001010000000199', '+12025550199');
+export const UNKNOWN_SUBSCRIBER = subscriber('001010000000199', '+12025550199');
 
 export const SUBSCRIBERS = [CALLER, FRIEND, VISITOR, SOFTPHONE];

@@ -43,7 +43,7 @@ const tbcd = (digits: string): string =>
   digits.replace(/(.)(.?)/g, (_, low: string, high: string) => (high || 'f') + low);
 const hex = (value: number, digits: number): string => value.toString(16).padStart(digits, '0');
 
-/** With its area, as type 0, 130 or 137. */
+/** With its TAC or LAC, as type 0, 130 or 137. */
 export function userLocation({ plmn, area, id, radio }: Cell): Buffer | undefined {
   const [mcc = '', mnc = ''] = plmn.split('-');
   const network = tbcd(mcc + (mnc[2] ?? 'f') + mnc.slice(0, 2));

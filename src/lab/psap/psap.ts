@@ -1,14 +1,14 @@
 import type { Address } from '../../sip/address.js';
 import type { Request } from '../../sip/message/message.js';
 import type { ServerTransaction } from '../../sip/transaction/server.js';
-import type { Manner } from '../user-agent/answering.js';
+import type { AnswerOptions } from '../user-agent/answering.js';
 import { ALL_CODECS, MediaSession } from '../audio/media-session.js';
 import { describeLocation } from '../narration.js';
 import { METHODS, type Session } from '../user-agent/session.js';
 import { type Call, UserAgent } from '../user-agent/user-agent.js';
 
 /** What the lab's answering points have in common. */
-export interface Switchboard {
+export interface PsapBackend {
   /** How the next call is met: `progress` begins with a 183 and waits for an UPDATE. */
   readonly conduct: 'answer' | 'progress' | 'refuse';
   readonly media: Address;
@@ -23,7 +23,7 @@ export interface Switchboard {
 export class Psap extends UserAgent {
   constructor(
     readonly name: string,
-    private readonly board: Switchboard,
+    private readonly board: PsapBackend,
     private readonly condition: 'alive' | 'dead' = 'alive',
   ) {
     super();
@@ -47,7 +47,7 @@ export class Psap extends UserAgent {
     return this.place(session);
   }
 
-  protected override get manner(): Manner {
+  protected override get manner(): AnswerOptions {
     return { awaitsUpdate: this.board.conduct === 'progress', say: (what) => this.board.say(this, what) };
   }
 

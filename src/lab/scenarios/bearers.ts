@@ -6,7 +6,7 @@ import { Phone } from '../phone/phone.js';
 import type { PolicyServerOptions } from '../policy/network.js';
 import { Pcf } from '../policy/pcf.js';
 import { Pcrf } from '../policy/pcrf.js';
-import type { Scenario, Stage, StartRoles } from './stage.js';
+import type { Scenario, ScenarioRunner, StartRoles } from './scenario-runner.js';
 import type { Headers } from '../user-agent/user-agent.js';
 import { inCell, NORTHERN_CELL } from './routing.js';
 
@@ -27,10 +27,10 @@ const southern = (radio: 'LTE' | 'NR'): PolicyServerOptions => ({
   phoneAt: () => ({ cell: { plmn: '001-01', area: 1, id: 0xff, radio }, msisdn: MSISDN, imsi: '001010000000177' }),
 });
 
-async function startPcrf(stage: Stage): Promise<Server> {
+async function startPcrf(runner: ScenarioRunner): Promise<Server> {
   const pcrf = new Pcrf({ ...southern('LTE'), clock: systemClock, network: systemNetwork });
   await pcrf.start();
-  stage.atEnd(() => pcrf.stop());
+  runner.atEnd(() => pcrf.stop());
   const names = `originHost: pcscf.ims.test, originRealm: ims.test, destinationRealm: ${pcrf.realm}`;
   return {
     config: `rx: { peers: ["${LOOPBACK}:${pcrf.port}"], ${names} }`,
@@ -38,10 +38,10 @@ async function startPcrf(stage: Stage): Promise<Server> {
   };
 }
 
-async function startPcf(stage: Stage): Promise<Server> {
+async function startPcf(runner: ScenarioRunner): Promise<Server> {
   const pcf = new Pcf(southern('NR'));
   await pcf.start();
-  stage.atEnd(() => pcf.stop());
+  runner.atEnd(() => pcf.stop());
   return {
     config: `n5: { pcfs: ["${pcf.url}"], listen: "${LOOPBACK}:0" }`,
     hasVoiceRule: () =>
@@ -51,7 +51,7 @@ async function startPcf(stage: Stage): Promise<Server> {
   };
 }
 
-function configWith({ config }: Server, { cast }: Stage): string {
+function configWith({ config }: Server, { cast }: ScenarioRunner): string {
   const psap = (name: string): string => cast.psaps.find((one) => one.name === name)?.uri ?? '';
   return `
 pcscf:
@@ -83,25 +83,25 @@ async function becomes(isSo: () => boolean): Promise<boolean> {
 
 function scenario(
   name: string,
-  start: (stage: Stage) => Promise<Server>,
+  start: (runner: ScenarioRunner) => Promise<Server>,
   claim: Headers,
   startRoles: StartRoles,
 ): Scenario {
   return {
     title: `By the network's cell: the phone says north, the ${name} says south, and knows its number`,
     expected: ['a voice rule', `south tel:+${MSISDN}`, 'no rule left'],
-    async play(stage) {
-      const server = await start(stage);
-      const roles = await startRoles(configWith(server, stage), stage.cast.print);
-      stage.atEnd(() => roles.stop());
+    async play(runner) {
+      const server = await start(runner);
+      const roles = await startRoles(configWith(server, runner), runner.cast.print);
+      runner.atEnd(() => roles.stop());
       if (!roles.pcscf) return [`no connection to the ${name}`];
-      const phone = await stage.enter(new Phone(roles.pcscf));
-      const call = await stage.dial(phone, 'urn:service:sos', claim, new MediaSession(DISCARD, MOBILE_CODECS).offer());
+      const phone = await runner.enter(new Phone(roles.pcscf));
+      const call = await runner.dial(phone, 'urn:service:sos', claim, new MediaSession(DISCARD, MOBILE_CODECS).offer());
       const during = (await becomes(() => server.hasVoiceRule())) ? 'a voice rule' : 'no voice rule';
-      stage.say(name, `has ${during}`);
-      const answered = await stage.finish(call);
+      runner.say(name, `has ${during}`);
+      const answered = await runner.finish(call);
       const after = (await becomes(() => !server.hasVoiceRule())) ? 'no rule left' : 'a rule left';
-      stage.say(name, `has ${after} after the BYE`);
+      runner.say(name, `has ${after} after the BYE`);
       return [during, answered, after];
     },
   };

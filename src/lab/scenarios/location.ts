@@ -6,7 +6,7 @@ import { systemClock } from '../../sip/system-clock.js';
 import { Request } from '../../sip/message/message.js';
 import { xmlDocument } from '../../sip/message/xml-text.js';
 import type { PsapName } from '../configuration.js';
-import type { Scenario } from './stage.js';
+import type { Scenario } from './scenario-runner.js';
 import type { Body } from '../user-agent/user-agent.js';
 import { inCell, NORTHERN_CELL } from './routing.js';
 
@@ -31,10 +31,10 @@ function located(title: string, location: Location, expected: PsapName): Scenari
   return {
     title,
     expected: [expected],
-    async play(stage) {
-      const phone = await stage.newPhone();
+    async play(runner) {
+      const phone = await runner.newPhone();
       const headers = { ...NORTHERN_CELL, Geolocation: `<cid:${CONTENT_ID}>` };
-      return [await stage.call(phone, 'urn:service:sos', headers, withLocation(phone.sdp(), location))];
+      return [await runner.call(phone, 'urn:service:sos', headers, withLocation(phone.sdp(), location))];
     },
   };
 }
@@ -43,7 +43,7 @@ function fromCell(title: string, cell: string, expected: PsapName): Scenario {
   return {
     title,
     expected: [expected],
-    play: async (stage) => [await stage.call(await stage.newPhone(), 'urn:service:sos', inCell(cell))],
+    play: async (runner) => [await runner.call(await runner.newPhone(), 'urn:service:sos', inCell(cell))],
   };
 }
 

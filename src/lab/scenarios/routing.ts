@@ -1,5 +1,5 @@
 import type { PsapName } from '../configuration.js';
-import type { Scenario } from './stage.js';
+import type { Scenario } from './scenario-runner.js';
 import { LAB_DOMAIN } from '../core/subscribers.js';
 import type { Headers } from '../user-agent/user-agent.js';
 
@@ -14,21 +14,21 @@ function unregistered(title: string, target: string, headers: Headers, expected:
   return {
     title,
     expected: [expected],
-    play: async (stage) => [await stage.call(await stage.newPhone(), target, headers)],
+    play: async (runner) => [await runner.call(await runner.newPhone(), target, headers)],
   };
 }
 
 export const ROUTING: readonly Scenario[] = [
-  unregistered('By cell: 112 from an LTE cell in area 0001', 'tel:112', NORTHERN_CELL, 'north'),
+  unregistered('By cell: 112 from an LTE cell in TAC 0001', 'tel:112', NORTHERN_CELL, 'north'),
   unregistered(
-    'By the longest match: a 5G cell of that area with a rule of its own',
+    'By the longest match: a 5G cell of that TAC with a rule of its own',
     'urn:service:sos',
     inCell('001010000010000000FF', '3GPP-NR-TDD'),
     'south',
   ),
   unregistered('By service: 110 is the police', `sip:110@${LAB_DOMAIN};user=phone`, NORTHERN_CELL, 'police'),
   unregistered('No location: the default PSAP', 'tel:911', {}, 'default'),
-  unregistered('Failover: the PSAP of area 0002 is dead', 'urn:service:sos', inCell('0010100020000001'), 'east-backup'),
+  unregistered('Failover: the PSAP of TAC 0002 is dead', 'urn:service:sos', inCell('0010100020000001'), 'east-backup'),
   unregistered('Not served over IMS: 140, mountain rescue', 'tel:140', NORTHERN_CELL, '380'),
   unregistered('No emergency, and no registration', 'tel:+12025550123', NORTHERN_CELL, '403'),
 ];

@@ -6,7 +6,7 @@ import { liveAudio, readSdp, type Stream } from '../audio/sdp.js';
 import { Tone, TONE_HZ } from '../audio/tone.js';
 import { LOOPBACK } from '../user-agent/peer.js';
 import { Phone } from '../phone/phone.js';
-import type { Scenario, StartRoles } from './stage.js';
+import type { Scenario, StartRoles } from './scenario-runner.js';
 import { UserAgent } from '../user-agent/user-agent.js';
 
 const TOLERANCE_HZ = 20;
@@ -46,26 +46,26 @@ const codecsIn = (audio: Stream | undefined): string =>
 export const transcoding = (startRoles: StartRoles): Scenario => ({
   title: 'Transcoding: the phone has only AMR-WB, and the PSAP only G.711',
   expected: ['AMR-WB', 'the tone'],
-  async play(stage) {
+  async play(runner) {
     const [rtpengine, tone] = [new Rtpengine(), new Tone()];
     const echo = new Echo({ address: LOOPBACK, port: 0 }, (from) => from === LOOPBACK);
-    stage.atEnd(() => Promise.all([rtpengine.stop(), tone.stop(), echo.stop()]));
+    runner.atEnd(() => Promise.all([rtpengine.stop(), tone.stop(), echo.stop()]));
     await Promise.all([rtpengine.start(), tone.start(systemNetwork), echo.start(systemNetwork)]);
-    const psap = await stage.enter(new G711Psap(tone));
+    const psap = await runner.enter(new G711Psap(tone));
     const roles = await startRoles(configWith(rtpengine.server, psap.uri));
-    stage.atEnd(() => roles.stop());
+    runner.atEnd(() => roles.stop());
     if (!roles.pcscf) return ['no answer from rtpengine'];
 
     const offer = new MediaSession(echo.at, MOBILE_CODECS.slice(0, 1)).offer();
-    const call = await stage.dial(await stage.enter(new Phone(roles.pcscf)), 'urn:service:sos', {}, offer);
+    const call = await runner.dial(await runner.enter(new Phone(roles.pcscf)), 'urn:service:sos', {}, offer);
     const [offered, answer] = [psap.lastInvite, call.response].map((one) => one && liveAudio(readSdp(one)));
-    if (offered?.address !== LOOPBACK || !answer) return [await stage.finish(call)];
-    stage.say('PSAP', `was offered ${codecsIn(offered)}, and took PCMA`);
-    stage.say('phone', `was answered with ${codecsIn(answer)}, and echoes`);
+    if (offered?.address !== LOOPBACK || !answer) return [await runner.finish(call)];
+    runner.say('PSAP', `was offered ${codecsIn(offered)}, and took PCMA`);
+    runner.say('phone', `was answered with ${codecsIn(answer)}, and echoes`);
     const pitch = await tone.play({ address: LOOPBACK, port: offered.port });
     const heard = pitch === undefined ? 'nothing' : `${Math.round(pitch)} Hz`;
-    stage.say('PSAP', `plays ${TONE_HZ} Hz, and hears ${heard} through rtpengine`);
-    await stage.finish(call);
+    runner.say('PSAP', `plays ${TONE_HZ} Hz, and hears ${heard} through rtpengine`);
+    await runner.finish(call);
     return [codecsIn(answer), Math.abs((pitch ?? 0) - TONE_HZ) < TOLERANCE_HZ ? 'the tone' : heard];
   },
 });

@@ -1,7 +1,7 @@
 import type { Request } from '../../sip/message/message.js';
 import { E_STN_SR } from '../configuration.js';
 import { Msc } from '../srvcc/msc.js';
-import type { Scenario } from './stage.js';
+import type { Scenario } from './scenario-runner.js';
 import { NORTHERN_CELL } from './routing.js';
 
 const INSTANCE = '+sip.instance="<urn:gsma:imei:00101000-000051-0>"';
@@ -16,27 +16,27 @@ export const TRANSFER: readonly Scenario[] = [
   {
     title: 'Handover to 2G/3G: the call survives (SRVCC, TS 24.237 A.17.3)',
     expected: ['200', 'same session, new media', 'old leg released', 'PSAP released'],
-    async play(stage) {
-      const [phone, msc] = [await stage.newPhone(), await stage.enter(new Msc(stage.cast.eatf))];
-      const psap = stage.psapOf(
-        await stage.dial(phone, 'urn:service:sos', { ...NORTHERN_CELL, Contact: `<${phone.uri}>;${INSTANCE}` }),
+    async play(runner) {
+      const [phone, msc] = [await runner.newPhone(), await runner.enter(new Msc(runner.cast.eatf))];
+      const psap = runner.psapOf(
+        await runner.dial(phone, 'urn:service:sos', { ...NORTHERN_CELL, Contact: `<${phone.uri}>;${INSTANCE}` }),
       );
       if (!psap) return ['no call'];
 
       const [reinvite, released, ended] = [psap.next('INVITE'), phone.next('BYE'), psap.next('BYE')];
-      stage.say('MSC', `sends an INVITE to the E-STN-SR ${E_STN_SR} with the phone's IMEI`);
+      runner.say('MSC', `sends an INVITE to the E-STN-SR ${E_STN_SR} with the phone's IMEI`);
       const circuit = await msc.transfer(INSTANCE);
       const [before, after] = [describeMedia(psap.lastInvite), describeMedia(await reinvite)];
-      stage.say(
+      runner.say(
         'PSAP',
         `got a re-INVITE: SDP version ${before.version} to ${after.version}, audio port ${before.port} to ${after.port}`,
       );
-      stage.say('MSC', `got ${circuit.response?.status ?? 'no answer'}`);
+      runner.say('MSC', `got ${circuit.response?.status ?? 'no answer'}`);
       const continues =
         after.session === before.session && after.version === before.version + 1 && after.port !== before.port;
       const bye = await released;
-      stage.say('phone', bye ? 'got a BYE on the old leg' : 'got no BYE');
-      stage.say('MSC', 'hangs up');
+      runner.say('phone', bye ? 'got a BYE on the old leg' : 'got no BYE');
+      runner.say('MSC', 'hangs up');
       await circuit.send('BYE');
       return [
         String(circuit.response?.status),

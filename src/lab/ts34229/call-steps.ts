@@ -5,10 +5,10 @@ import type { Direction } from '../audio/sdp.js';
 import { networkAnswers, protectedBy } from './common-steps.js';
 import { ackOfFailure, inDialog, mediaDirection, ordinaryInvite, unmet } from './requirements.js';
 import { sameProtection } from './security-requirements.js';
-import { halt, judged, type Kind, type Step, type Trial } from './trial.js';
-import { isRequest, type Seen } from './watch.js';
+import { abortTest, judged, type Kind, type Step, type TestRun } from './test-run.js';
+import { isRequest, type LoggedMessage } from './message-log.js';
 
-export type Requirement = (seen: Seen<Request>, trial: Trial) => string[];
+export type Requirement = (seen: LoggedMessage<Request>, testRun: TestRun) => string[];
 
 const NONE: Requirement = () => [];
 
@@ -16,10 +16,10 @@ const NONE: Requirement = () => [];
 export const invite = (id: string, kind: Kind, title: string, ...requirements: Requirement[]): Step => ({
   id,
   title: `Phone: ${title}`,
-  async judge(trial) {
+  async judge(testRun) {
     const isInitial = ({ method, to }: Request): boolean => method === 'INVITE' && to?.tag === undefined;
-    const seen = trial.invites.set(kind, await trial.request('INVITE', isInitial, trial.conditions.timeoutMs));
-    return judged(...requirements.map((requirement) => requirement(seen, trial)));
+    const seen = testRun.invites.set(kind, await testRun.request('INVITE', isInitial, testRun.conditions.timeoutMs));
+    return judged(...requirements.map((requirement) => requirement(seen, testRun)));
   },
 });
 
@@ -39,17 +39,17 @@ export const progress = (
 ): Step => ({
   id,
   title: `Network: ${title}`,
-  async judge(trial) {
-    const response = await trial.expect(trial.invites.get(kind), status);
-    if (status > 100) trial.dialogs.set(kind, response);
+  async judge(testRun) {
+    const response = await testRun.expect(testRun.invites.get(kind), status);
+    if (status > 100) testRun.dialogs.set(kind, response);
     return judged(check?.(response) ?? []);
   },
 });
 
 /** The CSeq that a request in a dialog must have, by the phone's requests before it. */
-function dueNumber({ watch }: Trial, seen: Seen<Request>): number {
+function dueNumber({ messageLog }: TestRun, seen: LoggedMessage<Request>): number {
   const { callId, method } = seen.message;
-  const requests = watch.all
+  const requests = messageLog.all
     .filter(isRequest)
     .filter(({ direction, message }) => direction === 'in' && message.callId === callId);
   const counted = (one: Request): boolean =>
@@ -59,15 +59,15 @@ function dueNumber({ watch }: Trial, seen: Seen<Request>): number {
 }
 
 async function takeInDialog(
-  trial: Trial,
+  testRun: TestRun,
   kind: Kind,
   methods: readonly string[],
-  patienceMs?: number,
-): Promise<[Seen<Request>, string[]]> {
-  const { message, flow } = trial.invites.get(kind);
+  timeoutMs?: number,
+): Promise<[LoggedMessage<Request>, string[]]> {
+  const { message, flow } = testRun.invites.get(kind);
   const fits = (request: Request): boolean => request.callId === message.callId && methods.includes(request.method);
-  const seen = await trial.request(methods.join(' or '), fits, patienceMs);
-  const faults = inDialog(seen, trial.dialogs.get(kind), dueNumber(trial, seen));
+  const seen = await testRun.request(methods.join(' or '), fits, timeoutMs);
+  const faults = inDialog(seen, testRun.dialogs.get(kind), dueNumber(testRun, seen));
   return [seen, [...faults, ...sameProtection(seen, flow, 'the INVITE')]];
 }
 
@@ -75,14 +75,14 @@ async function takeInDialog(
 export const phoneSends = (id: string, kind: Kind, method: string, requirement = NONE, title = method): Step => ({
   id,
   title: `Phone: ${title}`,
-  async judge(trial) {
+  async judge(testRun) {
     const [seen, faults] = await takeInDialog(
-      trial,
+      testRun,
       kind,
       [method],
-      method === 'BYE' ? trial.conditions.timeoutMs : undefined,
+      method === 'BYE' ? testRun.conditions.timeoutMs : undefined,
     );
-    return judged(faults, requirement(seen, trial));
+    return judged(faults, requirement(seen, testRun));
   },
 });
 
@@ -105,10 +105,10 @@ export const answered = (ids: readonly [string, string, string, string], kind: K
   {
     id: ids[3],
     title: 'Phone: ACK',
-    async judge(trial) {
-      const [seen, faults] = await takeInDialog(trial, kind, ['ACK']);
+    async judge(testRun) {
+      const [seen, faults] = await takeInDialog(testRun, kind, ['ACK']);
       // So that an UPDATE of the set-up is not taken for a later one.
-      trial.watch.skipThrough(seen);
+      testRun.messageLog.skipThrough(seen);
       return judged(faults);
     },
   },
@@ -128,8 +128,13 @@ export const reoffer = (
   {
     id: ids[0],
     title: `Phone: INVITE or UPDATE that ${title}`,
-    async judge(trial) {
-      const [seen, faults] = await takeInDialog(trial, 'ordinary', ['INVITE', 'UPDATE'], trial.conditions.timeoutMs);
+    async judge(testRun) {
+      const [seen, faults] = await takeInDialog(
+        testRun,
+        'ordinary',
+        ['INVITE', 'UPDATE'],
+        testRun.conditions.timeoutMs,
+      );
       return judged(faults, mediaDirection(seen.message, allowed));
     },
   },
@@ -137,9 +142,9 @@ export const reoffer = (
   {
     id: ids[2],
     title: 'Phone: ACK, if it was an INVITE',
-    async judge(trial) {
-      if (trial.last.get('request').message.method === 'UPDATE') return judged();
-      return judged((await takeInDialog(trial, 'ordinary', ['ACK']))[1]);
+    async judge(testRun) {
+      if (testRun.last.get('request').message.method === 'UPDATE') return judged();
+      return judged((await takeInDialog(testRun, 'ordinary', ['ACK']))[1]);
     },
   },
 ];
@@ -149,9 +154,9 @@ export const redirected = (ids: readonly [string, string], kind: Kind, urn?: str
   {
     id: ids[0],
     title: `Network: 380 Alternative Service${urn ? ` with ${urn}` : ''}`,
-    async judge(trial) {
-      const response = await trial.expect(trial.invites.get(kind), 380);
-      const path = trial.registrations.get(kind).response.addresses('path').at(-1);
+    async judge(testRun) {
+      const response = await testRun.expect(testRun.invites.get(kind), 380);
+      const path = testRun.registrations.get(kind).response.addresses('path').at(-1);
       const type = readXml(response.body).root?.children[0]?.children.find(({ name }) => name === 'type');
       return judged(
         unmet(
@@ -174,10 +179,10 @@ export const redirected = (ids: readonly [string, string], kind: Kind, urn?: str
   {
     id: ids[1],
     title: 'Phone: ACK',
-    async judge(trial) {
-      const { message: request } = trial.invites.get(kind);
-      const ack = await trial.request('ACK', ({ method, callId }) => method === 'ACK' && callId === request.callId);
-      return judged(ackOfFailure(ack.message, request, trial.last.get('response')));
+    async judge(testRun) {
+      const { message: request } = testRun.invites.get(kind);
+      const ack = await testRun.request('ACK', ({ method, callId }) => method === 'ACK' && callId === request.callId);
+      return judged(ackOfFailure(ack.message, request, testRun.last.get('response')));
     },
   },
 ];
@@ -187,21 +192,24 @@ export const releasedByNetwork = (ids: readonly [string, string]): Step[] => [
   {
     id: ids[0],
     title: 'Network: BYE',
-    async judge(trial) {
-      const { callId } = trial.invites.get('emergency').message;
-      void trial.desk.hangUp(callId);
-      const isBye = (seen: Seen): seen is Seen<Request> =>
+    async judge(testRun) {
+      const { callId } = testRun.invites.get('emergency').message;
+      void testRun.callTaker.hangUp(callId);
+      const isBye = (seen: LoggedMessage): seen is LoggedMessage<Request> =>
         seen.direction === 'out' && isRequest(seen) && seen.message.method === 'BYE' && seen.message.callId === callId;
-      trial.last.set('request', (await trial.watch.take(isBye, trial.promptlyMs)) ?? halt('no BYE went to the phone'));
+      testRun.last.set(
+        'request',
+        (await testRun.messageLog.take(isBye, testRun.promptlyMs)) ?? abortTest('no BYE went to the phone'),
+      );
       return judged();
     },
   },
   {
     id: ids[1],
     title: 'Phone: 200 OK',
-    async judge(trial) {
-      const bye = trial.last.get('request');
-      const { from, to, cseq } = await trial.expect(bye, 200);
+    async judge(testRun) {
+      const bye = testRun.last.get('request');
+      const { from, to, cseq } = await testRun.expect(bye, 200);
       const { message } = bye;
       const same =
         from?.tag === message.from?.tag && to?.tag === message.to?.tag && cseq?.number === message.cseq?.number;

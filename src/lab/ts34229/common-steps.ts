@@ -1,5 +1,5 @@
 import { protectedRequest, sameProtection } from './security-requirements.js';
-import { type Action, judged, type Kind, notObserved, type Step } from './trial.js';
+import { type Action, judged, type Kind, notObserved, type Step } from './test-run.js';
 
 export const IPSEC_OFF = 'IPsec is off';
 
@@ -9,8 +9,8 @@ export const outsideSip = (id: string, title: string): Step => ({ id, title, jud
 export const byTester = (id: string, instruction: string, action: Action): Step => ({
   id,
   title: `Tester: ${instruction}`,
-  judge(trial) {
-    trial.ask(instruction, action);
+  judge(testRun) {
+    testRun.ask(instruction, action);
     return notObserved('outside SIP');
   },
 });
@@ -19,8 +19,8 @@ export const byTester = (id: string, instruction: string, action: Action): Step 
 export const networkAnswers = (id: string, status: number, title: string): Step => ({
   id,
   title: `Network: ${title}`,
-  async judge(trial) {
-    await trial.expect(trial.last.get('request'), status);
+  async judge(testRun) {
+    await testRun.expect(testRun.last.get('request'), status);
     return judged();
   },
 });

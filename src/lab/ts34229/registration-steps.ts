@@ -3,66 +3,74 @@ import { isEmergencyContact } from '../core/registrar.js';
 import { IPSEC_OFF } from './common-steps.js';
 import { answerToChallenge, credentialsOf, type Edition, emergencyRegister } from './requirements.js';
 import { protectedRequest, requiresSecAgree, securityClient } from './security-requirements.js';
-import { halt, judged, type Kind, notObserved, type Step, type Trial } from './trial.js';
-import { answers, isRequest, type Seen } from './watch.js';
+import { abortTest, judged, type Kind, notObserved, type Step, type TestRun } from './test-run.js';
+import { answers, isRequest, type LoggedMessage } from './message-log.js';
 
 const NEEDS_IPSEC = 'the phone requires sec-agree and got 420; start the lab with --ipsec';
 const ESP_LOST = 'if the phone answered, its ESP was lost or dropped: see the firewall and /proc/net/xfrm_stat';
 
 const isMarked = (register: Request): boolean => register.addresses('contact').some(isEmergencyContact);
 
-const isRegisterResponse = (seen: Seen): seen is Seen<Response> =>
+const isRegisterResponse = (seen: LoggedMessage): seen is LoggedMessage<Response> =>
   seen.direction === 'out' && seen.message.kind === 'response' && seen.message.cseq?.method === 'REGISTER';
 
-function requestOf({ watch }: Trial, response: Seen<Response> | undefined): Seen<Request> | undefined {
-  return response && watch.all.filter(isRequest).find((request) => answers(request)(response));
+function requestOf(
+  { messageLog }: TestRun,
+  response: LoggedMessage<Response> | undefined,
+): LoggedMessage<Request> | undefined {
+  return response && messageLog.all.filter(isRequest).find((request) => answers(request)(response));
 }
 
-function remember(trial: Trial, kind: Kind, { message: request, flow }: Seen<Request>, response: Response): void {
-  const challenge = trial.watch.all
+function remember(
+  testRun: TestRun,
+  kind: Kind,
+  { message: request, flow }: LoggedMessage<Request>,
+  response: Response,
+): void {
+  const challenge = testRun.messageLog.all
     .filter(isRegisterResponse)
     .findLast(({ message }) => message.status === 401 && message.callId === request.callId);
-  const offer = requestOf(trial, challenge)?.message ?? request;
-  trial.registrations.set(kind, { request, response, offer, flow, challenge: challenge?.message });
+  const offer = requestOf(testRun, challenge)?.message ?? request;
+  testRun.registrations.set(kind, { request, response, offer, flow, challenge: challenge?.message });
 }
 
 /** The initial condition of all but A.2.1. */
 export const PREAMBLE: Step = {
   id: 'C.2',
   title: 'Phone: ordinary registration',
-  async judge(trial) {
-    const { watch, conditions } = trial;
-    trial.ask('switch the phone on, or flight mode on and off', (phone) => phone.register('ordinary'));
-    const isGranted = (seen: Seen): seen is Seen<Response> => {
+  async judge(testRun) {
+    const { messageLog, conditions } = testRun;
+    testRun.ask('switch the phone on, or flight mode on and off', (phone) => phone.register('ordinary'));
+    const isGranted = (seen: LoggedMessage): seen is LoggedMessage<Response> => {
       const request =
-        isRegisterResponse(seen) && seen.message.status === 200 ? requestOf(trial, seen)?.message : undefined;
+        isRegisterResponse(seen) && seen.message.status === 200 ? requestOf(testRun, seen)?.message : undefined;
       if (!request?.contact || isMarked(request)) return false;
       return Number(request.contact.params.get('expires') ?? request.get('expires')) !== 0;
     };
-    const granted = await watch.take(isGranted, conditions.timeoutMs);
-    const request = requestOf(trial, granted);
+    const granted = await messageLog.take(isGranted, conditions.timeoutMs);
+    const request = requestOf(testRun, granted);
     if (!granted || !request) {
-      const last = watch.all.findLast(isRegisterResponse)?.message;
-      if (last?.status === 420 && !conditions.ipsec) halt(NEEDS_IPSEC);
+      const last = messageLog.all.findLast(isRegisterResponse)?.message;
+      if (last?.status === 420 && !conditions.ipsec) abortTest(NEEDS_IPSEC);
       const why = last ? `the last REGISTER got ${last.status} ${last.reason}` : 'no REGISTER came';
       const hint = last?.has('security-server') && last.status === 401 ? `; ${ESP_LOST}` : '';
-      halt(`the phone did not register within ${conditions.timeoutMs / 1000} s: ${why}${hint}`);
+      abortTest(`the phone did not register within ${conditions.timeoutMs / 1000} s: ${why}${hint}`);
     }
-    watch.skipThrough(granted);
-    remember(trial, 'ordinary', request, granted.message);
+    messageLog.skipThrough(granted);
+    remember(testRun, 'ordinary', request, granted.message);
     return judged();
   },
 };
 
 /** A refresh of the ordinary registration may come at any time. */
-function nextRegister(trial: Trial, what: string, patienceMs?: number): Promise<Seen<Request>> {
-  const ordinary = trial.registrations.get('ordinary').request;
+function nextRegister(testRun: TestRun, what: string, timeoutMs?: number): Promise<LoggedMessage<Request>> {
+  const ordinary = testRun.registrations.get('ordinary').request;
   const fits = (request: Request): boolean =>
     request.method === 'REGISTER'
       ? isMarked(request) || request.callId !== ordinary.callId
       : request.method === 'INVITE' && request.to?.tag === undefined;
-  return trial.request(what, fits, patienceMs).then((seen) => {
-    if (seen.message.method === 'INVITE') halt(`the phone sent an INVITE where the ${what} was due`);
+  return testRun.request(what, fits, timeoutMs).then((seen) => {
+    if (seen.message.method === 'INVITE') abortTest(`the phone sent an INVITE where the ${what} was due`);
     return seen;
   });
 }
@@ -73,8 +81,10 @@ export function emergencyRegistration(ids: readonly [string, string, string, str
     {
       id: ids[0],
       title: 'Phone: emergency REGISTER',
-      judge: async (trial) =>
-        judged(emergencyRegister(await nextRegister(trial, 'emergency REGISTER', trial.conditions.timeoutMs), edition)),
+      judge: async (testRun) =>
+        judged(
+          emergencyRegister(await nextRegister(testRun, 'emergency REGISTER', testRun.conditions.timeoutMs), edition),
+        ),
     },
     {
       id: ids[0],
@@ -90,34 +100,34 @@ export function emergencyRegistration(ids: readonly [string, string, string, str
     {
       id: ids[1],
       title: 'Network: 401 Unauthorized',
-      async judge(trial) {
-        let request = trial.last.get('request');
-        if (!trial.conditions.ipsec && (await trial.response(request)).status === 420) {
-          request = await nextRegister(trial, 'REGISTER').catch(() => halt(NEEDS_IPSEC));
+      async judge(testRun) {
+        let request = testRun.last.get('request');
+        if (!testRun.conditions.ipsec && (await testRun.response(request)).status === 420) {
+          request = await nextRegister(testRun, 'REGISTER').catch(() => abortTest(NEEDS_IPSEC));
         }
-        await trial.expect(request, 401);
-        trial.last.set('challenged', request.message);
+        await testRun.expect(request, 401);
+        testRun.last.set('challenged', request.message);
         return judged();
       },
     },
     {
       id: ids[2],
       title: 'Phone: REGISTER with the AKAv1-MD5 response',
-      async judge(trial) {
-        const { last } = trial;
-        let seen = await nextRegister(trial, 'second REGISTER');
+      async judge(testRun) {
+        const { last } = testRun;
+        let seen = await nextRegister(testRun, 'second REGISTER');
         // A SIM whose sequence number is ahead of ours is not at fault.
         if (credentialsOf(seen.message).has('auts')) {
-          await trial.expect(seen, 401);
+          await testRun.expect(seen, 401);
           last.set('challenged', seen.message);
-          seen = await nextRegister(trial, 'REGISTER after the resynchronisation');
+          seen = await nextRegister(testRun, 'REGISTER after the resynchronisation');
         }
         const faults = [
           ...emergencyRegister(seen, edition),
           ...answerToChallenge(seen.message, last.get('challenged'), last.get('response')),
         ];
-        const { status, reason } = await trial.response(seen);
-        if (status !== 200) halt([...faults, `it was not accepted, but got ${status} ${reason}`].join('; '));
+        const { status, reason } = await testRun.response(seen);
+        if (status !== 200) abortTest([...faults, `it was not accepted, but got ${status} ${reason}`].join('; '));
         return judged(faults);
       },
     },
@@ -132,9 +142,9 @@ export function emergencyRegistration(ids: readonly [string, string, string, str
     {
       id: ids[3],
       title: 'Network: 200 OK',
-      async judge(trial) {
-        const request = trial.last.get('request');
-        remember(trial, 'emergency', request, await trial.expect(request, 200));
+      async judge(testRun) {
+        const request = testRun.last.get('request');
+        remember(testRun, 'emergency', request, await testRun.expect(request, 200));
         return judged();
       },
     },

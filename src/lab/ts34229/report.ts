@@ -2,7 +2,7 @@ import { escapeXml } from '../../sip/message/xml-text.js';
 import { printable } from '../narration.js';
 import { IPSEC_OFF } from './common-steps.js';
 import type { TestCase } from './test-cases.js';
-import type { Judgement, Verdict } from './trial.js';
+import type { Judgement, Verdict } from './test-run.js';
 
 export interface StepResult extends Judgement {
   readonly id: string;

@@ -14,7 +14,7 @@ import { nameIn } from '../core/directory.js';
 import { LOCATION_REQUEST_TYPE, namesLocationPackage } from '../location/location-discovery.js';
 import { type Direction, liveAudio, readSdp } from '../audio/sdp.js';
 import { isEmergencyContact } from '../core/registrar.js';
-import type { Seen } from './watch.js';
+import type { LoggedMessage } from './message-log.js';
 
 // Each function gives what is wrong with one of the phone's messages, and nothing if it is right.
 
@@ -45,7 +45,7 @@ export const credentialsOf = (request: Request) => parseAuthValue(request.get('a
 const sameList = (one: readonly NameAddr[], other: readonly NameAddr[]): boolean =>
   one.length === other.length && one.every(({ uri }, index) => sameUri(uri, other[index]?.uri));
 
-function anyRequest({ message: request, flow }: Seen<Request>): string[] {
+function anyRequest({ message: request, flow }: LoggedMessage<Request>): string[] {
   const { via, cseq, method } = request;
   return unmet(
     [
@@ -72,7 +72,7 @@ export const imeiInContact = ({ contact }: Request): string[] =>
   ]);
 
 /** TS 24.229 5.1.1.2 and 5.1.6.2 */
-export function emergencyRegister(seen: Seen<Request>, edition: Edition): string[] {
+export function emergencyRegister(seen: LoggedMessage<Request>, edition: Edition): string[] {
   const { message: request } = seen;
   const { uri, contact, from, to } = request;
   const marked = edition === '5gs' ? contact?.sipUri?.params.has('sos') : contact && isEmergencyContact(contact);
@@ -111,7 +111,7 @@ export function answerToChallenge(request: Request, first: Request, challenge: R
 }
 
 /** The P-CSCF, at the port that the request went to, and then the Service-Route. */
-function preloadedRoute({ message, flow }: Seen<Request>, registration: Registration | undefined): string[] {
+function preloadedRoute({ message, flow }: LoggedMessage<Request>, registration: Registration | undefined): string[] {
   const [first, ...rest] = message.addresses('route');
   const address = canonicalAddress(first?.sipUri?.host ?? '');
   const { listener } = flow;
@@ -132,7 +132,7 @@ export function contactAddress({ contact, via }: Request): string[] {
 }
 
 /** A.2.1 under A4: what holds for each INVITE that creates a dialog. */
-function initialInvite(seen: Seen<Request>, registration: Registration | undefined): string[] {
+function initialInvite(seen: LoggedMessage<Request>, registration: Registration | undefined): string[] {
   const { message: request } = seen;
   return [
     ...anyRequest(seen),
@@ -165,7 +165,7 @@ function emergencyTarget(request: Request): string[] {
 }
 
 /** A.2.1 under A7, and TS 24.229 5.1.6.8.3 */
-export function registeredEmergencyInvite(seen: Seen<Request>, registration: Registration): string[] {
+export function registeredEmergencyInvite(seen: LoggedMessage<Request>, registration: Registration): string[] {
   const { message: request } = seen;
   const own = [registration.request.to, ...registration.response.addresses('p-associated-uri')];
   const preferred = request.addresses('p-preferred-identity');
@@ -181,7 +181,7 @@ export function registeredEmergencyInvite(seen: Seen<Request>, registration: Reg
 }
 
 /** A.2.1 under A6 */
-export function unregisteredEmergencyInvite(seen: Seen<Request>): string[] {
+export function unregisteredEmergencyInvite(seen: LoggedMessage<Request>): string[] {
   const { message: request } = seen;
   const { via, from, contact } = request;
   const isAddress = (at: HostPort | undefined): unknown => canonicalAddress(at?.host ?? '');
@@ -206,7 +206,7 @@ export function unregisteredEmergencyInvite(seen: Seen<Request>): string[] {
 }
 
 /** A.2.1 under neither A6 nor A7. The identity made from the IMSI is barred, and so is not among the associated ones. */
-export function ordinaryInvite(seen: Seen<Request>, registration: Registration, number: string): string[] {
+export function ordinaryInvite(seen: LoggedMessage<Request>, registration: Registration, number: string): string[] {
   const { message: request } = seen;
   const { uri, from, to } = request;
   const preferred = request.addresses('p-preferred-identity');
@@ -251,7 +251,7 @@ function sameCall({ from, to, cseq }: Request, response: Response, number: numbe
 }
 
 /** RFC 3261 12.2.1.1. `response` made the dialog, and `number` is the CSeq that is due. */
-export function inDialog(seen: Seen<Request>, response: Response, number: number | undefined): string[] {
+export function inDialog(seen: LoggedMessage<Request>, response: Response, number: number | undefined): string[] {
   const { message: request } = seen;
   const routeSet = response.addresses('record-route').reverse();
   return [

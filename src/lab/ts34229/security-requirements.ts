@@ -2,7 +2,7 @@ import type { Message, Request, Response } from '../../sip/message/message.js';
 import { type Params, parseParameterized } from '../../sip/message/syntax.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { hasItem, portOf, unmet } from './requirements.js';
-import type { Seen } from './watch.js';
+import type { LoggedMessage } from './message-log.js';
 
 // RFC 3329 and TS 33.203 7.2 and annex H. It shares no code with the P-CSCF, whose work it also judges.
 
@@ -63,7 +63,7 @@ export function securityClient(request: Request): string[] {
 
 /** A request after the agreement. `offer` is the REGISTER that `challenge` answered. */
 export function protectedRequest(
-  { message, flow }: Seen<Request>,
+  { message, flow }: LoggedMessage<Request>,
   offer: Request,
   challenge: Response | undefined,
 ): string[] {
@@ -86,7 +86,7 @@ export function protectedRequest(
 }
 
 /** All sets share the P-CSCF's server port, so only the flow tells which of them carried a request. */
-export const sameProtection = ({ flow }: Seen, earlier: Flow, what: string): string[] =>
+export const sameProtection = ({ flow }: LoggedMessage, earlier: Flow, what: string): string[] =>
   unmet([
     !earlier.ipsec || (flow.ipsec?.owner === earlier.ipsec.owner && flow.ipsec.purpose === earlier.ipsec.purpose),
     `it did not come over the security associations of ${what}`,

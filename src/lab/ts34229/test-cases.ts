@@ -1,5 +1,5 @@
 import { NUMBERS } from '../configuration.js';
-import type { Switchboard } from '../psap/psap.js';
+import type { PsapBackend } from '../psap/psap.js';
 import {
   answered,
   invite,
@@ -26,7 +26,7 @@ import {
   unmet,
   unregisteredEmergencyInvite,
 } from './requirements.js';
-import type { Kind, Step } from './trial.js';
+import type { Kind, Step } from './test-run.js';
 
 export interface TestCase {
   /** Its clause in TS 34.229-1, or for 10.1 in TS 34.229-5. */
@@ -34,7 +34,7 @@ export interface TestCase {
   readonly title: string;
   readonly steps: readonly Step[];
   /** How the PSAPs meet the call. */
-  readonly conduct?: Switchboard['conduct'];
+  readonly conduct?: PsapBackend['conduct'];
   /** The phone must be unable to find its position. */
   readonly unlocated?: true;
   /** What decides the test and cannot be seen in SIP. */
@@ -97,8 +97,8 @@ function undetected(name: string, number: string, urn: string, outcome: string, 
 }
 
 /** TS 24.229 5.1.6.10 */
-const updateWithLocation: Requirement = (seen, trial) => [
-  ...located('lte')(seen, trial),
+const updateWithLocation: Requirement = (seen, testRun) => [
+  ...located('lte')(seen, testRun),
   ...contactAddress(seen.message),
   ...accessNetwork(seen.message),
 ];

@@ -9,7 +9,7 @@ import type { Session } from './session.js';
 /** The lab requests no bearer, so a phone may never report one. An emergency call is answered all the same. */
 export const RESERVATION_WAIT_MS = 5000;
 
-export interface Manner {
+export interface AnswerOptions {
   /** Sends a 183 and waits for an UPDATE even where no precondition needs it. */
   readonly awaitsUpdate: boolean;
   readonly say: (what: string) => void;
@@ -21,7 +21,11 @@ export interface Manner {
  *     the caller's resources are ready     180, 200
  *     they are not (RFC 3312)              183 with the answer, PRACK, UPDATE, 180, PRACK, 200
  */
-export function answerCall(session: Session, transaction: ServerTransaction, { awaitsUpdate, say }: Manner): void {
+export function answerCall(
+  session: Session,
+  transaction: ServerTransaction,
+  { awaitsUpdate, say }: AnswerOptions,
+): void {
   const { invite: request, media, owner } = session;
   const invite = (session.incoming = new IncomingInvite(owner.clock, request, transaction));
   const refuse = (status: number, reason?: string): void => {
@@ -53,10 +57,10 @@ export function answerCall(session: Session, transaction: ServerTransaction, { a
   };
   if (!early) return ring();
 
-  const patience = new Alarm(owner.clock);
+  const reservationTimeout = new Alarm(owner.clock);
   let [acknowledged, updated] = [false, !awaitsUpdate];
   const goOn = (): void => {
-    patience.clear();
+    reservationTimeout.clear();
     session.onUpdate = undefined;
     if (!session.over) ring();
   };
@@ -67,7 +71,7 @@ export function answerCall(session: Session, transaction: ServerTransaction, { a
   };
   reliably(183, () => {
     acknowledged = true;
-    patience.set(RESERVATION_WAIT_MS, () => {
+    reservationTimeout.set(RESERVATION_WAIT_MS, () => {
       if (!session.over && !isReady()) say('answers although the phone has not reported its resources as ready');
       goOn();
     });

@@ -6,7 +6,7 @@ import type { Core } from '../../sip/stack.js';
 import type { ClientTransaction, ClientUser } from '../../sip/transaction/client.js';
 import type { ServerTransaction } from '../../sip/transaction/server.js';
 import { ownVia } from '../../sip/transport/flow.js';
-import { answerCall, type Manner } from './answering.js';
+import { answerCall, type AnswerOptions } from './answering.js';
 import { type Body, G711, MediaSession } from '../audio/media-session.js';
 import type { Direction } from '../audio/sdp.js';
 import { LOOPBACK, Peer } from './peer.js';
@@ -58,7 +58,7 @@ export abstract class UserAgent extends Peer {
     return `<${this.uri}>`;
   }
 
-  protected get manner(): Manner {
+  protected get manner(): AnswerOptions {
     return { awaitsUpdate: false, say: () => undefined };
   }
 

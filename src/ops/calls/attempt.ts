@@ -4,7 +4,7 @@ import type { CallEndCause } from '../../sip/events.js';
 import type { Message, Request, Response } from '../../sip/message/message.js';
 import { withBearerState, withNetworkInfo } from './bearer.js';
 import { identityIn } from './excerpt.js';
-import type { Opening } from './opening.js';
+import type { AttemptStart } from './attempt-start.js';
 import type { CallRecord, EndCause, TriedTarget } from './record-schema.js';
 import type { Takeover } from './takeover.js';
 
@@ -62,7 +62,7 @@ export class Attempt {
 
   constructor(
     readonly serial: number,
-    public opening: Opening,
+    public opening: AttemptStart,
     /** For a call that another process began. */
     readonly takeover?: Takeover,
   ) {

@@ -4,7 +4,7 @@ import type { Clock } from '../../sip/clock.js';
 import type { Message } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { type Attempt, isInitial } from './attempt.js';
-import type { Sighting } from './opening.js';
+import type { TappedMessage } from './attempt-start.js';
 import type { TriedTarget } from './record-schema.js';
 import type { AttemptWatcher } from './tracker.js';
 
@@ -13,7 +13,7 @@ const MAX_TRACE_BYTES = 1024 * 1024;
 /** So many seconds' worth of calls may be traced in one burst. */
 const BURST_S = 4;
 
-export interface Traced extends Sighting {
+export interface Traced extends TappedMessage {
   /** For a request to a target: which one. */
   readonly target: TriedTarget | undefined;
 }

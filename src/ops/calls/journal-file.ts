@@ -25,7 +25,7 @@ export class JournalFile<Value> {
   private bytes = 0;
   private rewriteAt = 0;
   /** The file holds all but `changed`. After a failure it is rewritten, so nothing queues up. */
-  private sound = false;
+  private intact = false;
   private failing = false;
   private running = false;
   private timer: Timer | undefined;
@@ -102,7 +102,7 @@ export class JournalFile<Value> {
   }
 
   private touch(key: string): void {
-    if (this.sound || this.writing) this.changed.add(key);
+    if (this.intact || this.writing) this.changed.add(key);
     this.schedule();
   }
 
@@ -113,7 +113,7 @@ export class JournalFile<Value> {
       this.nextAt = this.clock.now() + GATHER_MS;
       this.writing = this.guarded(() => this.write()).then(() => {
         this.writing = undefined;
-        if (this.changed.size > 0 || !this.sound) this.schedule();
+        if (this.changed.size > 0 || !this.intact) this.schedule();
       });
     });
   }
@@ -132,13 +132,13 @@ export class JournalFile<Value> {
             'Make its folder writable, or set records.journal',
         );
       }
-      [this.failing, this.sound, this.nextAt] = [true, false, this.clock.now() + RETRY_MS];
+      [this.failing, this.intact, this.nextAt] = [true, false, this.clock.now() + RETRY_MS];
       this.changed.clear();
     }
   }
 
   private async write(): Promise<void> {
-    if (!this.sound || this.bytes >= this.rewriteAt) return this.rewrite();
+    if (!this.intact || this.bytes >= this.rewriteAt) return this.rewrite();
     const keys = this.takeChanged();
     for (let at = 0; at < keys.length; at += SLICE) await this.append(this.format(keys.slice(at, at + SLICE)));
   }
@@ -160,7 +160,7 @@ export class JournalFile<Value> {
       for (let at = 0; at === 0 || at < keys.length; at += SLICE) {
         // A long rewrite must not hold up new attempts, so the old file gets them too.
         const fresh = this.format(this.takeChanged());
-        if (this.sound && fresh.length > 0) await this.append(fresh).catch(() => (this.sound = false));
+        if (this.intact && fresh.length > 0) await this.append(fresh).catch(() => (this.intact = false));
         const lines = Buffer.concat([fresh, this.format(keys.slice(at, at + SLICE))]);
         await handle.appendFile(lines);
         bytes += lines.length;
@@ -171,7 +171,7 @@ export class JournalFile<Value> {
       await handle.close();
     }
     await rename(draft, this.path);
-    [this.sound, this.bytes, this.rewriteAt] = [true, bytes, 2 * bytes + SLACK_BYTES];
+    [this.intact, this.bytes, this.rewriteAt] = [true, bytes, 2 * bytes + SLACK_BYTES];
   }
 
   private takeChanged(): string[] {

@@ -3,7 +3,8 @@ import { type FileHandle, open, rename, stat } from 'node:fs/promises';
 import type { Logger } from 'pino';
 import type { RecordsConfig } from '../../config/operations.js';
 import type { Clock, Timer } from '../../sip/clock.js';
-import { FILE_MODE, parseLine, unlessMissing, within } from './files.js';
+import { withTimeout } from '../../store/with-timeout.js';
+import { FILE_MODE, parseLine, unlessMissing } from './files.js';
 
 export const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
 const RETRY_MS = 1000;
@@ -94,7 +95,7 @@ export class RecordFile {
 
   async close(): Promise<void> {
     this.start();
-    await within(LAST_WRITE_MS, this.clock, this.flush());
+    await withTimeout(this.clock, LAST_WRITE_MS, this.flush());
     this.retry?.cancel();
     if (this.unwrittenBytes > 0) this.log.error({ bytes: this.unwrittenBytes }, 'stopping with call records unwritten');
     if (!this.writing) await this.release().catch(() => undefined);

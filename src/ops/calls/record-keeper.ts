@@ -3,7 +3,7 @@ import type { Logger } from 'pino';
 import type { RecordsConfig } from '../../config/operations.js';
 import type { Clock } from '../../sip/clock.js';
 import type { Attempt } from './attempt.js';
-import { within } from './files.js';
+import { withTimeout } from '../../store/with-timeout.js';
 import { InterruptedCalls } from './interrupted-calls.js';
 import { type JournalEntry, journalEntry, type OpenAttempt, openEntry } from './journal-entry.js';
 import { JournalFile } from './journal-file.js';
@@ -51,7 +51,7 @@ export class RecordKeeper implements AttemptWatcher {
     }
     const journal = new JournalFile<JournalEntry>(file, this.clock, this.log);
     try {
-      const entries = await within(READ_MS, this.clock, this.read(journal));
+      const entries = await withTimeout(this.clock, READ_MS, this.read(journal));
       if (!entries) throw new Error(`reading takes more than ${READ_MS / 1000} s`);
       this.journal = journal;
       for (const [id, entry] of entries) journal.set(id, () => entry);
@@ -99,7 +99,7 @@ export class RecordKeeper implements AttemptWatcher {
 
   async close(): Promise<void> {
     await this.file.close();
-    if (this.journal) await within(LAST_WRITE_MS, this.clock, this.journal.close());
+    if (this.journal) await withTimeout(this.clock, LAST_WRITE_MS, this.journal.close());
   }
 
   /** A process may die between writing a line and noting that it has. */

@@ -184,7 +184,7 @@ export const callRecord = z.object({
     .object({ atMs: sinceStart, cause: z.string().describe(`One of ${END_CAUSES.join(', ')}`) })
     .optional()
     .describe('Absent while the call is live'),
-  restored: z.boolean().optional().describe('The process died during the attempt, and the next took up its record'),
+  restored: z.boolean().optional().describe('The process died during the attempt, and the next resumed its record'),
   resumed: z
     .object({ continues: text.describe('The id of the record that has the earlier part') })
     .optional()

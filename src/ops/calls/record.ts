@@ -88,7 +88,7 @@ export function locationOf(attempt: Attempt): CallRecord['location'] {
 const assertedIn = (request: Request | undefined): string[] =>
   (request?.addresses('p-asserted-identity') ?? []).slice(0, MAX_IDENTITIES).map((one) => readableUri(one.uriText));
 
-/** A P-Asserted-Identity that a phone or a stranger sent is not repeated as if we believed it. */
+/** A P-Asserted-Identity that a phone or an untrusted peer sent is not repeated as if it were verified. */
 export function callerOf({ opening: { role, facts }, forwarded, lookup, registered }: Attempt): CallRecord['caller'] {
   if (!('request' in facts)) return facts.caller;
   const { request, flow } = facts;

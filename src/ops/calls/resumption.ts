@@ -58,8 +58,8 @@ export function mayBeOtherSide({ takeover, opening: { facts, callerTag }, end }:
   return role === 'pcscf' ? !takeover.knows(role) : takeover.tags.every((tag) => tag === callerTag);
 }
 
-/** One more role has taken the call up. */
-export function takeUp(attempt: Attempt, role: Role, { callerTag, message }: Resumed): void {
+/** One more role has resumed the call. */
+export function addResumedRole(attempt: Attempt, role: Role, { callerTag, message }: Resumed): void {
   const { takeover, opening } = attempt;
   if (!takeover) return;
   takeover.dialogBegun(role, callerTag);

@@ -5,7 +5,7 @@ export const UNANSWERED_WAIT_MS = 70_000;
 /** An answered call may have no signalling at all until its BYE. */
 export const ANSWERED_WAIT_MS = 2 * 3_600_000;
 
-/** Whether the roles of this process have taken up a call that another began. Only then will they report its end. */
+/** Whether the roles of this process have resumed a call that another began. Only then will they report its end. */
 export class Takeover {
   /** Each role and tag that has been heard of, and whether that dialog still lasts. */
   private readonly dialogs = new Map<string, boolean>();

@@ -8,10 +8,10 @@ import { AttemptIndex } from './attempt-index.js';
 import { Attempt, isInitial } from './attempt.js';
 import { mayGoOn } from './interrupted-calls.js';
 import { type Interrupted, type OpenAttempt, restoredAttempt } from './journal-entry.js';
-import { openingOf, type Sighting } from './opening.js';
+import { attemptStartOf, type TappedMessage } from './attempt-start.js';
 import { callerOf, describePsap } from './record.js';
 import type { EndCause } from './record-schema.js';
-import { mayBeOtherSide, type Resumed, resumedAttempt, takeUp } from './resumption.js';
+import { mayBeOtherSide, type Resumed, resumedAttempt, addResumedRole } from './resumption.js';
 
 const TICK_MS = 200;
 /** After its end a call still has messages coming: the ACK of a failure, the answer to a BYE. */
@@ -61,7 +61,7 @@ export class Tracker {
   private readonly index = new AttemptIndex();
   private readonly lingering: { until: number; attempts: Set<Attempt> }[] = [];
   /** A request is shed, or decided on by the P-CSCF, in the same step in which it arrives. */
-  private undecided: Sighting<Request> | undefined;
+  private undecided: TappedMessage<Request> | undefined;
   private timer: Timer | undefined;
   /** Never, until the roles listen. */
   private sweepAt = Infinity;
@@ -141,7 +141,7 @@ export class Tracker {
     this.show(attempt, role, 'out', message, flow);
   }
 
-  private arrived(arrival: Sighting<Request>, known: Attempt | undefined): void {
+  private arrived(arrival: TappedMessage<Request>, known: Attempt | undefined): void {
     const { role, message, flow } = arrival;
     const repeated = known?.opening.branch === message.via?.branch;
     // A request that was shed has left no transaction, so its repetition may yet be served.
@@ -156,7 +156,7 @@ export class Tracker {
     }
   }
 
-  private takeUndecided(): Sighting<Request> | undefined {
+  private takeUndecided(): TappedMessage<Request> | undefined {
     const arrival = this.undecided;
     this.undecided = undefined;
     return arrival;
@@ -217,12 +217,12 @@ export class Tracker {
       attempt = this.add(resumedAttempt(++this.serial, role, event, earlier, clock.now()));
       this.show(attempt, role, 'in', message, flow);
     }
-    takeUp(attempt, role, event);
+    addResumedRole(attempt, role, event);
     this.changed(attempt);
   }
 
-  private open(arrival: Sighting<Request>, service: string): Attempt {
-    const attempt = this.add(new Attempt(++this.serial, openingOf(arrival, service)));
+  private open(arrival: TappedMessage<Request>, service: string): Attempt {
+    const attempt = this.add(new Attempt(++this.serial, attemptStartOf(arrival, service)));
     this.show(attempt, arrival.role, 'in', arrival.message, arrival.flow);
     return attempt;
   }

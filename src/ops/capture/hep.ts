@@ -7,7 +7,7 @@ import type { Message } from '../../sip/message/message.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import type { DatagramSocket, Network } from '../../sip/transport/network.js';
 import type { Attempt } from '../calls/attempt.js';
-import type { Sighting } from '../calls/opening.js';
+import type { TappedMessage } from '../calls/attempt-start.js';
 import type { AttemptWatcher } from '../calls/tracker.js';
 import { type Packet, packetOf, unsigned } from './packet.js';
 
@@ -66,7 +66,7 @@ export function toHep(
 /** Sends a copy of each message of an emergency call to Homer, after the message itself has been dealt with. */
 export class HepMirror implements AttemptWatcher {
   dropped = 0;
-  private readonly queue: (Sighting & { callId: string; bytes: number })[] = [];
+  private readonly queue: (TappedMessage & { callId: string; bytes: number })[] = [];
   private bytes = 0;
   private socket: DatagramSocket | undefined;
   private timer: Timer | undefined;

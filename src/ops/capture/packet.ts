@@ -2,7 +2,7 @@ import ipaddr from 'ipaddr.js';
 import { type Address, canonicalAddress, familyOf, isWildcard } from '../../sip/address.js';
 import { type Clock, toWall } from '../../sip/clock.js';
 import type { Transport } from '../../sip/transport/listener.js';
-import type { Sighting } from '../calls/opening.js';
+import type { TappedMessage } from '../calls/attempt-start.js';
 import { redact } from './redact.js';
 
 export interface Endpoint {
@@ -26,7 +26,7 @@ function endpoint({ address, port }: Address, asIpv6: boolean): Endpoint {
   return { address: Buffer.from(written.toByteArray()), port };
 }
 
-export function packetOf({ at, direction, message, flow }: Sighting, clock: Clock): Packet {
+export function packetOf({ at, direction, message, flow }: TappedMessage, clock: Clock): Packet {
   const { listener, transport } = flow;
   const advertised =
     isWildcard(listener.address) || flow.handOver ? canonicalAddress(listener.advertisedHost) : undefined;

@@ -36,3 +36,13 @@ export function deny(headers: IncomingHttpHeaders, { token, boundToLoopback }: A
     return forbidden(`Behind a proxy, set ${TOKEN_VARIABLE}.`);
   return origin === undefined || origin === `http://${host}` ? undefined : FOREIGN;
 }
+
+const SHORTEST_SAFE_TOKEN = 16;
+
+export function findAccessWarning({ token, boundToLoopback }: AccessPolicy): string | undefined {
+  if (token === undefined && !boundToLoopback)
+    return `http.listen is not a loopback address and ${TOKEN_VARIABLE} is not set, so the console and API are closed.`;
+  if (token !== undefined && token.length < SHORTEST_SAFE_TOKEN)
+    return `${TOKEN_VARIABLE} is short enough to guess, and guards personal data. Use 32 random characters.`;
+  return undefined;
+}

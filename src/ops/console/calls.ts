@@ -12,7 +12,7 @@ import { CSV_HEAD, csvLine } from './history/csv.js';
 import { formatCursor, Page, parseCursor } from './history/page.js';
 import { Search } from './history/search.js';
 import { ladderOf, type RoleAt } from './ladder.js';
-import type { Pace } from './pace.js';
+import type { CpuThrottle } from './cpu-throttle.js';
 import type { CallDetail, CallList, CallsFilter, CallsQuery, Coverage } from './schemas.js';
 
 const EXPORTED_AT_ONCE = 2000;
@@ -24,7 +24,7 @@ export interface CallSources {
   readonly archive: Archive | undefined;
   readonly origin: Origin;
   readonly cells: CellViews;
-  readonly pace: Pace;
+  readonly pace: CpuThrottle;
   readonly roleAt: RoleAt;
 }
 

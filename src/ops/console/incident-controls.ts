@@ -11,10 +11,10 @@ import { addressOf, configuredTargets, DEFAULT_PSAP, LOST_PSAP } from '../../eme
 import type { TestCallResult } from '../../emergency/test-call.js';
 import { type Clock, toWall } from '../../sip/clock.js';
 import type { DurableStore } from '../../store/store.js';
-import { within } from '../../store/within.js';
+import { withTimeout } from '../../store/with-timeout.js';
 import { PsapNames } from '../../tables/psap-names.js';
 import { redactUri } from '../capture/redact.js';
-import { divertedIn, findDeadEnd, leadsBack } from '../incident/diversion-doubts.js';
+import { divertedIn, findDeadEnd, leadsBack } from '../incident/diversion-checks.js';
 import type { DiversionTable } from '../incident/diversion-table.js';
 import type { DiversionRequest, DiversionView, PsapList, TestCallRequest, TestCallView } from './incident-schemas.js';
 import { refusal } from './refusal.js';
@@ -151,7 +151,7 @@ export class IncidentControls {
 
   private async written(): Promise<void> {
     const { store, clock } = this.sources;
-    if (store) await within(clock, WRITE_WAIT_MS, store.flush());
+    if (store) await withTimeout(clock, WRITE_WAIT_MS, store.flush()).catch(() => undefined);
   }
 
   private unwritten(): string[] {
@@ -168,14 +168,14 @@ export class IncidentControls {
     const { kind, subject, to, reason, setAt, until } = diversion;
     const iso = (time: number): string => new Date(toWall(clock, time)).toISOString();
     const warnings = [
-      ...this.doubtsAbout(diversion, situation),
+      ...this.warningsAbout(diversion, situation),
       ...(store ? this.unwritten() : ['Without state.file or redis, it holds in this process alone, until a restart.']),
     ];
     const path = `/api/${COLLECTIONS[kind]}/${encodeURIComponent(subject)}/diversion`;
     return { kind, subject, to, reason, since: iso(setAt), until: iso(until), path, warnings };
   }
 
-  private *doubtsAbout(diversion: Diversion, { diverted, failing }: Situation): Iterable<string> {
+  private *warningsAbout(diversion: Diversion, { diverted, failing }: Situation): Iterable<string> {
     const { kind, subject, to } = diversion;
     const { end = to } = followChain(to, diverted, () => true);
     const deadEnd = findDeadEnd(diversion, this.sources.config(), diverted);

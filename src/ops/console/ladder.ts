@@ -5,7 +5,7 @@ import type { Attempt } from '../calls/attempt.js';
 import type { Traced } from '../calls/history.js';
 import { readable } from '../calls/record.js';
 import { redact } from '../capture/redact.js';
-import type { Pace } from './pace.js';
+import type { CpuThrottle } from './cpu-throttle.js';
 import type { CallDetail } from './schemas.js';
 
 const NAMES: Readonly<Record<string, string>> = { pcscf: 'P-CSCF', ecscf: 'E-CSCF', lrf: 'LRF', eatf: 'EATF' };
@@ -28,7 +28,7 @@ export async function ladderOf(
   attempt: Attempt,
   trace: readonly Traced[],
   roleAt: RoleAt,
-  pace: Pace,
+  pace: CpuThrottle,
 ): Promise<Pick<CallDetail, 'parties' | 'messages'>> {
   const parties: CallDetail['parties'] = [];
   const indexes = new Map<string, number>();

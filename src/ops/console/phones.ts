@@ -2,7 +2,7 @@ import { formatHostPort } from '../../sip/address.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { redactUri } from '../capture/redact.js';
 import { maskIdentity } from '../mask.js';
-import type { Pace } from './pace.js';
+import type { CpuThrottle } from './cpu-throttle.js';
 import type { Phone, PhoneList, PhonesQuery } from './schemas.js';
 import { type SearchWord, searchWords } from './search-words.js';
 
@@ -73,7 +73,7 @@ export class PhoneViews {
   constructor(
     private readonly phones: () => Iterable<RegisteredPhone>,
     private readonly isMasked: () => boolean,
-    private readonly pace: Pace,
+    private readonly pace: CpuThrottle,
   ) {}
 
   async list({ q, kind, offset, limit }: PhonesQuery): Promise<PhoneList> {

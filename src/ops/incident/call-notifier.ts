@@ -11,7 +11,7 @@ import type { WebhookEvent } from './webhook-sender.js';
 
 type Kind = (typeof WEBHOOK_EVENTS)[number];
 
-/** Not a test, a request that the policy ignores, or one from a stranger, whose word nobody vouches for. */
+/** Not a test, a request that the policy ignores, or one from an untrusted peer, whose word nobody vouches for. */
 const isOfNote = ({ opening, decision }: Attempt): boolean =>
   opening.role !== 'eatf' &&
   !isTestService(opening.service) &&

@@ -4,7 +4,7 @@ import type { WebhookConfig } from '../../config/webhook.js';
 import type { HttpClient } from '../../http/http-client.js';
 import { Alarm, type Clock, toWall } from '../../sip/clock.js';
 import type { Table } from '../../store/store.js';
-import { within } from '../../store/within.js';
+import { withTimeout } from '../../store/with-timeout.js';
 
 const TIMEOUT_MS = 5000;
 const MAX_IN_FLIGHT = 8;
@@ -73,7 +73,7 @@ export class WebhookSender {
     return oldest ? this.options.clock.now() - oldest.queuedAt : 0;
   }
 
-  /** Keeps what waits in the store too, and takes up what an earlier process of that owner has left there. */
+  /** Keeps what waits in the store too, and restores what an earlier process of that owner has left there. */
   keepIn(table: Table<StoredEvent>, owner: string): void {
     this.store = { table, owner };
     table.watch((id, stored, before) => {
@@ -108,7 +108,7 @@ export class WebhookSender {
     const idle = new Promise<void>((resolve) => (this.onIdle = resolve));
     for (const event of this.queue) event.dueAt = 0;
     this.sendDue();
-    await within(clock, LAST_TRY_MS, idle);
+    await withTimeout(clock, LAST_TRY_MS, idle);
     for (const event of this.queue) this.lose(event, 'shutdown');
     this.alarm.clear();
     http.close();

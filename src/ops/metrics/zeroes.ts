@@ -2,7 +2,7 @@ import type { Counter } from 'prom-client';
 import type { Config } from '../../config/schema.js';
 import { MOVE_REASONS } from '../../emergency/diversion.js';
 import { BEARER_STATES, type Role, type RoleEvent, type TransferResult } from '../../emergency/events.js';
-import type { LocationSource } from '../../location/passed-over.js';
+import type { LocationSource } from '../../location/ignored-location.js';
 import { CHALLENGE_RESULTS, type SipEvent } from '../../sip/events.js';
 import type { FailureCause } from '../../sip/proxy/forwarding-plan.js';
 import type { Series } from './series.js';

@@ -10,7 +10,7 @@ import type { Stack } from '../../sip/stack.js';
 import { TRANSACTION_TIMEOUT } from '../../sip/transaction/transaction.js';
 import { findFlow, nameFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
-import { type Bindings, isStranger } from '../registration/bindings.js';
+import { type Bindings, isOtherSubscriber } from '../registration/bindings.js';
 import { flowKey, pinned, placeOf, type Registration, sameBinding } from '../registration/registration.js';
 import {
   aorOf,
@@ -22,7 +22,7 @@ import {
   sharesPhone,
   subscriberOf,
 } from './decide-follow.js';
-import { SetIndex } from './set-index.js';
+import { MultiIndex } from './multi-index.js';
 
 /** For a phone to show that it is still on its old flow. */
 const PING_MS = 2000;
@@ -41,10 +41,10 @@ const isUntold = ({ cause, phone }: Call): boolean =>
 /** Keeps each call with its phone: it follows the subscriber to a new flow, and leaves one that another has taken. */
 export class PhoneCalls {
   private readonly watchers: ((key: string, flow: Flow) => void)[] = [];
-  private readonly byFlow = new SetIndex<Call>();
-  private readonly byPlace = new SetIndex<Call>();
+  private readonly byFlow = new MultiIndex<Call>();
+  private readonly byPlace = new MultiIndex<Call>();
   /** By address of record, or by the device of a caller who has not registered. */
-  private readonly byOwner = new SetIndex<Call>();
+  private readonly byOwner = new MultiIndex<Call>();
   /** Where each subscriber registered last, for a call that is recovered only afterwards. */
   private readonly latestFlows = new Map<string, string>();
 
@@ -157,7 +157,7 @@ export class PhoneCalls {
       if (this.latestFlows.get(aor) === key) this.latestFlows.delete(aor);
     }
     for (const registration of now) {
-      const former = before.find((one) => sameBinding(one, registration) && !isStranger(one, registration));
+      const former = before.find((one) => sameBinding(one, registration) && !isOtherSubscriber(one, registration));
       const flow = findFlow(registration.flow, this.stack.transport);
       if (!flow || (former && former.expiresAt >= registration.expiresAt)) continue;
       if (this.bindings.isSuperseded(key, registration)) continue;

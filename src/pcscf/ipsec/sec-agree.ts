@@ -13,8 +13,8 @@ import type { Bindings } from '../registration/bindings.js';
 import type { RegisterFacts } from '../registration/decide-register.js';
 import { protectedKey, type RegistrationKind } from '../registration/registration.js';
 import { requiresSecAgree, SEC_AGREE } from '../trust-boundary.js';
-import type { AssociationSet } from './association-set.js';
-import { Associations } from './associations.js';
+import type { SaSet } from './sa-set.js';
+import { SecurityAssociations } from './security-associations.js';
 import {
   type Agreeing,
   AGREEMENT_REQUIRED,
@@ -26,8 +26,8 @@ import { mayNameSource, readAgreement } from './facts.js';
 import type { Association, Kernel } from './kernel.js';
 import { type Challenge, expandKeys } from './keys.js';
 import { fingerprint, listedWith, parseMechanisms, writeMechanisms } from './mechanisms.js';
-import { SavedSets } from './saved-sets.js';
-import { TakeUp } from './take-up.js';
+import { SavedSaSets } from './saved-sa-sets.js';
+import { SaRecovery } from './sa-recovery.js';
 
 /** With the 4.8 s that the core may take, still within the 8 s that a phone gives an emergency registration. */
 const INSTALL_TIMEOUT_MS = 2000;
@@ -58,21 +58,21 @@ export class SecAgree {
   readonly ports: ProtectedPorts;
   /** Those of the configuration that the kernel has. */
   algorithms: readonly IpsecAlgorithm[] = [];
-  private readonly associations: Associations;
+  private readonly associations: SecurityAssociations;
   /** Undefined without a store that outlives the process. */
-  private readonly takeUp: TakeUp | undefined;
+  private readonly takeUp: SaRecovery | undefined;
   private bindings: Bindings | undefined;
 
   constructor(private readonly options: SecAgreeOptions) {
     const { stack, kernel, emit, config, store } = options;
-    const saved = store.shared ? new SavedSets(store) : undefined;
+    const saved = store.shared ? new SavedSaSets(store) : undefined;
     const disconnect: ProtectedPorts['disconnect'] = (peer) => this.ports.disconnect(peer);
-    this.associations = new Associations({ ...config, clock: stack.clock, kernel, emit, disconnect, saved });
-    this.takeUp = saved && new TakeUp(stack.clock, config, saved, this.associations);
+    this.associations = new SecurityAssociations({ ...config, clock: stack.clock, kernel, emit, disconnect, saved });
+    this.takeUp = saved && new SaRecovery(stack.clock, config, saved, this.associations);
     this.ports = stack.transport.protect(this.associations);
   }
 
-  get setCount(): number {
+  get saSetCount(): number {
     return this.associations.size;
   }
 
@@ -81,7 +81,7 @@ export class SecAgree {
     return this.takeUp?.choose(found) ?? [];
   }
 
-  /** Associations last as long as the registrations that they carry. Those that were kept are taken up now. */
+  /** Associations last as long as the registrations that they carry. Those that were kept are recovered now. */
   follow(bindings: Bindings): void {
     this.bindings = bindings;
     bindings.byFlow.watch((key, registrations = []) => {
@@ -204,7 +204,7 @@ export class SecAgree {
     await stopped.catch((error: unknown) => stack.emit({ type: 'exception', error }));
   }
 
-  private carrierOf({ ipsec }: Flow): AssociationSet | undefined {
+  private carrierOf({ ipsec }: Flow): SaSet | undefined {
     const set = ipsec && this.associations.find(ipsec);
     return set?.ours.spiS === ipsec?.spi ? set : undefined;
   }

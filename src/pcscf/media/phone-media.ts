@@ -1,6 +1,6 @@
 import type { RelayPolicy } from '../../media/policy.js';
 import { hasRtp } from '../../media/streams.js';
-import { CALLBACK } from '../calls/kinds.js';
+import { CALLBACK } from '../calls/call-kinds.js';
 
 /** The P-CSCF relays each call with RTP from its first offer. One that has had to go direct stays so. */
 export const phoneMedia: RelayPolicy = {

@@ -4,8 +4,8 @@ import { findFlow } from '../../sip/transport/flow-name.js';
 import type { Flow } from '../../sip/transport/flow.js';
 import { defaultPort } from '../../sip/transport/listener.js';
 import type { TransportLayer } from '../../sip/transport/transport-layer.js';
-import { SetIndex } from '../calls/set-index.js';
-import { type Bindings, isStranger } from './bindings.js';
+import { MultiIndex } from '../calls/multi-index.js';
+import { type Bindings, isOtherSubscriber } from './bindings.js';
 import { flowKey, placeOf, type Registration } from './registration.js';
 
 interface AtAddress {
@@ -35,7 +35,7 @@ export function sentByPort(request: Request, source: Flow): number | undefined {
 export class Addresses {
   private readonly addresses = new Map<string, AtAddress>();
   /** The keys of flows, by where their phones listen. */
-  private readonly byPlace = new SetIndex<string>();
+  private readonly byPlace = new MultiIndex<string>();
 
   constructor(
     private readonly bindings: Bindings,
@@ -68,7 +68,7 @@ export class Addresses {
     for (const other of flow ? this.sharingPlace(key, flow) : []) {
       const theirs = findFlow(other.registration.flow, this.transport);
       if (theirs?.transport === 'tcp' && this.transport.existingConnection(theirs)) continue;
-      this.bindings.remove(other.key, (one) => isStranger(one, registration), 'replaced');
+      this.bindings.remove(other.key, (one) => isOtherSubscriber(one, registration), 'replaced');
     }
   }
 
@@ -85,8 +85,9 @@ export class Addresses {
     if (!flow) return;
     const here = this.addresses.get(addressOf(flow)) ?? { keys: new Set(), shared: false };
     this.addresses.set(addressOf(flow), here);
-    const hasStranger = (other: string): boolean => this.bindings.on(other).some((one) => isStranger(one, newest));
-    here.shared ||= isBehindNat(flow) || [...here.keys].some((other) => other !== key && hasStranger(other));
+    const hasOtherSubscriber = (other: string): boolean =>
+      this.bindings.on(other).some((one) => isOtherSubscriber(one, newest));
+    here.shared ||= isBehindNat(flow) || [...here.keys].some((other) => other !== key && hasOtherSubscriber(other));
     here.keys.add(key);
     this.byPlace.put(key, placeOf(flow) === key ? undefined : placeOf(flow));
   }

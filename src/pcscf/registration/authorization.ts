@@ -15,7 +15,7 @@ function hasAtMostOneName(items: readonly string[]): boolean {
 }
 
 /** With a stray quote, the core might read a parameter where we see none, or not see ours. */
-export function hasSoundAuthorization(request: Request): boolean {
+export function hasWellFormedAuthorization(request: Request): boolean {
   return lines(request)
     .map(parseAuthValue)
     .every(

@@ -7,7 +7,7 @@ const MAX_PER_FLOW = 16;
 const MAX_FLOWS_PER_AOR = 32;
 
 /** A flow has one subscriber. Whoever else registers on it, as when a NAT gives a port away, ends what was there. */
-export function isStranger(one: Registration, other: Registration): boolean {
+export function isOtherSubscriber(one: Registration, other: Registration): boolean {
   if (one.privateId !== undefined && other.privateId !== undefined) return one.privateId !== other.privateId;
   if (
     one.aor === other.aor ||
@@ -70,7 +70,7 @@ export class Bindings {
     const refreshed = this.on(key).some(isSame);
     const elsewhere = this.flowsOf(aor).filter((flow) => flow.key !== key);
     for (const flow of elsewhere) this.remove(flow.key, isSame, 'replaced');
-    this.remove(key, (other) => !isSame(other) && isStranger(other, registration), 'replaced');
+    this.remove(key, (other) => !isSame(other) && isOtherSubscriber(other, registration), 'replaced');
 
     const here = [registration, ...this.on(key).filter((other) => !isSame(other))].slice(0, MAX_PER_FLOW);
     this.write(key, here);

@@ -13,7 +13,7 @@ import { requiresSecAgree } from '../trust-boundary.js';
 import { type Addresses, sentByPort } from './addresses.js';
 import { endPathWithEdge } from './behind-edge.js';
 import type { Bindings } from './bindings.js';
-import { learn } from './learn.js';
+import { readRegisterResult } from './register-result.js';
 import type { PathTokens } from './path.js';
 import { canonicalAor, flowKey, kindOf } from './registration.js';
 
@@ -124,7 +124,7 @@ export class Giba {
     const path = this.paths.uri(source.listener, aor, source, returnFlow);
     const response = stack.response(request, 200).append('Path', `<${path}>`).append('P-Associated-URI', `<${number}>`);
     const now = stack.clock.now();
-    const { granted, ends } = learn(request, response, {
+    const { granted, ends } = readRegisterResult(request, response, {
       ...{ aor, path, now, privateId: undefined, core: '', flow: nameFlow(returnFlow), known: [] },
       sentByPort: sentByPort(request, source),
       address: addressOf(context),

@@ -16,16 +16,16 @@ import type { Home, Partners } from '../partners.js';
 import { coreFailure } from '../restoration.js';
 import { requiresSecAgree, screenFromPhone, screenToPhone } from '../trust-boundary.js';
 import { type Addresses, sentByPort } from './addresses.js';
-import { hasSoundAuthorization, markIntegrity, privateIdentity } from './authorization.js';
+import { hasWellFormedAuthorization, markIntegrity, privateIdentity } from './authorization.js';
 import { endPathWithEdge, isRelayed } from './behind-edge.js';
 import type { Bindings } from './bindings.js';
 import { decideRegister, type RegisterFacts, type RegisterPolicy } from './decide-register.js';
 import type { Giba } from './giba.js';
-import { learn } from './learn.js';
+import { readRegisterResult } from './register-result.js';
 import type { PathTokens } from './path.js';
 import { canonicalAor, flowKey, kindOf, registeringFlow, type RegistrationKind } from './registration.js';
 import type { SignallingWatch } from './signalling-watch.js';
-import { hasSoundVia } from './sound-via.js';
+import { hasWellFormedVia } from './via-check.js';
 
 /** A phone that is waiting to call for help is told sooner that it should go ahead without a registration. */
 const DEADLINE_MS = { ordinary: 4800, emergency: 3000 };
@@ -52,8 +52,8 @@ export function registerFacts(
     fault,
     aor: canonicalAor(request.to?.uri),
     relayed,
-    soundVia: hasSoundVia(request),
-    soundAuthorization: hasSoundAuthorization(request),
+    soundVia: hasWellFormedVia(request),
+    soundAuthorization: hasWellFormedAuthorization(request),
     requiresSecAgree: requiresSecAgree(request),
   };
 }
@@ -142,7 +142,7 @@ export class Registering {
         screenToPhone(response);
         if (response.status < 200 || response.status >= 300) return;
         const own = { aor, privateId, core: uri.text, path: path(flow), flow: nameFlow(returnFlow) };
-        const { granted, ends } = learn(context.request, response, {
+        const { granted, ends } = readRegisterResult(context.request, response, {
           ...own,
           partner: partner?.name,
           vouched: (identities) => (partner ? partners.vouchedFor(partner, identities) : identities),

@@ -67,8 +67,8 @@ function componentsOf(reports: readonly unknown[]): number[] | undefined {
   const namesNone = (flows: unknown): boolean => !flows || (Array.isArray(flows) && flows.length === 0);
   if (reports.some((report) => namesNone(at(report, 'flows')))) return [];
   const numbers = reports.flatMap((report) => listAt(report, 'flows')).map((flow) => at(flow, 'medCompN'));
-  const sound = numbers.filter((number): number is number => Number.isSafeInteger(number));
-  return sound.length > 0 ? [...new Set(sound)] : undefined;
+  const valid = numbers.filter((number): number is number => Number.isSafeInteger(number));
+  return valid.length > 0 ? [...new Set(valid)] : undefined;
 }
 
 /** The flows are in the reports, or else in the event. ACTIVE says that a change failed, and the bearer stays as it was. */

@@ -34,7 +34,7 @@ function readId(data: Buffer, { id, idBits, radio }: Layout): number {
   return radio === 'NR' && whole >= 2 ** idBits && whole % 16 === 0 ? whole / 16 : whole % 2 ** idBits;
 }
 
-/** A cell that comes without its tracking area gets area 0, which TS 23.003 reserves for "none". */
+/** A cell that comes without its tracking area gets TAC 0, which TS 23.003 reserves for "none". */
 export function readUserLocation(data: Buffer | undefined): Cell | undefined {
   const layout = LAYOUTS[data?.[0] ?? -1];
   if (!data || !layout || data.length < layout.id[0] + layout.id[1]) return undefined;

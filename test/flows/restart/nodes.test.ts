@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { drain } from '../../../src/cli/drain.js';
+import { drain } from '../../../src/ops/drain.js';
 import { ALICE, BOB, startWithCore } from '../../simulator/core.js';
 import {
   EARLY_TAGS,

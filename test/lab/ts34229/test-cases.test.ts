@@ -1,19 +1,19 @@
 import { describe, expect, test } from 'vitest';
-import { Examiner } from '../../../src/lab/ts34229/examiner.js';
+import { SystemSimulator } from '../../../src/lab/ts34229/system-simulator.js';
 import { TEST_CASES } from '../../../src/lab/ts34229/test-cases.js';
 import { startBench, tampered } from '../bench.js';
 
 /** Runs a test with the simulated phone, whose messages pass through `edit`. */
 async function examine(name, edit = (text) => text, { cleanup, timeoutMs = 20_000, ...conditions } = {}) {
   const { world, pcscfOnLoopback, simulated } = await startBench({}, cleanup);
-  const examiner = new Examiner({
-    watch: world.watch,
-    desk: world.desk,
+  const simulator = new SystemSimulator({
+    messageLog: world.messageLog,
+    callTaker: world.callTaker,
     simulated: { pcscf: pcscfOnLoopback, subscriber: simulated, network: tampered((text) => edit(text, world)) },
     print: () => undefined,
     ...{ ipsec: false, geolocation: true, timeoutMs, ...conditions },
   });
-  const { steps } = await examiner.run(TEST_CASES.find((one) => one.name === name));
+  const { steps } = await simulator.run(TEST_CASES.find((one) => one.name === name));
   const withVerdict = (wanted) => steps.filter(({ verdict }) => verdict === wanted);
   return { steps, withVerdict, failures: withVerdict('fail').map(({ id, notes }) => `${id}: ${notes.join('; ')}`) };
 }

@@ -356,7 +356,7 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
     await world.crashRecording();
     const restored = await open(await listen());
     await restored.shows('#call h2', '+12025550111 → PSAP north');
-    await restored.shows('.steps', 'the next one took up the record');
+    await restored.shows('.steps', 'the next one resumed the record');
     await world.stopAndStart();
     await callee.send('UPDATE');
     const resumed = await open(await listen());

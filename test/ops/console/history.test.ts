@@ -8,7 +8,7 @@ import { CellViews } from '../../../src/ops/console/cells.js';
 import { Archive } from '../../../src/ops/console/history/archive.js';
 import { Page } from '../../../src/ops/console/history/page.js';
 import { Search } from '../../../src/ops/console/history/search.js';
-import { Pace } from '../../../src/ops/console/pace.js';
+import { CpuThrottle } from '../../../src/ops/console/cpu-throttle.js';
 import { callDetail, callList } from '../../../src/ops/console/schemas.js';
 import { temporaryFolder } from '../../support/cleanup.js';
 import { command, needs } from '../../support/needs.js';
@@ -131,7 +131,7 @@ describe("the console's history", () => {
     const serials = range(0, 2000).toSorted((a, b) => a + (a % 7) * 90 - (b + (b % 7) * 90));
     writeFileSync(file, linesOf(serials.map((serial) => pastCall(serial, serial % 99 ? {} : { psap: 'rare' }))));
     let now = 0;
-    const archive = new Archive(file, { now: () => (now += 1500), after: () => ({ cancel() {} }) }, new Pace());
+    const archive = new Archive(file, { now: () => (now += 1500), after: () => ({ cancel() {} }) }, new CpuThrottle());
     const search = new Search({ q: 'rare', state: 'all' }, new CellViews(() => []));
     const pages = [];
     do {

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { Explainer } from '../../../src/explain/explainer.js';
 import { diversionList, psapList } from '../../../src/ops/console/incident-schemas.js';
-import { diversionFindings } from '../../../src/ops/incident/diversion-doubts.js';
+import { diversionFindings } from '../../../src/ops/incident/diversion-checks.js';
 import { freePort, LOOPBACK } from '../../support/ports.js';
 import { ALICE, BOB, IMEI, startWithCore } from '../../simulator/core.js';
 import { orderTried, startIncident } from '../../simulator/incident.js';

@@ -4,7 +4,7 @@ import { IPSEC_ALGORITHMS } from '../../../src/config/roles/ipsec.js';
 import { expandKeys, readChallenge } from '../../../src/pcscf/ipsec/keys.js';
 import { chooseOffer, fingerprint, parseMechanisms, writeMechanisms } from '../../../src/pcscf/ipsec/mechanisms.js';
 import {
-  hasSoundAuthorization,
+  hasWellFormedAuthorization,
   markIntegrity,
   privateIdentity,
 } from '../../../src/pcscf/registration/authorization.js';
@@ -67,7 +67,7 @@ describe('a security mechanism', FUZZ_TIMEOUT, () => {
 describe('Authorization', FUZZ_TIMEOUT, () => {
   const register = (value) => new Request('REGISTER', 'sip:ims.example').append('Authorization', value);
   const MORE = [',x=<', ',y=>', ',username=b', ' username=b', ',USERNAME="b"', ',integrity-protected=yes', '\\"'];
-  const accepted = valueMutantsOf(AUTHORIZATION, MORE).map(register).filter(hasSoundAuthorization);
+  const accepted = valueMutantsOf(AUTHORIZATION, MORE).map(register).filter(hasWellFormedAuthorization);
   const protection = { associated: false, overTls: false, offersIpsec: true, ipsec: 'no' };
 
   it('gives back any quoted values, and is sound with them', () => {
@@ -76,7 +76,7 @@ describe('Authorization', FUZZ_TIMEOUT, () => {
       const items = Object.entries(params).map(([name, text]) => [name, '=', quote(text)].join(blank));
       const written = writeAuthValue('Digest', items);
       expect(parseAuthValue(written)).toEqual({ scheme: 'Digest', items, params: new Map(Object.entries(params)) });
-      expect(hasSoundAuthorization(register(written))).toBe(true);
+      expect(hasWellFormedAuthorization(register(written))).toBe(true);
     });
   });
 

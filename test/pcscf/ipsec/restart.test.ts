@@ -257,7 +257,7 @@ describe('at start', () => {
   ])('with the ports changed to %j, %i sets are left', async (ports, left) => {
     const world = await registered();
     await world.restart({ meanwhile: () => (world.configurations[0].pcscf.ipsec = ports) });
-    expect([world.sets(), world.processes[0].secAgree.setCount]).toEqual([left, left]);
+    expect([world.sets(), world.processes[0].secAgree.saSetCount]).toEqual([left, left]);
   });
 
   it('a start that fails leaves the sets to the next', async () => {
@@ -274,7 +274,7 @@ describe('at start', () => {
     const own = world.kernel;
     await world.restart({ meanwhile: () => (world.kernel = new SimKernel(world.network)) });
     await world.clock.advance(60_000);
-    expect(world.processes[0].secAgree.setCount).toBe(0);
+    expect(world.processes[0].secAgree.saSetCount).toBe(0);
     await world.restart({ meanwhile: () => (world.kernel = own) });
     expect(await world.assertedFor(world.ue)).toEqual(ALICE.associated);
   });

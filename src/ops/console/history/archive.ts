@@ -1,8 +1,9 @@
 import { basename } from 'node:path';
 import type { Clock } from '../../../sip/clock.js';
-import { parseLine, within } from '../../calls/files.js';
+import { withTimeout } from '../../../store/with-timeout.js';
+import { parseLine } from '../../calls/files.js';
 import { type CallRecord, callRecord } from '../../calls/record-schema.js';
-import type { Pace } from '../pace.js';
+import type { CpuThrottle } from '../cpu-throttle.js';
 import type { Coverage } from '../schemas.js';
 import { type Block, FileIndex, LF, timeIn } from './file-index.js';
 import type { Page } from './page.js';
@@ -26,7 +27,7 @@ export class Archive {
   constructor(
     private readonly file: string,
     private readonly clock: Clock,
-    private readonly pace: Pace,
+    private readonly pace: CpuThrottle,
   ) {}
 
   /** Never rejects: what cannot be read is among the problems of the coverage. */
@@ -37,7 +38,7 @@ export class Archive {
   /** Offers the page each record that it has room for, but for those that `isKnown`. */
   async fill(page: Page, search: Search, isKnown: (id: string) => boolean): Promise<Coverage> {
     const updated = this.update().then(() => true);
-    const isIndexed = (await within(WAIT_MS, this.clock, updated)) ?? false;
+    const isIndexed = (await withTimeout(this.clock, WAIT_MS, updated)) ?? false;
     const searchEnds = this.clock.now() + WAIT_MS;
     let invalid = 0;
     for (const block of this.blocks()) {
@@ -55,7 +56,7 @@ export class Archive {
       const read = (): Promise<boolean> => this.visit(block, offer).then(() => true);
       // The block that a page begins with is always waited for, or the search would never get on.
       if (block.latest + 1 >= page.latest) await read();
-      else if (this.clock.now() > searchEnds || !(await within(WAIT_MS, this.clock, read()))) {
+      else if (this.clock.now() > searchEnds || !(await withTimeout(this.clock, WAIT_MS, read()))) {
         page.stopAt(block.latest);
         break;
       }

@@ -1,5 +1,5 @@
 import { parseLine } from '../../calls/files.js';
-import type { Pace } from '../pace.js';
+import type { CpuThrottle } from '../cpu-throttle.js';
 import { type FoundFile, isGzip, readHead, readRange } from './record-files.js';
 
 export const LF = 0x0a;
@@ -37,7 +37,7 @@ export class FileIndex {
   constructor(public file: FoundFile) {}
 
   /** Reads what has been appended, or all of a file that has been replaced. */
-  async update(pace: Pace): Promise<void> {
+  async update(pace: CpuThrottle): Promise<void> {
     const { file } = this;
     const head = await readHead(file);
     const isSame = head.startsWith(this.head) && file.size >= this.size;

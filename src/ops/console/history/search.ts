@@ -36,7 +36,7 @@ function valuesOf(value: unknown): string {
 /** A tel URI may have visual separators (RFC 3966 5.1.1). */
 const inAnySpelling = (number: string): RegExp => new RegExp(Array.from(number, (one) => `[${one}]`).join('[-.()]?'));
 
-/** Which calls the user wants. A word that is a cell, a station or an area, in hex or decimal, stands for its cells. */
+/** Which calls the user wants. A word that is a cell, a station or a TAC, in hex or decimal, stands for its cells. */
 export class Search {
   private readonly terms;
   private readonly cellTexts = new Map<string, string>();

@@ -15,13 +15,20 @@ const control = value.written('a host name or an IP address, with or without a p
 });
 
 export const drachtio = value.section({
-  control: control.prefault('127.0.0.1'),
-  sip: value.socketAddress.refine(
-    ({ address, port }) => !isWildcard(address) && port !== 0,
-    'expected the very address and port that the server sends from',
-  ),
-  refuseTel: value.oneOf('none', 'emergency', 'all').default('none'),
-  secretFile: value.path.optional(),
+  control: control.prefault('127.0.0.1').describe("The server's admin address; the usual port is 9022"),
+  sip: value.socketAddress
+    .refine(
+      ({ address, port }) => !isWildcard(address) && port !== 0,
+      'expected the very address and port that the server sends from',
+    )
+    .describe("The server's UDP listener that faces the P-CSCF"),
+  refuseTel: value
+    .oneOf('none', 'emergency', 'all')
+    .default('none')
+    .describe(
+      'Which calls to a `tel:` URI the edge [answers itself](drachtio.md#calls-to-a-tel-uri), since they can crash the server',
+    ),
+  secretFile: value.path.optional().describe("Holds the server's secret, unless `SOS_CSCF_DRACHTIO_SECRET` does"),
 });
 
 /** After loading, `secret` holds what is in `secretFile`. */

@@ -34,15 +34,22 @@ const servers = (defaultPort: number) =>
   );
 
 export const redis = section({
-  url: url.optional(),
-  sentinel: section({ servers: servers(26379), name: text(200) }).optional(),
-  cluster: servers(6379).optional(),
-  username: text(200).optional(),
-  db: integer(0, 65_535).optional(),
-  tls: flag.default(false),
-  prefix: written('a name of letters, digits, "-", "_" and "."', (value) => /^[\w.-]+$/.exec(value)?.[0]).default(
-    'sos-cscf',
-  ),
+  url: url
+    .optional()
+    .describe('One server: `redis://` or `rediss://`, with an optional `user:password@` and `/database`'),
+  sentinel: section({
+    servers: servers(26379).describe('The Sentinels; the usual port is 26379'),
+    name: text(200).describe("The master's name"),
+  })
+    .optional()
+    .describe('A master that Sentinels watch'),
+  cluster: servers(6379).optional().describe('Some servers of a cluster; the usual port is 6379'),
+  username: text(200).optional().describe('Left out, that of `url`'),
+  db: integer(0, 65_535).optional().describe('Left out, that of `url`'),
+  tls: flag.default(false).describe('Uses `tls.ca`, `tls.cert` and `tls.key`. `rediss://` turns it on too.'),
+  prefix: written('a name of letters, digits, "-", "_" and "."', (value) => /^[\w.-]+$/.exec(value)?.[0])
+    .default('sos-cscf')
+    .describe('Begins every key and channel. Nodes with the same prefix share their state.'),
 })
   .refine(
     (one) => [one.url, one.sentinel, one.cluster].filter(Boolean).length === 1,

@@ -178,6 +178,10 @@ export function orJust<Schema extends z.ZodType>(key: string, schema: Schema) {
   );
 }
 
-export const listener = orJust('bind', section({ bind, advertise: advertised.optional() })).transform(
-  ({ bind: at, advertise }) => ({ ...at, advertise }),
-);
+export const listener = orJust(
+  'bind',
+  section({
+    bind: bind.describe('Such as `udp:0.0.0.0:5060` or `tls:[::1]:5061`'),
+    advertise: advertised.optional().describe('As `advertise`, for this listener'),
+  }),
+).transform(({ bind: at, advertise }) => ({ ...at, advertise }));

@@ -15,12 +15,18 @@ const url = written('an http or https URL', (text) => {
 }).refine((href) => !/^https?:\/\/[^/]*@/.test(href), 'remove the user and password; the signature proves the sender');
 
 export const webhook = section({
-  url,
-  secretFile: path.optional(),
-  events: listOf(oneOf(...WEBHOOK_EVENTS), 1).default([...WEBHOOK_EVENTS]),
-  personalData: oneOf('always', 'unless-private', 'never').optional(),
-  retryMinutes: integer(0, 1440).default(60),
-  queue: integer(1, 10_000).default(1000),
+  url: url.describe('Gets a signed POST for each event'),
+  secretFile: path.optional().describe('Holds the key of the signature. `SOS_CSCF_WEBHOOK_SECRET` takes its place.'),
+  events: listOf(oneOf(...WEBHOOK_EVENTS), 1)
+    .default([...WEBHOOK_EVENTS])
+    .describe('Those that are sent'),
+  personalData: oneOf('always', 'unless-private', 'never')
+    .optional()
+    .describe(
+      'When an event names the caller and the location; left out, `unless-private` with `ecscf.privacy: withhold`, and else `always`',
+    ),
+  retryMinutes: integer(0, 1440).default(60).describe('For how long an event is tried again'),
+  queue: integer(1, 10_000).default(1000).describe('How many events may wait. Beyond it, the oldest is lost.'),
 });
 
 /** After loading, `secret` holds what is in `secretFile`. */

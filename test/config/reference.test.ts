@@ -7,18 +7,17 @@ import { loadConfig } from '../../src/config/load.js';
 import { jsonSchema } from '../../src/config/reference/json-schema.js';
 import { allKeys } from '../../src/config/reference/keys.js';
 import { referenceMarkdown } from '../../src/config/reference/markdown.js';
-import { MEANINGS } from '../../src/config/reference/meanings.js';
 import { needs, ROOT, shared, sharedFiles } from '../support/needs.js';
 
 const validate = new Ajv({ allowUnionTypes: true }).compile(JSON.parse(JSON.stringify(jsonSchema())));
 const faultsIn = (text) => (validate(parse(text, { merge: true })) ? [] : validate.errors);
 
-it('every key has a meaning, and every meaning a key', () => {
-  expect(Object.keys(MEANINGS).sort()).toEqual(
+it('every key has a description', () => {
+  expect(
     allKeys()
-      .map(({ path }) => path)
-      .sort(),
-  );
+      .filter(({ meaning }) => !meaning)
+      .map(({ path }) => path),
+  ).toEqual([]);
 });
 
 it('docs/reference.md is what the schema gives', async () => {

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { schema } from '../schema.js';
 import { type Form, forms } from '../values.js';
-import { meaningOf } from './meanings.js';
 
 /** What may be written in one place of the file, as read from the schema that checks it. */
 export type Shape =
@@ -14,6 +13,7 @@ export interface Key {
   readonly name: string;
   /** Such as `lrf.psaps.NAME.uris` or `lrf.rules[].psap`. */
   readonly path: string;
+  /** From `describe`, which must come last in the key's schema. In Markdown, with links relative to `docs/`. */
   readonly meaning: string | undefined;
   readonly shape: Shape;
   readonly required: boolean;
@@ -44,7 +44,7 @@ function shapeOf(type: z.core.$ZodType, path: string): Shape {
 function keyOf(name: string, path: string, type: z.ZodType): Key {
   const fallback = type instanceof z.ZodDefault || type instanceof z.ZodPrefault ? type.def.defaultValue : undefined;
   const required = !type.safeParse(undefined).success;
-  return { name, path, meaning: meaningOf(path), shape: shapeOf(type, path), required, fallback };
+  return { name, path, meaning: type.description, shape: shapeOf(type, path), required, fallback };
 }
 
 export const wholeFile = (): Shape => shapeOf(schema, '');

@@ -15,11 +15,11 @@ const civic = mapOf(
 );
 
 export const defaultLocation = section({
-  cell: flag.default(false),
-  latitude: degrees('a latitude', 90).optional(),
-  longitude: degrees('a longitude', 180).optional(),
-  radiusM: integer(1, 20_000_000).optional(),
-  civic: civic.optional(),
+  cell: flag.default(false).describe('The coordinates of the serving cell, where `lrf.cellTables` has them'),
+  latitude: degrees('a latitude', 90).optional().describe('Otherwise this place'),
+  longitude: degrees('a longitude', 180).optional().describe('With `latitude`'),
+  radiusM: integer(1, 20_000_000).optional().describe('Makes that point a circle'),
+  civic: civic.optional().describe('Or this address, by the elements of RFC 5139; `country` is required'),
 }).transform(({ cell, latitude, longitude, radiusM: radius, civic: given }, context): DefaultLocation => {
   const refuse = (message: string): void => context.addIssue({ code: 'custom', message });
   const center = latitude === undefined || longitude === undefined ? undefined : { latitude, longitude };

@@ -30,17 +30,24 @@ const isDistinct = (items: readonly unknown[]): boolean => new Set(items).size =
 const REPEATED = 'an item is in the list twice';
 
 export const ipsec = section({
-  addresses: listOf(address, 1).refine(isDistinct, REPEATED).optional(),
-  serverPort: port.default(6100),
+  addresses: listOf(address, 1)
+    .refine(isDistinct, REPEATED)
+    .optional()
+    .describe('Where the protected ports are; left out, at the `udp` and `tcp` listeners'),
+  serverPort: port.default(6100).describe('The protected server port'),
   clientPorts: listOf(port, 1)
     .refine(({ length }) => length >= 2 && length <= 64, 'from 2 to 64 ports: re-authentication changes the port')
     .refine(isDistinct, REPEATED)
-    .default([5100, 5101, 5102, 5103, 5104, 5105]),
+    .default([5100, 5101, 5102, 5103, 5104, 5105])
+    .describe('2 to 64 protected client ports, shared by all phones'),
   algorithms: listOf(oneOf(...IPSEC_ALGORITHMS), 1)
     .refine(isDistinct, REPEATED)
-    .optional(),
-  securityServer: oneOf('all', 'chosen').default('all'),
-  required: flag.default(false),
+    .optional()
+    .describe('`alg/ealg` pairs in order of preference; left out, [all that the kernel has](ipsec.md#configuration)'),
+  securityServer: oneOf('all', 'chosen')
+    .default('all')
+    .describe('Whether the 401 lists the algorithms that we support, or only the chosen one'),
+  required: flag.default(false).describe('`true` refuses a registration with neither IPsec nor TLS'),
 });
 
 export type IpsecConfig = z.output<typeof ipsec>;

@@ -28,18 +28,27 @@ const host = written('a host without a path or wildcard, such as lis.example.net
 export const lost = orJust(
   'servers',
   section({
-    servers: listOf(httpUrl, 1),
-    peers: mapOf((name) => /^[a-z\d.-]+$/i.test(name), 'the name of a LoST server', httpUrl).prefault({}),
+    servers: listOf(httpUrl, 1).describe('In order'),
+    peers: mapOf((name) => /^[a-z\d.-]+$/i.test(name), 'the name of a LoST server', httpUrl)
+      .prefault({})
+      .describe("For redirects: each server's URL, under its name"),
   }),
 );
 
-export const held = orJust('hosts', section({ hosts: listOf(host, 1) }));
+export const held = orJust(
+  'hosts',
+  section({
+    hosts: listOf(host, 1).describe(
+      'The only hosts that are asked. `host` or `host:port` means HTTPS; write `http://host:port` for plain HTTP.',
+    ),
+  }),
+);
 
 export const locationServer = section({
-  listen: value.socketAddress.prefault('127.0.0.1:9064'),
-  url: baseUrl.optional(),
-  tls: flag.default(false),
-  keyClients: listOf(value.addressOrRange).default([]),
+  listen: value.socketAddress.prefault('127.0.0.1:9064').describe('Where it listens'),
+  url: baseUrl.optional().describe('Where PSAPs reach it, without the final `/location`; left out, the listener'),
+  tls: flag.default(false).describe('Serve HTTPS with `tls.cert` and `tls.key`'),
+  keyClients: listOf(value.addressOrRange).default([]).describe('Who may look an ESQK up'),
 });
 
 function parseEsqks(text: string): string[] | undefined {

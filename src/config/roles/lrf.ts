@@ -45,15 +45,22 @@ const line = written('a line identifier', (text) => (text === '' ? undefined : l
 const PLACES = ['area', 'civic', 'cells', 'accessPoints', 'lines'] as const;
 
 const rule = section({
-  psap: value.text(64).optional(),
-  service: value.serviceUrn.default(SOS),
-  area: value.path.optional(),
-  layer: value.text(200).optional(),
-  psapProperty: value.text(200).optional(),
-  civic: civic.optional(),
-  cells: listOf(value.cellRange, 1).optional(),
-  accessPoints: listOf(accessPoint, 1).optional(),
-  lines: listOf(line, 1).optional(),
+  psap: value.text(64).optional().describe('A name from `lrf.psaps`; required, except with `area`'),
+  service: value.serviceUrn.default(SOS).describe('The service, and its sub-services'),
+  area: value.path.optional().describe('A [GeoJSON, KML, KMZ or Shapefile](tables.md#area-files)'),
+  layer: value.text(200).optional().describe('With `area`: which file of a zip archive that holds several'),
+  psapProperty: value
+    .text(200)
+    .optional()
+    .describe(
+      'With `area` and without `psap`: the property in which each feature names its PSAP; left out, `psap`, or the fields of a NENA layer',
+    ),
+  civic: civic.optional().describe('[Address elements](routing.md#civic-addresses), each with its values'),
+  cells: listOf(value.cellRange, 1)
+    .optional()
+    .describe('Networks, TACs, stations, cells or ranges in [cell notation](routing.md#cell-notation)'),
+  accessPoints: listOf(accessPoint, 1).optional().describe('With any of `:`, `-`, `.` or no separator'),
+  lines: listOf(line, 1).optional().describe('Compared whole and without regard to case'),
 })
   .refine(
     (given) => PLACES.filter((key) => given[key]).length <= 1,
@@ -71,20 +78,49 @@ const rule = section({
 
 const heading = value.text(200).optional();
 
+const COLUMN_CONTENTS: Readonly<Record<Role, string>> = {
+  radio: 'the generation',
+  mcc: 'the MCC',
+  mnc: 'the MNC',
+  plmn: 'MCC and MNC together',
+  area: 'the TAC or LAC',
+  cell: 'the cell identity',
+  enb: 'the eNB ID',
+  gnb: 'the gNB ID',
+  rnc: 'the RNC ID',
+  station: 'an eNB, gNB or RNC ID, as the radio column says',
+  gnbIdLength: 'the length of the gNB ID',
+  localCell: "the cell's number within its station",
+  psap: 'the PSAP',
+  latitude: 'the latitude',
+  longitude: 'the longitude',
+  site: "the site's name",
+};
+
+const headings = Object.fromEntries(
+  ROLES.map((role) => [role, heading.describe(`The heading of ${COLUMN_CONTENTS[role]}`)]),
+) as Record<Role, typeof heading>;
+
 const cellTable = orJust(
   'file',
   section({
-    file: value.path,
-    service: value.serviceUrn.default(SOS),
-    radix: oneOf('decimal', 'hex').optional(),
-    plmn: value.plmn.optional(),
-    gnbIdLength: integer(GNB_ID_BITS.least, GNB_ID_BITS.most).optional(),
-    sheet: heading,
-    columns: section(Object.fromEntries(ROLES.map((role) => [role, heading])) as Record<Role, typeof heading>).prefault(
-      {},
-    ),
-    ignoreColumns: listOf(value.text(200)).default([]),
-    skipBadRows: flag.default(false),
+    file: value.path.describe('The table'),
+    service: value.serviceUrn
+      .default(SOS)
+      .describe('The service that its PSAP column is for. Coordinates serve every service that has areas.'),
+    radix: oneOf('decimal', 'hex').optional().describe('For TAC, station and cell columns whose heading does not say'),
+    plmn: value.plmn.optional().describe('For a table that has no column for the network'),
+    gnbIdLength: integer(GNB_ID_BITS.least, GNB_ID_BITS.most)
+      .optional()
+      .describe('The bits of the gNB ID, for rows that do not give them'),
+    sheet: heading.describe('In a workbook where several sheets list cells'),
+    columns: section(headings).prefault({}).describe('Headings other than the usual ones, such as `{ cell: Zelle }`'),
+    ignoreColumns: listOf(value.text(200))
+      .default([])
+      .describe("Headings of columns that are no part of the cell's identity, whatever they look like"),
+    skipBadRows: flag
+      .default(false)
+      .describe('Leave out a faulty row with a warning, instead of refusing the configuration'),
   }),
 );
 
@@ -92,9 +128,11 @@ const psap = orJust(
   'uris',
   section({
     ...psapKeys,
-    aliases: listOf(value.text(200)).default([]),
-    keys: keys.prefault([]),
-    locationReference: flag.default(true),
+    aliases: listOf(value.text(200)).default([]).describe('Other names by which area files and cell tables call it'),
+    keys: keys
+      .prefault([])
+      .describe('Its pool of [ESQKs](location-services.md#references-and-esqks); a range is `first..last`'),
+    locationReference: flag.default(true).describe('Whether it is given references'),
   }),
 );
 
@@ -114,15 +152,25 @@ const NOT_LOADED: RoutingFiles = { areas: new Map(), cellTables: [] };
 /** After loading, `files` holds the contents of the files that the rules and tables name. */
 export const lrf = section({
   ...listening('udp:0.0.0.0:5064', 'tcp:0.0.0.0:5064'),
-  psaps: psapsByName(psap),
-  rules: listOf(rule).default([]),
-  cellTables: listOf(cellTable).default([]),
-  maxUncertaintyM: integer(1, 20_000_000).default(100_000),
-  lost: lost.optional(),
-  held: held.optional(),
-  lookupMs: integer(50, 900).default(800),
-  locationServer: locationServer.optional(),
-  recordLifetimeMs: integer(1000, 86_400_000).default(7_200_000),
+  psaps: psapsByName(psap).describe('The answering points'),
+  rules: listOf(rule)
+    .default([])
+    .describe('Chosen by specificity, not by order. Each names at most one kind of place.'),
+  cellTables: listOf(cellTable)
+    .default([])
+    .describe('[CSV or xlsx files](tables.md#cell-tables) of cells, each with a PSAP or coordinates'),
+  maxUncertaintyM: integer(1, 20_000_000)
+    .default(100_000)
+    .describe('A shape that reaches further than this many metres from its centre is ignored'),
+  lost: lost.optional().describe('Asks LoST servers for the PSAP'),
+  held: held.optional().describe('Fetches location references'),
+  lookupMs: integer(50, 900).default(800).describe('The time for all HELD and LoST queries of a call'),
+  locationServer: locationServer
+    .optional()
+    .describe('Gives PSAPs location references, and answers them; left out, none is given'),
+  recordLifetimeMs: integer(1000, 86_400_000)
+    .default(7_200_000)
+    .describe('When a reference and an ESQK end at the latest, even if the call goes on'),
 }).transform((settings) => ({ ...settings, files: NOT_LOADED }));
 
 export type LrfConfig = z.output<typeof lrf>;

@@ -15,10 +15,15 @@ const apiRoot = (example: string) =>
 export const n5 = section({
   pcfs: listOf(apiRoot('http://192.0.2.7:7777'), 1)
     .refine((all) => all.length <= MAX_PCFS, `at most ${MAX_PCFS} PCFs`)
-    .refine((all) => new Set(all).size === all.length, 'a PCF is named twice'),
-  listen: value.socketAddress,
-  notifyUri: apiRoot('http://pcscf.example.net:7777').optional(),
-  tls: flag.default(false),
-  timeoutMs: integer(100, 30_000).default(4000),
-  pingIntervalMs: integer(500, 600_000).default(5000),
+    .refine((all) => new Set(all).size === all.length, 'a PCF is named twice')
+    .describe('The API roots of up to 16 PCFs, tried in order. `https` uses the files of `tls`.'),
+  listen: value.socketAddress.describe('Where notifications from the PCFs arrive'),
+  notifyUri: apiRoot('http://pcscf.example.net:7777')
+    .optional()
+    .describe('Where PCFs reach that listener; left out, its address. Needed with a wildcard address or NAT.'),
+  tls: flag.default(false).describe('Take notifications over TLS, with `tls.cert` and `tls.key`'),
+  timeoutMs: integer(100, 30_000)
+    .default(4000)
+    .describe('The time for one request, with all PCFs that are tried, and for a connection or a PING'),
+  pingIntervalMs: integer(500, 600_000).default(5000).describe('How often each PCF gets an HTTP/2 PING'),
 });

@@ -16,23 +16,37 @@ const peer = orJust(
     address: written('a host name or an IP address, with or without a port, such as 10.0.0.5:3868', (text) => {
       const address = canonicalAddress(text);
       return address === undefined ? parseHostPort(text) : { host: address, port: undefined };
-    }),
-    serverName: value.domain.optional(),
+    }).describe('Left out, the port is 3868, or 5868 with TLS'),
+    serverName: value.domain
+      .optional()
+      .describe('With TLS, the name that its certificate must carry; left out, the host in `address`'),
   }),
 );
 
 export const rx = section({
-  peers: listOf(peer, 1).refine((all) => all.length <= MAX_PEERS, `at most ${MAX_PEERS} peers`),
-  originHost: identity('a host name, such as pcscf.ims.example'),
-  originRealm: identity('a realm, such as ims.example'),
-  destinationRealm: identity('a realm, such as epc.example'),
-  destinationHost: identity('a host name, such as pcrf.epc.example').optional(),
-  tls: flag.default(false),
-  localAddress: written('an IP address', canonicalAddress).optional(),
-  timeoutMs: integer(500, 30_000).default(4000),
+  peers: listOf(peer, 1)
+    .refine((all) => all.length <= MAX_PEERS, `at most ${MAX_PEERS} peers`)
+    .describe('Up to 16 PCRFs or Diameter agents, in order of preference'),
+  originHost: identity('a host name, such as pcscf.ims.example').describe(
+    'Our Diameter identity. Each node needs its own, and the peers must know it.',
+  ),
+  originRealm: identity('a realm, such as ims.example').describe('Our realm'),
+  destinationRealm: identity('a realm, such as epc.example').describe("The PCRF's realm"),
+  destinationHost: identity('a host name, such as pcrf.epc.example')
+    .optional()
+    .describe('The one PCRF that new sessions go to; left out, any in the realm'),
+  tls: flag.default(false).describe('Connects with TLS, using `tls.ca`, `tls.cert` and `tls.key`'),
+  localAddress: written('an IP address', canonicalAddress)
+    .optional()
+    .describe('The address to connect from; left out, the system chooses'),
+  timeoutMs: integer(500, 30_000)
+    .default(4000)
+    .describe('How long a request may take, [failover](diameter.md#failover) included'),
   // RFC 3539 3.4.1 allows no less.
-  watchdogMs: integer(6000, 600_000).default(10_000),
-  reconnectMs: integer(100, 600_000).default(2000),
+  watchdogMs: integer(6000, 600_000)
+    .default(10_000)
+    .describe('A peer that has been quiet for this long, give or take 2 s, gets a watchdog request'),
+  reconnectMs: integer(100, 600_000).default(2000).describe('The pause between attempts to connect to a peer'),
 }).transform((settings, context) => {
   const { tls, localAddress } = settings;
   const peers = settings.peers.map(({ address: { host, port = tls ? PORTS.tls : PORTS.tcp }, serverName }) => ({

@@ -22,9 +22,9 @@ import { following, isActive, mediaType, parseSdp, refusing, sameApartFromOrigin
 import { continuing, hasTwoWayAudio, readRelayed, restated, sameEndpoints } from '../../dist/media/streams.js';
 import { readChallenge } from '../../dist/pcscf/ipsec/keys.js';
 import { chooseOffer, fingerprint, parseMechanisms } from '../../dist/pcscf/ipsec/mechanisms.js';
-import { hasSoundAuthorization, markIntegrity } from '../../dist/pcscf/registration/authorization.js';
+import { hasWellFormedAuthorization, markIntegrity } from '../../dist/pcscf/registration/authorization.js';
 import { canonicalAor } from '../../dist/pcscf/registration/registration.js';
-import { hasSoundVia } from '../../dist/pcscf/registration/via-check.js';
+import { hasWellFormedVia } from '../../dist/pcscf/registration/via-check.js';
 import { screenFromPhone, screenToPhone } from '../../dist/pcscf/trust-boundary.js';
 import { RX } from '../../dist/qos/rx/dictionary.js';
 import { readIdentities, readNetLoc, readReAuth } from '../../dist/qos/rx/reports.js';
@@ -114,7 +114,7 @@ export const PARSERS = [
   },
   header('Via', 'SIP/2.0/UDP [::1]:5060;rport;a="b";branch=z9', (one) => [
     one.via,
-    hasSoundVia(one),
+    hasWellFormedVia(one),
     withSource(one.get('via'), '::1', 1),
   ]),
   header('Contact', '"A \\"" <sip:a@b;gr=c>;+sip.instance="<urn:d>", sip:e;tag=f', (one) =>
@@ -136,7 +136,10 @@ export const PARSERS = [
       return [chooseOffer(mechanisms, IPSEC_ALGORITHMS), fingerprint(mechanisms)];
     },
   },
-  header('Authorization', AUTHORIZATION, (one) => [hasSoundAuthorization(one), markIntegrity(one, { ipsec: 'no' })]),
+  header('Authorization', AUTHORIZATION, (one) => [
+    hasWellFormedAuthorization(one),
+    markIntegrity(one, { ipsec: 'no' }),
+  ]),
   header('WWW-Authenticate', CHALLENGE, (one) => [readChallenge(one), screenToPhone(one)]),
   message('multipart', MULTIPART, (one) => [
     readBody(one).parts.map(contentOf),

@@ -121,6 +121,17 @@ describe("the PSAP's leg of a call that an EATF has lost in a quick restart", ()
     await north.reply(invite, 200, {}, psapSdp());
     expect(north.take('BYE').cseq).toBeGreaterThan(north.take('UPDATE').cseq);
   });
+
+  it('is told why it gets that BYE, which is reported as a late answer', async () => {
+    const world = await start();
+    const { ring, kill, revive, north } = world;
+    const { invite } = await ring();
+    await kill('eatf');
+    await revive('eatf');
+    await north.reply(invite, 200, {}, psapSdp());
+    expect(north.take('BYE').header('Reason')).toContain('cause=487');
+    expect(world.eventsOf('late-answer-released').map(({ role }) => role)).toEqual(['eatf']);
+  });
 });
 
 describe('a ringing call at the EATF', () => {

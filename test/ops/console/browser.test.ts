@@ -240,6 +240,7 @@ describe('the console in Chromium', { timeout: 90_000 }, () => {
     await world.phone.invite('tel:112', IN_NORTH);
     await world.clock.advance(10_000);
     await shows('.steps', 'No PSAP took the call');
+    await shows('.steps', 'caller not registered');
     expect(await page.locator('.steps strong').allTextContents()).toEqual([
       'The P-CSCF routes it',
       'The LRF chooses north, by cell',

@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { AddressSet } from '../../../src/sip/address.js';
 import { Framer, MAX_HEAD_BYTES } from '../../../src/sip/message/framer.js';
+import { Request } from '../../../src/sip/message/message.js';
 import { parseNameAddr } from '../../../src/sip/message/name-addr.js';
 import { parseMessage } from '../../../src/sip/message/parse.js';
 import { findParam, parseParams } from '../../../src/sip/message/syntax.js';
@@ -218,5 +219,18 @@ describe('addresses', () => {
     const orders = Array.from({ length: 2000 }, () => orderSrv(records, random).map(({ name }) => name));
     expect(new Set(orders.map((order) => order[2]))).toEqual(new Set(['spare']));
     expect(orders.filter(([first]) => first === 'large').length / orders.length).toBeCloseTo(0.75, 1);
+  });
+});
+
+describe('the footprint of a message', () => {
+  const large = `Subject: ${'x'.repeat(10_000)}`;
+
+  it.each(['INVITE tel:112 SIP/2.0', 'SIP/2.0 200 OK'])('counts the text that a copy of %s keeps alive', (start) => {
+    const message = parseMessage(bytes(`${start}\r\nCall-ID: a\r\n${large}\r\n\r\n`));
+    expect(message.clone().clone().remove('subject').footprint).toBeGreaterThan(10_000);
+  });
+
+  it('counts the headers of a message of our own', () => {
+    expect(new Request('BYE', 'tel:112', request(large).fields).footprint).toBeGreaterThan(10_000);
   });
 });

@@ -45,7 +45,7 @@ async function redis() {
 
 const network = liveNetwork();
 
-async function stage(store) {
+async function startSite(store) {
   const [port, ecscfPort, serverPort] = [await freePort(), await freePort(), await freePort()];
   const [registrar, psap, ip] = [await livePeer(port), await livePeer(), mockIp()];
   const ipsec = { addresses: [ACCESS], serverPort, clientPorts: [serverPort + 1, serverPort + 2] };
@@ -99,7 +99,7 @@ describe('phones with IPsec', () => {
     ['Redis', redis],
   ])('keep calls, callbacks and identity through kill -9 and a change of secret, with %s', async (_name, newStore) => {
     const store = await newStore();
-    const world = await stage(store);
+    const world = await startSite(store);
     const { phones, psap, ip } = world;
     // Which has the node open a connection, whose ports it will need again.
     for (const phone of phones) await callBack(world.registrar, phone);
@@ -131,7 +131,7 @@ describe('phones with IPsec', () => {
 
   it('call without an identity while Redis is frozen at start, and have it again once it answers', async () => {
     const store = await redis();
-    const world = await stage(store);
+    const world = await startSite(store);
     const [caller, idle] = world.phones;
     await world.stop('SIGKILL');
     store.child.process.kill('SIGSTOP');
@@ -143,8 +143,8 @@ describe('phones with IPsec', () => {
     await hangUp(call.callee, caller);
   });
 
-  it('lose their sets, and nothing is left on the former ports, when those are changed', async () => {
-    const world = await stage(stateFile());
+  it('lose their SA sets, and nothing is left on the former ports, when those are changed', async () => {
+    const world = await startSite(stateFile());
     const serverPort = await freePort();
     await world.stop();
     await world.start({ ports: { serverPort, clientPorts: [serverPort + 1, serverPort + 2] } });
@@ -152,8 +152,8 @@ describe('phones with IPsec', () => {
     expect([world.ip.held('state'), ports.sort()]).toEqual([[], [0, 0, 1, 1, 2, 2]]);
   });
 
-  it('lose their sets without a store: at the start after a crash, and all at exit', async () => {
-    const world = await stage({});
+  it('lose their SA sets without a store: at the start after a crash, and all at exit', async () => {
+    const world = await startSite({});
     await world.stop('SIGKILL');
     expect(world.ip.held('state')).toHaveLength(8);
     await world.start();

@@ -108,7 +108,7 @@ test.each([0, 1])('an emergency call with Max-Forwards %i gets 380, not 483', as
   expect((await phone.next(380)).header('Contact')).toBe('<urn:service:sos>');
 });
 
-test('a refusal that the phone can mend reaches it', async () => {
+test('a refusal that the phone can correct reaches it', async () => {
   const { phone, psap } = await startEdge();
   await phone.invite('urn:service:sos');
   psap.respond(await psap.next('INVITE'), 488);

@@ -135,7 +135,7 @@ describe("headers that another vendor's LRF embeds", () => {
     fc.assert(property, SEEDED);
   });
 
-  it('a tel Contact goes through the BGCF with its key, and is skipped without one', async () => {
+  it('a tel Contact goes through the BGCF with its ESQK, and is skipped without one', async () => {
     const contact = `<tel:+12025550177?${escaped(['P-Asserted-Identity', '<tel:+12025110100>'])}>`;
     const { south } = await dial(contact, { ecscf: { bgcf: PSAPS.south } });
     const invite = south.take('INVITE');
@@ -194,7 +194,7 @@ describe("a flaw in an optional part of an LRF's Contact", () => {
     expect((await tried(contact)).header('P-Asserted-Identity')).toContain('+12025550111');
   });
 
-  it('a q with a decimal comma is read, and a tel Contact keeps its key', async () => {
+  it('a q with a decimal comma is read, and a tel Contact keeps its ESQK', async () => {
     const contacts = `<${north}>;q=0.5,<tel:+12025550177?P-Asserted-Identity=${KEY}>;q=0,9`;
     const invite = (await dial(contacts, { ecscf: { bgcf: south } })).south.take('INVITE');
     expect([invite.uri, invite.header('P-Asserted-Identity')]).toEqual(['tel:+12025550177', KEY]);

@@ -4,7 +4,7 @@ import { dialAndWait, kill, waited } from '../simulator/targets.js';
 import { ECSCF, LAYOUTS, PCSCF, PSAPS, World } from '../simulator/world.js';
 
 const KEY = '+12025110100';
-const DESK = { address: '10.0.4.4', port: 5060 };
+const PBX = { address: '10.0.4.4', port: 5060 };
 const OUTSIDE = { address: '192.0.2.9', port: 5060 };
 const BGCF = { address: '10.0.5.1', port: 5060 };
 
@@ -14,11 +14,11 @@ const tried = (world) => world.eventsOf('target-tried').flatMap(({ kind, target 
 const causes = (world) => world.eventsOf('target-failed').map(({ cause }) => cause);
 
 async function start(changes, layout?) {
-  const dns = simDns({ addresses: { 'inside.test': [DESK.address], 'outside.test': [OUTSIDE.address] } });
+  const dns = simDns({ addresses: { 'inside.test': [PBX.address], 'outside.test': [OUTSIDE.address] } });
   const world = await World.start(changes, { layout, dns });
-  for (const [name, place] of Object.entries({ desk: DESK, outside: OUTSIDE, bgcf: BGCF }))
+  for (const [name, place] of Object.entries({ pbx: PBX, outside: OUTSIDE, bgcf: BGCF }))
     world[name] = await world.peer(place);
-  for (const name of ['desk', 'outside', 'bgcf', 'backup', 'south', 'fallback']) world[name].always('INVITE', 200);
+  for (const name of ['pbx', 'outside', 'bgcf', 'backup', 'south', 'fallback']) world[name].always('INVITE', 200);
   return world;
 }
 
@@ -30,13 +30,13 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
   }
 
   it.each([
-    [302, 'sip:desk@10.0.4.4'],
-    [301, 'sip:desk@10.0.4.4:5060'],
-    [300, 'sip:desk@inside.test:5060'],
+    [302, 'sip:pbx@10.0.4.4'],
+    [301, 'sip:pbx@10.0.4.4:5060'],
+    [300, 'sip:pbx@inside.test:5060'],
   ])('with %i is followed to the trusted %s, where the call lives', async (status, uri) => {
-    const { desk, phone, backup, sent } = await dial(`<${uri}>`, status);
+    const { pbx, phone, backup, sent } = await dial(`<${uri}>`, status);
     await phone.asCaller(sent, phone.take(200)).send('BYE');
-    expect([desk.take('INVITE').header('Route'), desk.story, backup.story]).toEqual([
+    expect([pbx.take('INVITE').header('Route'), pbx.story, backup.story]).toEqual([
       `<${uri};lr>`,
       ['INVITE', 'BYE'],
       [],
@@ -45,7 +45,7 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
 
   it('has its Contacts tried by q, before the other targets and within the 5 s', async () => {
     const world = await start({}, layout);
-    for (const psap of [world.desk, world.south, world.backup, world.fallback]) delete psap.handlers.INVITE;
+    for (const psap of [world.pbx, world.south, world.backup, world.fallback]) delete psap.handlers.INVITE;
     redirects(world.north, [`<${PSAPS.south}>;q=0.1`, '<sip:10.0.4.4>;q=0.9']);
     const sent = await dialAndWait(world, 5000);
     expect(tried(world)).toEqual([PSAPS.north, 'sip:10.0.4.4', PSAPS.south, PSAPS.backup, PSAPS.fallback]);
@@ -84,9 +84,9 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
   it('leads to a target that is watched like any other while it rings', async () => {
     const world = await start({}, layout);
     redirects(world.north, '<sip:10.0.4.4>');
-    world.desk.always('INVITE', 180);
+    world.pbx.always('INVITE', 180);
     await dialAndWait(world, 60_000);
-    await kill(world.desk);
+    await kill(world.pbx);
     await world.clock.advance(15_000);
     expect([world.phone.story, causes(world)]).toEqual([
       [100, 180, 200],
@@ -98,7 +98,7 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
     const world = await start({}, layout);
     redirects(world.north, `<${PSAPS.fallback}>`);
     redirects(world.fallback, '<sip:10.0.4.4>');
-    redirects(world.desk, [`<${PSAPS.north}>`, `<${PSAPS.fallback}>`, '<sip:10.0.4.4>']);
+    redirects(world.pbx, [`<${PSAPS.north}>`, `<${PSAPS.fallback}>`, '<sip:10.0.4.4>']);
     world.backup.always('INVITE', 486);
     await dialAndWait(world);
     expect(tried(world)).toEqual([PSAPS.north, PSAPS.fallback, 'sip:10.0.4.4', PSAPS.backup]);
@@ -107,14 +107,14 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
 
   it('without end is followed five times', async () => {
     const world = await start({}, layout);
-    const { north, desk } = world;
+    const { north, pbx } = world;
     redirects(north, '<sip:0@10.0.4.4>');
-    desk.handlers.INVITE = (invite) => desk.respond(invite, 302, { Contact: `<sip:${desk.received.length}@10.0.4.4>` });
+    pbx.handlers.INVITE = (invite) => pbx.respond(invite, 302, { Contact: `<sip:${pbx.received.length}@10.0.4.4>` });
     await dialAndWait(world);
-    expect([desk.all('INVITE').length, world.backup.story]).toEqual([5, ['INVITE']]);
+    expect([pbx.all('INVITE').length, world.backup.story]).toEqual([5, ['INVITE']]);
   });
 
-  describe('of a call with a key', () => {
+  describe('of a call with an ESQK', () => {
     const lrf = { psaps: { north: { keys: KEY } }, locationServer: { listen: '127.0.0.1:0', keyClients: '127.0.0.1' } };
     async function keyed(contact, name) {
       const world = await start({ lrf }, layout);
@@ -126,8 +126,8 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
     it.each([
       ['south', PSAPS.south],
       ['fallback', PSAPS.fallback],
-      ['desk', 'sip:10.0.4.4'],
-    ])('gives %s the location reference, and neither the key nor what the PSAP embeds', async (name, uri) => {
+      ['pbx', 'sip:10.0.4.4'],
+    ])('gives %s the location reference, and neither the ESQK nor what the PSAP embeds', async (name, uri) => {
       const forged = 'P-Asserted-Identity=%3Ctel:%2B1666%3E&Geolocation=%3Chttp://elsewhere.test/1%3E';
       const [first, second] = await keyed(`<${uri}?${forged}>`, name);
       expect(first.header('P-Asserted-Identity')).toBe(`<tel:${KEY}>`);
@@ -135,7 +135,7 @@ describe.each(LAYOUTS)("a PSAP's redirection, %s", (layout) => {
       expect(second.raw).not.toMatch(/2025110100|\+1666|elsewhere/);
     });
 
-    it('leaves the key with another URI of the same PSAP', async () => {
+    it('leaves the ESQK with another URI of the same PSAP', async () => {
       const [, second] = await keyed(`<${PSAPS.backup}>`, 'backup');
       expect(second.header('P-Asserted-Identity')).toBe(`<tel:${KEY}>`);
     });
@@ -166,7 +166,7 @@ describe('a redirection to a configured PSAP', () => {
 
   it('that takes no location reference gives it none', async () => {
     const far = { uris: 'sip:10.0.4.4', locationReference: false };
-    const { north, desk } = await dial(far, '<sip:10.0.4.4>', { locationServer: { listen: '127.0.0.1:0' } });
-    expect([north, desk].map((psap) => psap.take('INVITE').list('Geolocation').length)).toEqual([1, 0]);
+    const { north, pbx } = await dial(far, '<sip:10.0.4.4>', { locationServer: { listen: '127.0.0.1:0' } });
+    expect([north, pbx].map((psap) => psap.take('INVITE').list('Geolocation').length)).toEqual([1, 0]);
   });
 });

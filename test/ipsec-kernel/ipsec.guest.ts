@@ -26,7 +26,7 @@ import {
 
 /** Each test has a subscriber and ports of its own, since a node serves several. */
 let count = 0;
-async function stage(habits = {}) {
+async function startSite(habits = {}) {
   const world = await surroundings(7000 + 100 * ++count);
   const who = subscriber(String(200 + count));
   return { ...world, who, ue: await world.newPhone({ who, ...habits }) };
@@ -98,7 +98,7 @@ describe('with an empty ipsec section', () => {
   ])(
     'a phone on %s and IPv%i registers, calls, re-authenticates and is hung up on, in ESP',
     async (transport, family) => {
-      const world = await stage({ transport, family });
+      const world = await startSite({ transport, family });
       const { ue, who, psap } = world;
       const first = await world.authenticate(ue);
       expect([integrityOf(first.first), integrityOf(first.request)]).toEqual(['no', 'yes']);
@@ -131,20 +131,20 @@ describe('with an empty ipsec section', () => {
     'null/aes-gcm',
     'aes-gmac/null',
   ])('%s carries a registration both ways', async (algorithm) => {
-    const world = await stage({ algorithms: [algorithm], nextSpi: 3_750_000_000 + 10 * count });
+    const world = await startSite({ algorithms: [algorithm], nextSpi: 3_750_000_000 + 10 * count });
     const { set } = await world.authenticate(world.ue);
     expect([set.algorithm, packetsOf(set)]).toEqual([algorithm, [1, 0, 0, 1]]);
   });
 
   it.each([4, 6])('an INVITE of 4,000 bytes arrives in fragments over IPv%i', async (family) => {
-    const world = await stage({ family });
+    const world = await startSite({ family });
     await world.authenticate(world.ue);
     const { invite } = await world.call(world.ue, { Subject: 'x'.repeat(4000) });
     expect(invite.header('Subject')).toHaveLength(4000);
   });
 
-  it('an emergency registration has a set of its own, and both are called over TCP from one port', async () => {
-    const world = await stage({ transport: 'tcp' });
+  it('an emergency registration has an SA set of its own, and both are called over TCP from one port', async () => {
+    const world = await startSite({ transport: 'tcp' });
     const sos = await world.newPhone({ who: world.who, sos: true, transport: 'tcp' });
     const bindings = [await world.authenticate(world.ue), await world.authenticate(sos)];
     for (const [index, phone] of [world.ue, sos].entries()) {
@@ -158,7 +158,7 @@ describe('with an empty ipsec section', () => {
   });
 
   it('when TCP closes while the call rings, the answer goes between protected ports', async () => {
-    const { ue, psap, authenticate } = await stage({ transport: 'tcp' });
+    const { ue, psap, authenticate } = await startSite({ transport: 'tcp' });
     await authenticate(ue);
     await ue.invite('urn:service:sos');
     const invite = await nextNew(psap, 'INVITE');
@@ -175,7 +175,7 @@ describe('with an empty ipsec section', () => {
   it.each([4, 6])(
     'clear text to a protected port is dropped on IPv%i, and has no identity elsewhere',
     async (family) => {
-      const world = await stage({ family });
+      const world = await startSite({ family });
       const { ue, psap } = world;
       const { set } = await world.authenticate(ue);
       phoneEsp.delete(set);
@@ -197,7 +197,7 @@ describe('with an empty ipsec section', () => {
   );
 
   it('the keys of one subscriber are no good for the ports of another', async () => {
-    const world = await stage();
+    const world = await startSite();
     const other = await world.newPhone({ who: subscriber('199') });
     const [ours, theirs] = [await world.authenticate(world.ue), await world.authenticate(other)];
     for (const { set } of [ours, theirs]) phoneEsp.delete(set);
@@ -211,7 +211,7 @@ describe('with an empty ipsec section', () => {
   });
 
   it('a state of another program in the way gets an emergency registration its 403, and stays', async () => {
-    const world = await stage({ sos: true });
+    const world = await startSite({ sos: true });
     const { ue } = world;
     ue.propose();
     const foreign = `src ${PCSCF[4]} dst ${PHONE[4]} proto esp spi ${ue.proposal.spiS}`;
@@ -220,15 +220,15 @@ describe('with an empty ipsec section', () => {
     await ue.sendRegister();
     await world.sendChallenge();
     expect((await nextNew(ue.unprotected, 403)).body).toContain('anonymous-emergencycall');
-    await until('our part of the set to go', () => [...states().keys()].every((spi) => before.includes(spi)));
+    await until('our part of the SA set to go', () => [...states().keys()].every((spi) => before.includes(spi)));
     expect(states().has(ue.proposal.spiS)).toBe(true);
     atPcscf(`xfrm state delete ${foreign}`);
     expect(identitiesIn((await world.call(ue.unprotected)).invite)).toEqual([]);
     expect((await world.authenticate(ue)).ok.status).toBe(200);
   });
 
-  it('a set goes after its registration, even when a part of it is missing', async () => {
-    const world = await stage();
+  it('an SA set goes after its registration, even when a part of it is missing', async () => {
+    const world = await startSite();
     const { ue } = world;
     const { set } = await world.authenticate(ue);
     await ue.sendRegister({ headers: { Expires: 0 } });
@@ -238,12 +238,12 @@ describe('with an empty ipsec section', () => {
     const left = () => policies().filter((line) => new RegExp(`port (${set.portC}|${ue.port}) `).test(line));
     expect(left()).toHaveLength(4);
     const isGone = (held) => spisOf(set).every((spi) => !held.has(spi));
-    await until('the set to expire', () => pause(1000).then(() => isGone(states())), 120_000);
+    await until('the SA set to expire', () => pause(1000).then(() => isGone(states())), 120_000);
     expect(left()).toEqual([]);
   });
 
   it('no key is in the log or in a command line', async () => {
-    const world = await stage();
+    const world = await startSite();
     const { ck, ik } = await world.authenticate(world.ue);
     const commandLines = readdirSync('/proc')
       .filter((name) => /^\d+$/.test(name))
@@ -260,7 +260,7 @@ describe('with an empty ipsec section', () => {
     const held = () => [states().size, policies().length];
     const [others, blocks] = [1 + 2, 2 * 7 * 2];
 
-    const world = await stage();
+    const world = await startSite();
     const { set } = await world.authenticate(world.ue);
     await world.authenticate(await world.newPhone({ who: subscriber('198'), family: 6 }));
     const call = await world.call(world.ue);

@@ -47,7 +47,7 @@ const identitiesIn = (invite) => invite.list('P-Asserted-Identity').map(uriIn);
 const restoredBy = (node) => logOf(node).filter(({ change }) => change === 'restored').length;
 
 let count = 0;
-async function stage(store, habits) {
+async function startSite(store, habits) {
   const world = await surroundings(20_000 + 200 * ++count);
   const phones = [];
   for (const [index, habit] of habits.entries()) {
@@ -93,7 +93,7 @@ describe.each([
       { family: 6, algorithms: ['null/aes-gcm'] },
       { family: 6, transport: 'tcp' },
     ];
-    const world = await stage(store, habits);
+    const world = await startSite(store, habits);
     const { phones, psap } = world;
     for (const phone of phones) await world.register(phone);
     // Which has the node open its own connections, whose ports it will need again.
@@ -126,7 +126,7 @@ describe.each([
       await callBack(world.registrar, phone);
     }
     const isGone = (held) => spis.every((spi) => !held.has(spi));
-    await until('the sets that were taken up to go', () => isGone(states()), 120_000);
+    await until('the SA sets that were taken up to go', () => isGone(states()), 120_000);
     expect(states().size).toBe(16);
 
     const written = (await store.stored()) + nodes.map(({ output }) => output).join();
@@ -136,11 +136,11 @@ describe.each([
   });
 });
 
-it('a set that has lost a part goes, and so does all on ports that are no longer configured', async () => {
+it('an SA set that has lost a part goes, and so does all on ports that are no longer configured', async () => {
   const store = stateFile();
   const start = (ipsec) => readyNode({ ...configuration({ ipsec }), ...store.section });
   const node = await start({ clientPorts: [5100, 5101] });
-  const world = await stage(store, [{}, {}, {}]);
+  const world = await startSite(store, [{}, {}, {}]);
   const [damaged, moved, kept] = world.phones;
   for (const phone of world.phones) await world.register(phone);
   await world.authenticate(moved);
@@ -162,11 +162,11 @@ it('a set that has lost a part goes, and so does all on ports that are no longer
   expect([states().size, policies().length]).toEqual([0, 2 * 3 * 2]);
 });
 
-it('a node leaves the sets of another on its host alone, and takes up its own when Redis answers late', async () => {
+it('a node leaves the SA sets of another on its host alone, and takes up its own when Redis answers late', async () => {
   const store = await redis();
   const config = { ...configuration(), ...store.section };
   const node = await readyNode(config);
-  const world = await stage(store, [{}, { transport: 'tcp' }]);
+  const world = await startSite(store, [{}, { transport: 'tcp' }]);
   const [caller, idle] = world.phones;
   for (const phone of world.phones) await world.register(phone);
   const spis = heldSpis();

@@ -79,7 +79,7 @@ describe('a shape', () => {
     ['two vertices', polygon('10 20 11 21 10 20'), 'incomplete-shape'],
     ['a band too large to have a centroid', band(1, 1e200, 0, 90), 'out-of-range'],
     ['radii the wrong way round', band(9, 1, 0, 90), 'out-of-range'],
-  ])('with %s is passed over, and the address beside it kept', (_, info, reason) => {
+  ])('with %s is ignored, and the address beside it kept', (_, info, reason) => {
     const { locations, passedOver } = read(pidf(info + civic({ country: 'AT' })));
     expect(locations).toMatchObject([{ shape: undefined, civic: [{ elements: { country: 'AT' } }] }]);
     expect(passedOver).toEqual([{ source: 'geodetic', reason }]);

@@ -48,7 +48,7 @@ describe('two nodes that share a store', () => {
     return { one, other, node, clock, backend, settle: () => clock.advance(1000) };
   }
 
-  it("serve and release each other's references and keys", async () => {
+  it("serve and release each other's references and ESQKs", async () => {
     const { one, other, settle } = await twoNodes();
     const { id, token } = await one.call('first');
     await settle();
@@ -59,7 +59,7 @@ describe('two nodes that share a store', () => {
     expect([one.byToken(token), (await one.call('third')).key]).toEqual([undefined, KEY]);
   });
 
-  it('issue a key once when both want it at once, and again as soon as it is released', async () => {
+  it('issue an ESQK once when both want it at once, and again as soon as it is released', async () => {
     const { one, other, settle } = await twoNodes();
     const [first, second] = await Promise.all([one.call('first'), other.call('second')]);
     expect([first.key, second.key, other.changes[0]]).toEqual([KEY, undefined, 'pool-empty']);
@@ -69,7 +69,7 @@ describe('two nodes that share a store', () => {
     expect(other.byKey(KEY).callId).toBe('third');
   });
 
-  it('give no location for a key that a node of the last release has issued again', async () => {
+  it('give no location for an ESQK that a node of the last release has issued again', async () => {
     const { one, backend, clock, settle } = await twoNodes();
     const first = await one.call('first');
     const old = await backend.newStore();
@@ -81,7 +81,7 @@ describe('two nodes that share a store', () => {
     expect([one.byKey(KEY).callId, (await one.call()).key]).toEqual(['second', undefined]);
   });
 
-  it('issue their own reserves while it is down, for an hour, and never the same key', async () => {
+  it('issue their own reserves while it is down, for an hour, and never the same ESQK', async () => {
     const { one, other, backend, clock } = await twoNodes(SIXTEEN);
     await clock.advance(1_300_000);
     backend.state = 'down';
@@ -97,7 +97,7 @@ describe('two nodes that share a store', () => {
     expect(await one.keysFor(1)).toEqual([]);
   });
 
-  it('keep a key taken that a node issued while cut off, and then died with', async () => {
+  it('keep an ESQK taken that a node issued while cut off, and then died with', async () => {
     const { one, other, backend, clock } = await twoNodes(SIXTEEN);
     backend.state = 'down';
     const { key } = await one.call();
@@ -108,7 +108,7 @@ describe('two nodes that share a store', () => {
     expect([key, keys.length, keys.includes(key)]).toEqual([expect.any(String), 14, false]);
   });
 
-  it('release a key whose call ended at a node that had not read it yet', async () => {
+  it('release an ESQK whose call ended at a node that had not read it yet', async () => {
     const { one, node, backend, clock } = await twoNodes();
     const { id } = await one.call();
     await clock.advance(1000);
@@ -119,7 +119,7 @@ describe('two nodes that share a store', () => {
     expect([one.byKey(KEY), await one.keysFor(1)]).toEqual([undefined, [KEY]]);
   });
 
-  it('release a reserved key that its node turns into a lease as the call ends at the other', async () => {
+  it('release a reserved ESQK that its node turns into a lease as the call ends at the other', async () => {
     const { one, other, backend, clock } = await twoNodes(SIXTEEN);
     const { id, key } = await one.call('first', 0);
     await clock.advance(1000);
@@ -164,7 +164,7 @@ describe('two nodes that share a store', () => {
   });
 });
 
-describe('a call whose key the store does not confirm', () => {
+describe('a call whose ESQK the store does not confirm', () => {
   const start = () =>
     World.start({ failover: { probeIntervalMs: 0 }, lrf: { psaps: { north: { keys: KEY } } } }, { shared: true });
 
@@ -186,7 +186,7 @@ describe('a call whose key the store does not confirm', () => {
   });
 });
 
-it('a state file that cannot be used confirms no key', async () => {
+it('a state file that cannot be used confirms no ESQK', async () => {
   const folder = join(temporaryFolder(), 'later');
   const store = new FileStore(systemClock, join(folder, 'state.db'), { health() {} });
   await store.start();
@@ -212,13 +212,13 @@ describe('two nodes on Redis', () => {
     return { redis, nodes, node, turn };
   }
 
-  it('issue each key of a pool once, however the calls race', async () => {
+  it('issue each ESQK of a pool once, however the calls race', async () => {
     const { nodes } = await twoNodes('+12025110100..+12025110106');
     const keys = (await Promise.all(nodes.map((one) => one.keysFor(10)))).flat();
     expect([keys.length, new Set(keys).size]).toEqual([7, 7]);
   });
 
-  it('do not issue the only key while it is down, nor does one that starts then', async () => {
+  it('do not issue the only ESQK while it is down, nor does one that starts then', async () => {
     const { redis, nodes, node, turn } = await twoNodes();
     await redis.child.stop('SIGKILL');
     nodes.push(await node());
@@ -240,7 +240,7 @@ describe('two nodes on Redis', () => {
     await until('the deletion', async () =>
       /^(?!.*value).*stamp/.test(await redis.cli('get', `sos:record:lrf-keys:${KEY}`)),
     );
-    expect(await until('the key', async () => (await nodes[1].call()).key)).toBe(KEY);
+    expect(await until('the ESQK', async () => (await nodes[1].call()).key)).toBe(KEY);
   });
 
   it('leave no claim behind when it is frozen and the node dies', async () => {
@@ -252,7 +252,7 @@ describe('two nodes on Redis', () => {
     expect(await (await node()).keysFor(1)).toEqual([KEY]);
   });
 
-  it('keep the key taken when it is emptied', async () => {
+  it('keep the ESQK taken when it is emptied', async () => {
     const { redis, nodes } = await twoNodes();
     await nodes[0].call();
     await until('the record', () => nodes[1].byKey(KEY));

@@ -111,7 +111,7 @@ describe('a LoST server', () => {
     expect(world.results()).toEqual([result]);
   });
 
-  it('that is dead is passed over for the next, and then asked last', async () => {
+  it('that is dead is skipped for the next, and then asked last', async () => {
     const second = await webServer(() => lostMapping(MAPPED));
     const world = await start({ lost: [`http://127.0.0.1:${await freePort()}`, second.url] });
     expect([await world.route({ info: IN_SOUTH }), await world.route({ info: IN_SOUTH })]).toEqual([

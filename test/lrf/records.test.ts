@@ -48,7 +48,7 @@ async function connect(world, info = circle('48.2 16.3', 30)) {
   return { invite, caller, callee, body, reference: referenceIn(invite) };
 }
 
-describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
+describe.each(LAYOUTS)('a location reference and an ESQK, %s', (layout) => {
   const start = (lrf?, options?) => World.start(settings(lrf), { layout, ...options });
 
   it("reach the PSAP beside the caller's own location, and lead to the place and the caller's number", async () => {
@@ -94,7 +94,7 @@ describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
   it.each([
     ['no rule applies', {}],
     ['the PSAP refuses', IN_NORTH],
-  ])('the default PSAP gets a reference and no key when %s, until the call ends', async (_, cell) => {
+  ])('the default PSAP gets a reference and no ESQK when %s, until the call ends', async (_, cell) => {
     const world = await start();
     const { phone, fallback } = world;
     for (const name of ['north', 'backup']) world[name].always('INVITE', 486);
@@ -122,7 +122,7 @@ describe.each(LAYOUTS)('a location reference and a key, %s', (layout) => {
     expect(tables.filter(([, { size }]) => size > 0)).toEqual([]);
   });
 
-  it('an empty pool does not stop the call, and no two calls have one key', async () => {
+  it('an empty pool does not stop the call, and no two calls have one ESQK', async () => {
     const world = await start({ keys: '+12025110100..+12025110102' });
     const calls = [await connect(world), await connect(world), await connect(world), await connect(world)];
     const keys = calls.map(({ invite }) => keyIn(invite));
@@ -225,7 +225,7 @@ describe('the location server', () => {
     expect(await post(referenceIn((await world.call()).invite))).toContain('locationUnknown');
   });
 
-  it('looks keys up only for the configured clients', async () => {
+  it('looks ESQKs up only for the configured clients', async () => {
     const world = await World.start(settings({ server: { keyClients: '127.0.0.2' } }));
     expect(await byKey((await connect(world)).reference)).toBe(403);
   });
@@ -275,7 +275,7 @@ describe("our LRF and another vendor's E-CSCF", () => {
     expect([changes(world).at(-1), ...ecscf.story.slice(-3)]).toEqual(['released', 200, 200, 481]);
   });
 
-  it('keeps the key for its full time when the subscription is refused, and takes no NOTIFY from a stranger', async () => {
+  it('keeps the ESQK for its full time when the subscription is refused, and takes no NOTIFY from a stranger', async () => {
     const world = await ask();
     await world.ecscf.reply(world.subscribe, 489);
     const headers = { 'Call-ID': world.subscribe.callId, To: world.subscribe.header('From') };

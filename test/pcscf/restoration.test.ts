@@ -163,7 +163,7 @@ describe('the refusal of an S-CSCF', () => {
     ['504 Server Time-out', XML, BODY],
     ['403 Forbidden - You must register first with a S-CSCF', {}, ''],
     ['403 Not Registered', {}, ''],
-  ])('%s, which says that it has lost the registration, becomes a 504 that a phone believes', async (...refusal) => {
+  ])('%s, which says that it has lost the registration, becomes a 504 that a phone trusts', async (...refusal) => {
     const { world, response } = await refused(...refusal);
     expect([response.status, response.header('P-Asserted-Identity')]).toEqual([504, world.registration.path]);
     expect(response.body).toMatch(RESTORATION);

@@ -166,7 +166,7 @@ describe('a visitor’s REGISTER', () => {
     expect([italy.story[0], spare.story[0], icscf.story, phone.story]).toEqual(['REGISTER', 'REGISTER', [], [504]]);
   });
 
-  it('passes over an entry point that fails its probes', async () => {
+  it('skips an entry point that fails its probes', async () => {
     const world = await withPartners();
     delete world.italy.handlers.OPTIONS;
     await world.clock.advance(15_000);

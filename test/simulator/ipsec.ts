@@ -16,7 +16,7 @@ export async function startWithIpsec({ ipsec = {}, pcscf = {}, ue = {}, ...chang
       newUe,
       ue: await newUe(ue),
       /** How many sets of four associations the kernel holds. */
-      sets: () => world.kernel.associations.length / 4,
+      saSetCount: () => world.kernel.associations.length / 4,
       changes: () => world.eventsOf('ipsec').map(({ change }) => change),
     },
   );

@@ -279,12 +279,18 @@ describe('a state file that cannot be written', () => {
 
   it('holds no flush up when the disk hangs', async () => {
     const one = await node(newPath());
-    await replaceWrites(() => new Promise(() => {}));
+    const hung = [];
+    const restore = await replaceWrites(
+      (write, ...args) => new Promise((done) => hung.push(() => done(write(...args)))),
+    );
     one.set('a', 1);
     let flushed = false;
     void one.store.flush().then(() => (flushed = true));
     await one.until('the flush', () => flushed);
     expect([one.store.up, one.stalls]).toEqual([false, ['no answer from the disk within 2000 ms']]);
+    // Otherwise the file stays open in a worker that other tests go on to use.
+    restore();
+    for (const resume of hung) resume();
   });
 
   it.each([

@@ -91,12 +91,12 @@ describe('nodes on Redis', () => {
     one.set('deleted', 1);
     await other.sees('deleted', 1);
 
-    const mend = await TROUBLES[trouble](redis);
+    const recover = await TROUBLES[trouble](redis);
     await Promise.all([one.turns(false), other.turns(false)]);
     one.set('new', 2);
     other.table.delete('deleted');
     expect([one.table.get('new'), other.table.get('kept'), one.store.unwrittenCount > 0]).toEqual([2, 1, true]);
-    await mend();
+    await recover();
     await Promise.all([other.sees('new', 2), one.sees('deleted', undefined), one.turns(true)]);
     const { table } = await node({ server: redis.server });
     expect(['kept', 'deleted', 'new'].map((key) => table.get(key))).toEqual([1, undefined, 2]);

@@ -4,12 +4,12 @@ import { setTimeout as pause } from 'node:timers/promises';
 import { afterTest } from './cleanup.js';
 
 /** Below the limit for a test, so that the failure says what was awaited. */
-const PATIENCE_MS = 40_000;
+const TIMEOUT_MS = 40_000;
 const POLL_MS = 10;
 
 /** Resolves with the first truthy result of `condition`. `what` is text, or a function that gives it. */
-export async function until(what, condition, patienceMs = PATIENCE_MS) {
-  const deadline = performance.now() + patienceMs;
+export async function until(what, condition, timeoutMs = TIMEOUT_MS) {
+  const deadline = performance.now() + timeoutMs;
   for (;;) {
     const result = await condition();
     if (result) return result;

@@ -3,7 +3,7 @@ import { dialAndWait, kill } from '../../simulator/targets.js';
 import { SDP } from '../../simulator/sip-text.js';
 import { ECSCF, IN_NORTH, LAYOUTS, PSAPS, World } from '../../simulator/world.js';
 
-const DESK = { address: '10.0.4.4', port: 5060, transport: 'tcp' };
+const PBX = { address: '10.0.4.4', port: 5060, transport: 'tcp' };
 const LARGE = SDP + 'a=padding:0123456789\r\n'.repeat(80);
 
 /** The connections to that host that are open now pass nothing any more, and neither end is told. */
@@ -19,33 +19,33 @@ function swallowConnections(network, { address }) {
 
 describe.each(LAYOUTS)('a PSAP on TCP, %s', (layout) => {
   async function start(shared = false) {
-    const north = { uris: [`sip:${DESK.address};transport=tcp`] };
+    const north = { uris: [`sip:${PBX.address};transport=tcp`] };
     const world = await World.start({ lrf: { psaps: { north } } }, { layout, shared });
-    const swallow = swallowConnections(world.network, DESK);
-    const desk = await world.peer(DESK);
+    const swallow = swallowConnections(world.network, PBX);
+    const pbx = await world.peer(PBX);
     await world.clock.advance(6000);
 
     /** It has the call all along. */
     async function refuseConnections(ms, meanwhile) {
-      await kill(desk);
+      await kill(pbx);
       await meanwhile();
       await world.clock.advance(ms);
-      await desk.start();
+      await pbx.start();
       await world.clock.advance(2000);
     }
-    return Object.assign(world, { desk, swallow, refuseConnections });
+    return Object.assign(world, { pbx, swallow, refuseConnections });
   }
 
   it('gets a BYE that came while it took no connection, though the phone had its 480 at once', async () => {
     const world = await start();
-    const { caller } = await world.call({ psap: world.desk });
+    const { caller } = await world.call({ psap: world.pbx });
     await world.refuseConnections(10_000, async () => {
       await caller.send('BYE');
       expect(world.phone.story.at(-1)).toBe(480);
     });
-    await world.desk.reply(world.desk.take('BYE'), 200);
+    await world.pbx.reply(world.pbx.take('BYE'), 200);
     await world.clock.advance(40_000);
-    expect([world.desk.story, world.phone.story]).toEqual([
+    expect([world.pbx.story, world.phone.story]).toEqual([
       ['INVITE', 'ACK', 'BYE'],
       [100, 200, 480],
     ]);
@@ -53,38 +53,38 @@ describe.each(LAYOUTS)('a PSAP on TCP, %s', (layout) => {
 
   it('gets that BYE through a restart with a store', async () => {
     const world = await start(true);
-    const { caller } = await world.call({ psap: world.desk });
+    const { caller } = await world.call({ psap: world.pbx });
     await world.refuseConnections(5000, () => caller.send('BYE').then(() => world.restart()));
-    expect(world.desk.story).toEqual(['INVITE', 'ACK', 'BYE']);
+    expect(world.pbx.story).toEqual(['INVITE', 'ACK', 'BYE']);
   });
 
   it('is not tried for longer than a transaction lasts', async () => {
     const world = await start();
-    const { caller } = await world.call({ psap: world.desk });
+    const { caller } = await world.call({ psap: world.pbx });
     await world.refuseConnections(33_000, () => caller.send('BYE'));
-    expect(world.desk.all('BYE')).toEqual([]);
+    expect(world.pbx.all('BYE')).toEqual([]);
   });
 
   it.each(['CANCEL', 'PRACK'])('gets such a %s', async (method) => {
-    const { desk, phone, refuseConnections } = await start();
+    const { pbx, phone, refuseConnections } = await start();
     const sent = await phone.invite('tel:112', IN_NORTH);
-    await desk.reply(desk.take('INVITE'), 183, { Require: '100rel', RSeq: 1 });
+    await pbx.reply(pbx.take('INVITE'), 183, { Require: '100rel', RSeq: 1 });
     const early = phone.asCaller(sent, phone.take(183));
     await refuseConnections(3000, () =>
       method === 'CANCEL' ? phone.sameBranch('CANCEL', sent) : early.send('PRACK', { headers: { RAck: '1 1 INVITE' } }),
     );
-    expect(desk.all(method)).toHaveLength(1);
+    expect(pbx.all(method)).toHaveLength(1);
   });
 
   it('gets an ACK again that a dead connection has swallowed', async () => {
-    const { desk, phone, swallow, clock } = await start();
+    const { pbx, phone, swallow, clock } = await start();
     const sent = await phone.invite('tel:112', IN_NORTH);
-    await desk.reply(desk.take('INVITE'), 200, {}, SDP);
+    await pbx.reply(pbx.take('INVITE'), 200, {}, SDP);
     swallow();
     await phone.asCaller(sent, phone.take(200)).send('ACK');
-    expect(desk.story).toEqual(['INVITE']);
+    expect(pbx.story).toEqual(['INVITE']);
     await clock.advance(10_000);
-    expect(desk.story).toEqual(['INVITE', 'ACK']);
+    expect(pbx.story).toEqual(['INVITE', 'ACK']);
   });
 });
 

@@ -87,7 +87,7 @@ describe('an EATF that falls silent after handing the call back', () => {
     expect(world.phone.take(380).at - sent.at).toBe(32_000);
   });
 
-  it('does not keep a refusal from the phone that it can mend', async () => {
+  it('does not keep a refusal from the phone that it can correct', async () => {
     const world = await start();
     for (const psap of [world.backup, world.fallback]) psap.always('INVITE', 486);
     const { invite } = await world.dial();

@@ -6,7 +6,7 @@ import { startWithEatf } from '../../simulator/transfer.js';
 import { EATF, ECSCF, LAYOUTS, PSAPS, World } from '../../simulator/world.js';
 
 const LARGE = SDP + 'a=padding:0123456789\r\n'.repeat(80);
-const DESK = { address: '10.0.4.4', port: 5060 };
+const PBX = { address: '10.0.4.4', port: 5060 };
 const [UDP, TCP] = ['sip:10.0.4.4', 'sip:10.0.4.4;transport=tcp'];
 const causes = (world) => world.eventsOf('target-failed').map(({ kind, cause }) => `${kind} ${cause}`);
 const processOf = (world, role) => world.processes.find((roles) => roles.listeners(role).length > 0);
@@ -15,10 +15,10 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
   async function waiting({ uri = UDP, status = 180, north = {}, changes = {}, body = SDP, dns, prepare } = {}) {
     const lrf = { psaps: { north: { uris: [uri, PSAPS.backup], ...north } } };
     const world = await World.start({ lrf, ...changes }, { layout, dns });
-    const desk = (await world.peer(DESK, { tcp: true })).always('INVITE', status);
+    const pbx = (await world.peer(PBX, { tcp: true })).always('INVITE', status);
     world.backup.always('INVITE', 200);
-    await prepare?.(desk, world);
-    return Object.assign(world, { desk, sent: await dialAndWait(world, 0, {}, body) });
+    await prepare?.(pbx, world);
+    return Object.assign(world, { pbx, sent: await dialAndWait(world, 0, {}, body) });
   }
 
   describe.each([0, 2999, 3001, 600_000])('and dies after ringing for %i ms', (ms) => {
@@ -31,7 +31,7 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
     ])('loses the call within 15 s %s', async (_, options) => {
       const world = await waiting(options);
       await world.clock.advance(ms);
-      await kill(world.desk);
+      await kill(world.pbx);
       await world.clock.advance(15_000);
       expect([world.phone.story, causes(world)]).toEqual([[100, 180, 200], ['psap died']]);
     });
@@ -42,7 +42,7 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
     async (status) => {
       const world = await waiting();
       await world.clock.advance(5000);
-      world.desk.always('OPTIONS', status);
+      world.pbx.always('OPTIONS', status);
       await world.clock.advance(15_000);
       expect([world.phone.story, healthOf(world, UDP).state]).toEqual([[100, 180, 200], 'down']);
     },
@@ -50,31 +50,31 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
 
   it('leaves the phone its 380 within 20 s of its death when no other target responds', async () => {
     const world = await waiting();
-    for (const psap of [world.desk, world.backup, world.fallback]) await kill(psap);
+    for (const psap of [world.pbx, world.backup, world.fallback]) await kill(psap);
     await world.clock.advance(19_999);
     expect(world.phone.story.slice(0, 3)).toEqual([100, 180, 380]);
   });
 
   it('loses the call when its connection is gone for good, though it answers probes on UDP', async () => {
     const world = await waiting({ body: LARGE });
-    await world.desk.server.close();
-    await world.desk.closeConnections();
+    await world.pbx.server.close();
+    await world.pbx.closeConnections();
     await world.clock.advance(15_000);
     expect(world.phone.story).toEqual([100, 180, 200]);
   });
 
   it('then keeps a call that has come over UDP', async () => {
     const world = await waiting({ body: LARGE });
-    await world.desk.server.close();
-    await world.desk.closeConnections();
+    await world.pbx.server.close();
+    await world.pbx.closeConnections();
     await dialAndWait(world, 60_000);
     expect(world.backup.all('INVITE').map(({ callId }) => callId)).toEqual([world.sent.callId]);
   });
 
   it('loses the call to another address of its name, which answers the probes of that name', async () => {
-    const dns = simDns({ addresses: { 'psap.test': [DESK.address, '10.0.1.3'] } });
+    const dns = simDns({ addresses: { 'psap.test': [PBX.address, '10.0.1.3'] } });
     const world = await waiting({ uri: 'sip:psap.test:5060', dns });
-    await kill(world.desk);
+    await kill(world.pbx);
     dns.tables.addresses['psap.test'] = ['10.0.1.3'];
     await world.clock.advance(15_000);
     expect([world.south.story, world.backup.story]).toEqual([['INVITE'], []]);
@@ -84,8 +84,8 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
     const world = await waiting({ changes: { failover: { probeIntervalMs: 3_600_000 } } });
     for (let count = 0; count < 9; count++) await dialAndWait(world);
     await world.clock.advance(30_000);
-    expect(world.desk.all('OPTIONS')).toHaveLength(11);
-    await kill(world.desk);
+    expect(world.pbx.all('OPTIONS')).toHaveLength(11);
+    await kill(world.pbx);
     await world.clock.advance(15_000);
     expect(world.backup.all('INVITE')).toHaveLength(10);
   });
@@ -93,44 +93,43 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
   it.each([TCP, UDP])('with 100 loses the call at once when its connection is reset: %s', async (uri) => {
     const world = await waiting({ uri, status: 100, body: LARGE });
     await world.clock.advance(200);
-    await kill(world.desk);
+    await kill(world.pbx);
     expect([waited(world.sent, world.backup), causes(world)]).toEqual([200, ['psap transport']]);
   });
 
   const silentFor = (ms) => async (world) => {
-    world.network.drops = ({ to }) => to.address === DESK.address;
+    world.network.drops = ({ to }) => to.address === PBX.address;
     await world.clock.advance(ms);
     world.network.drops = undefined;
   };
-  const queueing = async ({ desk, clock }) => {
-    desk.handlers = {};
-    for (let count = 0; count < 20; count++)
-      await clock.advance(6000).then(() => desk.reply(desk.all('INVITE')[0], 182));
-    desk.always('OPTIONS', 200);
+  const queueing = async ({ pbx, clock }) => {
+    pbx.handlers = {};
+    for (let count = 0; count < 20; count++) await clock.advance(6000).then(() => pbx.reply(pbx.all('INVITE')[0], 182));
+    pbx.always('OPTIONS', 200);
   };
 
   it.each([
     ['answers its probes', {}, () => {}],
-    ['answers them with 503, as it drains', {}, ({ desk }) => desk.always('OPTIONS', 503)],
+    ['answers them with 503, as it drains', {}, ({ pbx }) => pbx.always('OPTIONS', 503)],
     ['is out of reach for 10 s', {}, silentFor(10_000)],
     ['stops answering probes, and repeats its 182', {}, queueing],
-    ['has never answered a probe', { prepare: (desk) => delete desk.handlers.OPTIONS }, () => {}],
-    ['has never answered one on TCP', { uri: TCP, prepare: (desk) => delete desk.handlers.OPTIONS }, () => {}],
+    ['has never answered a probe', { prepare: (pbx) => delete pbx.handlers.OPTIONS }, () => {}],
+    ['has never answered one on TCP', { uri: TCP, prepare: (pbx) => delete pbx.handlers.OPTIONS }, () => {}],
     ['may not be probed', { north: { probe: false } }, silentFor(60_000)],
-    ['takes a new connection after a reset', { uri: TCP }, ({ desk }) => desk.closeConnections()],
-    ['takes one and may not be probed', { uri: TCP, north: { probe: false } }, ({ desk }) => desk.closeConnections()],
+    ['takes a new connection after a reset', { uri: TCP }, ({ pbx }) => pbx.closeConnections()],
+    ['takes one and may not be probed', { uri: TCP, north: { probe: false } }, ({ pbx }) => pbx.closeConnections()],
   ])('keeps its caller in the queue if it %s', async (_, options, happen) => {
     const world = await waiting({ status: 182, ...options });
     await happen(world);
     await world.clock.advance(300_000);
-    expect([world.desk.story, world.backup.story, causes(world)]).toEqual([['INVITE'], [], []]);
+    expect([world.pbx.story, world.backup.story, causes(world)]).toEqual([['INVITE'], [], []]);
   });
 
   it('is probed no further once the call has its answer', async () => {
     const world = await waiting({ changes: { failover: { probeIntervalMs: 3_600_000 } } });
-    await world.desk.reply(world.desk.take('INVITE'), 486);
+    await world.pbx.reply(world.pbx.take('INVITE'), 486);
     await world.clock.advance(30_000);
-    expect(world.desk.all('OPTIONS')).toHaveLength(1);
+    expect(world.pbx.all('OPTIONS')).toHaveLength(1);
   });
 
   describe('with noAnswerMs', () => {
@@ -139,11 +138,11 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
     it('is cancelled after that long, however often it rings, and keeps its place', async () => {
       const world = await waiting({ north });
       await world.clock.advance(15_000);
-      await world.desk.reply(world.desk.take('INVITE'), 182);
+      await world.pbx.reply(world.pbx.take('INVITE'), 182);
       await world.clock.advance(5000);
-      expect([waited(world.sent, world.desk, 'CANCEL'), waited(world.sent, world.backup)]).toEqual([20_000, 20_000]);
+      expect([waited(world.sent, world.pbx, 'CANCEL'), waited(world.sent, world.backup)]).toEqual([20_000, 20_000]);
       await dialAndWait(world, 20_000);
-      expect(waited(await dialAndWait(world), world.desk)).toBe(0);
+      expect(waited(await dialAndWait(world), world.pbx)).toBe(0);
       expect(causes(world)).toEqual(['psap no-answer', 'psap no-answer']);
     });
 
@@ -151,7 +150,7 @@ describe.each(LAYOUTS)('a PSAP that has responded, %s', (layout) => {
       const prepare = (_, { backup, fallback }) => [backup, fallback].forEach((psap) => delete psap.handlers.OPTIONS);
       const world = await waiting({ north, prepare });
       await world.clock.advance(120_000);
-      expect(world.desk.story).toEqual(['INVITE']);
+      expect(world.pbx.story).toEqual(['INVITE']);
       world.backup.always('OPTIONS', 200);
       await world.clock.advance(10_000);
       expect(world.phone.story).toEqual([100, 180, 200]);

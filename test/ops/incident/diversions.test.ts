@@ -216,7 +216,7 @@ it.each(LAYOUTS)('a diversion reaches a PSAP that only the E-CSCF knows, %s', as
 describe('a diversion beside another vendor', () => {
   const own = { north: [PSAPS.north], south: [PSAPS.south] };
 
-  it("moves the calls that its LRF names by URI, with the location and without the other's key", async () => {
+  it("moves the calls that its LRF names by URI, with the location and without the other's ESQK", async () => {
     const world = await startIncident({ lrf: undefined, ecscf: { lrf: ['sip:10.0.0.3'], psaps: own } });
     const lrf = await world.peer(LRF);
     const embedded = 'P-Asserted-Identity=tel:%2B12025550100&Geolocation=%3Chttps://lis.test/1%3E';

@@ -18,7 +18,7 @@ async function inAnyWorld(arbitrary, story) {
     world.ue.propose = () => (world.ue.proposal = OFFER);
     await story(world, value);
     await world.clock.advance(ALL_ENDS_MS);
-    expect([world.eventsOf('exception'), world.sets(), world.transactionCount]).toEqual([[], 0, 0]);
+    expect([world.eventsOf('exception'), world.saSetCount(), world.transactionCount]).toEqual([[], 0, 0]);
     await world.shutDown();
   };
   const numRuns = Math.ceil(THROUGH_ROLES.numRuns / 3);
@@ -37,7 +37,7 @@ const vouched = ({ icscf }) =>
 const finals = (peer) => peer.received.filter(({ status }) => status >= 200);
 
 describe('the security agreement', FUZZ_TIMEOUT, () => {
-  it('answers a damaged first REGISTER, vouches for none, and has a set only for what it tells the phone', async () => {
+  it('answers a damaged first REGISTER, vouches for none, and has an SA set only for what it tells the phone', async () => {
     const headers = oneDamaged({ 'Security-Client': SECURITY_CLIENT, Authorization: credentials(ALICE) });
     await inAnyWorld(headers, async (world, damaged) => {
       world.ue.propose();
@@ -45,7 +45,7 @@ describe('the security agreement', FUZZ_TIMEOUT, () => {
       if (world.icscf.all('REGISTER').length > 0) await world.sendChallenge();
       const statuses = finals(world.phone).map(({ status }) => status);
       expect(statuses).toEqual([expect.toBeOneOf([400, 401, 403, 494])]);
-      expect([vouched(world), world.sets()]).toEqual([[], Number(statuses[0] === 401)]);
+      expect([vouched(world), world.saSetCount()]).toEqual([[], Number(statuses[0] === 401)]);
       world.fallback.always('INVITE', 486);
       await world.phone.invite('urn:service:sos');
       expect(world.fallback.take('INVITE').values('P-Asserted-Identity')).toEqual([]);
@@ -58,7 +58,7 @@ describe('the security agreement', FUZZ_TIMEOUT, () => {
       await world.ue.sendRegister();
       await world.icscf.reply(world.icscf.take('REGISTER'), 401, { 'WWW-Authenticate': challenge });
       const [{ status, raw }] = finals(world.phone);
-      expect(world.sets()).toBe(Number(status === 401));
+      expect(world.saSetCount()).toBe(Number(status === 401));
       expect(['ck', 'ik'].flatMap((name) => valuesAsOthersRead(raw.replaceAll('\r\n', ' '), name))).toEqual([]);
     });
   });
@@ -82,7 +82,7 @@ describe('the security agreement', FUZZ_TIMEOUT, () => {
     });
   });
 
-  it('vouches over an established set for no user name but its own', async () => {
+  it('vouches over an established SA set for no user name but its own', async () => {
     await inAnyWorld(valueMutantsOf(credentials(ALICE), MORE), async (world, Authorization) => {
       await world.authenticate(world.ue);
       await world.ue.sendRegister({ headers: { Authorization, To: `<${BOB.aor}>` } });

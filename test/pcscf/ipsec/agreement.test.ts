@@ -18,7 +18,7 @@ describe('the security agreement', () => {
     expect([integrityOf(first), integrityOf(request)]).toEqual(['no', 'yes']);
     expect(first.raw + request.raw).not.toMatch(/sec-agree|Security-/i);
     expect([unauthorized.source.port, ok.source.port]).toEqual([5060, 5100]);
-    expect([world.sets(), world.changes()]).toEqual([1, ['temporary', 'established']]);
+    expect([world.saSetCount(), world.changes()]).toEqual([1, ['temporary', 'established']]);
 
     const stored = world.processes[0].pcscf.bindings.byFlow.entries;
     expect(stored.size).toBe(1);
@@ -133,7 +133,7 @@ describe('the security agreement', () => {
     expect(ue.take('BYE').source).toEqual({ address: '2001:db8::1', port: 5100 });
   });
 
-  it('sends the 401 only when the kernel has the set, and serves others meanwhile', async () => {
+  it('sends the 401 only when the kernel has the SA set, and serves others meanwhile', async () => {
     const world = await startWithIpsec();
     world.kernel.beforeInstall = () => new Promise((resolve) => world.clock.after(300, resolve));
     world.ue.propose();
@@ -145,7 +145,7 @@ describe('the security agreement', () => {
     expect(world.phone.story).toEqual([401]);
   });
 
-  it('does not vouch for a REGISTER on the temporary set that answers no challenge of that set', async () => {
+  it('does not vouch for a REGISTER on the temporary SA set that answers no challenge of that SA set', async () => {
     const world = await startWithIpsec();
     await world.challenge(world.ue);
     for (const nonce of ['', 'another']) {
@@ -154,16 +154,16 @@ describe('the security agreement', () => {
     }
   });
 
-  it('makes a new set after a request to resynchronise', async () => {
+  it('makes a new SA set after a request to resynchronise', async () => {
     const world = await startWithIpsec();
     const { nonce, set } = await world.challenge(world.ue);
     world.kernel.phoneSide.delete(set);
     const Authorization = credentials(ALICE, `nonce="${nonce}",response="1",auts="c3Fu"`);
     const again = await world.challenge(world.ue, { over: world.phone, headers: { Authorization } });
-    expect([integrityOf(again.first), world.sets()]).toEqual(['no', 1]);
+    expect([integrityOf(again.first), world.saSetCount()]).toEqual(['no', 1]);
   });
 
-  it('sends a second challenge over the temporary set, and then replaces that set', async () => {
+  it('sends a second challenge over the temporary SA set, and then replaces that SA set', async () => {
     const world = await startWithIpsec();
     const { nonce, set } = await world.challenge(world.ue);
     await world.ue.sendRegister({ nonce });
@@ -172,7 +172,7 @@ describe('the security agreement', () => {
     await world.ue.agree(world.ue.take(401), second);
     await world.ue.sendRegister(second);
     expect(integrityOf((await world.accept(world.ue)).request)).toBe('yes');
-    expect([world.ue.story, world.sets()]).toEqual([[401, 200], 1]);
+    expect([world.ue.story, world.saSetCount()]).toEqual([[401, 200], 1]);
   });
 });
 
@@ -228,16 +228,16 @@ describe('a REGISTER is refused', () => {
     ],
     ['the public identity has changed', () => ({ To: `<${BOB.aor}>` }), 'identity-mismatch'],
     ['Via is not the source', () => ({ Via: 'SIP/2.0/UDP 10.9.0.99:6300;branch=z9hG4bKv' }), 'via-mismatch'],
-  ])('with 403 over the temporary set, which then goes, when %s', async (_what, headers, reason) => {
+  ])('with 403 over the temporary SA set, which then goes, when %s', async (_what, headers, reason) => {
     const world = await startWithIpsec();
     const { nonce } = await world.challenge(world.ue);
     await world.ue.sendRegister({ nonce, headers: headers(world.ue) });
     expect([world.ue.story, world.eventsOf('decision').at(-1).reason]).toEqual([[403], reason]);
     await world.clock.advance(32_000);
-    expect([world.icscf.all('REGISTER').length, world.sets()]).toEqual([1, 0]);
+    expect([world.icscf.all('REGISTER').length, world.saSetCount()]).toEqual([1, 0]);
   });
 
-  it('for another subscriber over an established set', async () => {
+  it('for another subscriber over an established SA set', async () => {
     const world = await startWithIpsec();
     await world.authenticate(world.ue);
     await world.ue.sendRegister({ headers: { Authorization: credentials(BOB), To: `<${BOB.aor}>` } });
@@ -247,7 +247,7 @@ describe('a REGISTER is refused', () => {
   it.each([
     ['a second user name in its line', `${credentials(ALICE)},username="${BOB.privateId}"`, 400],
     ['a second line without a user name', [credentials(ALICE), 'Digest realm="home"'], 403],
-  ])('with %s over an established set', async (_, Authorization, status) => {
+  ])('with %s over an established SA set', async (_, Authorization, status) => {
     const world = await startWithIpsec();
     await world.authenticate(world.ue);
     await world.ue.sendRegister({ headers: { Authorization, To: `<${BOB.aor}>` } });
@@ -340,7 +340,7 @@ describe('when the kernel', () => {
     await world.clock.advance(ms);
     expect(world.phone.take(status).body.includes(INVITES_ANONYMOUS)).toBe(sos);
     await world.clock.advance(10_000);
-    expect([world.phone.story, world.sets(), world.changes()]).toEqual([[status], 0, ['not-installed']]);
+    expect([world.phone.story, world.saSetCount(), world.changes()]).toEqual([[status], 0, ['not-installed']]);
     expect((await world.call()).ok.status).toBe(200);
   });
 
@@ -363,7 +363,7 @@ describe('a phone without IPsec', () => {
   it('registers as ever', async () => {
     const world = await startWithIpsec();
     await world.register();
-    expect([await world.assertedFor(), world.sets()]).toEqual([ALICE.associated, 0]);
+    expect([await world.assertedFor(), world.saSetCount()]).toEqual([ALICE.associated, 0]);
   });
 
   it('gets 421 where IPsec is required, and for an emergency the invitation to call without', async () => {
@@ -401,6 +401,6 @@ describe('the protected ports', () => {
     await world.authenticate(world.ue);
     const second = world.addProcess({ pcscf: { listen: ['udp:10.0.0.1:5070'], ipsec: {} } });
     await expect(second).rejects.toThrow('pcscf.ipsec.serverPort: cannot listen on 10.0.0.1:6100: the port is in use');
-    expect(world.sets()).toBe(1);
+    expect(world.saSetCount()).toBe(1);
   });
 });

@@ -65,7 +65,7 @@ describe.each(['udp', 'tcp'])('a protected phone on %s', (transport) => {
       expect(ue.take(200, 'INFO').transport).toBe(transport);
       world.kernel.phoneSide.delete(before.set);
       await world.clock.advance(32_000);
-      expect(world.sets()).toBe(1);
+      expect(world.saSetCount()).toBe(1);
       before = again;
     }
     await callee.send('BYE');
@@ -213,20 +213,20 @@ describe('an emergency registration', () => {
     return Object.assign(world, { sos, emergency: await world.authenticate(sos, { headers: { Expires: 60 } }) });
   }
 
-  it('has a set of its own, which allows nothing else and ends alone', async () => {
+  it('has an SA set of its own, which allows nothing else and ends alone', async () => {
     const world = await both();
     const { ue, sos } = world;
-    expect([world.sets(), await world.assertedFor(sos)]).toEqual([2, ALICE.associated]);
+    expect([world.saSetCount(), await world.assertedFor(sos)]).toEqual([2, ALICE.associated]);
     expect(world.eventsOf('decision').at(-1).reason).toBe('emergency-registration');
     await sos.invite('tel:+12025550122');
     expect(sos.take(403).startLine).toContain('Emergency Calls Only');
     await world.fallback.reply(world.fallback.all('INVITE')[0], 486);
     await world.clock.advance(150_000);
     await ue.invite('tel:+12025550122');
-    expect([world.sets(), world.scscf.story]).toEqual([1, ['INVITE']]);
+    expect([world.saSetCount(), world.scscf.story]).toEqual([1, ['INVITE']]);
   });
 
-  it('is called back over that set', async () => {
+  it('is called back over that SA set', async () => {
     const { sos, ue, terminate, emergency } = await both();
     await terminate(emergency, { Priority: 'psap-callback' });
     expect([sos.story, ue.story]).toEqual([[200, 'INVITE'], [200]]);
@@ -237,7 +237,7 @@ describe('an emergency registration', () => {
     const { ue, binding } = world;
     ue.sos = true;
     const { set } = await world.authenticate(ue, { over: world.phone });
-    expect([set.theirs['port-c'], world.sets()]).toEqual(['5101', 2]);
+    expect([set.theirs['port-c'], world.saSetCount()]).toEqual(['5101', 2]);
     await world.terminate(binding);
     expect(way(ue.take('INVITE'))).toBe('udp from 5100');
   });
@@ -259,7 +259,7 @@ describe('an emergency registration', () => {
       },
     ],
   ])(
-    'whose challenge %s leaves a call without identity possible, in the clear or over the set',
+    'whose challenge %s leaves a call without identity possible, in the clear or over the SA set',
     async (_what, fail) => {
       const world = await startWithIpsec({ ue: { sos: true } });
       await fail(world, (await world.challenge(world.ue)).nonce);
@@ -271,12 +271,12 @@ describe('an emergency registration', () => {
         await phone.reply(phone.take('BYE'), 200);
       }
       await world.clock.advance(62_000);
-      expect(world.sets()).toBe(0);
+      expect(world.saSetCount()).toBe(0);
     },
   );
 });
 
-describe('a temporary set', () => {
+describe('a temporary SA set', () => {
   it('has nothing of the registration that it is to renew', async () => {
     const world = await registered();
     await world.challenge(world.ue);

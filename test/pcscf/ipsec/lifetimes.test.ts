@@ -25,18 +25,18 @@ async function registered(changes?) {
 }
 
 /** The number of sets just before `ms` have passed, and then. */
-async function setsAround(world, ms) {
+async function saSetsAround(world, ms) {
   await world.clock.advance(ms - 1);
-  const before = world.sets();
+  const before = world.saSetCount();
   await world.clock.advance(1);
-  return [before, world.sets()];
+  return [before, world.saSetCount()];
 }
 
-describe('a set of associations', () => {
+describe('a set of security associations (SAs)', () => {
   it('waits four minutes for the answer to its challenge', async () => {
     const world = await start();
     await world.challenge(world.ue);
-    expect([await setsAround(world, 240_000), world.changes()]).toEqual([
+    expect([await saSetsAround(world, 240_000), world.changes()]).toEqual([
       [1, 0],
       ['temporary', 'expired'],
     ]);
@@ -48,7 +48,7 @@ describe('a set of associations', () => {
     await world.phone.closeConnections();
     const status = () => world.processes[0].status().find(({ role }) => role === 'pcscf');
     expect(status()).toMatchObject({ connections: 2, ipsecSets: 1 });
-    expect(await setsAround(world, 630_000)).toEqual([1, 0]);
+    expect(await saSetsAround(world, 630_000)).toEqual([1, 0]);
     expect(status()).toMatchObject({ connections: 0, ipsecSets: 0 });
   });
 
@@ -58,14 +58,14 @@ describe('a set of associations', () => {
     world.ue.propose();
     await world.ue.sendRegister();
     expect(integrityOf((await world.accept(world.ue)).request)).toBe('yes');
-    expect(await setsAround(world, 630_000)).toEqual([1, 0]);
+    expect(await saSetsAround(world, 630_000)).toEqual([1, 0]);
   });
 
   it('carries the 200 of a de-registration, and goes 30 s later', async () => {
     const world = await registered();
     await world.ue.sendRegister({ headers: { Expires: 0 } });
     await world.accept(world.ue);
-    expect([world.ue.story, await setsAround(world, 30_000)]).toEqual([
+    expect([world.ue.story, await saSetsAround(world, 30_000)]).toEqual([
       [200, 200],
       [1, 0],
     ]);
@@ -75,7 +75,7 @@ describe('a set of associations', () => {
     const world = await registered();
     await world.authenticate(world.ue, { headers: { Expires: 0 } });
     await world.clock.advance(62_000);
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 
   it('makes way at once for a phone that has de-registered and returns with the same ports', async () => {
@@ -86,13 +86,13 @@ describe('a set of associations', () => {
     world.ue.take(200);
     world.kernel.phoneSide.delete(set);
     await world.authenticate(world.ue, { over: world.phone, proposal: set });
-    expect([world.sets(), await world.assertedFor(world.ue)]).toEqual([1, ALICE.associated]);
+    expect([world.saSetCount(), await world.assertedFor(world.ue)]).toEqual([1, ALICE.associated]);
   });
 
   it('stays when the challenge to a de-registration is never answered', async () => {
     const world = await registered();
     await world.challenge(world.ue, { headers: { Expires: 0 } });
-    expect([await setsAround(world, 240_000), await world.reachedFrom()]).toEqual([[2, 1], 5100]);
+    expect([await saSetsAround(world, 240_000), await world.reachedFrom()]).toEqual([[2, 1], 5100]);
   });
 
   it('outlives its registration for as long as an emergency call lasts', async () => {
@@ -103,24 +103,24 @@ describe('a set of associations', () => {
     await world.ue.reply(world.ue.take('BYE'), 200);
     expect(world.north.take(200).cseqMethod).toBe('BYE');
     await world.clock.advance(62_000);
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 
   it('is not kept by a call whose ends have vanished', async () => {
     const world = await registered();
     await world.call({ phone: world.ue });
     await world.clock.advance(3 * 3_600_000);
-    expect(world.sets()).toBe(1);
+    expect(world.saSetCount()).toBe(1);
     for (const peer of [world.ue, world.north]) peer.handlers = {};
     await world.clock.advance(10 * 60_000);
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 
   it('is removed at exit, and a call goes on once the phone has registered again', async () => {
     const world = await registered();
     const { callee } = await world.call({ phone: world.ue });
     await world.shutDown();
-    expect([world.sets(), world.kernel.protectedPorts]).toEqual([0, []]);
+    expect([world.saSetCount(), world.kernel.protectedPorts]).toEqual([0, []]);
     await world.boot();
     world.kernel.phoneSide.delete(world.binding.set);
     await world.authenticate(world.ue, { over: world.phone });
@@ -129,7 +129,7 @@ describe('a set of associations', () => {
   });
 });
 
-describe('a set whose flow is said to be in a call', () => {
+describe('an SA set whose flow is said to be in a call', () => {
   it.each([
     ['established', 'authenticate', /^ipsec \w+\.o$/],
     ['temporary', 'challenge', /^ipsec \w+\.o\.\d+$/],
@@ -139,10 +139,10 @@ describe('a set whose flow is said to be in a call', () => {
     world.processes[0].secAgree.holdWhile((key) => lasts && form.test(key));
     await world[step](world.ue);
     await world.clock.advance(3_600_000);
-    expect(world.sets()).toBe(1);
+    expect(world.saSetCount()).toBe(1);
     lasts = false;
     await world.clock.advance(30_000);
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 
   it('hands a call that began while it was temporary to its successor', async () => {
@@ -151,12 +151,12 @@ describe('a set whose flow is said to be in a call', () => {
     world.processes[0].secAgree.holdWhile((key) => key.endsWith(`.${spi}`));
     await world.authenticate(world.ue, { over: world.phone });
     await world.clock.advance(3_600_000);
-    expect([world.sets(), world.kernel.associations[0].spi === spi]).toEqual([1, false]);
+    expect([world.saSetCount(), world.kernel.associations[0].spi === spi]).toEqual([1, false]);
   });
 });
 
 describe('re-authentication', () => {
-  it('sends the 401 over the old set and the 200 over the new, with new SPIs and keys', async () => {
+  it('sends the 401 over the old SA set and the 200 over the new, with new SPIs and keys', async () => {
     const world = await registered();
     const { first, unauthorized, ok } = await world.authenticate(world.ue);
     expect([integrityOf(first), unauthorized.source.port, ok.source.port]).toEqual(['yes', 5100, 5101]);
@@ -164,13 +164,13 @@ describe('re-authentication', () => {
     expect([distinct('spi'), distinct('keys')]).toEqual([8, 2]);
   });
 
-  it('leaves the old set in use until the new one carries a further message, and for 32 s removes nothing', async () => {
+  it('leaves the old SA set in use until the new one carries a further message, and for 32 s removes nothing', async () => {
     const world = await registered();
     await world.authenticate(world.ue);
     expect(await world.reachedFrom()).toBe(5100);
     await world.ue.request('OPTIONS', 'sip:10.0.0.1:6100');
     expect([world.ue.take(200, 'OPTIONS').source.port, await world.reachedFrom()]).toEqual([5101, 5101]);
-    expect(await setsAround(world, 32_000)).toEqual([2, 1]);
+    expect(await saSetsAround(world, 32_000)).toEqual([2, 1]);
   });
 
   it('does not take a repeated REGISTER for that message', async () => {
@@ -181,17 +181,17 @@ describe('re-authentication', () => {
     expect([world.ue.all(200).length, await world.reachedFrom()]).toEqual([3, 5100]);
   });
 
-  it('takes the new set into use before the old one would expire', async () => {
+  it('takes the new SA set into use before the old one would expire', async () => {
     const world = await registered();
     await world.clock.advance(500_000);
     await world.authenticate(world.ue);
     await world.clock.advance(97_000);
     expect(await world.reachedFrom()).toBe(5100);
     await world.clock.advance(1000);
-    expect([await world.reachedFrom(), await setsAround(world, 32_000)]).toEqual([5101, [2, 1]]);
+    expect([await world.reachedFrom(), await saSetsAround(world, 32_000)]).toEqual([5101, [2, 1]]);
   });
 
-  it('answers a call that began on the old set over the new one, once the old has gone', async () => {
+  it('answers a call that began on the old SA set over the new one, once the old has gone', async () => {
     const world = await registered();
     const { ue, north } = world;
     await ue.invite('urn:service:sos', IN_NORTH);
@@ -210,20 +210,20 @@ describe('re-authentication', () => {
     expect((await world.authenticate(world.ue)).ok.source.port).toBe(5101);
   });
 
-  it('that fails leaves the old set and the registration', async () => {
+  it('that fails leaves the old SA set and the registration', async () => {
     const world = await registered();
     await world.ue.sendRegister(await world.challenge(world.ue));
     await world.icscf.reply(world.icscf.take('REGISTER'), 403);
-    expect([await setsAround(world, 32_000), await world.reachedFrom()]).toEqual([[2, 1], 5100]);
+    expect([await saSetsAround(world, 32_000), await world.reachedFrom()]).toEqual([[2, 1], 5100]);
   });
 
-  it('that begins unprotected ends the old set with its 200, and not before', async () => {
+  it('that begins unprotected ends the old SA set with its 200, and not before', async () => {
     const world = await registered();
     const challenged = await world.challenge(world.ue, { over: world.phone });
-    expect([world.sets(), await world.reachedFrom()]).toEqual([2, 5100]);
+    expect([world.saSetCount(), await world.reachedFrom()]).toEqual([2, 5100]);
     await world.ue.sendRegister(challenged);
     await world.accept(world.ue);
-    expect([world.sets(), await world.reachedFrom()]).toEqual([1, 5101]);
+    expect([world.saSetCount(), await world.reachedFrom()]).toEqual([1, 5101]);
   });
 
   it('works for a phone that keeps its client port and SPIs', async () => {
@@ -233,15 +233,15 @@ describe('re-authentication', () => {
     world.kernel.phoneSide.delete(set);
     await world.ue.sendRegister(challenged);
     await world.accept(world.ue);
-    expect([world.sets(), await world.assertedFor(world.ue)]).toEqual([1, ALICE.associated]);
+    expect([world.saSetCount(), await world.assertedFor(world.ue)]).toEqual([1, ALICE.associated]);
   });
 
   it.each([undefined, [5100, 5101]])(
-    'never holds more than three sets, with the client ports %j',
+    'never holds more than three SA sets, with the client ports %j',
     async (clientPorts) => {
       const world = await registered({ ipsec: { clientPorts } });
       const counts = [];
-      world.onEvent = () => counts.push(world.sets());
+      world.onEvent = () => counts.push(world.saSetCount());
       let { set } = world.binding;
       for (let round = 0; round < 8; round++) {
         const again = await world.authenticate(world.ue);
@@ -261,15 +261,15 @@ describe('challenges that are never answered', () => {
     await world.sendChallenge();
   }
 
-  it('leave one temporary set for a subscriber, and the registered one', async () => {
+  it('leave one temporary SA set for a subscriber, and the registered one', async () => {
     const world = await registered();
     for (let round = 0; round < 5; round++) await provoke(world, ALICE);
-    expect([world.sets(), await world.reachedFrom()]).toEqual([2, 5100]);
+    expect([world.saSetCount(), await world.reachedFrom()]).toEqual([2, 5100]);
   });
 
   it('leave at most 16 for an address', async () => {
     const world = await start();
     for (let digits = 200; digits < 220; digits++) await provoke(world, subscriber(String(digits)));
-    expect([world.phone.all(401).length, world.sets()]).toEqual([20, 16]);
+    expect([world.phone.all(401).length, world.saSetCount()]).toEqual([20, 16]);
   });
 });

@@ -42,11 +42,11 @@ async function registered(changes?) {
   return Object.assign(world, { binding: await world.authenticate(world.ue) });
 }
 
-async function setsAround(world, ms) {
+async function saSetsAround(world, ms) {
   await world.clock.advance(ms - 1);
-  const before = world.sets();
+  const before = world.saSetCount();
   await world.clock.advance(1);
-  return [before, world.sets()];
+  return [before, world.saSetCount()];
 }
 
 describe.each(['udp', 'tcp'])('after a restart with a store, a phone on %s', (transport) => {
@@ -71,11 +71,11 @@ describe.each(['udp', 'tcp'])('after a restart with a store, a phone on %s', (tr
     await world.restart(change);
     const { first } = await world.authenticate(world.ue);
     expect([integrityOf(first), await world.hangUp(caller, world.north)]).toEqual(['yes', 200]);
-    expect([await world.reachedFrom(world.binding), await setsAround(world, 32_000)]).toEqual([5101, [2, 1]]);
+    expect([await world.reachedFrom(world.binding), await saSetsAround(world, 32_000)]).toEqual([5101, [2, 1]]);
   });
 });
 
-describe('a set that is taken up', () => {
+describe('an SA set that is taken up', () => {
   it('has left no key in the store, and no record once it is gone', async () => {
     const world = await registered();
     const { ck, ik } = world.binding;
@@ -98,7 +98,7 @@ describe('a set that is taken up', () => {
   it('ends when it would have, however often the node restarts', async () => {
     const world = await registered();
     for (let round = 0; round < 3; round++) await world.restart({ meanwhile: () => world.clock.advance(100_000) });
-    expect(await setsAround(world, 330_000)).toEqual([1, 0]);
+    expect(await saSetsAround(world, 330_000)).toEqual([1, 0]);
   });
 
   it('is prolonged by a refresh', async () => {
@@ -106,7 +106,7 @@ describe('a set that is taken up', () => {
     await world.restart({ meanwhile: () => world.clock.advance(300_000) });
     await world.ue.sendRegister();
     expect(integrityOf((await world.accept(world.ue)).request)).toBe('yes');
-    expect(await setsAround(world, 630_000)).toEqual([1, 0]);
+    expect(await saSetsAround(world, 630_000)).toEqual([1, 0]);
   });
 
   it('does not make way for an unprotected REGISTER with its ports', async () => {
@@ -145,46 +145,46 @@ describe('a set that is taken up', () => {
     const world = await start();
     await world.challenge(world.ue);
     await world.restart({ meanwhile: () => world.clock.advance(200_000) });
-    expect(await setsAround(world, 40_000)).toEqual([1, 0]);
+    expect(await saSetsAround(world, 40_000)).toEqual([1, 0]);
   });
 });
 
 describe('a restart during re-authentication', () => {
-  it('before the answer keeps the old set in use after the 200', async () => {
+  it('before the answer keeps the old SA set in use after the 200', async () => {
     const world = await registered();
     const challenged = await world.challenge(world.ue);
     await world.restart();
     await world.ue.sendRegister(challenged);
     await world.accept(world.ue);
-    expect([world.sets(), await world.reachedFrom(world.binding)]).toEqual([2, 5100]);
+    expect([world.saSetCount(), await world.reachedFrom(world.binding)]).toEqual([2, 5100]);
   });
 
-  it('after the 200 keeps the old set in use until the new one carries a further message', async () => {
+  it('after the 200 keeps the old SA set in use until the new one carries a further message', async () => {
     const world = await registered();
     await world.authenticate(world.ue);
     await world.restart();
     expect(await world.reachedFrom(world.binding)).toBe(5100);
     await world.ue.request('OPTIONS', 'sip:10.0.0.1:6100');
     await world.restart({ meanwhile: () => world.clock.advance(2000) });
-    expect([await world.reachedFrom(world.binding), await setsAround(world, 30_000)]).toEqual([5101, [2, 1]]);
+    expect([await world.reachedFrom(world.binding), await saSetsAround(world, 30_000)]).toEqual([5101, [2, 1]]);
   });
 
-  it('takes the new set into use before the old one would expire', async () => {
+  it('takes the new SA set into use before the old one would expire', async () => {
     const world = await registered();
     await world.clock.advance(500_000);
     await world.authenticate(world.ue);
     await world.restart({ meanwhile: () => world.clock.advance(97_000) });
     expect(await world.reachedFrom(world.binding)).toBe(5100);
     await world.clock.advance(1000);
-    expect([await world.reachedFrom(world.binding), await setsAround(world, 32_000)]).toEqual([5101, [2, 1]]);
+    expect([await world.reachedFrom(world.binding), await saSetsAround(world, 32_000)]).toEqual([5101, [2, 1]]);
   });
 
-  it('takes the new set into use if the old one has expired meanwhile', async () => {
+  it('takes the new SA set into use if the old one has expired meanwhile', async () => {
     const world = await registered();
     await world.clock.advance(500_000);
     await world.authenticate(world.ue);
     await world.restart({ meanwhile: () => world.clock.advance(200_000) });
-    expect([world.sets(), await world.reachedFrom(world.binding)]).toEqual([1, 5101]);
+    expect([world.saSetCount(), await world.reachedFrom(world.binding)]).toEqual([1, 5101]);
   });
 });
 
@@ -194,7 +194,7 @@ describe('an emergency call from before a restart', () => {
     return Object.assign(world, await world.call({ phone: world.ue }));
   }
 
-  it('holds its set beyond the registration', async () => {
+  it('holds its SA set beyond the registration', async () => {
     const world = await inCall();
     await world.restart();
     await world.clock.advance(3_600_000);
@@ -212,30 +212,30 @@ describe('an emergency call from before a restart', () => {
     const world = await inCall();
     await world.restart();
     await world.clock.advance(3_600_000);
-    expect(world.sets()).toBe(1);
+    expect(world.saSetCount()).toBe(1);
     for (const peer of [world.ue, world.north]) peer.handlers = {};
     await world.clock.advance(600_000);
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 });
 
 describe('at start', () => {
-  it('a set that has expired meanwhile is removed', async () => {
+  it('an SA set that has expired meanwhile is removed', async () => {
     const world = await registered();
     await world.restart({ meanwhile: () => world.clock.advance(630_000) });
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 
-  it('a set that the store does not know is removed', async () => {
+  it('an SA set that the store does not know is removed', async () => {
     const world = await registered();
     await world.restart({ meanwhile: () => world.backend.texts.clear() });
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 
-  it.each([0, 1, 2, 3])('a set without its association %i is removed', async (index) => {
+  it.each([0, 1, 2, 3])('an SA set without its association %i is removed', async (index) => {
     const world = await registered();
     await world.restart({ meanwhile: () => world.kernel.associations.splice(index, 1) });
-    expect([world.sets(), world.changes()]).toEqual([0, ['temporary', 'established']]);
+    expect([world.saSetCount(), world.changes()]).toEqual([0, ['temporary', 'established']]);
   });
 
   it('after a reboot nothing reaches the phone or has its identity, until it has registered again', async () => {
@@ -254,13 +254,13 @@ describe('at start', () => {
     [{ clientPorts: [5101, 5102] }, 0],
     [{ serverPort: 6200 }, 0],
     [{ serverPort: 5100, clientPorts: [6100, 6101] }, 0],
-  ])('with the ports changed to %j, %i sets are left', async (ports, left) => {
+  ])('with the ports changed to %j, %i SA sets are left', async (ports, left) => {
     const world = await registered();
     await world.restart({ meanwhile: () => (world.configurations[0].pcscf.ipsec = ports) });
-    expect([world.sets(), world.processes[0].secAgree.saSetCount]).toEqual([left, left]);
+    expect([world.saSetCount(), world.processes[0].secAgree.saSetCount]).toEqual([left, left]);
   });
 
-  it('a start that fails leaves the sets to the next', async () => {
+  it('a start that fails leaves the SA sets to the next', async () => {
     const world = await registered({ ipsec: { algorithms: ['hmac-sha-1-96/aes-cbc', 'null/aes-gcm'] } });
     world.kernel.lacks = ['null/aes-gcm'];
     await expect(world.restart()).rejects.toThrow('the kernel lacks');
@@ -269,7 +269,7 @@ describe('at start', () => {
     expect(await world.assertedFor(world.ue)).toEqual(ALICE.associated);
   });
 
-  it('a node of another host with the same address neither takes the sets nor harms them', async () => {
+  it('a node of another host with the same address neither takes the SA sets nor harms them', async () => {
     const world = await registered();
     const own = world.kernel;
     await world.restart({ meanwhile: () => (world.kernel = new SimKernel(world.network)) });
@@ -286,7 +286,7 @@ describe('a new secret', () => {
     const { caller } = await world.call({ phone: world.ue });
     await world.restart({ secret: 'the second secret', previous: FIRST_SECRET });
     await world.authenticate(world.ue, { over: world.phone });
-    expect([world.sets(), await world.hangUp(caller, world.north)]).toEqual([1, 200]);
+    expect([world.saSetCount(), await world.hangUp(caller, world.north)]).toEqual([1, 200]);
   });
 
   it('keeps a phone and its later calls once the previous secret is dropped', async () => {
@@ -295,7 +295,7 @@ describe('a new secret', () => {
     const { caller } = await world.call({ phone: world.ue });
     await world.restart({ secret: 'the second secret' });
     await world.authenticate(world.ue);
-    expect([await world.hangUp(caller, world.north), await setsAround(world, 32_000)]).toEqual([200, [2, 1]]);
+    expect([await world.hangUp(caller, world.north), await saSetsAround(world, 32_000)]).toEqual([200, [2, 1]]);
   });
 });
 
@@ -313,14 +313,14 @@ describe('while the store has not been loaded', () => {
     expect([invite.list('P-Asserted-Identity'), await world.hangUp(callee, world.ue)]).toEqual([[], 200]);
   });
 
-  it('the sets wait, and are taken up when it has', async () => {
+  it('the SA sets wait, and are taken up when it has', async () => {
     const world = await withoutStore();
     await world.clock.advance(300_000);
     await world.load();
-    expect([await world.reachedFrom(world.binding), await setsAround(world, 329_000)]).toEqual([5100, [1, 0]]);
+    expect([await world.reachedFrom(world.binding), await saSetsAround(world, 329_000)]).toEqual([5100, [1, 0]]);
   });
 
-  it('a call that has begun goes on, and its set is taken up after it', async () => {
+  it('a call that has begun goes on, and its SA set is taken up after it', async () => {
     const world = await withoutStore();
     const { caller } = await world.call({ phone: world.ue });
     await world.load();
@@ -329,7 +329,7 @@ describe('while the store has not been loaded', () => {
     expect(await world.assertedFor(world.ue)).toEqual(ALICE.associated);
   });
 
-  it('a refresh gets 500, and does not end the set', async () => {
+  it('a refresh gets 500, and does not end the SA set', async () => {
     const world = await withoutStore();
     await world.ue.sendRegister();
     expect(world.ue.story.at(-1)).toBe(500);
@@ -339,21 +339,21 @@ describe('while the store has not been loaded', () => {
   });
 
   it.each(['the same', 'other'])(
-    'a phone registers from the start with %s ports, and keeps that set',
+    'a phone registers from the start with %s ports, and keeps that SA set',
     async (ports) => {
       const world = await withoutStore();
       const { set } = world.binding;
       world.kernel.phoneSide.delete(set);
       const again = await world.authenticate(world.ue, { over: world.phone, proposal: ports === 'other' ? {} : set });
       await world.load();
-      expect([world.sets(), await world.reachedFrom(again)]).toEqual([1, Number(again.set.theirs['port-c'])]);
+      expect([world.saSetCount(), await world.reachedFrom(again)]).toEqual([1, Number(again.set.theirs['port-c'])]);
     },
   );
 
-  it('a set that it then does not know is removed', async () => {
+  it('an SA set that it then does not know is removed', async () => {
     const world = await withoutStore();
     world.backend.texts.clear();
     await world.load();
-    expect(world.sets()).toBe(0);
+    expect(world.saSetCount()).toBe(0);
   });
 });

@@ -73,7 +73,7 @@ describe("a visitor's emergency registration that the core refuses", () => {
     expect([ok.status, world.phone.story.at(-1)]).toEqual([200, 403]);
   });
 
-  it('names its Path in a 380, so that the phone believes it', async () => {
+  it('names its Path in a 380, so that the phone trusts it', async () => {
     const world = await start();
     const ok = await world.byGiba();
     await world.phone.invite('tel:140', AS_VISITOR);

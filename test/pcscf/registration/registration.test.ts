@@ -489,7 +489,7 @@ describe('the reg event package', () => {
     expect([world.icscf.story.at(-1), await world.assertedFor()]).toEqual([status, ALICE.associated]);
   });
 
-  it('believes no NOTIFY from an untrusted address', async () => {
+  it('trusts no NOTIFY from an untrusted address', async () => {
     const world = await subscribed();
     world.leg.peer = await world.newPhone();
     await world.notify(reginfo(...ALICE.associated.map((aor) => entry(aor, world.phone.uri, 'terminated', ENDED))));

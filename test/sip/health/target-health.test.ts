@@ -326,7 +326,7 @@ describe.each(LAYOUTS)('a PSAP that has taken a call and has answered no probe, 
 });
 
 describe.each(LAYOUTS)('a connection that a firewall has forgotten, %s', (layout) => {
-  const DESK = { address: '10.0.4.4', port: 5060 };
+  const PBX = { address: '10.0.4.4', port: 5060 };
   const CASES = [
     ['of large INVITEs', 'sip:10.0.4.4'],
     ['of transport=tcp', 'sip:10.0.4.4;transport=tcp'],
@@ -334,21 +334,21 @@ describe.each(LAYOUTS)('a connection that a firewall has forgotten, %s', (layout
 
   async function forgotten(uri, changes = {}) {
     const world = await World.start({ lrf: { psaps: { north: { uris: [uri] } } }, ...changes }, { layout });
-    const desk = (await world.peer(DESK, { tcp: true })).always('INVITE', 200).always('BYE', 200);
+    const pbx = (await world.peer(PBX, { tcp: true })).always('INVITE', 200).always('BYE', 200);
     world.fallback.always('INVITE', 200);
     const first = await dialAndWait(world, 0, {}, LARGE);
     const caller = world.phone.asCaller(first, world.phone.take(200));
     await caller.send('ACK');
-    const { port } = desk.take('INVITE').source;
+    const { port } = pbx.take('INVITE').source;
     world.network.admits = (from, to) => from.port !== port && to.port !== port;
-    return Object.assign(world, { desk, caller, old: port });
+    return Object.assign(world, { pbx, caller, old: port });
   }
 
   it.each(CASES)('%s is replaced within the first call, which keeps its PSAP', async (_, uri) => {
     const world = await forgotten(uri);
     const sent = [await dialAndWait(world, 2000, {}, LARGE), await dialAndWait(world, 0, {}, LARGE)];
-    expect(sent.map((one) => waited(one, world.desk))).toEqual([500, 0]);
-    expect([world.desk.all('INVITE').map(({ transport }) => transport), world.fallback.story]).toEqual([
+    expect(sent.map((one) => waited(one, world.pbx))).toEqual([500, 0]);
+    expect([world.pbx.all('INVITE').map(({ transport }) => transport), world.fallback.story]).toEqual([
       ['tcp', 'tcp', 'tcp'],
       [],
     ]);
@@ -359,36 +359,36 @@ describe.each(LAYOUTS)('a connection that a firewall has forgotten, %s', (layout
     const connections = () => world.processes.flatMap((roles) => roles.status()).find(({ role }) => role === 'ecscf');
     const before = connections().connections;
     await world.clock.advance(7000);
-    expect(waited(await dialAndWait(world, 40_000, {}, LARGE), world.desk)).toBe(0);
+    expect(waited(await dialAndWait(world, 40_000, {}, LARGE), world.pbx)).toBe(0);
     expect([connections().connections, states(world)]).toEqual([before, []]);
   });
 
   it.each([
-    ['drops new connections too', (world) => world.network.firewall(DESK), 800],
+    ['drops new connections too', (world) => world.network.firewall(PBX), 800],
     [
       'lets new ones open and then passes nothing',
-      ({ desk }) => (desk.handlers.INVITE = (invite) => invite.transport === 'udp' && desk.respond(invite, 200)),
+      ({ pbx }) => (pbx.handlers.INVITE = (invite) => invite.transport === 'udp' && pbx.respond(invite, 200)),
       1000,
     ],
   ])('gives way to UDP if the firewall %s', async (_, worsen, ms) => {
     const world = await forgotten(CASES[0][1]);
     worsen(world);
     const sent = [await dialAndWait(world, 2000, {}, LARGE), await dialAndWait(world, 0, {}, LARGE)];
-    const overUdp = world.desk.all('INVITE').filter(({ transport }) => transport === 'udp');
+    const overUdp = world.pbx.all('INVITE').filter(({ transport }) => transport === 'udp');
     expect([overUdp.map(({ at }, index) => at - sent[index].at), world.fallback.story]).toEqual([[ms, 0], []]);
   });
 
   it('costs no caller the wait for TCP while probes find it closed, and TCP is used again once it is not', async () => {
     const world = await forgotten(CASES[0][1]);
     world.network.admits = (from, to, transport) =>
-      transport === 'udp' || ![from, to].some(({ address }) => address === DESK.address);
+      transport === 'udp' || ![from, to].some(({ address }) => address === PBX.address);
     await world.clock.advance(300_000);
     const first = await dialAndWait(world, 0, {}, LARGE);
     world.network.admits = () => true;
     await world.clock.advance(11_000);
     await dialAndWait(world, 0, {}, LARGE);
-    expect(waited(first, world.desk)).toBe(0);
-    expect(world.desk.all('INVITE').map(({ transport }) => transport)).toEqual(['tcp', 'udp', 'tcp']);
+    expect(waited(first, world.pbx)).toBe(0);
+    expect(world.pbx.all('INVITE').map(({ transport }) => transport)).toEqual(['tcp', 'udp', 'tcp']);
   });
 
   it('does not swallow a BYE', async () => {
@@ -401,12 +401,12 @@ describe.each(LAYOUTS)('a connection that a firewall has forgotten, %s', (layout
   it('is still read, in case the PSAP was only slow', async () => {
     const world = await forgotten(CASES[1][1], { failover: { probeIntervalMs: 0 } });
     world.network.admits = () => true;
-    delete world.desk.handlers.INVITE;
+    delete world.pbx.handlers.INVITE;
     await dialAndWait(world, 600);
-    const invite = world.desk.take('INVITE');
-    await world.desk.reply(invite, 180);
+    const invite = world.pbx.take('INVITE');
+    await world.pbx.reply(invite, 180);
     await world.clock.advance(120_000);
-    await world.desk.reply(invite, 200);
+    await world.pbx.reply(invite, 200);
     expect([invite.source.port, world.phone.story.slice(-2)]).toEqual([world.old, [180, 200]]);
   });
 });

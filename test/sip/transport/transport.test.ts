@@ -5,15 +5,15 @@ import { SDP } from '../../simulator/sip-text.js';
 import { IN_NORTH, LAYOUTS, PCSCF, World } from '../../simulator/world.js';
 
 const LARGE = SDP + 'a=padding:0123456789\r\n'.repeat(80);
-const DESK = { address: '10.0.4.4', port: 5060 };
+const PBX = { address: '10.0.4.4', port: 5060 };
 const onlyPsap = (uri) => ({ lrf: undefined, ecscf: { defaultPsap: [uri] } });
 
 describe.each(LAYOUTS)('a request too large for UDP, %s', (layout) => {
   it('goes over TCP, and its CANCEL follows it', async () => {
     const world = await World.start(onlyPsap('sip:10.0.4.4'), { layout });
-    const desk = (await world.peer(DESK, { tcp: true })).always('INVITE', 180);
+    const pbx = (await world.peer(PBX, { tcp: true })).always('INVITE', 180);
     await world.phone.sameBranch('CANCEL', await world.phone.invite('tel:112', {}, LARGE));
-    const [invite, cancel] = [desk.take('INVITE'), desk.take('CANCEL')];
+    const [invite, cancel] = [pbx.take('INVITE'), pbx.take('CANCEL')];
     expect(invite).toMatchObject({ transport: 'tcp', body: LARGE });
     expect(invite.header('Via')).toMatch('SIP/2.0/TCP ');
     expect([cancel.transport, cancel.header('Via')]).toEqual(['tcp', invite.header('Via')]);
@@ -42,27 +42,27 @@ describe.each(LAYOUTS)('a request too large for UDP, %s', (layout) => {
 describe('connections', () => {
   async function overTcp() {
     const world = await World.start({ ...onlyPsap('sip:10.0.4.4;transport=tcp'), failover: { probeIntervalMs: 0 } });
-    return Object.assign(world, { desk: await world.peer({ ...DESK, transport: 'tcp' }) });
+    return Object.assign(world, { pbx: await world.peer({ ...PBX, transport: 'tcp' }) });
   }
 
   it('are reused, and carry no retransmissions', async () => {
     const world = await overTcp();
-    const { caller } = await world.call({ psap: world.desk });
+    const { caller } = await world.call({ psap: world.pbx });
     await caller.send('BYE');
     await world.phone.invite('tel:112');
     await world.clock.advance(1400);
-    expect(world.desk.story).toEqual(['INVITE', 'ACK', 'BYE', 'INVITE']);
-    expect(world.network.connects).toEqual([DESK]);
+    expect(world.pbx.story).toEqual(['INVITE', 'ACK', 'BYE', 'INVITE']);
+    expect(world.network.connects).toEqual([PBX]);
   });
 
   it('are opened again when the peer closed one just as the request went out', async () => {
     const world = await overTcp();
-    await world.call({ psap: world.desk });
+    await world.call({ psap: world.pbx });
     await world.phone.invite('tel:112');
-    world.desk.always('INVITE', 180);
-    await world.desk.closeConnections();
+    world.pbx.always('INVITE', 180);
+    await world.pbx.closeConnections();
     expect(world.phone.story.at(-1)).toBe(180);
-    expect(world.network.connects).toEqual([DESK, DESK]);
+    expect(world.network.connects).toEqual([PBX, PBX]);
   });
 });
 
@@ -205,40 +205,40 @@ describe('DNS', () => {
   async function resolving(uri, tables) {
     const changes = { ...onlyPsap(uri), failover: { probeIntervalMs: 0 } };
     const world = await World.start(changes, { dns: simDns(tables) });
-    return Object.assign(world, { desk: (await world.peer(DESK, { tcp: true })).always('INVITE', 180) });
+    return Object.assign(world, { pbx: (await world.peer(PBX, { tcp: true })).always('INVITE', 180) });
   }
 
   it('takes the transport and the port from SRV', async () => {
-    const srv = { '_sip._tcp.psap.test': [{ name: 'desk.test', port: 5060, priority: 0, weight: 0 }] };
-    const { phone, desk } = await resolving('sip:psap.test', { srv, addresses: { 'desk.test': ['10.0.4.4'] } });
+    const srv = { '_sip._tcp.psap.test': [{ name: 'pbx.test', port: 5060, priority: 0, weight: 0 }] };
+    const { phone, pbx } = await resolving('sip:psap.test', { srv, addresses: { 'pbx.test': ['10.0.4.4'] } });
     await phone.invite('tel:112');
-    expect(desk.take('INVITE')).toMatchObject({
+    expect(pbx.take('INVITE')).toMatchObject({
       transport: 'tcp',
       lines: expect.arrayContaining(['Route: <sip:psap.test;lr>']),
     });
   });
 
   it('asks for no SRV when the URI has a port, and skips addresses of a family that we do not listen on', async () => {
-    const { phone, desk, dns } = await resolving('sip:psap.test:5060', {
+    const { phone, pbx, dns } = await resolving('sip:psap.test:5060', {
       addresses: { 'psap.test': ['2001:db8::4', '10.0.4.4'] },
     });
     await phone.invite('tel:112');
-    expect([desk.story, dns.asked]).toEqual([['INVITE'], ['psap.test']]);
+    expect([pbx.story, dns.asked]).toEqual([['INVITE'], ['psap.test']]);
   });
 
   it('goes on to the address when the SRV question is not answered', async () => {
     const srv = { '_sip._udp.psap.test': 'silent', '_sip._tcp.psap.test': 'silent' };
-    const { phone, desk, clock } = await resolving('sip:psap.test', { srv, addresses: { 'psap.test': ['10.0.4.4'] } });
+    const { phone, pbx, clock } = await resolving('sip:psap.test', { srv, addresses: { 'psap.test': ['10.0.4.4'] } });
     const sent = await phone.invite('tel:112');
     await clock.advance(1000);
-    expect(desk.take('INVITE').at - sent.at).toBe(400);
+    expect(pbx.take('INVITE').at - sent.at).toBe(400);
   });
 
   it.each([
     ['fail', new Error('ESERVFAIL')],
     ['are silent', 'silent'],
   ])('is cached, and the last answer serves at once while the servers %s', async (_, trouble) => {
-    const { phone, desk, dns, clock } = await resolving('sip:psap.test:5060', {
+    const { phone, pbx, dns, clock } = await resolving('sip:psap.test:5060', {
       addresses: { 'psap.test': ['10.0.4.4'] },
     });
     await phone.invite('tel:112');
@@ -248,7 +248,7 @@ describe('DNS', () => {
     await clock.advance(31_000);
     await phone.invite('tel:112');
     await phone.invite('tel:112');
-    expect([desk.story.length, dns.asked.length]).toEqual([4, 2]);
+    expect([pbx.story.length, dns.asked.length]).toEqual([4, 2]);
   });
 
   it('follows a change once the answer has expired, before a call needs it', async () => {

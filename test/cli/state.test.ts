@@ -49,8 +49,12 @@ async function newSite({ keys = [], anchors = false, ...more } = {}) {
     child: undefined,
     beside: (name) => join(dirname(file), name),
     metrics: () => scrape(`http://${LOOPBACK}:${ports.http}/metrics`),
-    stored: (table, text = '') =>
-      until(table, () => new RegExp(`"${table}".*${text}`).test(readFileSync(site.beside('state.db'), 'utf8'))),
+    stored: (table, ...texts) =>
+      until(table, () =>
+        readFileSync(site.beside('state.db'), 'utf8')
+          .split('\n')
+          .some((line) => [`"${table}"`, ...texts].every((text) => line.includes(text))),
+      ),
     async start(env?) {
       await site.child?.stop('SIGKILL');
       site.child = startProgram(['serve', '--config', file], { env: { SOS_CSCF_SECRET: SECRET, ...env } });
@@ -80,7 +84,7 @@ async function newSite({ keys = [], anchors = false, ...more } = {}) {
     callForEsqk: () =>
       until('an ESQK that the disk confirms in time', async () => {
         const call = await site.call();
-        if (call.identity !== undefined || (await site.lackOfEsqk(call)) !== 'key-in-doubt') return call;
+        if (call.identity === KEY || (await site.lackOfEsqk(call)) !== 'key-in-doubt') return call;
         await site.hangUp(call);
       }),
     async lackOfEsqk({ callId }) {
@@ -126,8 +130,8 @@ describe('with a state file', () => {
     const site = await newSite({ ...STATE, keys: '+12025110100', failover: { lrfMs: 4000 } });
     await site.start();
     const first = await site.callForEsqk();
-    await site.stored('lrf-calls');
-    for (const table of ['pcscf-calls', 'ecscf-calls']) await site.stored(table, '"confirmed"');
+    await site.stored('lrf-calls', first.callId);
+    for (const table of ['pcscf-calls', 'ecscf-calls']) await site.stored(table, first.callId, '"confirmed"');
     await site.start();
 
     const second = await site.call(site.stranger, '10 10');
@@ -170,7 +174,7 @@ it("without a store, the first caller gets the only ESQK, and after kill -9 it l
   const site = await newSite({ keys: '+12025110100' });
   await site.start();
   await site.register();
-  expect((await site.call()).identity).toBe(KEY);
+  expect((await site.callForEsqk()).identity).toBe(KEY);
   await site.start();
   expect((await site.call(site.stranger, '10 10')).identity).toBeUndefined();
   expect(await site.locate()).toContain('notLocatable');

@@ -206,7 +206,7 @@ export class Stack {
     if (transaction && this.mayAnswer(source, transaction)) {
       const isOfPhone = message.status >= 300 && this.options.facesPhones && !this.isTrusted(transaction.flow);
       transaction.receive(message, isOfPhone ? source : undefined);
-    } else if (!this.core?.stray?.(message, source))
+    } else if (!this.transactions.isOfEndedCall(message) && !this.core?.stray?.(message, source))
       this.emit({ type: 'message-dropped', cause: 'stray-response', flow: source });
   }
 
@@ -256,8 +256,9 @@ export class Stack {
   /** RFC 3261 16.10 */
   private receiveCancel(cancel: Request, source: Flow, transaction: ServerTransaction): void {
     const invite = this.transactions.findInvite(cancel, source);
-    if (!invite && this.core?.strayCancel?.(cancel, source, transaction)) return;
-    transaction.respond(this.response(cancel, invite ? 200 : 481));
+    const isKnown = this.transactions.hasInvite(cancel, source);
+    if (!isKnown && this.core?.strayCancel?.(cancel, source, transaction)) return;
+    transaction.respond(this.response(cancel, isKnown ? 200 : 481));
     // Its sender may have a new port or connection by now.
     if (invite?.pending && invite.flow.behindNat && describeFlow(invite.flow) !== describeFlow(transaction.flow))
       invite.follow(transaction.flow);

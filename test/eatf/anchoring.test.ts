@@ -6,16 +6,14 @@ import { EATF, IN_NORTH, LAYOUTS, LRF, PSAPS, World } from '../simulator/world.j
 describe.each(LAYOUTS)('an anchored call, %s', (layout) => {
   const start = (changes?) => startWithEatf(changes, { layout });
 
-  it('that has ended still acknowledges a repeated 200, and sends no second BYE for it', async () => {
+  it('that has ended sends no second BYE for a repeated 200', async () => {
     const world = await start();
     const { north } = world;
     north.always('BYE', 200);
     const { invite, caller } = await world.connect();
     await caller.send('BYE');
     await north.reply(invite, 200, {}, psapSdp());
-    // The E-CSCF passes nothing on in a dialog that has ended.
-    const dropped = world.eventsOf('message-dropped').map(({ role, cause }) => `${role} ${cause}`);
-    expect([north.story, dropped]).toEqual([['INVITE', 'ACK', 'BYE'], ['ecscf unroutable-ack']]);
+    expect([north.story, world.eventsOf('message-dropped')]).toEqual([['INVITE', 'ACK', 'BYE'], []]);
     expect(world.eventsOf('dialog-refused')).toEqual([]);
   });
 

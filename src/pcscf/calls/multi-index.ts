@@ -1,12 +1,14 @@
+import { TransientMap } from '../../sip/transient-map.js';
+
 const NONE: readonly never[] = [];
 
 /** Items by a key that several may share, and that an item may change. */
 export class MultiIndex<Item> {
-  private readonly items = new Map<string, Set<Item>>();
-  readonly keys = new Map<Item, string>();
+  private readonly items = new TransientMap<string, TransientMap<Item, true>>();
+  readonly keys = new TransientMap<Item, string>();
 
   get(key: string): Iterable<Item> {
-    return this.items.get(key) ?? NONE;
+    return this.items.get(key)?.keys() ?? NONE;
   }
 
   /** Undefined takes the item out. Returns its former key. */
@@ -18,7 +20,7 @@ export class MultiIndex<Item> {
     if (key === undefined) this.keys.delete(item);
     else {
       this.keys.set(item, key);
-      this.items.set(key, (this.items.get(key) ?? new Set<Item>()).add(item));
+      this.items.set(key, (this.items.get(key) ?? new TransientMap<Item, true>()).set(item, true));
     }
     return before;
   }

@@ -138,6 +138,8 @@ export class Call {
   inviteHead: InviteHead | undefined;
   /** The CSeq of the INVITE whose 2xx has had no ACK yet. */
   awaitedAck: number | undefined;
+  /** Of the INVITE that was answered. Its transactions are kept whole for as long as the 2xx may be needed. */
+  answeredBranch: string | undefined;
   owedBye: PendingBye | undefined;
   /** RFC 4028 */
   sessionExpiresAt: number | undefined;
@@ -270,6 +272,7 @@ export class Call {
     if (this.state === 'ended') return;
     this.state = 'ended';
     this.cause = cause;
+    if (this.awaitedAck !== undefined) this.answeredBranch = undefined;
     this.setup = this.sentInvite = this.awaitedAck = undefined;
     this.changed('ended');
   }

@@ -2,6 +2,7 @@ import type { CallEndCause } from '../events.js';
 import type { Message, Request } from '../message/message.js';
 import { detached } from '../message/syntax.js';
 import type { Stack } from '../stack.js';
+import { TransientMap } from '../transient-map.js';
 import type { Flow } from '../transport/flow.js';
 import { sendOwn } from '../trunk/send.js';
 import { CallSupervision, type SupervisionOwner } from './supervision.js';
@@ -60,8 +61,8 @@ export class Calls implements CallOwner, SupervisionOwner {
   onOrphan: ((call: Call) => void) | undefined;
   /** A request in a dialog has failed, so any offer in it is void (RFC 3264 8). */
   onRefused: ((call: Call, sender: Side, request: Request) => void) | undefined;
-  private readonly entries = new Map<string, Entry>();
-  private readonly byInvite = new Map<string, Call>();
+  private readonly entries = new TransientMap<string, Entry>();
+  private readonly byInvite = new TransientMap<string, Call>();
   private readonly observers: CallObserver[] = [];
   private readonly unsaved = new Set<Call>();
   /** The records of ended calls. One that has vanished may be alive, so the others do not use up its room. */
@@ -172,6 +173,7 @@ export class Calls implements CallOwner, SupervisionOwner {
   changed(call: Call, change: CallChange): void {
     // Each node moves its own copy when it sees the registration. That makes it no owner.
     if (change !== 'moved') call.owned = true;
+    if (change === 'ended' && call.answeredBranch) this.stack.transactions.callEnded(call.answeredBranch);
     if (call.owned && change === 'ended') this.saveEnd(call);
     else if (call.owned && this.store.shared && call.state !== 'ended') this.saveSoon(call);
     this.announce(call, change);

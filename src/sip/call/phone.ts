@@ -20,6 +20,7 @@ export interface PhoneTransaction {
   readonly isOver: boolean;
   /** It has had no final response. */
   readonly pending: boolean;
+  followsPhone?: boolean;
   follow(flow: Flow | undefined): void;
   /** Sends the last response again. */
   resend?(): void;
@@ -87,6 +88,7 @@ export class Phone {
 
   lead(follower: PhoneTransaction): void {
     this.prune();
+    follower.followsPhone = true;
     this.followers.push(follower);
   }
 

@@ -187,6 +187,7 @@ export class Branch<T> implements ClientUser {
     if (!taken) return this.answers.response(received);
     this.answers.wentUpstream(response, context.transaction);
     this.transaction?.passTo(this.answers);
+    if (call && this.sentInvite) call.answeredBranch = this.sentInvite.branch;
   }
 
   /** A target takes the INVITE for a repetition if it has had it from the process before us, which named the call otherwise. */

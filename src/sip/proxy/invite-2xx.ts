@@ -11,7 +11,7 @@ import { routeSetBeyond } from './record-route.js';
 
 /**
  * The 2xx responses of one branch of an INVITE. One that went upstream is repeated there, and any other is acknowledged
- * and hung up. It lives for 32 s after every call, so it holds no message.
+ * and hung up. It lives for up to 32 s after every answer, so it holds no message.
  */
 export class Invite2xxHandler implements ClientUser {
   private passed: { readonly tag: string; readonly upstream: ServerTransaction } | undefined;
@@ -37,6 +37,12 @@ export class Invite2xxHandler implements ClientUser {
   response(answer: Response): void {
     if (this.passed?.tag === (answer.to?.tag ?? '')) this.passed.upstream.resend();
     else this.release(answer);
+  }
+
+  callEnded(): string | undefined {
+    if (this.late) return undefined;
+    this.passed?.upstream.callEnded?.();
+    return this.passed?.tag;
   }
 
   failed(): void {

@@ -9,6 +9,8 @@ export interface ClientUser {
   failed(error?: Error): void;
   /** The CANCEL of an INVITE without a final response has had 481: the next hop has lost that INVITE. */
   forgotten?(): void;
+  /** The call that its 2xx began has ended. Returns the To tag of that 2xx, unless it still expects others. */
+  callEnded?(): string | undefined;
 }
 
 /** What the two client transactions share. */

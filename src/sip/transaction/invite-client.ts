@@ -73,6 +73,11 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
     else if (this.state === 'proceeding') this.cancelNow(reasons);
   }
 
+  callEnded(): void {
+    const tag = this.state === 'accepted' ? this.user.callEnded?.() : undefined;
+    if (tag !== undefined) this.shrinkTo(tag);
+  }
+
   private proceed(): void {
     if (this.state === 'proceeding') return;
     this.state = 'proceeding';

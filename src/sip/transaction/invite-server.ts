@@ -44,6 +44,10 @@ export class InviteServer extends ServerTransaction<'accepted' | 'completed' | '
     return true;
   }
 
+  override callEnded(): void {
+    if (this.state === 'accepted' && !this.flow.handOver) this.shrinkTo('');
+  }
+
   /**
    * An INVITE that comes again by another way shows that responses do not get through: a NAT has changed the port, or the
    * connection is dead. A copy that comes by the first way is only late.

@@ -1,5 +1,6 @@
 import type { Request, Response } from '../message/message.js';
 import { type Flow, isReliable } from '../transport/flow.js';
+import { outlineOf } from './response-outline.js';
 import { ServerTransaction } from './server.js';
 
 /**
@@ -12,10 +13,14 @@ import { ServerTransaction } from './server.js';
 export class NonInviteServer extends ServerTransaction<'completed'> {
   respond(response: Response): void {
     if (this.state !== 'proceeding') return;
-    this.send(response);
-    if (response.status < 200) return;
+    const isFinal = response.status >= 200;
+    // Until its call ends, a phone that moves gets its last response again unasked.
+    const staysWhole = this.paused || (this.followsPhone && response.cseq?.method !== 'BYE');
+    this.send(response, staysWhole && !isReliable(this.flow));
+    if (!isFinal) return;
     if (isReliable(this.flow)) this.terminate();
-    else this.linger('completed');
+    else if (staysWhole) this.linger('completed');
+    else this.shrinkTo(outlineOf(response));
   }
 
   /** A NAT may have given the phone a new port since, and its old one to somebody else. */

@@ -1,6 +1,6 @@
 import type { Request, Response } from '../message/message.js';
 import { parseMessage } from '../message/parse.js';
-import { type Flow, isReliable } from '../transport/flow.js';
+import type { Flow } from '../transport/flow.js';
 import { type TransactionOwner, Transaction, TRANSACTION_TIMEOUT } from './transaction.js';
 
 /** What the two server transactions share. Both begin in Proceeding; Trying is that state before any response. */
@@ -12,8 +12,10 @@ export abstract class ServerTransaction<State extends string = string> extends T
   /** Called when an INVITE comes again before its final response. */
   onRepeated: (() => void) | undefined;
   ignored = false;
+  /** A `Phone` calls `follow` when it moves. */
+  followsPhone = false;
   /** Its flow no longer reaches the sender, so responses are only kept. */
-  private paused = false;
+  protected paused = false;
   private lastSent: Buffer | string | undefined;
 
   constructor(
@@ -37,6 +39,9 @@ export abstract class ServerTransaction<State extends string = string> extends T
 
   /** Takes a retransmission or an ACK. False means that it is for the transaction user after all. */
   abstract absorb(request: Request, back: Flow): boolean;
+
+  /** The 2xx has had its ACK and the call has ended, so nobody needs that response again. */
+  callEnded?(): void;
 
   /** Never answers, and keeps retransmissions from being taken for new requests. */
   ignore(): void {
@@ -68,7 +73,7 @@ export abstract class ServerTransaction<State extends string = string> extends T
   }
 
   /** `kept` says whether it may have to be repeated. Kept as text, it holds neither a message nor a pool of buffers. */
-  protected send(response: Response, kept = !isReliable(this.flow)): void {
+  protected send(response: Response, kept: boolean): void {
     const bytes = this.paused ? response.toBytes() : this.home.transport.send(response, this.flow);
     if (response.status < 200) return void (this.lastSent = bytes);
     this.lastSent = kept || this.paused ? (bytes ?? response.toBytes()).toString('latin1') : undefined;

@@ -1,50 +1,37 @@
-import type { Clock, Timer } from '../clock.js';
+import type { Clock } from '../clock.js';
+import { TransientMap } from '../transient-map.js';
 import type { TransportLayer } from '../transport/transport-layer.js';
-import { type TransactionOwner, TRANSACTION_TIMEOUT } from './transaction.js';
-
-/** Those that finish within this time share a timer, so one may end that much early. The last retransmission is 500 ms before. */
-const BATCH_MS = 100;
-
-interface Ending {
-  terminate(): void;
-}
+import { FinishedTransactions } from './finished.js';
+import type { TransactionOwner } from './transaction.js';
 
 /** The client or the server transactions of one element, by key. */
-export class TransactionTable<Entry extends Ending> implements TransactionOwner {
-  readonly entries = new Map<string, Entry>();
+export class TransactionTable<Entry extends { terminate(): void }> implements TransactionOwner {
+  readonly entries = new TransientMap<string, Entry>();
+  readonly finished: FinishedTransactions;
   inProgress = 0;
   bytes = 0;
-  private batch: Ending[] = [];
-  private batchCloses = -Infinity;
-  private readonly timers = new Set<Timer>();
 
   constructor(
     readonly clock: Clock,
     readonly transport: TransportLayer,
-  ) {}
+  ) {
+    this.finished = new FinishedTransactions(clock);
+  }
+
+  get size(): number {
+    return this.entries.size + this.finished.size;
+  }
+
+  has(key: string): boolean {
+    return this.entries.has(key) || this.finished.get(key) !== undefined;
+  }
 
   delete(key: string): void {
     this.entries.delete(key);
   }
 
-  expire(transaction: Ending): void {
-    const now = this.clock.now();
-    if (now >= this.batchCloses) this.openBatch(now);
-    this.batch.push(transaction);
-  }
-
   close(): void {
     for (const transaction of this.entries.values()) transaction.terminate();
-    for (const timer of this.timers) timer.cancel();
-  }
-
-  private openBatch(now: number): void {
-    const batch: Ending[] = (this.batch = []);
-    this.batchCloses = now + BATCH_MS;
-    const timer = this.clock.after(TRANSACTION_TIMEOUT, () => {
-      this.timers.delete(timer);
-      for (const transaction of batch.splice(0)) transaction.terminate();
-    });
-    this.timers.add(timer);
+    this.finished.close();
   }
 }

@@ -7,6 +7,7 @@ import { InviteClient } from './invite-client.js';
 import { InviteServer } from './invite-server.js';
 import { NonInviteClient } from './non-invite-client.js';
 import { NonInviteServer } from './non-invite-server.js';
+import { fillOutline } from './response-outline.js';
 import type { ServerTransaction } from './server.js';
 import { TransactionTable } from './table.js';
 
@@ -41,12 +42,13 @@ export class TransactionLayer {
   }
 
   get size(): number {
-    return this.clients.entries.size + this.servers.entries.size;
+    return this.clients.size + this.servers.size;
   }
 
   /** An estimate of the memory that their messages take. */
   get bytes(): number {
-    return this.clients.bytes + this.servers.bytes;
+    const { clients, servers } = this;
+    return clients.bytes + clients.finished.bytes + servers.bytes + servers.finished.bytes;
   }
 
   /** Requests that we have sent and that have no final response. */
@@ -77,7 +79,19 @@ export class TransactionLayer {
   }
 
   hasClient(branch: string): boolean {
-    return this.clients.entries.has(branch);
+    return this.clients.has(branch);
+  }
+
+  /** The call that the INVITE with this branch began has ended, after the ACK. */
+  callEnded(branch: string): void {
+    const transaction = this.clients.entries.get(branch);
+    if (transaction instanceof InviteClient) transaction.callEnded();
+  }
+
+  /** Whether it is a late copy of a response to such an INVITE. A 2xx of another dialog is not, and needs a BYE. */
+  isOfEndedCall({ via, status, to }: Response): boolean {
+    const tag = this.clients.finished.get(via?.branch ?? '');
+    return tag !== undefined && (status < 200 || status >= 300 || tag === (to?.tag ?? ''));
   }
 
   /** RFC 3261 17.1.3: branch and method alone, for some phones answer over another transport. */
@@ -92,11 +106,18 @@ export class TransactionLayer {
     return this.servers.entries.get(serverKey(request, 'INVITE', source));
   }
 
+  hasInvite(cancel: Request, source: Flow): boolean {
+    return this.servers.has(serverKey(cancel, 'INVITE', source));
+  }
+
   /** A new transaction, or undefined if the request repeats an earlier one or `refuses` has dealt with it. */
   startServer(request: Request, source: Flow, back: Flow, refuses: () => boolean): ServerTransaction | undefined {
     const { servers } = this;
     const key = serverKey(request, request.method, source);
-    if (servers.entries.get(key)?.absorb(request, back) || refuses()) return undefined;
+    const outline = servers.finished.get(key);
+    const repeated = outline && fillOutline(outline, request)?.toBytes();
+    if (repeated) servers.transport.sendBytes(repeated, back);
+    if (outline !== undefined || servers.entries.get(key)?.absorb(request, back) || refuses()) return undefined;
     const transaction =
       request.method === 'INVITE' ? new InviteServer(servers, key, back) : new NonInviteServer(servers, key, back);
     servers.entries.set(key, transaction);

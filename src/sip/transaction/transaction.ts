@@ -17,8 +17,7 @@ export interface TransactionOwner {
   /** What they hold of messages. */
   bytes: number;
   delete(key: string): void;
-  /** Terminates it after 64*T1. */
-  expire(transaction: { terminate(): void }): void;
+  readonly finished: { add(key: string, text: string): void };
 }
 
 /** Every state has at most two timers: one that repeats a message and one that ends the state. */
@@ -60,7 +59,13 @@ export abstract class Transaction<State extends string> {
   /** Enters a last state, which only absorbs retransmissions and ends after 64*T1. */
   protected linger(state: State): void {
     this.enter(state);
-    this.home.expire(this);
+    this.setLimit(TRANSACTION_TIMEOUT, () => this.terminate());
+  }
+
+  /** Like `linger`, where the table can absorb the retransmissions with no more than this text. */
+  protected shrinkTo(text: string): void {
+    this.terminate();
+    this.home.finished.add(this.key, text);
   }
 
   protected setLimit(ms: number, action: () => void): void {

@@ -120,7 +120,12 @@ describe('the limits on tables', () => {
     const world = await World.start({ limits: { transactionMiB: 1 } });
     const { phone } = world;
     const send = () =>
-      phone.sendRaw(phone.compose('MESSAGE', 'sip:a@b').replace('Call-ID: ', `$&${'x'.repeat(30_000)}`));
+      phone.sendRaw(
+        phone
+          .compose('MESSAGE', 'sip:a@b')
+          .replace('To: <sip:', `$&${'x'.repeat(30_000)}`)
+          .replace('Call-ID: ', `$&${'x'.repeat(30_000)}`),
+      );
     for (let count = 0; count < 12; count++) await send();
     expect([phone.all(403).length, phone.all(503).length, shed(world)[0]]).toEqual([9, 3, 'ordinary transactions']);
     expect((await world.call()).ok.status).toBe(200);

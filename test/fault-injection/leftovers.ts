@@ -7,7 +7,7 @@ const EXPIRY_MS = 100 * 3_600_000;
 
 /** Caches and counters that have a limit, and are emptied only when they are next used. */
 const BOUNDED =
-  /\.(?:classifier|resumption\.(?:cancelled|blindCancels)|undecided|leadsMs|interrupted|journal\.entries|localHops\.flows|silentPorts|sources\.\w+\.counts|health\.targets)\b/;
+  /\.(?:classifier|resumption\.(?:cancelled|blindCancels)|undecided|leadsMs|interrupted|journal\.entries|localHops\.flows|unreachablePorts|sources\.\w+\.counts|health\.targets)\b/;
 
 /** The path and size of each Map and Set that can be reached from an object, unless it is empty. */
 function collections(root, outside) {

@@ -44,17 +44,17 @@ export function probeAll(stack: Stack, target: MonitoredTarget, waitMs: number, 
   // Large INVITEs go over TCP. This keeps their connection known to firewalls, or finds out before a caller does.
   function probeTcpBeside(flow: Flow): void {
     const tcp: Flow = { ...flow, transport: 'tcp' };
-    if (!transport.existingConnection(tcp) && !transport.isSilent(tcp)) return;
+    if (!transport.existingConnection(tcp) && !transport.isUnreachable(tcp)) return;
     let isSilent = true;
     const settled = (): void => {
       isSilent = false;
-      transport.clearSilent(tcp);
+      transport.clearUnreachable(tcp);
     };
     // A refusal costs a call no time.
     const failed = ({ code }: NodeJS.ErrnoException): void => void (code === 'ECONNREFUSED' && settled());
     ends.push(probe(stack, target, tcp, waitMs, { answered: settled, failed }), () => {
       // An open connection may belong to a peer that answers OPTIONS only on UDP.
-      if (isSilent && transport.existingConnection(tcp)?.state !== 'open') transport.markSilent(tcp);
+      if (isSilent && transport.existingConnection(tcp)?.state !== 'open') transport.markUnreachable(tcp);
     });
   }
 

@@ -8,6 +8,8 @@ import type { TransportLayer } from './transport-layer.js';
 export const MAX_UDP_REQUEST_BYTES = 1300;
 /** A firewall that drops the attempt must not use up the time that the target has to answer. */
 export const UPGRADE_TIMEOUT_MS = 300;
+/** For so long after a refusal, large requests go straight over UDP. Asking again costs no wait, only CPU. */
+const AFTER_REFUSAL_MS = 2000;
 /** T2: by then a server has said something to any request (RFC 4320 4.1). */
 const SUSPECT_AFTER_MS = 4000;
 
@@ -48,7 +50,7 @@ export class Delivery implements ConnectionWatcher {
     if (flow.transport !== 'udp') return this.useConnection();
     if (mayUpgrade && this.bytes.length > MAX_UDP_REQUEST_BYTES && !flow.behindNat) {
       const upgraded: Flow = { ...flow, transport: 'tcp' };
-      if (!transport.isSilent(upgraded)) return this.upgrade(upgraded);
+      if (!transport.isUnreachable(upgraded)) return this.upgrade(upgraded);
     }
     transport.tap?.('out', this.request, flow);
     this.sentAt = transport.clock.now();
@@ -90,7 +92,10 @@ export class Delivery implements ConnectionWatcher {
     // The peer may have closed an idle connection just as we wrote to it, which says nothing about a new one.
     if (this.reused) this.reconnect();
     else if (this.flow === this.intended) this.fail(error);
-    else this.fallBack();
+    else {
+      if (this.sentAt === undefined) this.transport.markUnreachable(this.flow, AFTER_REFUSAL_MS);
+      this.fallBack();
+    }
   }
 
   private watchForStall(): void {
@@ -105,7 +110,7 @@ export class Delivery implements ConnectionWatcher {
     if (!connection || connection.reads !== this.readsBefore) return;
     this.release();
     if (!this.reused) {
-      transport.markSilent(flow);
+      transport.markUnreachable(flow);
       return this.fallBack();
     }
     transport.retire(connection);
@@ -127,7 +132,7 @@ export class Delivery implements ConnectionWatcher {
 
   private limitUpgrade(): void {
     this.upgradeTimer = this.transport.clock.after(UPGRADE_TIMEOUT_MS, () => {
-      this.transport.markSilent(this.flow);
+      this.transport.markUnreachable(this.flow);
       this.release();
       this.fallBack();
     });

@@ -36,6 +36,14 @@ function wrap(socket: net.Socket, openEvent?: 'connect' | 'secureConnect'): Stre
   };
 }
 
+/** Node.js 24 keeps the callback of each datagram until a full collection, so it must let go of the call. */
+function onceIfFailed(failed: ((error: Error) => void) | undefined): (error: Error | null) => void {
+  return (error) => {
+    if (error) failed?.(error);
+    failed = undefined;
+  };
+}
+
 export const systemNetwork: Network = {
   async bindDatagram({ address, port }, receive) {
     const family = familyOf(address);
@@ -64,7 +72,7 @@ export const systemNetwork: Network = {
       port: socket.address().port,
       send(bytes, to, failed) {
         if (!open || to.port === 0) return;
-        outbox.add(() => socket.send(bytes, to.port, to.address, failed && ((error) => error && failed(error))));
+        outbox.add(() => socket.send(bytes, to.port, to.address, failed && onceIfFailed(failed)));
       },
       close() {
         open = false;

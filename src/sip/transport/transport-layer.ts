@@ -28,8 +28,8 @@ export interface TransportOptions {
   readonly limits?: ConnectionLimits | undefined;
 }
 
-const SILENT_PORT_MEMORY_MS = 60_000;
-const MAX_SILENT_PORTS = 4096;
+const AFTER_TIMEOUT_MS = 60_000;
+const MAX_UNREACHABLE_PORTS = 4096;
 
 // A TLS connection is shared only among requests that want the same name proved (RFC 5923 9.3).
 const connectionKey = ({ transport, address, port, serverName }: Flow): string =>
@@ -49,7 +49,7 @@ export class TransportLayer {
   private readonly sockets = new Map<Listener, DatagramSocket>();
   private readonly connections = new Map<string, Connection>();
   private readonly retired = new Set<Connection>();
-  private readonly silentPorts = new Map<string, number>();
+  private readonly unreachablePorts = new Map<string, number>();
   private readonly owner: ConnectionOwner;
   private readonly budget: ConnectionBudget;
 
@@ -181,18 +181,18 @@ export class TransportLayer {
     for (const bytes of connection.maybeLost) this.sendBytes(bytes, connection.flow);
   }
 
-  /** Whether an attempt to connect there went unanswered a moment ago. */
-  isSilent(flow: Flow): boolean {
-    return (this.silentPorts.get(connectionKey(flow)) ?? 0) > this.clock.now();
+  /** Whether an attempt to connect there failed a moment ago. */
+  isUnreachable(flow: Flow): boolean {
+    return (this.unreachablePorts.get(connectionKey(flow)) ?? 0) > this.clock.now();
   }
 
-  markSilent(flow: Flow): void {
-    if (this.silentPorts.size >= MAX_SILENT_PORTS) this.silentPorts.clear();
-    this.silentPorts.set(connectionKey(flow), this.clock.now() + SILENT_PORT_MEMORY_MS);
+  markUnreachable(flow: Flow, forMs = AFTER_TIMEOUT_MS): void {
+    if (this.unreachablePorts.size >= MAX_UNREACHABLE_PORTS) this.unreachablePorts.clear();
+    this.unreachablePorts.set(connectionKey(flow), this.clock.now() + forMs);
   }
 
-  clearSilent(flow: Flow): void {
-    this.silentPorts.delete(connectionKey(flow));
+  clearUnreachable(flow: Flow): void {
+    this.unreachablePorts.delete(connectionKey(flow));
   }
 
   private connect(flow: Flow): Connection {

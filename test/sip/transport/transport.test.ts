@@ -29,6 +29,18 @@ describe.each(LAYOUTS)('a request too large for UDP, %s', (layout) => {
     expect(north.take('INVITE').header('Via')).toMatch('SIP/2.0/UDP ');
   });
 
+  it('does not ask a PSAP that has refused TCP again for 2 s', async () => {
+    const { phone, north, clock } = await World.start({ failover: { probeIntervalMs: 0 } }, { layout });
+    await phone.invite('tel:112', IN_NORTH, LARGE);
+    await north.always('INVITE', 180).reply(north.take('INVITE'), 180);
+    await north.start({ udp: false, tcp: true });
+    for (const ms of [1900, 100]) {
+      await clock.advance(ms);
+      await phone.invite('tel:112', IN_NORTH, LARGE);
+    }
+    expect(north.all('INVITE').map(({ transport }) => transport)).toEqual(['udp', 'udp', 'tcp']);
+  });
+
   it('falls back after 300 ms when a firewall drops TCP, and the next one does not wait', async () => {
     const { phone, north, clock, network } = await World.start({}, { layout });
     network.firewall(north.always('INVITE', 180));

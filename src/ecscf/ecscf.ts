@@ -225,7 +225,7 @@ export class Ecscf implements ProxyRole {
       this.report(request, () => this.notifier.routing(call, true));
     const withoutReference = (psap: string): boolean => config.lrf?.psaps[psap]?.locationReference === false;
     const settings = { configured: known.named, bgcfs: ecscf.bgcf, withoutReference };
-    const candidates = { ...settings, found, order, defaults };
+    const candidates = { found, order, defaults, ...settings };
     // Before the caller's identity is made up or withheld.
     const diverted = mayDivert ? divertedHops(request, candidates, diversions) : undefined;
     const all = diverted ?? hopsTo(found, defaults, ecscf.bgcf);
@@ -243,7 +243,7 @@ export class Ecscf implements ProxyRole {
     moved(diverted?.[0]?.move);
     if (ecscf.nenaDomain) addNenaIdentifiers(request, ecscf.nenaDomain, stack.ids);
     const isPrivate = this.applyPrivacy(request, false);
-    const redirects = new Redirects({ ...settings, planned: all });
+    const redirects = new Redirects({ planned: all, ...settings });
     const byHealth = health.order(planned, test ? undefined : request);
     const ordered = diverted ? divertedLast(byHealth) : byHealth;
     const legs = new TrunkLegs(stack, isPrivate);

@@ -35,6 +35,11 @@ const NONE: Geolocation = { entries: [], passedOver: [] };
 const REFERENCE = /^(https?|sips?|pres):/i;
 const MAY_HOLD_LOCATION = /^multipart\/|xml|pidf/i;
 
+const DESCRIBES_BODY = /^(?:content-(?!length$)|geolocation$)/;
+
+/** Copies of a message share its body, which never changes. So the roles and the call record parse a document once. */
+const lastReadings = new WeakMap<Buffer, { readonly headers: string; readonly geolocation: Geolocation }>();
+
 /** A cid URI and the Content-ID that it names (RFC 2392) come to the same, however either is spelt. */
 export const contentId = (text: string): string =>
   trim(unescape(text).replace(/[<>]/g, '')).toLowerCase().replace(/^cid:/, '');
@@ -56,7 +61,16 @@ function partNamed({ uriText }: NameAddr, parts: readonly BodyPart[]): BodyPart 
 export function readGeolocation(message: Message): Geolocation {
   const hasParts = MAY_HOLD_LOCATION.test(message.get('content-type') ?? '');
   if (!hasParts && !message.has('geolocation')) return NONE;
+  if (message.body.length === 0) return read(message);
+  const headers = message.fields
+    .flatMap(({ name, value }) => (DESCRIBES_BODY.test(name) ? [name, value] : []))
+    .join('\n');
+  let last = lastReadings.get(message.body);
+  if (last?.headers !== headers) lastReadings.set(message.body, (last = { headers, geolocation: read(message) }));
+  return last.geolocation;
+}
 
+function read(message: Message): Geolocation {
   const { parts, faults } = readBody(message);
   const entries: Geolocation['entries'][number][] = [];
   const passedOver = faults.map((reason): IgnoredLocation => ({ source: 'body', reason }));
@@ -67,9 +81,9 @@ export function readGeolocation(message: Message): Geolocation {
 
   function addDocument(part: BodyPart): void {
     if (documents.has(part) || documents.add(part).size > MAX_DOCUMENTS) return;
-    const read = readPidfLo(contentOf(part), part.params.get('charset'));
-    if (read.locations.length > 0) entries.push({ kind: 'value', locations: read.locations, part });
-    passedOver.push(...read.passedOver);
+    const document = readPidfLo(contentOf(part), part.params.get('charset'));
+    if (document.locations.length > 0) entries.push({ kind: 'value', locations: document.locations, part });
+    passedOver.push(...document.passedOver);
   }
 
   for (const { value, part } of pointers) {

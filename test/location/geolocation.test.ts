@@ -16,6 +16,13 @@ describe('the location that a request conveys', () => {
     expect(readGeolocation(message)).toEqual({ entries: [], passedOver: [] });
   });
 
+  it('is parsed once for all copies of the request, unless one names its parts otherwise', () => {
+    const first = invite({ Geolocation: '<cid:1@x>', ...MIXED }, multipart('b', at(1, '<1@x>'), at(2, '<2@x>')));
+    expect(readGeolocation(first.clone().set('Subject', 'x'))).toBe(readGeolocation(first));
+    const other = first.clone().set('Geolocation', '<cid:2@x>');
+    expect([other, first].map((one) => order(readGeolocation(one)).join())).toEqual(['2,1', '1,2']);
+  });
+
   it('comes in the order of the header, with references unfetched and unnamed documents last', () => {
     const header = [
       '<HTTPS://lis.invalid/a,b>;purpose=heldDeref, <cid:2@x>',

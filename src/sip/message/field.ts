@@ -1,6 +1,7 @@
 import { type CSeq, parseCSeq } from './cseq.js';
 import { canonicalName } from './header-names.js';
 import { type NameAddr, parseNameAddr } from './name-addr.js';
+import { parseRedirection } from './redirection.js';
 import { split, trim } from './syntax.js';
 import { parsePlainVia, parseVia, type Via } from './via.js';
 
@@ -21,6 +22,7 @@ export class Field {
   private items: readonly string[] | undefined;
   private parsedAddresses: readonly (NameAddr | undefined)[] | undefined;
   private parsedAddress: NameAddr | undefined;
+  private parsedRedirections: readonly NameAddr[] | undefined;
   private parsedCSeq: CSeq | undefined;
 
   constructor(
@@ -62,6 +64,11 @@ export class Field {
   /** One for each item, or undefined in the place of an item that is no address. */
   get addresses(): readonly (NameAddr | undefined)[] {
     return (this.parsedAddresses ??= this.values.map((item, index) => (index ? parseNameAddr(item) : this.address)));
+  }
+
+  /** As the Contact of a 3xx. */
+  get redirections(): readonly NameAddr[] {
+    return (this.parsedRedirections ??= parseRedirection(this.value));
   }
 
   /** The same header, as it was spelt, with another value. */

@@ -1,7 +1,6 @@
 import type { CSeq } from './cseq.js';
 import { Field, oneLine } from './field.js';
 import type { NameAddr } from './name-addr.js';
-import { parseRedirection } from './redirection.js';
 import { parseUri, type Uri } from './uri.js';
 import type { Via } from './via.js';
 
@@ -261,7 +260,7 @@ export class Response extends BaseMessage {
 
   override addresses(name: string): NameAddr[] {
     if (name !== 'contact' || this.status < 300 || this.status > 399) return super.addresses(name);
-    return this.fields.flatMap((field) => (field.name === name ? parseRedirection(field.value) : []));
+    return this.fields.flatMap((field) => (field.name === name ? field.redirections : []));
   }
 
   clone(): Response {

@@ -23,6 +23,8 @@ RUN ln -s /opt/sos-cscf/dist/cli/main.js /usr/local/bin/sos-cscf
 # The volume for state.file and records.file.
 RUN install -d -m 700 /var/lib/sos-cscf
 ENV NODE_ENV=production STATE_DIRECTORY=/var/lib/sos-cscf SOS_CSCF_HEALTH_URL=http://127.0.0.1:9060/healthz
+# Under load, Node.js 24 would take some 100 MB more for its young generation.
+ENV NODE_OPTIONS=--max-semi-space-size=16
 EXPOSE 5060/udp 5060/tcp 9060/tcp
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
   CMD ["node", "-e", "fetch(process.env.SOS_CSCF_HEALTH_URL).then(({ ok }) => process.exit(ok ? 0 : 1))"]

@@ -72,7 +72,7 @@ export class Recording {
     const { records, hep, http, console: limits, log: logging } = config();
     const keeper = (this.keeper = records && new RecordKeeper(records, this.origin, clock, log));
     this.mirror = hep && new HepMirror(hep, clock, log);
-    this.history = http && new History(limits, clock);
+    this.history = http && new History(limits, clock, records && !isDevice(records.file) ? keeper?.file : undefined);
     const watchers: AttemptWatcher[] = [this.mirror ?? [], this.history ?? [], keeper ?? []].flat();
     const webhook = (this.webhook = openWebhook(config, clock, log));
     if (webhook) watchers.push(new CallNotifier(config, this.origin, (event) => webhook.add(event), this.report));

@@ -1,14 +1,14 @@
 import { instanceKeys } from '../../emergency/instance.js';
 import type { Message, Request } from '../../sip/message/message.js';
+import { TransientMap } from '../../sip/transient-map.js';
 import type { Attempt } from './attempt.js';
-import { LastLookupMap } from './last-lookup-map.js';
 
 const MAX_SHARING_CALL_ID = 8;
 const MAX_TRANSFER_LEGS = 4;
 
 /** Finds the attempt that a message or an event belongs to. Phones choose the Call-ID, so two may have the same. */
 export class AttemptIndex {
-  private readonly byCallId = new LastLookupMap<Attempt[]>();
+  private readonly byCallId = new TransientMap<string, Attempt[]>();
   private readonly byInstance = new Map<string, Attempt>();
   private readonly transferLegs = new Map<Attempt, string[]>();
 

@@ -22,7 +22,7 @@ const RELEASED_BY_NETWORK = /^SIP\s*;\s*cause\s*=\s*(?:488|503)\b/i;
 export const isInitial = (request: Request): boolean =>
   request.method !== 'ACK' && request.method !== 'CANCEL' && request.to?.tag === undefined;
 
-const isHangUp = (cause: string): boolean => cause === 'caller-hung-up' || cause === 'psap-hung-up';
+export const isHangUp = (cause: string): boolean => cause === 'caller-hung-up' || cause === 'psap-hung-up';
 
 /** What this process knows of one emergency request and its call. It keeps references, and formats nothing. */
 export class Attempt {

@@ -3,6 +3,7 @@ import { open, rename, rm } from 'node:fs/promises';
 import type { Logger } from 'pino';
 import { z } from 'zod';
 import type { Clock, Timer } from '../../sip/clock.js';
+import { TransientMap } from '../../sip/transient-map.js';
 import { FILE_MODE, parseLine, unlessMissing } from './files.js';
 
 /** After a quiet time a change is written at once. Under load, those of this long go in one write. */
@@ -20,8 +21,8 @@ const line = z.object({ key: z.string(), value: z.unknown().optional() });
 /** A map on disk: each change is a line, the last for a key stands, and one without a value deletes it. */
 export class JournalFile<Value> {
   /** A value is made only when it is written, so many changes to one entry cost no more than one. */
-  private readonly entries = new Map<string, () => Value>();
-  private readonly changed = new Set<string>();
+  private readonly entries = new TransientMap<string, { value: () => Value; isWritten: boolean }>();
+  private changed = new Set<string>();
   private bytes = 0;
   private rewriteAt = 0;
   /** The file holds all but `changed`. After a failure it is rewritten, so nothing queues up. */
@@ -68,12 +69,18 @@ export class JournalFile<Value> {
   }
 
   set(key: string, value: () => Value): void {
-    this.entries.set(key, value);
+    const entry = this.entries.get(key);
+    if (entry) entry.value = value;
+    // A deletion that still waits, or a file that was there before, may have it.
+    else this.entries.set(key, { value, isWritten: !this.intact || this.changed.has(key) });
     this.touch(key);
   }
 
   delete(key: string): void {
-    if (this.entries.delete(key)) this.touch(key);
+    const entry = this.entries.get(key);
+    this.entries.delete(key);
+    if (entry?.isWritten) this.touch(key);
+    else if (entry) this.changed.delete(key);
   }
 
   /** Has the changes so far written now, unless the load forbids it. */
@@ -133,7 +140,7 @@ export class JournalFile<Value> {
         );
       }
       [this.failing, this.intact, this.nextAt] = [true, false, this.clock.now() + RETRY_MS];
-      this.changed.clear();
+      this.changed = new Set();
     }
   }
 
@@ -176,11 +183,17 @@ export class JournalFile<Value> {
 
   private takeChanged(): string[] {
     const keys = [...this.changed];
-    this.changed.clear();
+    this.changed = new Set();
     return keys;
   }
 
   private format(keys: readonly string[]): Buffer {
-    return Buffer.from(keys.map((key) => `${JSON.stringify({ key, value: this.entries.get(key)?.() })}\n`).join(''));
+    let lines = '';
+    for (const key of keys) {
+      const entry = this.entries.get(key);
+      if (entry) entry.isWritten = true;
+      lines += `${JSON.stringify({ key, value: entry?.value() })}\n`;
+    }
+    return Buffer.from(lines);
   }
 }

@@ -7,6 +7,7 @@ import { withTimeout } from '../../store/with-timeout.js';
 import { FILE_MODE, parseLine, unlessMissing } from './files.js';
 
 export const MAX_UNWRITTEN_BYTES = 16 * 1024 * 1024;
+const BEHIND_BYTES = 1024 * 1024;
 const RETRY_MS = 1000;
 const LAST_WRITE_MS = 2000;
 const LF = 0x0a;
@@ -45,7 +46,7 @@ export class RecordFile {
   private readonly waiting: ((() => void) | undefined)[] = [];
   private batch = Buffer.alloc(0);
   private written = 0;
-  private opened: { handle: FileHandle; inode: number } | undefined;
+  private opened: { handle: FileHandle; inode: number; isRegular: boolean } | undefined;
   private writing: Promise<void> | undefined;
   private retry: Timer | undefined;
   private failing = false;
@@ -61,6 +62,11 @@ export class RecordFile {
 
   get unwrittenBytes(): number {
     return this.queuedBytes + this.batch.length - this.written;
+  }
+
+  /** What is written now will soon be in a regular file. */
+  get canBeReadBack(): boolean {
+    return this.opened?.isRegular === true && !this.failing && this.unwrittenBytes < BEHIND_BYTES;
   }
 
   /** False if the line is dropped. */
@@ -154,7 +160,8 @@ export class RecordFile {
     const handle = await open(file, APPEND, FILE_MODE);
     try {
       if (torn) await handle.write('\n');
-      this.opened = { handle, inode: (await handle.stat()).ino };
+      const stats = await handle.stat();
+      this.opened = { handle, inode: stats.ino, isRegular: stats.isFile() };
     } catch (error) {
       await handle.close();
       throw error;

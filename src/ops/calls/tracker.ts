@@ -2,10 +2,11 @@ import type { Observer, Role } from '../../emergency/events.js';
 import { DEFAULT_PSAP, type Psap } from '../../emergency/psap.js';
 import { type Clock, type Timer, wallOffset } from '../../sip/clock.js';
 import type { Message, Request } from '../../sip/message/message.js';
+import { TransientMap } from '../../sip/transient-map.js';
 import { describeFlow, type Flow } from '../../sip/transport/flow.js';
 import type { Tap } from '../../sip/transport/tap.js';
 import { AttemptIndex } from './attempt-index.js';
-import { Attempt, isInitial } from './attempt.js';
+import { Attempt, isHangUp, isInitial } from './attempt.js';
 import { mayGoOn } from './interrupted-calls.js';
 import { type Interrupted, type OpenAttempt, restoredAttempt } from './journal-entry.js';
 import { attemptStartOf, type TappedMessage } from './attempt-start.js';
@@ -14,6 +15,8 @@ import type { EndCause } from './record-schema.js';
 import { mayBeOtherSide, type Resumed, resumedAttempt, addResumedRole } from './resumption.js';
 
 const TICK_MS = 200;
+/** With so many ended attempts waiting, watchers hear of them after this time instead. */
+const [ENDED_PER_BATCH, HURRIED_MS] = [10, 10];
 /** After its end a call still has messages coming: the ACK of a failure, the answer to a BYE. */
 const LINGER_MS = 2000;
 /** A request that a role has neither answered nor sent on by then, it has dropped. */
@@ -36,6 +39,8 @@ export interface AttemptWatcher {
   changed?(attempt: Attempt): void;
   /** Each message once, even if both its ends are in this process. A watcher clones what it keeps. */
   message?(attempt: Attempt, role: Role, direction: 'in' | 'out', message: Message, flow: Flow): void;
+  /** Whether it has a use for them after the end. */
+  wantsMessages?(attempt: Attempt): boolean;
   /** Nothing more will be added to its record. */
   ended?(attempt: Attempt): void;
 }
@@ -55,14 +60,15 @@ export interface TrackerOptions {
 /** Follows emergency attempts through the messages and events of whichever roles this process has. */
 export class Tracker {
   /** Oldest first. */
-  private readonly live = new Set<Attempt>();
+  private readonly live = new TransientMap<Attempt, true>();
   /** Ended, and watchers have not heard. */
   private ended = new Set<Attempt>();
   private readonly index = new AttemptIndex();
-  private readonly lingering: { until: number; attempts: Set<Attempt> }[] = [];
+  private readonly lingering: { until: number; attempts: Attempt[] }[] = [];
   /** A request is shed, or decided on by the P-CSCF, in the same step in which it arrives. */
   private undecided: TappedMessage<Request> | undefined;
   private timer: Timer | undefined;
+  private hurried: Timer | undefined;
   /** Never, until the roles listen. */
   private sweepAt = Infinity;
   private shedInTick = 0;
@@ -126,11 +132,11 @@ export class Tracker {
 
   /** Calls that are still up are written as they stand. After a failed start, those of the journal stay there. */
   stop(): void {
-    this.timer?.cancel();
-    for (const attempt of this.live) {
+    for (const attempt of this.live.keys()) {
       if (attempt.takeover?.waitingSince === undefined) this.giveUp(attempt, 'process-stopped');
       else if (this.sweepAt !== Infinity) this.giveUp(attempt, 'process-died', attempt.takeover.heardAt);
     }
+    for (const timer of [this.timer, this.hurried]) timer?.cancel();
     this.announceEnded(Infinity);
   }
 
@@ -229,7 +235,7 @@ export class Tracker {
 
   private add(attempt: Attempt): Attempt {
     this.giveUp(this.index.add(attempt), 'unknown');
-    this.live.add(attempt);
+    this.live.set(attempt, true);
     this.bytes += attempt.opening.bytes;
     if (this.bytes > MAX_LIVE_BYTES) this.makeRoom();
     for (const watcher of this.options.watchers) watcher.opened?.(attempt);
@@ -241,7 +247,7 @@ export class Tracker {
     for (const { attempts } of this.lingering.splice(0)) for (const attempt of attempts) this.forget(attempt);
     let excess = this.bytes - MAX_LIVE_BYTES;
     for (const attempt of this.ended) excess -= attempt.opening.bytes;
-    for (const attempt of this.live) {
+    for (const attempt of this.live.keys()) {
       if (excess <= 0) break;
       excess -= attempt.opening.bytes;
       this.giveUp(attempt, 'unknown');
@@ -261,27 +267,40 @@ export class Tracker {
   /** The events that explain a final response follow it, so watchers hear of the end at the next tick. */
   private changed(attempt: Attempt): void {
     if (!this.live.has(attempt) && !this.ended.has(attempt)) return;
-    if (attempt.end && this.live.delete(attempt)) this.ended.add(attempt);
+    if (attempt.end && this.live.delete(attempt) && this.ended.add(attempt).size >= ENDED_PER_BATCH) this.hurry();
     for (const watcher of this.options.watchers) watcher.changed?.(attempt);
   }
 
   /** Live, or over so recently that watchers have not heard. */
   current(): Attempt[] {
-    return [...this.live, ...this.ended];
+    return [...this.live.keys(), ...this.ended];
   }
 
-  private announceEnded(now: number): void {
-    const attempts = this.ended;
-    if (attempts.size === 0) return;
-    this.ended = new Set();
-    for (const attempt of attempts) {
+  /** Under load, the records of a whole tick would hold calls up for too long. */
+  private hurry(): void {
+    const { clock } = this.options;
+    this.hurried ??= clock.after(HURRIED_MS, () => {
+      this.hurried = undefined;
+      this.announceEnded(clock.now(), HURRIED_MS);
+    });
+  }
+
+  /** Those that have been over for `leastMs`. */
+  private announceEnded(now: number, leastMs = -Infinity): void {
+    if (this.ended.size === 0) return;
+    const [attempts, waiting]: [Attempt[], Set<Attempt>] = [[], new Set()];
+    for (const attempt of this.ended) {
       const { countingRoles, opening, end } = attempt;
-      if (countingRoles.length === 0 || now >= opening.at + (end?.atMs ?? 0) + LAST_COUNTS_MS) continue;
-      attempts.delete(attempt);
-      this.ended.add(attempt);
+      const overMs = now - opening.at - (end?.atMs ?? 0);
+      if (overMs >= (countingRoles.length === 0 ? leastMs : LAST_COUNTS_MS)) attempts.push(attempt);
+      else waiting.add(attempt);
     }
-    this.lingering.push({ until: this.options.clock.now() + LINGER_MS, attempts });
+    this.ended = waiting;
+    const lingering: Attempt[] = [];
+    this.lingering.push({ until: this.options.clock.now() + LINGER_MS, attempts: lingering });
     for (const attempt of attempts) {
+      if (this.mustLinger(attempt)) lingering.push(attempt);
+      else this.forget(attempt);
       for (const watcher of this.options.watchers) {
         try {
           watcher.ended?.(attempt);
@@ -292,6 +311,13 @@ export class Tracker {
     }
   }
 
+  /** After a hang-up, no late message changes a record. Only a P-CSCF never takes a late INVITE for a new attempt. */
+  private mustLinger(attempt: Attempt): boolean {
+    const { end, opening } = attempt;
+    if (opening.role !== 'pcscf' || !isHangUp(end?.cause ?? '') || attempt.anchored) return true;
+    return this.options.watchers.some((watcher) => watcher.wantsMessages?.(attempt));
+  }
+
   private forget(attempt: Attempt): void {
     this.bytes -= attempt.opening.bytes;
     this.index.remove(attempt);
@@ -300,7 +326,7 @@ export class Tracker {
   /** The role that has a call reports its end. These are the attempts that no role has. */
   private sweep(now: number): void {
     this.sweepAt = now + SWEEP_MS;
-    for (const attempt of this.live) {
+    for (const attempt of this.live.keys()) {
       const { takeover, answered, forwarded, opening } = attempt;
       if (takeover?.isOverdue(answered, now)) this.giveUp(attempt, 'process-died', takeover.heardAt);
       else if (!takeover && !forwarded && now - opening.at >= UNSERVED_MS) this.giveUp(attempt, 'unknown');

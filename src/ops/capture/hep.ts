@@ -78,6 +78,10 @@ export class HepMirror implements AttemptWatcher {
     private readonly log: Logger,
   ) {}
 
+  wantsMessages(): boolean {
+    return true;
+  }
+
   async start(network: Network): Promise<void> {
     const { address } = this.config.collector;
     const [loopback, any] = familyOf(address) === 4 ? ['127.0.0.1', '0.0.0.0'] : ['::1', '::'];

@@ -95,7 +95,7 @@ export class CallViews {
     const { history, origin, pace } = this.sources;
     const attempt = this.find(id);
     if (!attempt) return undefined;
-    const messages = [...(history.traceOf(attempt)?.messages ?? [])];
+    const messages = history.traceOf(attempt)?.messages ?? [];
     return toPcap(await pace.map(messages, (traced) => packetOf(traced, origin.clock)));
   }
 

@@ -42,7 +42,7 @@ export async function ladderOf(
     const role = traced.flow.handOver && roleAt(traced.flow);
     return role ? ours(role, address) : party(address, peerName(traced, attempt), address);
   };
-  const messages = await pace.map([...trace], (traced) => {
+  const messages = await pace.map(trace, (traced) => {
     const { at, role, direction, message, flow } = traced;
     const near = (): number => ours(role, flow.listener.sentBy);
     const [from, to] = direction === 'in' ? [peer(traced), near()] : [near(), peer(traced)];

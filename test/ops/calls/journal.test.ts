@@ -44,6 +44,20 @@ describe('the journal', () => {
     expect(readFileSync(path, 'utf8')).toBe('{"key":"a","value":"c"}\n');
   });
 
+  it('writes nothing of an entry that has come and gone, but the deletion of one that it has written', async () => {
+    const { path, journal, settle, read } = setUp();
+    journal.start();
+    await settle();
+    journal.set('written', () => 'x');
+    await settle();
+    for (const key of ['written', 'brief', 'written']) {
+      journal.set(key, () => 'y');
+      journal.delete(key);
+    }
+    await settle();
+    expect([await read(), readFileSync(path, 'utf8').includes('brief')]).toEqual([{}, false]);
+  });
+
   it('stays small however many entries have come and gone', async () => {
     const { path, journal, settle, read } = setUp();
     journal.start();

@@ -140,7 +140,7 @@ export async function scale(options) {
       { anchored: true, held: true, capMiB: 1024 },
       async (subject, desk) => {
         await registerMany(subject.port, held * 10);
-        await load(caller({ anchored: true, held: true }), { to: subject.port, rate: options.rate / 2, count: held });
+        await load(caller({ anchored: true, held: true }), { to: subject.port, rate: options.rate / 4, count: held });
         await desk.stop();
         const next = await answering(psap(), 'udp', desk.port);
         const result = await measure(subject, caller(), options).finally(next.stop);
@@ -154,7 +154,7 @@ export async function scale(options) {
     );
   }
   const [small, large] = Object.values(rows);
-  const met = large.cpuUs <= 1.2 * small.cpuUs && large.peakMb < 1024 && large.failed === 0;
+  const met = large.cpuUs <= 1.2 * small.cpuUs && large.peakMb < 1024 && large.failed === 0 && large.anchored === 10_000;
   return {
     rows,
     verdicts: [

@@ -151,6 +151,13 @@ export class AccessSide {
     this.invite.accept(response, (ack) => (this.farewell ? this.release(this.farewell) : then(ack)), until);
   }
 
+  /** After the ACK. A role of this process never repeats its INVITE, so the transaction has nothing left to do. */
+  pack(): void {
+    this.invite.request.pack();
+    this.confirmed?.pack();
+    if (this.flow.handOver) this.transaction.terminate?.();
+  }
+
   /** A BYE must not overtake the 2xx, so it waits for the ACK (RFC 3261 15). */
   release(farewell: ReleaseCause): void {
     this.farewell = farewell;

@@ -194,6 +194,9 @@ export class AnchoredCall implements SideContext, RemoteUser, BridgeUser, Transf
     if (leg.side.kind === 'msc') this.aligned(leg.side);
     else remote.acknowledge(ack, (one) => this.bridge.carrySdp(one, leg, remote, false));
     this.next();
+    // The call may last long, and until its next event needs only its dialogs.
+    leg.side.pack();
+    this.remote.pack();
   }
 
   failed(response: Response | undefined): void {

@@ -20,7 +20,7 @@ import type { SavedLeg } from './saved-call.js';
 /** Every open leg, by `legKey`. Our tags cannot be guessed. */
 export type LegTable = Map<string, Leg>;
 
-export const legKey = (callId: string, localTag = '', remoteTag = ''): string => `${localTag} ${remoteTag} ${callId}`;
+export const legKey = (callId: string, localTag = '', remoteTag = ''): string => [localTag, remoteTag, callId].join(' ');
 
 export interface LegContext {
   readonly stack: Stack;
@@ -207,6 +207,11 @@ export class Leg {
     this.closed = true;
     this.context.legs.delete(this.key);
     for (const invite of this.incoming) invite.stop();
+  }
+
+  pack(): void {
+    this.dialog.detach();
+    this.answer?.ack?.pack();
   }
 
   save(): SavedLeg {

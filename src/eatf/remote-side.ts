@@ -168,6 +168,10 @@ export class RemoteSide {
     transaction.passTo(new LateAnswers(this.context.stack, psapSideAt(transaction.flow), answered));
   }
 
+  pack(): void {
+    for (const held of [this.invite, this.answer, this.current]) held?.pack();
+  }
+
   /** Another node has taken the call over. */
   letGo(): void {
     this.ecscf.stop();

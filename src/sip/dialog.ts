@@ -1,6 +1,7 @@
 import { createRequest } from './message/build.js';
 import type { Request, Response } from './message/message.js';
-import type { NameAddr } from './message/name-addr.js';
+import { NameAddr } from './message/name-addr.js';
+import { detached } from './message/syntax.js';
 import type { SipUri } from './message/uri.js';
 
 /** RFC 3261 12.2.1.1 and 16.6 steps 6 and 7: the URI to send to. A strict router's moves into the Request-URI. */
@@ -15,10 +16,10 @@ export function nextHop(request: Request): SipUri | undefined {
 }
 
 interface DialogState {
-  readonly callId: string;
+  callId: string;
   /** The values of From and To in our requests. */
-  readonly local: string;
-  readonly remote: string;
+  local: string;
+  remote: string;
   routeSet: readonly NameAddr[];
   remoteTarget: string;
   localSequence: number;
@@ -64,6 +65,13 @@ export class Dialog {
       remoteTarget: request.contact?.uriText ?? request.from?.uriText ?? '',
       localSequence: 0,
     });
+  }
+
+  /** For a dialog that lasts: lets go of the messages that its state was cut from. */
+  detach(): void {
+    const { state } = this;
+    for (const key of ['callId', 'local', 'remote', 'remoteTarget'] as const) state[key] = detached(state[key]);
+    state.routeSet = state.routeSet.map(({ uriText }) => new NameAddr(detached(uriText), ''));
   }
 
   /** An ACK passes the number of its INVITE. */

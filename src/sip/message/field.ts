@@ -41,6 +41,16 @@ export class Field {
     return new Field(canonical, `${name}: ${safe}`, safe);
   }
 
+  /** Joining copies, so the result keeps nothing else alive. */
+  static pack(fields: readonly Field[]): string {
+    return [...fields.map(({ text }) => text), ''].join('\r\n');
+  }
+
+  static unpack(packed: string): Field[] {
+    const lines = packed.split(/\r\n(?![ \t])/).slice(0, -1);
+    return lines.map((text) => new Field(canonicalName(text.slice(0, text.indexOf(':'))) ?? '', text));
+  }
+
   /** The value as a comma-separated list. */
   get values(): readonly string[] {
     return (this.items ??= split(this.value, ','));

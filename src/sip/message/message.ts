@@ -26,13 +26,30 @@ abstract class BaseMessage {
   receivedBytes = 0;
   /** `receivedBytes` of the message that this is a copy of. Whatever was removed, its headers keep that text alive. */
   protected inheritedBytes = 0;
+  /** Its header lines, or their text while it is packed. */
+  private lines: Field[] | string;
 
   constructor(
-    public fields: Field[],
+    fields: Field[],
     public body: Buffer,
-  ) {}
+  ) {
+    this.lines = fields;
+  }
 
   protected abstract startLine(): string;
+
+  get fields(): Field[] {
+    return typeof this.lines === 'string' ? (this.lines = Field.unpack(this.lines)) : this.lines;
+  }
+
+  set fields(fields: Field[]) {
+    this.lines = fields;
+  }
+
+  /** For a message that is kept long and seldom read: until it is next read, it takes little more memory than its text. */
+  pack(): void {
+    this.lines = Field.pack(this.fields);
+  }
 
   /** About the memory that it takes: the text as it came and as it is sent on, and an object for each line. */
   get footprint(): number {

@@ -20,7 +20,8 @@ import type { SavedLeg } from './saved-call.js';
 /** Every open leg, by `legKey`. Our tags cannot be guessed. */
 export type LegTable = Map<string, Leg>;
 
-export const legKey = (callId: string, localTag = '', remoteTag = ''): string => [localTag, remoteTag, callId].join(' ');
+export const legKey = (callId: string, localTag = '', remoteTag = ''): string =>
+  [localTag, remoteTag, callId].join(' ');
 
 export interface LegContext {
   readonly stack: Stack;

@@ -8,7 +8,6 @@ import { toWall } from '../sip/clock.js';
 import { systemClock } from '../sip/system-clock.js';
 import { describeFlow } from '../sip/transport/flow.js';
 import { escapeJson, escapeJsonStrings } from './escape.js';
-import { newIsoFormat } from './iso-time.js';
 import { type Event, lineFor } from './log-lines.js';
 import { maskError, maskNumbers } from './mask.js';
 
@@ -44,10 +43,9 @@ export function createLogger({ level, format }: Pick<Config['log'], 'level' | 'f
       process.prependListener('exit', flush);
     },
   };
-  const isoTime = newIsoFormat();
   const options = {
     level,
-    timestamp: () => `,"time":"${isoTime(toWall(systemClock))}"`,
+    timestamp: () => `,"time":"${new Date(toWall(systemClock)).toISOString()}"`,
     formatters: { level: (label: string) => ({ level: label }) },
   };
   const prettifier = format === 'pretty' && pretty({ destination: output, singleLine: true, ignore: 'pid,hostname' });
@@ -68,7 +66,7 @@ function fieldsOf(role: Role, event: Event, personalData: boolean): object {
   const written = 'callId' in event ? event.callId?.slice(0, MAX_CALL_ID_LENGTH) : undefined;
   const callId = written && !personalData ? maskNumbers(written) : written;
   switch (event.type) {
-    // Each call has these two, and copying an event of unknown shape is slow.
+    // These two have more than belongs in the log, such as the caller's identities.
     case 'decision': {
       const { method, outcome, reason, service, list } = event;
       return { role, event: event.type, callId, method, outcome, reason, service, list };

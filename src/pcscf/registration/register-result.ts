@@ -81,7 +81,10 @@ export function readRegisterResult(
   const listed = response.addresses('contact');
   // Not `flatMap`, whose result has room for 17, and would keep it for as long as the registration.
   const uris = (name: string): string[] =>
-    response.addresses(name).filter(({ uri }) => uri).map(({ uriText }) => uriText);
+    response
+      .addresses(name)
+      .filter(({ uri }) => uri)
+      .map(({ uriText }) => uriText);
   const identities = vouched(uris('p-associated-uri').slice(0, MAX_IDENTITIES));
   const serviceRoute = uris('service-route');
 

@@ -3,7 +3,7 @@ import { canonicalName } from './header-names.js';
 import { type NameAddr, parseNameAddr } from './name-addr.js';
 import { parseRedirection } from './redirection.js';
 import { split, trim } from './syntax.js';
-import { parsePlainVia, parseVia, type Via } from './via.js';
+import { parseVia, type Via } from './via.js';
 
 // Characters beyond Latin-1 are included: written as bytes, U+010A would become a line feed.
 const UNWRITABLE = /[\r\n\u0100-\uffff]/;
@@ -58,7 +58,7 @@ export class Field {
 
   /** The first item as a Via. */
   get via(): Via | undefined {
-    return (this.parsedVia ??= parsePlainVia(this.value) ?? parseVia(this.values[0] ?? ''));
+    return (this.parsedVia ??= parseVia(this.values[0] ?? ''));
   }
 
   get cseq(): CSeq | undefined {

@@ -1,4 +1,3 @@
-import { methodNamed } from './cseq.js';
 import { Field } from './field.js';
 import { canonicalName, spellingAt } from './header-names.js';
 import { type Fault, type Message, NO_BODY, Request, Response } from './message.js';
@@ -9,7 +8,6 @@ export const MAX_HEADER_LINES = 256;
 const CR = 0x0d;
 
 const STATUS_LINE = /^SIP\/2\.0[ \t]+([1-6]\d\d)(?:[ \t](.*))?$/is;
-const PLAIN_REQUEST_LINE = /^([A-Z]+) ([^ \t]+) SIP\/2\.0$/;
 const SIP_VERSION = /^SIP\/\d+\.\d+$/i;
 
 class Lines {
@@ -50,8 +48,6 @@ function readField(line: string, lines: Lines): Field | undefined {
 }
 
 function parseStartLine(line: string): Message | undefined {
-  const plain = PLAIN_REQUEST_LINE.exec(line);
-  if (plain) return new Request(methodNamed(plain[1] ?? ''), plain[2] ?? '');
   const status = STATUS_LINE.exec(line);
   if (status) return new Response(Number(status[1]), status[2] ?? '');
   const text = trim(line);

@@ -14,23 +14,6 @@ export const MAGIC_COOKIE = 'z9hG4bK';
 
 const SENT_PROTOCOL = /^SIP[ \t]*\/[ \t]*[\d.]+[ \t]*\/[ \t]*([\w.!%*+`'~-]+)[ \t]+/i;
 
-/** How nearly every Via is written: up to the end of the first in a list, with the branch before any other parameter. */
-const PLAIN_VIA =
-  /^SIP\/2\.0\/(UDP|TCP|TLS) ([a-z\d.-]+):([1-9]\d{0,3}|[1-5]\d{4});(branch=([\w.-]+)(?:;[\w.=;~-]*)?)(?:,|$)/;
-
-/** What `parseVia` makes of the first item of a list, in one step. Undefined leaves it to `parseVia`. */
-export function parsePlainVia(list: string): Via | undefined {
-  const match = PLAIN_VIA.exec(list);
-  if (!match) return undefined;
-  return {
-    transport: match[1] ?? '',
-    host: match[2] ?? '',
-    port: Number(match[3]),
-    branch: match[5],
-    paramText: match[4] ?? '',
-  };
-}
-
 export function parseVia(text: string): Via | undefined {
   const protocol = SENT_PROTOCOL.exec(text);
   if (!protocol?.[1]) return undefined;

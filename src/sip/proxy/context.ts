@@ -3,7 +3,6 @@ import type { CallKind, Side } from '../call/call-kind.js';
 import type { Phone } from '../call/phone.js';
 import { Alarm } from '../clock.js';
 import { createResponse, INITIAL_MAX_FORWARDS } from '../message/build.js';
-import { Field } from '../message/field.js';
 import type { Fault, Request, Response } from '../message/message.js';
 import { maxForwards } from '../message/validate.js';
 import type { Stack } from '../stack.js';
@@ -24,12 +23,10 @@ interface ContextEngine extends EngineParts {
   readonly role: { giveUp(context: ProxyContext, cause: GiveUpCause): void };
 }
 
-const HOPS_LEFT = Array.from({ length: 255 }, (_, hops) => Field.of('Max-Forwards', String(hops)));
-
 /** RFC 3261 16.6 step 3 */
 export function countHop(request: Request): void {
   const hops = (maxForwards(request) ?? INITIAL_MAX_FORWARDS + 1) - 1;
-  request.setField(HOPS_LEFT[hops] ?? Field.of('Max-Forwards', String(hops)));
+  request.set('Max-Forwards', String(hops));
 }
 
 /** One received request, until it has its final response: the response context of RFC 3261 16. */

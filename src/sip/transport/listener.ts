@@ -68,8 +68,6 @@ export function chooseListener(
   transport: Transport,
   address: string,
 ): Listener | undefined {
-  const only = listeners.length === 1 ? listeners[0] : undefined;
-  if (only?.transport === transport && only.family === familyOf(address)) return only;
   const reaching = listeners.filter((listener) => listener.family === familyOf(address));
   const exact = reaching.filter((listener) => listener.transport === transport);
   const candidates = exact.length > 0 || transport === 'udp' ? exact : reaching;

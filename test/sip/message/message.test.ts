@@ -25,6 +25,17 @@ const anyMessage = fc
   .tuple(fc.array(anyLine), anyText)
   .map(([lines, body]) => ['INVITE urn:x:y SIP/2.0', ...lines, `l: ${body.length}`, '', body].join('\r\n'));
 
+describe('a packed message', () => {
+  it('reads, and is sent, as it was before', () => {
+    const head = 'v: SIP/2.0/UDP a;branch=1\r\nSubject :  one\r\n\ttwo\r\nX-Empty:\r\nl: 2';
+    const message = parseMessage(Buffer.from(`MESSAGE sip:a SIP/2.0\r\n${head}\r\n\r\nhi`)).append('Route', '<sip:b>');
+    const read = () => [message.toBytes(), message.fields.map(({ name, value }) => [name, value]), message.via.branch];
+    const before = read();
+    message.pack();
+    expect(read()).toEqual(before);
+  });
+});
+
 describe('a message', () => {
   it('is written byte for byte as it was read', () => {
     fc.assert(

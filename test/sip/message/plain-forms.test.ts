@@ -5,7 +5,6 @@ import { Field } from '../../../src/sip/message/field.js';
 import { parseHead } from '../../../src/sip/message/parse.js';
 import { split } from '../../../src/sip/message/syntax.js';
 import { parseUri } from '../../../src/sip/message/uri.js';
-import { parsePlainVia, parseVia } from '../../../src/sip/message/via.js';
 
 const RUNS = { seed: 9, numRuns: 3000 };
 const oneOf = (...choices) => fc.constantFrom(...choices);
@@ -19,20 +18,6 @@ const hostPort = joined(
 const params = some(';', ';lr', ';rport', ';transport=udp', ';branch=b', ';X=Y', '=', ';a=%41', ' ', ';q="a,b"');
 
 describe('the short cut for', () => {
-  it('a Via', () => {
-    const start = oneOf('SIP/2.0/UDP ', 'SIP/2.0/TLS ', 'SIP/2.0/udp ');
-    const lists = joined(
-      start,
-      hostPort,
-      oneOf(';branch=z9hG4bK.1-a', ';branch=z', ';branch='),
-      params,
-      oneOf('', ', x'),
-    );
-    const plain = fc.sample(lists, RUNS).filter(parsePlainVia);
-    expect(plain.length).toBeGreaterThan(50);
-    expect(plain.map(parsePlainVia)).toEqual(plain.map((list) => parseVia(split(list, ',')[0])));
-  });
-
   it('a SIP URI', () => {
     const rest = joined(oneOf('', 'a~b@', '+1-2@', 'a%41@', 'a:b@', '@'), hostPort, params, oneOf('', '', '?a=b'));
     const read = (text) => ({ ...parseUri(text), text: undefined });
@@ -42,7 +27,7 @@ describe('the short cut for', () => {
     );
   });
 
-  it('a request line and a common header', () => {
+  it('a common header', () => {
     const line = joined(
       oneOf('Via', 'v', 'To', 'Tone', 'Content-Length', 'Route'),
       some(':', ' ', '\t', 'x', '\r', '\r\n '),

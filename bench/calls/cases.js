@@ -104,6 +104,8 @@ export async function limit({ rate: first, seconds }, wanted) {
 export async function kinds(options, wanted) {
   const runs = {
     plain: {},
+    'no LRF': { without: 'lrf' },
+    'P-CSCF alone': { without: 'ecscf', checked: false },
     TCP: { transport: 'tcp' },
     registered: { registered: true },
     'PIDF-LO': { location: true },
@@ -154,7 +156,8 @@ export async function scale(options) {
     );
   }
   const [small, large] = Object.values(rows);
-  const met = large.cpuUs <= 1.2 * small.cpuUs && large.peakMb < 1024 && large.failed === 0 && large.anchored === 10_000;
+  const met =
+    large.cpuUs <= 1.2 * small.cpuUs && large.peakMb < 1024 && large.failed === 0 && large.anchored === 10_000;
   return {
     rows,
     verdicts: [

@@ -33,6 +33,7 @@ export async function product({
   capMiB,
   stateFile,
   pcscf,
+  without,
 }) {
   const [port, httpPort] = [await freePort(), await freePort()];
   const listen = (at) => [...new Set([...listensOn, 'udp'])].map((one) => `${one}:${LOOPBACK}:${at}`);
@@ -57,6 +58,9 @@ export async function product({
     limits,
     shutdown: { drainMs: 0 },
   };
+  // The next hop is then the PSAP itself.
+  if (without) [config.lrf, config.ecscf.defaultPsap] = [undefined, psap];
+  if (without === 'ecscf') [config.ecscf, config.pcscf.ecscf] = [undefined, psap];
   const file = join(folder, `config-${port}.yaml`);
   writeFileSync(file, stringify(config));
   writeFileSync(join(folder, 'area.geojson'), JSON.stringify(AREA));

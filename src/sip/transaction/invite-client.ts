@@ -42,6 +42,7 @@ export class InviteClient extends ClientTransaction<'calling' | 'proceeding' | '
     switch (this.state) {
       case 'calling':
       case 'proceeding':
+        this.delivery?.answered();
         this.stopSending();
         if (status >= 200) this.finish();
         if (status < 200) this.proceed();

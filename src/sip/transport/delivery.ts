@@ -8,8 +8,12 @@ import type { TransportLayer } from './transport-layer.js';
 export const MAX_UDP_REQUEST_BYTES = 1300;
 /** A firewall that drops the attempt must not use up the time that the target has to answer. */
 export const UPGRADE_TIMEOUT_MS = 300;
-/** For so long after a refusal, large requests go straight over UDP. Asking again costs no wait, only CPU. */
-const AFTER_REFUSAL_MS = 2000;
+/**
+ * For so long after a peer has refused TCP and then answered over UDP, it is not asked again. That saves CPU under load,
+ * and is too short for another server to take its address.
+ */
+const AFTER_REFUSAL_MS = 250;
+const MAX_DATAGRAM_BYTES = 65_507;
 /** T2: by then a server has said something to any request (RFC 4320 4.1). */
 const SUSPECT_AFTER_MS = 4000;
 
@@ -30,6 +34,7 @@ export class Delivery implements ConnectionWatcher {
   private suspectAfterMs = SUSPECT_AFTER_MS;
   /** `Connection.reads` when the request was written. */
   private readsBefore: number | undefined;
+  private refused: Flow | undefined;
   private reused = false;
   private settled = false;
 
@@ -50,7 +55,7 @@ export class Delivery implements ConnectionWatcher {
     if (flow.transport !== 'udp') return this.useConnection();
     if (mayUpgrade && this.bytes.length > MAX_UDP_REQUEST_BYTES && !flow.behindNat) {
       const upgraded: Flow = { ...flow, transport: 'tcp' };
-      if (!transport.isUnreachable(upgraded)) return this.upgrade(upgraded);
+      if (!transport.isUnreachable(upgraded) || this.bytes.length > MAX_DATAGRAM_BYTES) return this.upgrade(upgraded);
     }
     transport.tap?.('out', this.request, flow);
     this.sentAt = transport.clock.now();
@@ -65,6 +70,12 @@ export class Delivery implements ConnectionWatcher {
   suspectAfter(ms: number): void {
     this.suspectAfterMs = Math.min(ms, SUSPECT_AFTER_MS);
     if (this.readsBefore !== undefined) this.watchForStall();
+  }
+
+  /** A peer that refuses TCP may only be restarting, and take nothing over UDP. This one does. */
+  answered(): void {
+    if (this.refused) this.transport.markUnreachable(this.refused, AFTER_REFUSAL_MS);
+    this.refused = undefined;
   }
 
   /** A response has come, or none is wanted any more: nothing further is sent or reported. */
@@ -93,7 +104,7 @@ export class Delivery implements ConnectionWatcher {
     if (this.reused) this.reconnect();
     else if (this.flow === this.intended) this.fail(error);
     else {
-      if (this.sentAt === undefined) this.transport.markUnreachable(this.flow, AFTER_REFUSAL_MS);
+      if (this.sentAt === undefined) this.refused = this.flow;
       this.fallBack();
     }
   }

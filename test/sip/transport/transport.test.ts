@@ -29,16 +29,23 @@ describe.each(LAYOUTS)('a request too large for UDP, %s', (layout) => {
     expect(north.take('INVITE').header('Via')).toMatch('SIP/2.0/UDP ');
   });
 
-  it('does not ask a PSAP that has refused TCP again for 2 s', async () => {
-    const { phone, north, clock } = await World.start({ failover: { probeIntervalMs: 0 } }, { layout });
+  it.each([
+    ['answered over UDP goes there over UDP for 250 ms', true, LARGE, ['udp', 'tcp']],
+    ['said nothing tries TCP again at once', false, LARGE, ['tcp', 'tcp']],
+    ['answered over UDP still tries TCP if no datagram holds it', true, LARGE + 'x'.repeat(66_000), ['tcp', 'tcp']],
+  ])('after a PSAP has refused TCP and %s', async (_, answers, body, expected) => {
+    const world = await World.start({ failover: { probeIntervalMs: 0 } }, { layout });
+    const { phone, north, clock } = world;
     await phone.invite('tel:112', IN_NORTH, LARGE);
-    await north.always('INVITE', 180).reply(north.take('INVITE'), 180);
-    await north.start({ udp: false, tcp: true });
-    for (const ms of [1900, 100]) {
+    if (answers) await north.reply(north.take('INVITE'), 180);
+    await north.always('INVITE', 180).start({ udp: false, tcp: true });
+    const transports = [];
+    for (const ms of [200, 50]) {
       await clock.advance(ms);
-      await phone.invite('tel:112', IN_NORTH, LARGE);
+      const { callId } = await (await world.newPhone({ transport: 'tcp' })).invite('tel:112', IN_NORTH, body);
+      transports.push(north.all('INVITE').find((one) => one.callId === callId).transport);
     }
-    expect(north.all('INVITE').map(({ transport }) => transport)).toEqual(['udp', 'udp', 'tcp']);
+    expect(transports).toEqual(expected);
   });
 
   it('falls back after 300 ms when a firewall drops TCP, and the next one does not wait', async () => {

@@ -13,6 +13,8 @@ export const MAX_TRACED_MESSAGES = 200;
 const MAX_TRACE_BYTES = 1024 * 1024;
 /** The objects around the bytes of a message. */
 const MESSAGE_OVERHEAD = 500;
+/** While calls push each other out sooner than this, one without a trace is left to the records file. */
+const FLOOD_MS = 10_000;
 /** So many seconds' worth of calls may be traced in one burst. */
 const BURST_S = 4;
 
@@ -41,8 +43,8 @@ function wireOf(message: Message): Buffer {
 
 /** The calls that have ended most recently, and the messages of these and of live ones, within a fixed memory. */
 export class History implements AttemptWatcher {
-  /** Oldest first. One that the records file has as much of leaves its place empty. */
-  private readonly places: (Attempt | undefined)[] = [];
+  /** Oldest first, with the time at which each ended. In a flood, a place may be left empty. */
+  private readonly places: { readonly at: number; readonly attempt: Attempt | undefined }[] = [];
   bytes = 0;
   /** No call that began after this time has been dropped. */
   completeSince: number;
@@ -62,7 +64,7 @@ export class History implements AttemptWatcher {
   }
 
   get recent(): Attempt[] {
-    return this.places.filter((attempt) => attempt !== undefined);
+    return this.places.flatMap(({ attempt }) => attempt ?? []);
   }
 
   wantsMessages({ traced }: Attempt): boolean {
@@ -106,8 +108,10 @@ export class History implements AttemptWatcher {
   }
 
   ended(attempt: Attempt): void {
-    const isKept = attempt.traced || !this.file?.canBeReadBack;
-    this.places.push(isKept ? attempt : undefined);
+    const [at, oldest] = [this.clock.now(), this.places[0]];
+    const isFlood = this.places.length >= this.limits.calls && at - (oldest?.at ?? at) < FLOOD_MS;
+    const isKept = attempt.traced || !isFlood || !this.file?.canBeReadBack;
+    this.places.push({ at, attempt: isKept ? attempt : undefined });
     if (isKept) this.bytes += attempt.opening.bytes;
     else this.completeSince = Math.max(this.completeSince, attempt.opening.at);
     if (this.places.length > this.limits.calls) this.dropOldest();
@@ -120,7 +124,7 @@ export class History implements AttemptWatcher {
   }
 
   private dropOldest(): void {
-    const attempt = this.places.shift();
+    const attempt = this.places.shift()?.attempt;
     if (!attempt) return;
     this.completeSince = Math.max(this.completeSince, attempt.opening.at);
     this.bytes -= attempt.opening.bytes + (this.traces.get(attempt)?.bytes ?? 0);

@@ -199,18 +199,23 @@ describe("the console's memory", () => {
     expect(recording.history.bytes).toBeLessThanOrEqual(1 << 20);
   });
 
-  it('leaves calls that come too fast for their messages to the records file', async () => {
-    const { calls } = await afterCalls(5, { tracesPerSecond: 1 });
-    expect(calls.map(({ callId }) => callId)).toEqual(['call-3', 'call-2', 'call-1', 'call-0']);
+  it('keeps the record but not the messages of calls that come too fast', async () => {
+    const { calls, get } = await afterCalls(5, { tracesPerSecond: 1 });
+    const details = await Promise.all(calls.map(({ id }) => get(`calls/${id}`)));
+    expect(details.map(({ traced }) => traced)).toEqual([false, true, true, true, true]);
   });
 
-  it('keeps their records itself if that file cannot be written', async () => {
-    const records = { file: '/nonexistent/records.jsonl' };
-    const { phone, node, clock } = await startRecorded({ ...QUIET, console: { tracesPerSecond: 0 } }, { records });
-    await phone.invite('tel:140');
+  it('leaves such calls to the records file while they push each other out', async () => {
+    const { calls } = await afterCalls(4, { calls: 3, tracesPerSecond: 0 });
+    expect(calls.map(({ callId }) => callId)).toEqual(['call-2', 'call-1']);
+  });
+
+  it('keeps them even then if that file cannot be written', async () => {
+    const limits = { ...QUIET, console: { calls: 1, tracesPerSecond: 0 } };
+    const { phone, node, clock } = await startRecorded(limits, { records: { file: '/nonexistent/records.jsonl' } });
+    for (const id of ['first', 'second']) await phone.invite('tel:140', { 'Call-ID': id });
     await clock.advance(200);
-    const { calls } = await node.get('calls');
-    expect(await node.get(`calls/${calls[0].id}`)).toMatchObject({ source: 'memory', traced: false });
+    expect((await node.get('calls')).calls).toMatchObject([{ callId: 'second' }]);
     // Stopping waits for the file on this clock.
     await Promise.all([node.recording.stop(), clock.advance(5000)]);
   });

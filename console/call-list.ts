@@ -4,8 +4,11 @@ import { dateAndTime, day, fromNow, timeOfDay } from './time.js';
 import type { CallRecord, Coverage } from './types.js';
 import { callerName, count, destination, roughly, serviceName, stateOf } from './words.js';
 
-/** From the answer on. For a call that had none, how long the caller waited. */
-export function lengthOf({ result, end, time, timings: { finalMs = 0 } }: CallRecord): Child {
+const UNSEEN_ENDS = ['process-stopped', 'process-died', 'vanished', 'unknown'];
+
+/** From the answer on. For a call that had none, how long the caller waited. Nothing if the record has only a part. */
+export function lengthOf({ result, end, time, resumed, timings: { finalMs = 0 } }: CallRecord): Child {
+  if (resumed ?? UNSEEN_ENDS.includes(end?.cause ?? '')) return undefined;
   if (result === 'answered') return end ? roughly(end.atMs - finalMs) : fromNow(Date.parse(time) + finalMs);
   if (!end) return ['waiting ', fromNow(time)];
   return end.atMs >= 1000 && `waited ${roughly(end.atMs)}`;

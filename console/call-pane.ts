@@ -13,6 +13,7 @@ import { callerName, destination, duration, identitiesOf, imeiIn, joined, stateO
 
 function drawTitle({ record, messages }: CallDetail): Child {
   const { id, time, timings, status, result, end } = record;
+  const length = result === 'answered' && lengthOf(record);
   const when = joined(
     dateAndTime(time),
     timings.ringingMs !== undefined && `rang after ${duration(timings.ringingMs)}`,
@@ -25,7 +26,7 @@ function drawTitle({ record, messages }: CallDetail): Child {
     record.test && badge('plain', 'Test call'),
     record.diversion && badge('warn', 'Diverted'),
     messages.length > 0 && actionButton('Download pcap', 'pcap', () => api.savePcap(id)),
-    note(when, result === 'answered' && [end ? ' · lasted ' : ' · up for ', lengthOf(record)]),
+    note(when, length && [end ? ' · lasted ' : ' · up for ', length]),
   ];
 }
 

@@ -1,17 +1,17 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- For SIPp: an unregistered VoLTE phone that has only AMR-WB. It calls urn:service:sos, and hangs up after 3 s. -->
+<!-- For SIPp: an unregistered VoLTE phone that has only AMR-WB. It hangs up after 3 s. The script `call` runs it. -->
 <scenario name="phone">
   <send retrans="500">
     <![CDATA[
-      INVITE urn:service:sos SIP/2.0
+      INVITE [dialled] SIP/2.0
       Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch];rport
       Max-Forwards: 70
       From: "Anonymous" <sip:anonymous@anonymous.invalid>;tag=[pid]
-      To: <urn:service:sos>
+      To: <[dialled]>
       Call-ID: [call_id]
       CSeq: 1 INVITE
       Contact: <sip:[local_ip]:[local_port]>
-      P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=[cell]
+      P-Access-Network-Info: [access];utran-cell-id-3gpp=[cell]
       Content-Type: application/sdp
       Content-Length: [len]
 
@@ -35,7 +35,7 @@
       [routes]
       Max-Forwards: 70
       From: "Anonymous" <sip:anonymous@anonymous.invalid>;tag=[pid]
-      To: <urn:service:sos>[peer_tag_param]
+      To: <[dialled]>[peer_tag_param]
       Call-ID: [call_id]
       CSeq: 1 ACK
       Content-Length: 0
@@ -50,7 +50,7 @@
       [routes]
       Max-Forwards: 70
       From: "Anonymous" <sip:anonymous@anonymous.invalid>;tag=[pid]
-      To: <urn:service:sos>[peer_tag_param]
+      To: <[dialled]>[peer_tag_param]
       Call-ID: [call_id]
       CSeq: 2 BYE
       Content-Length: 0

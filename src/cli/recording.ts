@@ -23,15 +23,15 @@ import { PhoneViews } from '../ops/console/phones.js';
 import { IncidentControls, type IncidentSources } from '../ops/console/incident-controls.js';
 import type { Explain, Reload, Status } from '../ops/console/schemas.js';
 import { consolePlugin } from '../ops/console/server.js';
-import { describeTargets, failingPsaps } from '../ops/console/targets.js';
+import { StatusView } from '../ops/console/status.js';
+import { failingPsaps } from '../ops/console/targets.js';
 import { CallNotifier } from '../ops/incident/call-notifier.js';
 import { addWebhookMetrics } from '../ops/incident/webhook-metrics.js';
 import type { WebhookSender } from '../ops/incident/webhook-sender.js';
 import { maskError } from '../ops/mask.js';
 import { addHepMetrics, addRecordMetrics } from '../ops/record-metrics.js';
 import { isLoopback } from '../sip/address.js';
-import { type Clock, toWall } from '../sip/clock.js';
-import type { Flow } from '../sip/transport/flow.js';
+import type { Clock } from '../sip/clock.js';
 import type { Network } from '../sip/transport/network.js';
 import type { Tap } from '../sip/transport/tap.js';
 import type { Environment, Roles } from './roles.js';
@@ -120,35 +120,18 @@ export class Recording {
     if (warning) log.warn(warning);
     // Without a token there is no console to show it.
     if (warning && token !== undefined) startWarnings.push(warning);
-    const roleAt = ({ address, port }: Flow): Role | undefined =>
-      ROLES.find((role) =>
-        roles.listeners(role).some((one) => one.advertisedHost === address && one.advertisedPort === port),
-      );
     const { clock } = origin;
-    const [{ records, pcscf }, pace, startedAt] = [config(), new CpuThrottle(), clock.now()];
+    const { version } = manifest;
+    const node = new StatusView({ origin, version, config, order: ROLES, roles, lastReload, startWarnings });
+    const [{ records, pcscf }, pace] = [config(), new CpuThrottle()];
     const archive = records && !isDevice(records.file) ? new Archive(records.file, clock, pace) : undefined;
     const cells = new CellViews(() => config().lrf?.files.cellTables);
-    const iso = (time: number): string => new Date(toWall(clock, time)).toISOString();
     const isMasked = (): boolean => !config().log.personalData;
     const sources = {
-      calls: new CallViews({ tracker, history, archive, origin, cells, pace, roleAt }),
+      calls: new CallViews({ tracker, history, archive, origin, cells, pace, roleAt: (flow) => node.roleAt(flow) }),
       phones: pcscf && new PhoneViews(() => roles.registeredPhones(), isMasked, pace),
       areas: new AreaViews(() => config().lrf?.files.areas, clock),
-      status() {
-        const [running, last] = [roles.status(), lastReload?.()];
-        const names = ROLES.filter((role) => running.some((one) => one.role === role));
-        const own = new Map(names.flatMap((role) => roles.listeners(role).map((one) => [one.uri(), role] as const)));
-        return {
-          node: origin.node,
-          version: manifest.version,
-          started: iso(startedAt),
-          now: iso(clock.now()),
-          lastReload: last && { ok: last.ok, at: last.at, findings: last.findings, summary: last.summary },
-          startWarnings,
-          roles: names,
-          targets: describeTargets(running, config(), own),
-        };
-      },
+      status: () => node.status(),
       incidents: new IncidentControls({
         config,
         store,

@@ -107,7 +107,10 @@ function* repeatedNumbers(path: KeyPath, list: readonly Identifier[]): Iterable<
 function* identifiers(config: ValidSections): Iterable<Finding> {
   const local = config.pcscf ? config.identifiers?.local : undefined;
   if (local && !local.some(({ numbers }) => numbers.includes('112') || numbers.includes('911'))) {
-    yield warning(['identifiers', 'local'], 'it has neither 112 nor 911, so a call to those numbers is no emergency');
+    yield warning(
+      ['identifiers', 'local'],
+      'it has neither 112 nor 911 and replaces the default list, so a call to those numbers is no emergency',
+    );
   }
   yield* repeatedNumbers(['identifiers', 'local'], config.identifiers?.local ?? []);
   for (const [plmn, list] of Object.entries(config.identifiers?.roaming ?? {})) {

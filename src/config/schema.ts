@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { DEFAULT_NUMBERS } from '../emergency/dialled.js';
 import { isPlmn } from '../emergency/plmn.js';
 import { SOS } from '../emergency/service-urn.js';
 import { drachtio, type DrachtioConfig } from './drachtio.js';
@@ -46,8 +47,8 @@ export const sections = {
     .describe('Trust rests on the source address, so the network must keep phones from spoofing a trusted one.'),
   identifiers: section({
     local: listOf(identifier)
-      .prefault([{ numbers: ['112', '911'] }])
-      .describe("This network's own entries"),
+      .prefault([{ numbers: [...DEFAULT_NUMBERS] }])
+      .describe("This network's own entries. A list replaces the default, so include 112 and 911."),
     roaming: mapOf(isPlmn, value.PLMN_FORM, listOf(identifier))
       .prefault({})
       .describe("Each partner's entries, under its `MCC-MNC`"),

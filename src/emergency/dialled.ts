@@ -39,3 +39,6 @@ export function readTested(requestUri: string): string | undefined {
   const dialled = readDialled(requestUri.replace(TEST_LABEL, ''));
   return dialled && 'services' in dialled ? dialled.services[0] : undefined;
 }
+
+/** The emergency numbers of a configuration that lists none. */
+export const DEFAULT_NUMBERS: readonly string[] = ['112', '911'];

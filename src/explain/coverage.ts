@@ -3,8 +3,8 @@ import type { Finding } from '../config/finding.js';
 import type { RoutingConfig } from '../config/roles/lrf.js';
 import { DEFAULT_PSAP } from '../emergency/psap.js';
 import { SOS } from '../emergency/service-urn.js';
-import type { CellKey } from '../location/cell-table.js';
-import { type Cell, patternKey } from '../location/cell.js';
+import type { CellKey, CellTable } from '../location/cell-table.js';
+import { type Cell, formatCell, LARGEST, patternKey } from '../location/cell.js';
 import { RoutingTable } from '../lrf/routing-table.js';
 
 export interface CellCount {
@@ -20,11 +20,24 @@ export interface ServiceCoverage {
   readonly service: string;
   /** By name, the most cells first, and `default` last. */
   readonly psaps: readonly (CellCount & { readonly psap: string })[];
+  /** The first few that reach only the default PSAP, in decimal notation. */
+  readonly unrouted: readonly string[];
+}
+
+/** A table's numbers as they were read. A wrong radix changes no count, and shows only here. */
+export interface TableSample {
+  readonly file: string;
+  /** How many TACs and LACs it has, the lowest few, and the highest. */
+  readonly tacs: number;
+  readonly lowestTacs: readonly number[];
+  readonly highestTac: number | undefined;
+  readonly firstRow: string | undefined;
 }
 
 /** What it takes a pass over every cell and area to find out. It can be sent from one thread to another. */
 export interface RoutingCoverage extends CellCount {
   readonly reach: readonly ServiceCoverage[];
+  readonly tables: readonly TableSample[];
   /** For each cell table, its rows by network, as `networkNumber` has it. */
   readonly networks: readonly ReadonlyMap<number, number>[];
   readonly findings: readonly Finding[];
@@ -43,6 +56,40 @@ const BETWEEN_CELLS = 0.5;
 
 const NONE: Readonly<CellCount> = { cells: 0, wholeStations: 0, wholeTacs: 0 };
 
+const MOST_CELLS_NAMED = 3;
+const MOST_TACS_NAMED = 8;
+
+const cellOf = ({ area = ANY, id = ANY, span, radio }: CellKey, plmn: string): Cell => ({
+  plmn,
+  area,
+  id: id + (span ? BETWEEN_CELLS : 0),
+  radio,
+});
+
+/** In decimal notation, with `*` for a TAC that is left open. */
+function nameOf(cell: Cell, tables: readonly CellTable[]): string {
+  const { plmn, area, id } = cell;
+  const isLac = !cell.radio && tables.some((one) => one.parts().listsLacs && (one.findCell(cell) ?? one.findTac(cell)));
+  const radio = isLac ? (id > LARGEST.GSM.id ? 'UMTS' : 'GSM') : cell.radio;
+  if (id === ANY) return `${plmn}-${radio === 'GSM' || radio === 'UMTS' ? 'lac' : 'tac'}${area}`;
+  const name = formatCell({ plmn, area, id: Math.floor(id), radio }, 'decimal').replace(`ac${ANY}-`, 'ac*-');
+  return Number.isInteger(id) ? name : `the cells from ${name}`;
+}
+
+function sampleOf(table: CellTable, file: string): TableSample {
+  const distinct = new Set<number>();
+  for (const { area } of table.keys()) if (area !== undefined) distinct.add(area);
+  const tacs = Uint32Array.from(distinct).sort();
+  const [first] = table.keys();
+  return {
+    file,
+    tacs: tacs.length,
+    lowestTacs: [...tacs.subarray(0, MOST_TACS_NAMED)],
+    highestTac: tacs.at(-1),
+    firstRow: first && nameOf(cellOf(first, plmnOf(first.mcc * 1000 + first.mnc)), [table]),
+  };
+}
+
 /** Each cell and each whole TAC once, however many tables and rules name it. */
 function* listedCells({ rules, files }: RoutingConfig, networks: Map<number, number>[]): Iterable<Cell> {
   const patterns = new Map(rules.flatMap(({ cells = [] }) => cells.map((one) => [patternKey(one), one] as const)));
@@ -58,12 +105,7 @@ function* listedCells({ rules, files }: RoutingConfig, networks: Map<number, num
       const plmn = spellings.get(network) ?? plmnOf(network);
       spellings.set(network, plmn);
       if (isRepeated(key)) continue;
-      const cell = {
-        plmn,
-        area: key.area ?? ANY,
-        id: (key.id ?? ANY) + (key.span ? BETWEEN_CELLS : 0),
-        radio: key.radio,
-      };
+      const cell = cellOf(key, plmn);
       if (patterns.size > 0) patterns.delete([plmn, cell.area, ...(key.id === undefined ? [] : [cell.id])].join('/'));
       yield cell;
     }
@@ -83,7 +125,12 @@ function* listedCells({ rules, files }: RoutingConfig, networks: Map<number, num
 export function measureCoverage(routing: RoutingConfig): RoutingCoverage {
   const byPlace = routing.rules.filter(({ cells, area }) => cells ?? area);
   const services = new Set([SOS, ...[...routing.cellTables, ...byPlace].map(({ service }) => service)]);
-  const tallies = [...services].map((service) => ({ services: [service], counts: new Map<string, CellCount>() }));
+  const tallies = [...services].map((service) => ({
+    services: [service],
+    counts: new Map<string, CellCount>(),
+    unrouted: new Array<string>(),
+  }));
+  const cellTables = routing.files.cellTables.map(({ cells }) => cells);
   const total = { ...NONE };
   const networks: Map<number, number>[] = [];
   let table: RoutingTable | undefined;
@@ -92,17 +139,19 @@ export function measureCoverage(routing: RoutingConfig): RoutingCoverage {
     const kind = cell.id === ANY ? 'wholeTacs' : Number.isInteger(cell.id) ? 'cells' : 'wholeStations';
     const access = [{ source: 'cell', cell, networkProvided: false } as const];
     total[kind]++;
-    for (const { services, counts } of tallies) {
+    for (const { services, counts, unrouted } of tallies) {
       const { psap = DEFAULT_PSAP } = table.decide({ services, access, geolocation: [], passedOver: [] });
       const count = counts.get(psap) ?? { ...NONE };
       count[kind]++;
       counts.set(psap, count);
+      if (psap === DEFAULT_PSAP && unrouted.length < MOST_CELLS_NAMED) unrouted.push(nameOf(cell, cellTables));
     }
   }
-  const reach = tallies.map(({ services: [service = SOS], counts }) => {
+  const reach = tallies.map(({ services: [service = SOS], counts, unrouted }) => {
     const named = [...counts].filter(([psap]) => psap !== DEFAULT_PSAP).map(([psap, count]) => ({ psap, ...count }));
-    const unrouted = { psap: DEFAULT_PSAP, ...NONE, ...counts.get(DEFAULT_PSAP) };
-    return { service, psaps: [...named.sort((a, b) => b.cells - a.cells), unrouted] };
+    const rest = { psap: DEFAULT_PSAP, ...NONE, ...counts.get(DEFAULT_PSAP) };
+    return { service, psaps: [...named.sort((a, b) => b.cells - a.cells), rest], unrouted };
   });
-  return { ...total, reach: table ? reach : [], networks, findings: [...overlaps(routing)] };
+  const tables = cellTables.map((cells, index) => sampleOf(cells, routing.cellTables[index]?.file ?? ''));
+  return { ...total, reach: table ? reach : [], tables, networks, findings: [...overlaps(routing)] };
 }

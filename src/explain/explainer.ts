@@ -3,9 +3,11 @@ import type { ConfigSource } from '../config/load.js';
 import type { PcscfConfig } from '../config/roles/pcscf.js';
 import type { Config } from '../config/schema.js';
 import { admit } from '../emergency/admission.js';
+import { DEFAULT_NUMBERS } from '../emergency/dialled.js';
 import type { Diversions } from '../emergency/diversion.js';
 import { type Classification, Classifier, type Identifier } from '../emergency/identifiers.js';
 import { NO_PSAP } from '../emergency/psap.js';
+import { SOS } from '../emergency/service-urn.js';
 import { describeDecision } from '../emergency/describe-decision.js';
 import { completeRedirect } from '../pcscf/alternative-service.js';
 import { decide, type Decision, networksOf } from '../pcscf/decide.js';
@@ -116,9 +118,9 @@ export class Explainer {
         ? `\nasserts ${decision.identities.join(' and ')}`
         : '';
     const steps = [
-      ...networksStep(networksOf(facts), this.config),
-      this.listEntry(call),
-      { title: 'P-CSCF', detail: `${describeDecision(decision)}${identities}` },
+      ...networksStep(networksOf(facts), facts.access, this.config),
+      this.listEntry(call, request),
+      { title: 'P-CSCF', detail: `${describeAtPcscf(decision)}${identities}` },
     ];
     const common = { outcome, reason, service: call?.urn ?? null, steps };
     if (decision.outcome === 'reject') return { ...common, ...NOWHERE, response: statusLine(decision.fault) };
@@ -175,7 +177,7 @@ export class Explainer {
     if (!ecscf && !lrf) throw new QuestionError('this configuration has no role that chooses a route');
     const admission = admit({ requestUri: request.uriText, trusted: true, fault }, this.classifier);
     const { call } = admission;
-    const steps = [this.listEntry(call)];
+    const steps = [this.listEntry(call, request)];
     if (!call)
       return {
         ...NOWHERE,
@@ -196,9 +198,17 @@ export class Explainer {
     };
   }
 
-  private listEntry(call: Classification | undefined): Step {
+  private listEntry(call: Classification | undefined, { uriText }: Request): Step {
     const title = 'List entry';
-    if (!call) return { title, detail: 'none: this is no emergency' };
+    if (!call) {
+      const detail = `none: ${uriText} is not in ${this.where(['identifiers', 'local'])}, so this is no emergency`;
+      const local: Identifier[] = [{ numbers: [...DEFAULT_NUMBERS], service: SOS, handling: 'route', alternates: [] }];
+      if (!new Classifier({ local, roaming: {} }).classify(uriText)) return { title, detail };
+      return {
+        title,
+        detail: `${detail}\nthat list replaces the default, ${DEFAULT_NUMBERS.join(' and ')}; add the number to it`,
+      };
+    }
     const { list, identifier, urn } = call;
     if (list === 'built-in') return { title, detail: `none, but ${urn} is always an emergency` };
     const { local, roaming } = this.config.identifiers;
@@ -215,6 +225,13 @@ export class Explainer {
     const { line, given } = this.source.locate(warning(path, ''));
     return `${formatKey(path)} (${given ? `${this.source.file}:${line ?? 1}` : 'by default'})`;
   }
+}
+
+/** The reason code alone would blame the registration, where an emergency number is missing from the list. */
+function describeAtPcscf(decision: Decision): string {
+  if (decision.outcome !== 'reject' || decision.call || decision.reason === 'malformed')
+    return describeDecision(decision);
+  return `refuses it, since it is no emergency and the caller has no ordinary registration (reason ${decision.reason})`;
 }
 
 const statusLine = ({ status, reason }: Fault): string => `SIP/2.0 ${status} ${reason}`;

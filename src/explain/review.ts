@@ -8,9 +8,10 @@ import {
   plmnOf,
   type ServiceCoverage,
   type RoutingCoverage,
+  type TableSample,
   measureCoverage,
 } from './coverage.js';
-import { counted, someOf } from './wording.js';
+import { counted, grouped, someOf } from './wording.js';
 
 /** What a configuration holds. */
 export interface Summary extends CellCount {
@@ -21,6 +22,7 @@ export interface Summary extends CellCount {
   readonly areas: number;
   /** Empty when no cell is listed. */
   readonly reach: readonly ServiceCoverage[];
+  readonly tables: readonly TableSample[];
 }
 
 function* foreignRows({ network: { plmns } }: Config, networks: RoutingCoverage['networks']): Iterable<Finding> {
@@ -43,6 +45,7 @@ export function review(config: Config, survey?: RoutingCoverage): { summary: Sum
     wholeStations = 0,
     wholeTacs = 0,
     reach = [],
+    tables = [],
     networks = [],
     findings = [],
   } = survey ?? (lrf ? measureCoverage(lrf) : {});
@@ -56,6 +59,7 @@ export function review(config: Config, survey?: RoutingCoverage): { summary: Sum
     wholeStations,
     wholeTacs,
     reach,
+    tables,
   };
   return { summary, findings: [...advise(config), ...findings, ...foreignRows(config, networks)] };
 }
@@ -65,6 +69,16 @@ const describeCount = ({ cells, wholeStations, wholeTacs }: CellCount): string =
   (wholeStations > 0 ? `, ${counted(wholeStations, 'whole station')}` : '') +
   (wholeTacs > 0 ? `, ${counted(wholeTacs, 'whole TAC')}` : '');
 
+const andMore = (items: readonly (string | number)[], total: number): string =>
+  items.join(', ') + (total > items.length ? ` and ${grouped(total - items.length)} more` : '');
+
+function describeTable({ file, tacs, lowestTacs, highestTac, firstRow }: TableSample): string[] {
+  if (firstRow === undefined) return [];
+  const upTo = tacs > lowestTacs.length ? `, up to ${highestTac ?? ''}` : '';
+  const listed = tacs === 0 ? 'no TAC' : `${tacs === 1 ? 'TAC' : 'TACs'} ${andMore(lowestTacs, tacs)}${upTo}`;
+  return [`${file} as read, in decimal: ${listed}; first row ${firstRow}`];
+}
+
 /** As lines for people. */
 export function describeSummary(summary: Summary): string[] {
   const { roles, psaps, rules, areas, reach } = summary;
@@ -73,11 +87,16 @@ export function describeSummary(summary: Summary): string[] {
     ...(roles.includes('lrf') ? [counted(rules, 'rule'), counted(areas, 'area'), describeCount(summary)] : []),
   ];
   const lines = [`Loaded ${roles.join(', ')}${held.length > 0 ? `: ${held.join(', ')}` : ''}`];
-  for (const { service, psaps: counts } of reach) {
+  lines.push(...summary.tables.flatMap(describeTable));
+  for (const { service, psaps: counts, unrouted } of reach) {
     const rows = counts.map((one) => [one.psap === DEFAULT_PSAP ? 'only the default' : one.psap, one] as const);
     const width = rows.reduce((most, [name]) => Math.max(most, name.length), 0);
     lines.push(`By its cell alone, a call to ${service} reaches:`);
-    for (const [name, count] of rows) lines.push(`  ${name.padEnd(width)}  from ${describeCount(count)}`);
+    for (const [name, count] of rows) {
+      const total = count.cells + count.wholeStations + count.wholeTacs;
+      const which = count.psap === DEFAULT_PSAP && total > 0 ? `: ${andMore(unrouted, total)}` : '';
+      lines.push(`  ${name.padEnd(width)}  from ${describeCount(count)}${which}`);
+    }
   }
   return lines;
 }

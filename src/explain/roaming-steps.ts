@@ -1,6 +1,7 @@
 import type { KeyPath } from '../config/finding.js';
 import type { Config } from '../config/schema.js';
 import { countryOf, isAbroad, padPlmn } from '../emergency/plmn.js';
+import type { Access } from '../location/access-network.js';
 import type { networksOf } from '../pcscf/decide.js';
 import { domainOf, type Home, type Partner, type Partners } from '../pcscf/partners.js';
 import { parseUri } from '../sip/message/uri.js';
@@ -9,6 +10,7 @@ import type { Step } from './routing-steps.js';
 /** Whose numbers count. There is no such step for a subscriber at home. */
 export function networksStep(
   { home, serving, possible }: ReturnType<typeof networksOf>,
+  { cell }: Access,
   { network, identifiers }: Config,
 ): Step[] {
   const isOurs = (plmn: string | undefined): boolean =>
@@ -17,7 +19,10 @@ export function networksStep(
   const describe = (plmn: string | undefined): string => {
     if (plmn === undefined || isOurs(plmn)) return 'ours';
     if (plmn === countryOf(plmn)) return `one with the MCC ${plmn}`;
-    return Object.keys(identifiers.roaming).find((name) => padPlmn(name) === plmn) ?? `${plmn}, which has no list`;
+    const isIt = (name: string): boolean => padPlmn(name) === plmn;
+    // A cell has the MNC as it is. The padded form would read as another network.
+    const written = cell && isIt(cell.plmn) ? cell.plmn : plmn;
+    return Object.keys(identifiers.roaming).find(isIt) ?? `${written}, which is not in network.plmns and has no list`;
   };
   if ([home, serving, ...others].every(isOurs) || network.plmns.length + Object.keys(identifiers.roaming).length === 0)
     return [];

@@ -1,5 +1,5 @@
 import type { KeyPath } from '../config/finding.js';
-import type { LoadedCellTable } from '../config/roles/lrf.js';
+import type { LoadedCellTable, RoutingConfig } from '../config/roles/lrf.js';
 import type { Config } from '../config/schema.js';
 import { defaultLocationOf } from '../ecscf/default-location.js';
 import type { Diversions } from '../emergency/diversion.js';
@@ -8,7 +8,7 @@ import { asksForPrivacy } from '../emergency/privacy.js';
 import { DEFAULT_PSAP, NO_TEST_CALLS, type PsapTarget } from '../emergency/psap.js';
 import type { AccessPlace } from '../location/access-places.js';
 import { siteOf } from '../location/cell-table.js';
-import { describeCell } from '../location/cell.js';
+import { type Cell, describeCell, formatCell } from '../location/cell.js';
 import type { Location } from '../location/pidf-lo.js';
 import { representativePoint } from '../location/shape.js';
 import { gatherFacts, type RoutingFacts } from '../lrf/facts.js';
@@ -42,20 +42,44 @@ function describeConveyed({ shape, civic }: Location): string[] {
   ];
 }
 
-function describeLocation(
-  { geolocation, access }: RoutingFacts,
-  { source, passedOver }: RoutingDecision,
-  tables: readonly LoadedCellTable[],
-): string {
-  const conveyed = geolocation.flatMap((entry) =>
+/** `no-rule` has several causes for a cell, and each needs another fix. */
+function whyNoRule(cell: Cell, { cellTables, files }: RoutingConfig): string {
+  const rows = files.cellTables.flatMap(({ cells }, index) => {
+    const row = cells.findCell(cell) ?? cells.findTac(cell);
+    return row ? { at: `${cellTables[index]?.file ?? ''}:${row.line}`, point: row.point } : [];
+  });
+  const row = rows.find(({ point }) => point) ?? rows[0];
+  if (!row) return 'is in no cell table, and in no rule for this service';
+  if (!row.point) return `is listed at ${row.at}, with no coordinates and no PSAP for this service`;
+  return `is listed at ${row.at}, but ${row.point.latitude}, ${row.point.longitude} lies outside every area for this service`;
+}
+
+function describeIgnoredCells({ access }: RoutingFacts, decision: RoutingDecision, lrf: RoutingConfig): string[] {
+  const { service, passedOver } = decision;
+  const byCell = [...lrf.cellTables, ...lrf.rules.filter(({ cells, area }) => cells ?? area)];
+  if (service !== undefined && !byCell.some((one) => one.service === service)) return [];
+  // They were tried in this order.
+  const ignored = passedOver.filter(
+    (one) => one.reason === 'no-rule' && access.some(({ source }) => source === one.source),
+  );
+  return access
+    .slice(0, ignored.length)
+    .flatMap((place) => ('cell' in place ? `${formatCell(place.cell, 'decimal')} ${whyNoRule(place.cell, lrf)}` : []));
+}
+
+function describeLocation(facts: RoutingFacts, decision: RoutingDecision, lrf: RoutingConfig): string {
+  const { source, reason, passedOver } = decision;
+  const conveyed = facts.geolocation.flatMap((entry) =>
     entry.kind === 'reference' ? ['a reference'] : entry.locations.flatMap(describeConveyed),
   );
-  const lines = [
-    `the request has: ${[...conveyed, ...access.map((place) => describePlace(place, tables))].join('; ') || 'none'}`,
-  ];
+  const places = facts.access.map((place) => describePlace(place, lrf.files.cellTables));
+  const lines = [`the request has: ${[...conveyed, ...places].join('; ') || 'none'}`];
   if (passedOver.length > 0)
     lines.push(`not used: ${passedOver.map((one) => `${one.source} (${one.reason})`).join(', ')}`);
-  return [...lines, `routed by: ${source}`].join('\n');
+  const without =
+    reason === 'service' ? 'the service alone, whose rule is for every place' : 'nothing, since no rule applies';
+  lines.push(...describeIgnoredCells(facts, decision, lrf), `routed by: ${source === 'none' ? without : source}`);
+  return lines.join('\n');
 }
 
 /** The way of an emergency request from the E-CSCF on. `where` gives the file and the line of a key. */
@@ -82,7 +106,7 @@ export class RoutingSteps {
       });
       decision = this.table.decide(facts);
       steps.push(
-        { title: 'Location', detail: describeLocation(facts, decision, lrf.files.cellTables) },
+        { title: 'Location', detail: describeLocation(facts, decision, lrf) },
         { title: 'Rule', detail: this.describeRule(decision) },
       );
       if (lrf.lost ?? lrf.held) {

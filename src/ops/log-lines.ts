@@ -15,7 +15,7 @@ const TARGET_HEALTH = {
   up: line('info', 'target is back'),
   unknown: line('info', 'nothing recent is known of the target'),
   refusing: line('error', 'target responds but takes no calls, and is tried last'),
-  down: line('error', 'target does not respond, and is tried last'),
+  down: line('error', 'target does not respond, and is tried last; any response shown is the last that came'),
 };
 
 const CHALLENGE = {

@@ -139,7 +139,7 @@ describe('faults', () => {
   });
 
   it.each([
-    [`pcscf:\nidentifiers: { local: [{ numbers: 110 }] }\n${ECSCF}`, 'neither 112 nor 911'],
+    [`pcscf:\nidentifiers: { local: [{ numbers: 110 }] }\n${ECSCF}`, 'neither 112 nor 911 and replaces the default'],
     ['pcscf:', 'every emergency call gets a 380'],
     [`pcscf: { unregistered: ignore }\n${ECSCF}`, 'gets no answer at all'],
     ['pcscf: { ecscf: ["sip:192.0.2.2"] }', '192.0.2.2 is not in network.trusted'],

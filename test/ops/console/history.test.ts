@@ -213,6 +213,16 @@ describe("the console's history", () => {
     ]);
   });
 
+  it('exports no duration from a record that has only a part of its call', async () => {
+    const ending = (cause) => ({ end: { ...pastCall(0).end, cause } });
+    const parts = [{ resumed: {} }, ...['process-stopped', 'process-died', 'vanished', 'unknown'].map(ending)];
+    const world = await startWith({
+      '.1': linesOf([{ restored: true }, ...parts].map((one, at) => pastCall(at, one))),
+    });
+    const rows = parse(await world.csv(), { columns: true, bom: true }).reverse();
+    expect(rows.map((row) => row.duration_s)).toEqual(['61.5', '', '', '', '', '']);
+  });
+
   it('exports durations and cells, and nothing that a spreadsheet would run', async () => {
     const texts = ['=1+1', '+1', '-1', '@SUM(1)', '\t=1', 'a;=1', 'a";"=1', 'a\r\n=1', '001010000000111', 'Zoë, "Z"'];
     const position = { latitude: -33.9, longitude: 18.4, uncertaintyM: 5, shape: { type: 'Point' } };

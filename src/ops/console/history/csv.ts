@@ -1,3 +1,4 @@
+import { mayGoOn } from '../../calls/interrupted-calls.js';
 import type { CallRecord, TriedTarget } from '../../calls/record-schema.js';
 import { cellsIn, type CellViews } from '../cells.js';
 import type { CellView } from '../schemas.js';
@@ -41,8 +42,9 @@ const COLUMNS: Readonly<Record<string, (record: CallRecord, cell: CellView | und
   psap: ({ psap }) => psap,
   ringing_after_s: ({ timings }) => seconds(timings.ringingMs),
   final_response_after_s: ({ timings }) => seconds(timings.finalMs),
-  duration_s: ({ result, timings: { finalMs = 0 }, end }) =>
-    seconds(result === 'answered' && end ? Math.max(end.atMs - finalMs, 0) : undefined),
+  // Only a record that has both the answer and the end knows the call's length.
+  duration_s: ({ result, timings: { finalMs = 0 }, end, resumed }) =>
+    seconds(result === 'answered' && end && !resumed && !mayGoOn(end) ? Math.max(end.atMs - finalMs, 0) : undefined),
   end_cause: ({ end }) => end?.cause,
   decision_reason: ({ decision }) => decision?.reason,
   routed_to: ({ routing }) => routing?.psap,

@@ -5,5 +5,5 @@ export function tuneCollector(): void {
   // generation. Dead there, they keep the young ones that they point to alive, which makes each collection three times as long.
   setFlagsFromString('--no-allocation-site-pretenuring');
   // On a host with memory to spare, V8 would let the old generation grow to four times what is in use.
-  setFlagsFromString('--heap-growing-percent=90');
+  setFlagsFromString('--heap-growing-percent=75');
 }

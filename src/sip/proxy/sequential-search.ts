@@ -111,7 +111,7 @@ export class SequentialSearch<T extends Target> implements BranchUser<T> {
   /** Ends the search, and leaves the present target. */
   stop(reasons?: readonly string[]): void {
     const { attempt } = this;
-    // The last target may outlast its callers' patience, call after call.
+    // The last target's callers may give up before it times out, call after call.
     const isOverdue = attempt?.progress === 'trying' && this.now() - attempt.began >= this.plan.timers.tryingMs;
     if (isOverdue && !this.plan.timers.targetsSearch && !this.plan.timers.targetsRelay)
       attempt.failed({ target: attempt.target, cause: 'only-trying' });

@@ -60,6 +60,8 @@ export class Recording {
   private readonly mirror: HepMirror | undefined;
   private readonly tracker: Tracker | undefined;
   private readonly origin: Origin;
+  /** The records file, if the console can read it back. */
+  private readonly archivePath: string | undefined;
   private lists: { of: Config['identifiers']; classifier: Classifier } | undefined;
 
   /** `config` gives the configuration in force. What is recorded, and where to, is settled at the start. */
@@ -72,7 +74,8 @@ export class Recording {
     const { records, hep, http, console: limits, log: logging } = config();
     const keeper = (this.keeper = records && new RecordKeeper(records, this.origin, clock, log));
     this.mirror = hep && new HepMirror(hep, clock, log);
-    this.history = http && new History(limits, clock, records && !isDevice(records.file) ? keeper?.file : undefined);
+    this.archivePath = records && !isDevice(records.file) ? records.file : undefined;
+    this.history = http && new History(limits, clock, this.archivePath === undefined ? undefined : keeper?.file);
     const watchers: AttemptWatcher[] = [this.mirror ?? [], this.history ?? [], keeper ?? []].flat();
     const webhook = (this.webhook = openWebhook(config, clock, log));
     if (webhook) watchers.push(new CallNotifier(config, this.origin, (event) => webhook.add(event), this.report));
@@ -123,8 +126,9 @@ export class Recording {
     const { clock } = origin;
     const { version } = manifest;
     const node = new StatusView({ origin, version, config, order: ROLES, roles, lastReload, startWarnings });
-    const [{ records, pcscf }, pace] = [config(), new CpuThrottle()];
-    const archive = records && !isDevice(records.file) ? new Archive(records.file, clock, pace) : undefined;
+    const { pcscf } = config();
+    const pace = new CpuThrottle();
+    const archive = this.archivePath === undefined ? undefined : new Archive(this.archivePath, clock, pace);
     const cells = new CellViews(() => config().lrf?.files.cellTables);
     const isMasked = (): boolean => !config().log.personalData;
     const sources = {
